@@ -1,0 +1,40 @@
+"""The package's exceptions and its one warning."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class DataError(ValueError):
+    """Bad input: data, a law, a parameter or an option. The message names the cause and the remedy."""
+
+
+class FitError(RuntimeError):
+    """There is no maximum to report. `status` is "no_finite_maximum" or "not_converged"."""
+
+    def __init__(self, message: str, status: str = "not_converged") -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class JaxsurvWarning(UserWarning):
+    """A result was returned, but it needs care."""
+
+
+def warn(message: str) -> None:
+    """Issue a `JaxsurvWarning` that points at the caller's line, not at the package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxsurv":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JaxsurvWarning, stacklevel=level)
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> DataError:
+    """The error for a name that is not among `known`, with the nearest one as a hint."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name)[:100], names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return DataError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")

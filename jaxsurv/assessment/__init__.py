@@ -1,0 +1,1 @@
+"""Tests of fit on real data, and model comparison."""

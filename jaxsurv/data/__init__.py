@@ -1,0 +1,1 @@
+"""Samples, nonparametric estimates, file reading and bundled data sets."""

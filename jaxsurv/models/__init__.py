@@ -1,0 +1,1 @@
+"""Lifetime laws: the catalogue, generators, formula text and distributions."""

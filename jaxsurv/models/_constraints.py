@@ -1,0 +1,49 @@
+"""The range of values that a parameter may take."""
+
+import math
+from dataclasses import dataclass
+
+from jaxsurv._errors import DataError, unknown_name
+
+_CLOSED = {"both": (True, True), "left": (True, False), "right": (False, True), "neither": (False, False)}
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """An interval of the real line. An estimate can lie on a closed end, and only approach an open one."""
+
+    lower: float
+    upper: float
+    closed_lower: bool = False
+    closed_upper: bool = False
+
+    def __contains__(self, value: float) -> bool:
+        above = value >= self.lower if self.closed_lower else value > self.lower
+        below = value <= self.upper if self.closed_upper else value < self.upper
+        return bool(above and below)
+
+    def __str__(self) -> str:
+        left, right = "[" if self.closed_lower else "(", "]" if self.closed_upper else ")"
+        return f"{left}{self.lower:g}, {self.upper:g}{right}"
+
+
+def interval(lower: float, upper: float, closed: str = "both") -> Constraint:
+    """The values from `lower` to `upper`. `closed` is "both", "left", "right" or "neither".
+
+    An infinite end is always open.
+    """
+    if closed not in _CLOSED:
+        raise unknown_name("value of closed=", closed, _CLOSED)
+    try:
+        lower, upper = float(lower), float(upper)
+    except (TypeError, ValueError):
+        raise DataError(f"The ends of an interval must be numbers, not {lower!r} and {upper!r}.") from None
+    if not lower < upper:
+        raise DataError(f"An interval needs lower < upper, but got {lower:g} and {upper:g}.")
+    left, right = _CLOSED[closed]
+    return Constraint(lower, upper, left and math.isfinite(lower), right and math.isfinite(upper))
+
+
+positive = Constraint(0.0, math.inf)
+nonnegative = Constraint(0.0, math.inf, closed_lower=True)
+real = Constraint(-math.inf, math.inf)

@@ -1,0 +1,1 @@
+"""Barzilai-Borwein and Newton steps, and the loop that owns stopping. Knows no statistics."""

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: censoring schemes, the block runner, summaries and checkpoints."""
