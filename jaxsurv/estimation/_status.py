@@ -1,0 +1,30 @@
+"""The outcomes of a fit."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class Status(IntEnum):
+    """Kernels and checkpoints hold these codes, so they never change; users see the lower-case names."""
+
+    CONVERGED = 0
+    BOUNDARY = 1
+    LOCAL_MAXIMUM = 2
+    NOT_IDENTIFIED = 3
+    NO_FINITE_MAXIMUM = 4
+    NOT_CONVERGED = 5
+    INVALID_DATA = 6
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+def succeeded(codes: ArrayLike) -> NDArray[np.bool_]:
+    return np.asarray(codes) <= Status.LOCAL_MAXIMUM
+
+
+def labels(codes: ArrayLike) -> NDArray[np.str_]:
+    return np.array([status.label for status in Status])[np.asarray(codes)]
