@@ -1,0 +1,130 @@
+"""A law at fixed parameters, evaluated on NumPy arrays of any shape by two compiled kernels."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsurv.models._law import Law
+from jaxsurv.numerics._precision import Floats, in_float64
+
+_SMALL_CHUNK, _LARGE_CHUNK = 256, 16384
+_LADDER = np.sinh(np.linspace(-14.5, 14.5, _SMALL_CHUNK))
+"""Log times out to a million either way, along which the limits at 0 and at infinity are read."""
+
+
+class Values(NamedTuple):
+    """`Terms` on the host."""
+
+    log_cdf: Floats
+    log_sf: Floats
+    log_hazard: Floats
+    log_pdf: Floats
+
+
+@partial(jax.jit, static_argnums=0)
+def _terms(law: Law, theta: Array, log_t: Array) -> Array:
+    return jax.vmap(lambda x: jnp.stack(law.terms(x, *theta)), out_axes=1)(log_t)
+
+
+@partial(jax.jit, static_argnums=0)
+def _log_quantiles(law: Law, theta: Array, log_cdf: Array, log_sf: Array) -> Array:
+    return jax.vmap(lambda lower, upper: law.log_quantile(lower, upper, *theta))(log_cdf, log_sf)
+
+
+@in_float64
+def _in_chunks(kernel: Callable[..., Array], *columns: Floats) -> Floats:
+    """Run `kernel` along its last axis in pieces of a fixed size, so that a new length does not recompile."""
+    count = columns[0].size
+    size = _SMALL_CHUNK if count <= 4 * _LARGE_CHUNK else _LARGE_CHUNK
+    pieces = max(1, -(-count // size))
+    padded = [np.resize(column, (pieces, size)) for column in columns]
+    results = [kernel(*piece) for piece in zip(*padded, strict=True)]
+    joined = np.concatenate([np.asarray(result, dtype=float) for result in results], axis=-1)
+    return joined[..., :count].reshape(joined.shape[:-1] + columns[0].shape)
+
+
+def _limit(log_t: Floats, values: Floats) -> float:
+    """Where `values` is heading: the level on which it settles, an infinity, or NaN if it wanders."""
+    finite = np.isfinite(values)
+    log_t, values = log_t[finite], values[finite]
+    if values.size < 4:
+        return np.nan
+    steps = np.diff(values)
+    moving = np.abs(steps) > 4e-15 * (4.0 + np.abs(log_t[1:]))
+    if not moving[-1]:
+        # Rounding grows with log t, so the first settled value is the best.
+        return float(values[np.flatnonzero(moving).max(initial=-1) + 2])
+    direction = np.sign(steps[-3:])
+    return float(direction[-1] * np.inf) if (direction == direction[-1]).all() else np.nan
+
+
+class Evaluator:
+    """What `law` says at `theta`, with the ends of the time axis filled in by their limits."""
+
+    def __init__(self, law: Law, theta: Floats) -> None:
+        self.law = law
+        self.theta = theta
+
+    def raw(self, log_t: Floats) -> Values:
+        """The law's own arithmetic, with whatever NaN an overflow leaves in it."""
+        return Values(*_in_chunks(partial(_terms, self.law, self.theta), np.asarray(log_t, dtype=float)))
+
+    def at(self, log_t: Floats) -> Values:
+        """The law at any log times, -inf, inf and NaN included."""
+        log_cdf, log_sf, log_hazard, log_pdf = self.raw(log_t)
+        before, beyond = log_cdf == -np.inf, log_sf == -np.inf
+        log_pdf = np.where(~np.isfinite(log_pdf) & (before | beyond), -np.inf, log_pdf)
+        log_hazard = np.where(~np.isfinite(log_hazard) & before, -np.inf, log_hazard)
+        if (lost := ~np.isfinite(log_hazard) & beyond).any():
+            overflows = self.at_infinity.log_hazard == np.inf and self._reaches_overflow
+            log_hazard = np.where(lost, np.inf if overflows else np.nan, log_hazard)
+        values = np.array([log_cdf, log_sf, log_hazard, log_pdf])
+        if np.isinf(log_t).any():
+            values[:, log_t == -np.inf] = np.array(self.at_zero)[:, None]
+            values[:, log_t == np.inf] = np.array(self.at_infinity)[:, None]
+        return Values(*np.where(np.isnan(log_t), np.nan, values))
+
+    def log_quantile(self, log_cdf: Floats, log_sf: Floats) -> Floats:
+        """The log times with these log tails: -inf at F = 0, and inf at S = 0 or within a cured share."""
+        cured = log_sf <= self.log_cured
+        inside = (log_cdf > -np.inf) & (log_sf > self.log_cured)
+        safe = [np.where(inside, tail, -1.0) for tail in (log_cdf, log_sf)]
+        log_t = _in_chunks(partial(_log_quantiles, self.law, self.theta), *safe)
+        return np.select([inside, log_cdf == -np.inf, cured], [log_t, -np.inf, np.inf], np.nan)
+
+    @property
+    def log_cured(self) -> float:
+        """The log of the share that never fails; -inf for a proper law."""
+        return float(self.at_infinity.log_sf)
+
+    @cached_property
+    def at_zero(self) -> Values:
+        outwards = np.where(np.isfinite(self._ladder.log_cdf), self._ladder.log_pdf, np.nan)[::-1]
+        log_pdf = _limit(_LADDER[::-1], outwards)
+        # A density too narrow for the ladder to find is 0 at the origin.
+        log_pdf = -np.inf if np.isfinite(outwards).sum() < 4 else log_pdf
+        return Values(*np.array([-np.inf, 0.0, log_pdf, log_pdf]))
+
+    @cached_property
+    def at_infinity(self) -> Values:
+        log_cdf, log_sf, log_hazard, _ = self._ladder
+        last, next_to_last = np.append(np.flatnonzero(~np.isnan(log_sf))[::-1], [0, 0])[:2]
+        if np.isfinite(log_sf[last]) and np.isclose(log_sf[last], log_sf[next_to_last], rtol=1e-13, atol=0):
+            return Values(*np.array([log_cdf[last], log_sf[last], -np.inf, -np.inf]))
+        hazard = _limit(_LADDER, np.where(np.isfinite(log_sf), log_hazard, np.nan))
+        return Values(*np.array([0.0, -np.inf, hazard, -np.inf]))
+
+    @cached_property
+    def _ladder(self) -> Values:
+        return self.raw(_LADDER)
+
+    @property
+    def _reaches_overflow(self) -> bool:
+        """Whether log S runs on past the smallest double, as it does when a law is written in log space."""
+        log_sf = self._ladder.log_sf
+        return bool(np.any(np.isfinite(log_sf) & (log_sf < -750.0)))

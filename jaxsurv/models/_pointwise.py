@@ -1,0 +1,150 @@
+"""The functions of a distribution that take a time or a probability, and its random draws."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxsurv._errors import DataError, warn
+from jaxsurv.models._evaluator import Evaluator
+from jaxsurv.numerics._precision import Floats
+
+if TYPE_CHECKING:
+    from jaxsurv.models._model import Model
+
+Numbers = Any
+"""A NumPy scalar for scalar input, and otherwise an array of the input's shape."""
+
+
+def as_numbers(value: ArrayLike, name: str) -> Floats:
+    """`value` as an array of doubles, or a `DataError` that names the argument."""
+    try:
+        if value is None or np.asarray(value).dtype.kind in "cmMSU":
+            raise TypeError
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise DataError(f"{name} must be a real number or an array of them, not {value!r:.80}.") from None
+
+
+def log_time(t: Floats) -> Floats:
+    """log t, and -inf for every time up to 0."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(np.maximum(t, 0.0)))
+
+
+def log_tails(probability: Floats) -> tuple[Floats, Floats]:
+    """(log p, log(1 - p)), both NaN outside [0, 1]."""
+    p = np.where((probability >= 0) & (probability <= 1), probability, np.nan)
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(p)), np.asarray(np.log1p(-p))
+
+
+def quiet_exp(x: ArrayLike) -> Numbers:
+    with np.errstate(over="ignore", under="ignore"):
+        return np.exp(x)
+
+
+class Pointwise:
+    """The part of `Distribution` that needs no integral."""
+
+    def __init__(self, model: "Model", theta: Floats) -> None:
+        self.model = model
+        self._theta = np.array(theta, dtype=float)
+        self._evaluator = Evaluator(model._law, self._theta)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameter values by name."""
+        return dict(zip(self.model.parameters, self._theta.tolist(), strict=True))
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
+        return f"<Distribution {self.model.name}: {values}>"
+
+    def __reduce__(self) -> tuple[type, tuple["Model", Floats]]:
+        return type(self), (self.model, self._theta)
+
+    def pdf(self, t: ArrayLike) -> Numbers:
+        """The density f(t). At 0 it is the limit from the right."""
+        return quiet_exp(self.logpdf(t))
+
+    def logpdf(self, t: ArrayLike) -> Numbers:
+        """log f(t)."""
+        return self._term("log_pdf", t)
+
+    def cdf(self, t: ArrayLike) -> Numbers:
+        """F(t), the probability of failure by time t."""
+        return quiet_exp(self.logcdf(t))
+
+    def logcdf(self, t: ArrayLike) -> Numbers:
+        """log F(t)."""
+        return self._term("log_cdf", t)
+
+    def sf(self, t: ArrayLike) -> Numbers:
+        """The survival function S(t) = 1 - F(t). `sf(inf)` is the cured share."""
+        return quiet_exp(self.logsf(t))
+
+    def logsf(self, t: ArrayLike) -> Numbers:
+        """log S(t)."""
+        return self._term("log_sf", t)
+
+    def hazard(self, t: ArrayLike) -> Numbers:
+        """The hazard h(t) = f(t) / S(t)."""
+        return quiet_exp(self.loghazard(t))
+
+    def loghazard(self, t: ArrayLike) -> Numbers:
+        """log h(t)."""
+        return self._term("log_hazard", t)
+
+    def cumulative_hazard(self, t: ArrayLike) -> Numbers:
+        """H(t) = -log S(t)."""
+        return 0.0 - self.logsf(t)
+
+    def ppf(self, q: ArrayLike) -> Numbers:
+        """The time by which a share q has failed: inf within a cured share, NaN outside [0, 1]."""
+        return self._quantile(*log_tails(as_numbers(q, "q")))
+
+    def isf(self, q: ArrayLike) -> Numbers:
+        """The time that a share q outlives. It is accurate where `ppf(1 - q)` would round q away."""
+        return self._quantile(*log_tails(as_numbers(q, "q"))[::-1])
+
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: Any = None, *, seed: Any = None
+    ) -> Numbers:
+        """Random lifetimes, inf for the cured.
+
+        `seed`, or `random_state` as in SciPy, is an integer or a NumPy generator. Without one, each call
+        gives new draws.
+        """
+        if seed is not None and random_state is not None:
+            raise DataError("seed and random_state are two names for one thing. Give only one of them.")
+        source = random_state if seed is None else seed
+        try:
+            generator = source if isinstance(source, np.random.RandomState) else np.random.default_rng(source)
+        except (TypeError, ValueError):
+            raise DataError(
+                f"seed must be an integer from 0 up or a NumPy generator, not {source!r}."
+            ) from None
+        try:
+            log_sf = -np.asarray(generator.standard_exponential(size))
+        except (TypeError, ValueError, MemoryError):
+            raise DataError(
+                f"size must be a count or a tuple of counts that fits in memory, not {size!r}."
+            ) from None
+        return self._quantile(log_time(-np.expm1(log_sf)), log_sf)
+
+    def _term(self, name: str, t: ArrayLike) -> Numbers:
+        time = as_numbers(t, "t")
+        values = getattr(self._evaluator.at(log_time(time)), name)
+        values = np.where(time < 0, 0.0 if name == "log_sf" else -np.inf, values)
+        if (lost := np.isnan(values) & ~np.isnan(time)).any():
+            warn(
+                f"{self.model.name} cannot be evaluated at t = {time[lost][0]:g}, so the result there is nan."
+            )
+        return values[()]
+
+    def _quantile(self, log_cdf: Floats, log_sf: Floats) -> Numbers:
+        log_t = self._evaluator.log_quantile(log_cdf, log_sf)
+        if np.any(np.isnan(log_t) & ~np.isnan(log_sf)):
+            warn(f"Some quantiles of {self.model.name} could not be found, and are nan.")
+        return quiet_exp(log_t)
