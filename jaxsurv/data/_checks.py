@@ -1,0 +1,154 @@
+"""What makes a column, or a row of a sample, unusable. `Sample` and the file reader share these rules."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsurv._errors import DataError
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+_NOT_NUMBERS = {
+    "M": "dates. Subtract the start date and divide by a unit, or use js.read with start= and end=",
+    "m": "durations. Divide them by a unit, such as np.timedelta64(1, 'D')",
+    "U": "text. Give numbers, or let js.read interpret the file or DataFrame",
+    "S": "text. Give numbers, or let js.read interpret the file or DataFrame",
+    "c": "complex numbers. Give real numbers",
+}
+
+
+class Fault(NamedTuple):
+    """The `rows` whose `field` (time, upper, weights or entry) breaks a rule."""
+
+    rows: Flags
+    field: str
+    problem: str
+    remedy: str
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """`isinstance` that imports nothing: an instance can exist only if its module is already loaded."""
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind is not None and isinstance(value, kind)
+
+
+def as_column(values: Any, label: str, *, allow_flags: bool = False) -> Floats:
+    """A private one-dimensional float64 copy, with NaN where a value is missing or masked."""
+    if isinstance(values, set | frozenset | Mapping):
+        raise DataError(
+            f"{label} is a {type(values).__name__}. Give a list or array, one value for each row."
+        )
+    try:
+        array = np.asarray(list(values) if isinstance(values, Iterator) else values)
+    except ValueError:
+        raise DataError(f"{label} has rows of unequal length. Give a flat list of numbers.") from None
+    kind = array.dtype.kind
+    if kind == "O" and any(isinstance(item, str | bytes) for item in array.flat):
+        kind = "U"
+    if kind in _NOT_NUMBERS:
+        raise DataError(f"{label} holds {_NOT_NUMBERS[kind]}.")
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        found = f"has shape {array.shape}" if array.ndim else f"is a single {type(values).__name__}"
+        raise DataError(f"{label} {found}. Give a flat list or array, one value for each row.")
+    if kind == "b" and not allow_flags:
+        raise DataError(f"{label} holds true/false values, not numbers. Check the order of the arguments.")
+    if kind == "O" and "pandas" in sys.modules:
+        array = np.where(sys.modules["pandas"].isna(array), np.nan, array)
+    try:
+        column = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise DataError(f"{label} holds values that are not numbers. Give real numbers.") from None
+    if is_instance(values, "numpy.ma", "MaskedArray"):
+        column[np.ma.getmaskarray(values).ravel()] = np.nan
+    return column
+
+
+def as_columns(**given: Any) -> dict[str, Floats]:
+    """The arguments that are not None, as columns whose rows line up."""
+    first = next(iter(given))
+    columns = {
+        label: as_column(values, label, allow_flags=label == "event")
+        for label, values in given.items()
+        if values is not None or label == first
+    }
+    for label, column in columns.items():
+        if len(column) != len(columns[first]):
+            raise DataError(
+                f"{first} has {len(columns[first])} values but {label} has {len(column)}. "
+                "Give them the same length: one value for each row."
+            )
+    indexes = [values.index for values in given.values() if is_instance(values, "pandas", "Series")]
+    if any(not index.equals(indexes[0]) and index.isin(indexes[0]).all() for index in indexes[1:]):
+        raise DataError(
+            "The Series have the same index in different orders, so their rows do not line up. "
+            "Take them from one DataFrame, or pass .to_numpy() to pair them by position."
+        )
+    return columns
+
+
+def as_events(column: Floats) -> Flags:
+    failed: Flags = column == 1
+    bad = ~failed & (column != 0)
+    if bad.any():
+        one_two = np.isin(column, (1, 2)).all()
+        remedy = "For R's 1/2 coding pass event == 2." if one_two else "Recode it, or remove such rows."
+        raise DataError(
+            f"{locate('event', column, bad)}, but an event flag is 1 (or True) for a failure "
+            f"and 0 (or False) for a censored row. {remedy}"
+        )
+    return failed
+
+
+def locate(label: str, column: Floats, rows: Flags) -> str:
+    """Such as "time[3] is -1 (the first of 2 such rows)"."""
+    first, count = int(rows.argmax()), int(rows.sum())
+    others = f" (the first of {count:,} such rows)" if count > 1 else ""
+    return f"{label}[{first}] is {column[first]:.12g}{others}"
+
+
+def faults(time: Floats, upper: Floats | None, weights: Floats | None, entry: Floats | None) -> list[Fault]:
+    """Every rule that some row breaks. Rows of weight 0 are not part of the sample, so they break none."""
+    fix = "Correct or remove such rows."
+    rules = [
+        Fault(np.isnan(time), "time", "a time cannot be missing", "Fill it in or remove the row."),
+        Fault(time < 0, "time", "a time cannot be negative", fix),
+        Fault(
+            time == np.inf,
+            "time",
+            "a time cannot be infinite",
+            "Give a unit that never failed the last time at which it was seen, as a censored row.",
+        ),
+    ]
+    end = time
+    if upper is None:
+        remedy = "Give a failure before the first inspection as an interval from 0 to that inspection."
+        rules.append(Fault(time == 0, "time", "a time cannot be zero", remedy))
+    else:
+        end = np.where(upper == np.inf, time, upper)
+        rules += [
+            Fault(np.isnan(upper), "upper", "a bound cannot be missing", "Use inf for right censoring."),
+            Fault(upper < time, "upper", "an upper bound cannot be below the lower bound", fix),
+            Fault((time == 0) & (end == 0), "upper", "an interval from 0 needs a finite, positive end", fix),
+        ]
+    if entry is not None:
+        rules += [
+            Fault(
+                ~(entry >= 0),
+                "entry",
+                "an entry time cannot be missing or negative",
+                "Use 0 for a unit that was observed from the start.",
+            ),
+            Fault((entry >= end) & (entry > 0), "entry", "a unit must enter before its time", fix),
+            Fault((entry > time) & (time > 0), "entry", "a unit cannot enter after it was last seen", fix),
+        ]
+    if weights is not None:
+        rules = [rule._replace(rows=rule.rows & (weights != 0)) for rule in rules]
+        unusable = ~(np.isfinite(weights) & (weights >= 0))
+        rules.append(Fault(unusable, "weights", "a weight must be a finite number, 0 or more", fix))
+    return [rule for rule in rules if rule.rows.any()]

@@ -1,0 +1,60 @@
+"""The bundled data sets.
+
+Sources are given as the papers that use the data, or public copies, cite them.
+
+>>> load("pike_rats")
+<Sample 'pike_rats': 19 observations, 17 failures, 2 censored; unit: days>
+"""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxsurv._errors import unknown_name
+from jaxsurv.data._sample import Sample
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["describe", "load", "names", "table"]
+
+
+def _text(file: str) -> str:
+    return (files("jaxsurv.data") / "bundled" / file).read_text(encoding="utf-8")
+
+
+@cache
+def _catalogue() -> dict[str, dict[str, str]]:
+    return tomllib.loads(_text("catalogue.toml"))
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_catalogue())
+
+
+def load(name: str) -> Sample:
+    """A bundled data set. Its `notes` give the source and what is known about this copy."""
+    if name not in names():
+        raise unknown_name("data set", name, names())
+    about = _catalogue()[name]
+    time, event = np.loadtxt(_text(f"{name}.csv").splitlines(), delimiter=",", skiprows=1, unpack=True)
+    notes = (f"{about['description']}. Source: {about['source']}.", about["note"])
+    return Sample(time, event, name=name, unit=about.get("unit"), notes=notes)
+
+
+def describe(name: str) -> dict[str, Any]:
+    """The name, n, failures, unit (None if it is not known), description, source and note of a data set."""
+    sample = load(name)
+    about = {key: _catalogue()[name][key] for key in ("description", "source", "note")}
+    return {"name": name, "n": sample.n, "failures": sample.events, "unit": sample.unit, **about}
+
+
+def table() -> "pd.DataFrame":
+    """`describe` for every data set, one row each."""
+    import pandas as pd
+
+    return pd.DataFrame([describe(name) for name in names()])
