@@ -1,1 +1,80 @@
 """Lifetime laws: the catalogue, generators, formula text and distributions."""
+
+from jaxsurv.models import generators
+from jaxsurv.models._baselines import (
+    exponential,
+    generalized_linear_exponential,
+    gompertz,
+    inverse_weibull,
+    lindley,
+    linear_exponential,
+    loglogistic,
+    lognormal,
+    makeham,
+    rayleigh,
+    weibull,
+)
+from jaxsurv.models._catalogue import CatalogueEntry, catalogue, get
+from jaxsurv.models._constraints import Constraint, interval, nonnegative, positive, real
+from jaxsurv.models._declare import model
+from jaxsurv.models._distribution import Distribution
+from jaxsurv.models._generator import Generator
+from jaxsurv.models._model import Model
+from jaxsurv.models._named import (
+    bxii_ir,
+    bxw,
+    complementary_exponential_geometric,
+    dbx,
+    exponential_geometric,
+    exponential_poisson,
+    inverse_rayleigh,
+    linear_failure_rate,
+    lomax,
+    tgle,
+)
+
+double_burr_x = dbx
+burr_x_weibull = bxw
+burr_xii_inverse_rayleigh = bxii_ir
+transmuted_generalized_linear_exponential = tgle
+
+__all__ = [
+    "CatalogueEntry",
+    "Constraint",
+    "Distribution",
+    "Generator",
+    "Model",
+    "burr_x_weibull",
+    "burr_xii_inverse_rayleigh",
+    "bxii_ir",
+    "bxw",
+    "catalogue",
+    "complementary_exponential_geometric",
+    "dbx",
+    "double_burr_x",
+    "exponential",
+    "exponential_geometric",
+    "exponential_poisson",
+    "generalized_linear_exponential",
+    "generators",
+    "get",
+    "gompertz",
+    "interval",
+    "inverse_rayleigh",
+    "inverse_weibull",
+    "lindley",
+    "linear_exponential",
+    "linear_failure_rate",
+    "loglogistic",
+    "lognormal",
+    "lomax",
+    "makeham",
+    "model",
+    "nonnegative",
+    "positive",
+    "rayleigh",
+    "real",
+    "tgle",
+    "transmuted_generalized_linear_exponential",
+    "weibull",
+]

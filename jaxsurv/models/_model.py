@@ -1,10 +1,12 @@
 """`Model`: a family of lifetime laws with named, constrained parameters."""
 
+import functools
 from collections.abc import Mapping
 
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
+from jaxsurv.models._composition import with_fixed
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._law import Law
@@ -14,8 +16,13 @@ from jaxsurv.numerics._precision import Floats
 class Model:
     """A family of lifetime laws. Call it with parameter values to get a `Distribution`."""
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Law, *, not_all_zero: tuple[str, ...] = ()) -> None:
         self._law = law
+        # Parameters that may each be 0, but leave no law when all of them are.
+        self._not_all_zero = not_all_zero
+        # For a sub-model: the family that it was cut from, and the values held.
+        self._parent: Model | None = None
+        self._fixed: dict[str, float] = {}
 
     @property
     def name(self) -> str:
@@ -32,9 +39,27 @@ class Model:
     def __call__(self, /, **params: float) -> Distribution:
         return Distribution(self, self._vector(params))
 
+    def fix(self, /, **params: float) -> "Model":
+        """The sub-model with these parameters held at the given values, as in `tgle.fix(sigma=0)`."""
+        if not params:
+            return self
+        family = self._parent or self
+        held = self._fixed | {name: self._checked(name, value) for name, value in params.items()}
+        family._require_some_hazard(held)
+        # Adding 0.0 turns -0.0 into 0.0.
+        return _sub_model(
+            family, tuple((name, held[name] + 0.0) for name in family.parameters if name in held)
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._law == other._law
+
+    def __hash__(self) -> int:
+        return hash(self._law)
+
     def __repr__(self) -> str:
         ranges = ", ".join(f"{name} in {constraint}" for name, constraint in self.constraints.items())
-        return f"<Model {self.name}: {ranges}>"
+        return f"<Model {self.name}: {ranges or 'no free parameters'}>"
 
     def _vector(self, params: Mapping[str, float]) -> Floats:
         """Checked parameter values, in the law's order."""
@@ -43,6 +68,7 @@ class Model:
         values = {name: self._checked(name, value) for name, value in params.items()}
         if missing := [name for name in self.parameters if name not in values]:
             raise DataError(f"{self.name} needs a value for {', '.join(missing)}.")
+        self._require_some_hazard(values)
         return np.array([values[name] for name in self.parameters], dtype=float)
 
     def _checked(self, name: str, value: float) -> float:
@@ -50,8 +76,25 @@ class Model:
             raise unknown_name(f"parameter of {self.name}", name, self.parameters)
         try:
             number = float(value)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise DataError(f"Parameter {name} of {self.name} must be one number, not {value!r}.") from None
         if number not in (allowed := self._law.constraints[name]):
             raise DataError(f"Parameter {name} of {self.name} must lie in {allowed}, but is {number:g}.")
         return number
+
+    def _require_some_hazard(self, values: Mapping[str, float]) -> None:
+        if self._not_all_zero and all(values.get(name) == 0 for name in self._not_all_zero):
+            names = " or ".join(self._not_all_zero)
+            raise DataError(f"{self.name} has no hazard at all with these values. Make {names} positive.")
+
+
+@functools.lru_cache(maxsize=1024)
+def _sub_model(family: Model, held: tuple[tuple[str, float], ...]) -> Model:
+    values = dict(held)
+    text = ", ".join(f"{name}={repr(value).removesuffix('.0')}" for name, value in held)
+    free = tuple(name for name in family._not_all_zero if name not in values)
+    if any(values.get(name) for name in family._not_all_zero):
+        free = ()
+    model = Model(with_fixed(family._law, f"{family.name}.fix({text})", values), not_all_zero=free)
+    model._parent, model._fixed = family, values
+    return model

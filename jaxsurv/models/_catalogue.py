@@ -1,0 +1,168 @@
+"""The catalogue: built-in laws and generators by name, and strings that combine them."""
+
+import ast
+import re
+from dataclasses import dataclass
+
+from jaxsurv._errors import DataError, unknown_name
+from jaxsurv.models import _baselines as baselines
+from jaxsurv.models import _generators as generators
+from jaxsurv.models import _named as named
+from jaxsurv.models._constraints import Constraint
+from jaxsurv.models._generator import Generator
+from jaxsurv.models._model import Model
+
+MAX_LENGTH = 500
+MAX_NESTING = 10
+
+_LINEAR = "(alpha*t + lam*t**2/2)"
+_LAW_TEXTS: dict[Model, str] = {
+    baselines.exponential: "1 - exp(-rate*t)",
+    baselines.weibull: "1 - exp(-(t/scale)**shape)",
+    baselines.loglogistic: "1/(1 + (t/scale)**(-shape))",
+    baselines.lognormal: "Phi((log(t) - mu)/sigma)",
+    baselines.gompertz: "1 - exp(-rate*(exp(shape*t) - 1)/shape)",
+    named.lomax: "1 - (1 + t/scale)**(-shape)",
+    baselines.lindley: "1 - (1 + theta*t/(1 + theta))*exp(-theta*t)",
+    baselines.rayleigh: "1 - exp(-lam*t**2/2)",
+    baselines.linear_exponential: f"1 - exp(-{_LINEAR})",
+    baselines.generalized_linear_exponential: f"1 - exp(-{_LINEAR}**beta)",
+    baselines.inverse_weibull: "exp(-(alpha/t)**beta)",
+    named.inverse_rayleigh: "exp(-(a/t)**2)",
+    named.exponential_geometric: "(1 - exp(-lam*t))/(1 - p*exp(-lam*t))",
+    named.exponential_poisson: "(exp(lam*exp(-beta*t)) - exp(lam))/(1 - exp(lam))",
+    named.complementary_exponential_geometric: "1 - exp(-lam*t)/(theta + (1 - theta)*exp(-lam*t))",
+    named.linear_failure_rate: "1 - exp(-t - theta*t**2/2)",
+    baselines.makeham: "1 - exp(-t - theta*(t + exp(-t) - 1))",
+    named.dbx: "(1 - exp(-((1 - exp(-t**2))**(-theta2) - 1)**(-2)))**theta1",
+    named.bxw: "(1 - exp(-(exp(t**beta) - 1)**2))**theta",
+    named.bxii_ir: "1 - (1 + (exp((a/t)**2) - 1)**(-alpha))**(-beta)",
+    named.tgle: f"(1 - exp(-{_LINEAR}**beta))*(1 + sigma*exp(-{_LINEAR}**beta))",
+}
+_GENERATOR_TEXTS: dict[Generator, str] = {
+    generators.scaled: "G(t/scale)",
+    generators.cure: "p_fail*G",
+    generators.exponentiated: "G**alpha",
+    generators.lehmann: "1 - (1 - G)**a",
+    generators.kumaraswamy: "1 - (1 - G**a)**b",
+    generators.transmuted: "G*(1 + sigma*(1 - G))",
+    generators.marshall_olkin: "G/(G + a*(1 - G))",
+    generators.odd_log_logistic: "G**alpha/(G**alpha + (1 - G)**alpha)",
+    generators.odd_weibull: "1 - exp(-a*(G/(1 - G))**b)",
+    generators.burr_x: "(1 - exp(-(G/(1 - G))**2))**theta",
+    generators.burr_xii: "1 - (1 + (G/(1 - G))**alpha)**(-beta)",
+}
+_FULL_NAMES = {
+    "dbx": "double_burr_x",
+    "bxw": "burr_x_weibull",
+    "bxii_ir": "burr_xii_inverse_rayleigh",
+    "tgle": "transmuted_generalized_linear_exponential",
+}
+_LAWS = {law.name: law for law in _LAW_TEXTS}
+_LAWS |= {full: _LAWS[short] for short, full in _FULL_NAMES.items()}
+_GENERATORS = {generator.name: generator for generator in _GENERATOR_TEXTS}
+_EXAMPLES = (
+    'Write a name, a generator on a law or a sub-model: "weibull", "scaled(dbx)", "tgle.fix(sigma=0)".'
+)
+
+
+@dataclass(frozen=True)
+class CatalogueEntry:
+    """A built-in law or generator.
+
+    Attributes:
+        name: Its name in catalogue strings.
+        kind: "law" or "generator".
+        parameters: The range of each parameter.
+        cdf: Its distribution function, as text. In a generator's, G is the baseline's.
+        full_name: A longer name that catalogue strings also accept, if it has one.
+    """
+
+    name: str
+    kind: str
+    parameters: dict[str, Constraint]
+    cdf: str
+    full_name: str | None = None
+
+
+def catalogue() -> tuple[CatalogueEntry, ...]:
+    """Every built-in law, then every generator."""
+    laws = (
+        CatalogueEntry(law.name, "law", law.constraints, text, _FULL_NAMES.get(law.name))
+        for law, text in _LAW_TEXTS.items()
+    )
+    rules = (CatalogueEntry(g.name, "generator", g.constraints, text) for g, text in _GENERATOR_TEXTS.items())
+    return (*laws, *rules)
+
+
+def get(spec: str | Model) -> Model:
+    """The model that a catalogue string names, such as "transmuted(weibull)" or "tgle.fix(sigma=0)".
+
+    The string is parsed, never run. Equal strings give the same model, so its kernels compile once.
+    A `Model` is returned as it is.
+    """
+    if isinstance(spec, Model):
+        return spec
+    if not isinstance(spec, str):
+        raise DataError(_not_a_model(spec))
+    if len(spec) > MAX_LENGTH:
+        raise DataError(f"A model string may have {MAX_LENGTH} characters, but this one has {len(spec)}.")
+    text = re.sub(r"\blambda\b", "lam", " ".join(spec.split()))
+    # Python's parser warns about a number that runs into a keyword, as in "1if".
+    if not re.fullmatch(r"[\w .,=()+-]+", text, re.ASCII) or re.search(r"\b\d[\d_.]*[a-df-z]", text):
+        raise _unreadable(spec)
+    try:
+        tree = ast.parse(text, mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError):
+        raise _unreadable(spec) from None
+    return _model_of(tree, spec, 0)
+
+
+def _not_a_model(thing: object) -> str:
+    if isinstance(thing, Generator):
+        return f'{thing.name} is a generator. Give it a baseline, as in "{thing.name}(weibull)".'
+    if isinstance(getattr(thing, "model", None), Model):
+        return f"Expected a model, but got a {type(thing).__name__}. Pass its .model instead."
+    if callable(thing):
+        return "Expected a model, but got a plain function. Declare it with @jaxsurv.model(...) first."
+    return f"Expected a model or a catalogue string, but got {type(thing).__name__}. {_EXAMPLES}"
+
+
+def _unreadable(spec: str) -> DataError:
+    return DataError(f"Cannot read the model {spec!r}. {_EXAMPLES}")
+
+
+def _model_of(node: ast.expr, spec: str, depth: int) -> Model:
+    if depth > MAX_NESTING:
+        raise DataError(f"A model string may nest {MAX_NESTING} deep. Build a deeper one in Python.")
+    match node:
+        case ast.Name(name) if name.lower() in _LAWS:
+            return _LAWS[name.lower()]
+        case ast.Name(name) if name.lower() in _GENERATORS:
+            raise DataError(_not_a_model(_GENERATORS[name.lower()]))
+        case ast.Name(name):
+            raise unknown_name("model", name, _LAWS)
+        case ast.Call(ast.Attribute(inner, "fix"), [], keywords) if keywords:
+            held = {str(keyword.arg): _number(keyword.value, spec) for keyword in keywords}
+            if len(held) < len(keywords):
+                raise DataError(f"The model {spec!r} fixes a parameter twice. Give each one value.")
+            return _model_of(inner, spec, depth + 1).fix(**held)
+        case ast.Call(ast.Name(name)) if name.lower() in _LAWS:
+            raise DataError(
+                f'{name} is a law and takes no arguments here. Write "{name}", or hold a parameter with '
+                f'"{name}.fix({_LAWS[name.lower()].parameters[0]}=...)".'
+            )
+        case ast.Call(ast.Name(name)) if name.lower() not in _GENERATORS:
+            raise unknown_name("generator", name, _GENERATORS)
+        case ast.Call(ast.Name(name), [inner], []):
+            return _GENERATORS[name.lower()](_model_of(inner, spec, depth + 1))
+    raise _unreadable(spec)
+
+
+def _number(node: ast.expr, spec: str) -> float:
+    try:
+        return float(ast.unparse(node))
+    except (ValueError, RecursionError):
+        raise DataError(
+            f"In the model {spec!r}, a fixed value must be a plain number such as -0.5."
+        ) from None

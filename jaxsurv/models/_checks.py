@@ -1,0 +1,149 @@
+"""Checks that a user's law can be traced and is a survival function."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsurv._errors import DataError, warn
+from jaxsurv.models._law import Law
+from jaxsurv.models._probes import probe_values
+from jaxsurv.numerics._precision import Floats, in_float64
+
+_FAR = np.array([690.0, 345.0, 170.0, 80.0, 40.0, 30.0, 25.0, 20.0])
+_LOG_TIMES = np.concatenate([-_FAR, np.arange(-16, -4, 0.5), np.arange(-4, 16, 0.125), _FAR[::-1]]) + 0.0123
+_MODERATE = np.abs(_LOG_TIMES) < 26
+_TOLERANCE = 1e-6
+
+
+@contextlib.contextmanager
+def explaining_trace_errors(name: str) -> Iterator[None]:
+    """Turn an error raised while JAX traces the user's code into one that gives the remedy."""
+    try:
+        yield
+    except DataError:
+        raise
+    except jax.errors.TracerBoolConversionError as error:
+        raise DataError(
+            f"{name} uses a Python if, and, or, min or max on the time or a parameter, which JAX cannot "
+            "trace. Use jnp.where(condition, a, b), jnp.minimum or jnp.maximum."
+        ) from error
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        raise DataError(
+            f"{name} passes the time or a parameter to numpy, scipy, math, float() or int(), which JAX "
+            "cannot trace. Use jax.numpy (jnp.exp, jnp.log, ...) and jax.scipy.special instead."
+        ) from error
+    except Exception as error:
+        cause = str(error).partition("\n")[0].rstrip(".")
+        raise DataError(
+            f"{name} cannot be evaluated or differentiated: {type(error).__name__}: {cause}. It must map "
+            "single numbers to one number, using jax.numpy."
+        ) from error
+
+
+@in_float64
+def check_law(
+    law: Law,
+    *,
+    gives: str = "the log survival function",
+    log_hazard: Callable[..., Array] | None = None,
+    quantile: Callable[..., Array] | None = None,
+    also_at: Mapping[str, float] | None = None,
+) -> None:
+    """Raise `DataError` unless `law` is a lifetime law, and the optional extras agree with it.
+
+    `log_hazard` takes (log t, *parameters), and `quantile` (F, *parameters) and returns t. Times at which
+    the law overflows are passed over. A law that fails at only some parameter values gets a warning,
+    since ranges cannot express a condition such as a < b.
+    """
+    vectors = probe_values(law.constraints.values())
+    if also_at is not None:
+        vectors = np.vstack([[also_at[name] for name in law.names], vectors])
+
+    def evaluate(log_t: Array, theta: Array) -> dict[str, Array]:
+        terms = law.terms(log_t, *theta)
+        values = {"log_sf": terms.log_sf, "log_hazard": terms.log_hazard}
+        if log_hazard is not None:
+            values["written"] = log_hazard(log_t, *theta)
+        if quantile is not None:
+            values["time"] = quantile(jnp.exp(terms.log_cdf), *theta)
+        return values
+
+    with explaining_trace_errors(law.name):
+        table = jax.device_get(
+            jax.jit(jax.vmap(jax.vmap(evaluate, (0, None)), (None, 0)))(_LOG_TIMES, vectors)
+        )
+    rows = [{key: column[index] for key, column in table.items()} for index in range(len(vectors))]
+    places = [_describe(law.names, vector) for vector in vectors]
+    with np.errstate(all="ignore"):
+        _require_survival(law.name, gives, [row["log_sf"] for row in rows], places)
+        for row, place in zip(rows, places, strict=True):
+            _require_agreement(law.name, row, place)
+
+
+def _describe(names: Sequence[str], vector: Floats) -> str:
+    values = ", ".join(f"{name}={value:.3g}" for name, value in zip(names, vector, strict=True))
+    return f"with {values}, " if values else ""
+
+
+def _require_survival(name: str, gives: str, curves: Sequence[Floats], places: Sequence[str]) -> None:
+    remedy = f"Check its signs and its parameters' ranges, and that it is {gives}."
+    usable = [
+        (curve, place) for curve, place in zip(curves, places, strict=True) if not np.isnan(curve).all()
+    ]
+    if not usable:
+        raise DataError(
+            f"{name} is not a survival function: it is NaN or outside [0, 1] at every time. {remedy}"
+        )
+    faults = [place + fault for curve, place in usable if (fault := _fault(curve))]
+    if len(faults) == len(usable):
+        raise DataError(f"{name} is not a survival function: {faults[0]}. {remedy}")
+    if faults:
+        warn(
+            f"{name} is not a survival function for all the values that its constraints allow: {faults[0]}. "
+            "Narrow the constraints, or a fit may end at such values."
+        )
+
+
+def _fault(log_sf: Floats) -> str | None:
+    """What keeps one curve of log S from being a survival function."""
+    known = ~np.isnan(log_sf)
+    time, survival = np.exp(_LOG_TIMES), np.exp(log_sf)
+    t, s = time[known & _MODERATE], survival[known & _MODERATE]
+    if (above := np.flatnonzero(s > 1 + _TOLERANCE)).size:
+        at = above[np.argmin(np.abs(np.log(t[above])))]
+        return f"S({t[at]:.3g}) is {s[at]:.7g}, above 1 (log S is positive)"
+    if (rises := np.diff(s)).size and rises.max() > _TOLERANCE:
+        at = np.argmax(rises)
+        return f"S increases from {s[at]:.6g} at t={t[at]:.3g} to {s[at + 1]:.6g} at t={t[at + 1]:.3g}"
+    failed = 1.0 - survival[known]
+    if not np.any(failed > 0):
+        return "S is 1 at every time"
+    # A law may approach S = 1 very slowly, so only a level stretch counts against it.
+    early = 1.0 - s[:2]
+    if all(f.size > 1 and f[0] > _TOLERANCE and f[0] > 0.999 * f[1] for f in (failed, early)):
+        return f"S tends to {1 - failed[0]:.6g}, not 1, as t goes to 0"
+    return None
+
+
+def _require_agreement(name: str, row: Mapping[str, Floats], place: str) -> None:
+    log_sf, log_hazard = row["log_sf"], row["log_hazard"]
+    # Only the body is compared: a law written naively is itself inexact in its tails.
+    body = (log_sf < -1e-5) & (log_sf > -12) & np.isfinite(log_hazard) & _MODERATE
+    time = np.exp(_LOG_TIMES)
+    if "written" in row and (wrong := body & ~(np.abs(row["written"] - log_hazard) < _TOLERANCE)).any():
+        at = np.flatnonzero(wrong)[wrong.sum() // 2]
+        raise DataError(
+            f"log_hazard= disagrees with {name}: {place}at t={time[at]:.3g} it gives {row['written'][at]:.8g}, "
+            f"but the law implies {log_hazard[at]:.8g}. Correct it, or leave it out to have it derived."
+        )
+    steep = body & (log_hazard + log_sf + _LOG_TIMES > np.log(1e-6))
+    if "time" in row and (wrong := steep & ~(np.abs(row["time"] / time - 1) < _TOLERANCE)).any():
+        at = np.flatnonzero(wrong)[wrong.sum() // 2]
+        raise DataError(
+            f"quantile= disagrees with {name}: {place}at q={-np.expm1(log_sf[at]):.6g} it gives "
+            f"{row['time'][at]:.8g}, but the law implies {time[at]:.8g}. Correct it, or leave it out."
+        )

@@ -1,0 +1,43 @@
+"""Laws made from other laws by holding, renaming or reordering parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsurv.models._law import Law
+
+Result = TypeVar("Result")
+
+
+def with_fixed(law: Law, name: str, held: Mapping[str, float]) -> Law:
+    """`law` with the parameters in `held` made constants."""
+    return rearranged(law, name, {key: key for key in law.names if key not in held}, held)
+
+
+def rearranged(law: Law, name: str, sources: Mapping[str, str], held: Mapping[str, float]) -> Law:
+    """`law` under new parameters. `sources` maps each new name, in order, to the old one that it replaces."""
+
+    def old_values(like: Array, theta: Sequence[Array]) -> list[Array]:
+        values = {key: jnp.asarray(value, jnp.result_type(like)) for key, value in held.items()}
+        values.update(zip(sources.values(), theta, strict=True))
+        return [values[key] for key in law.names]
+
+    def adapted(function: Callable[..., Result], leading: int) -> Callable[..., Result]:
+        return lambda *args: function(*args[:leading], *old_values(args[0], args[leading:]))
+
+    def start(time: Any, event: Any) -> dict[str, Any]:
+        assert law.start is not None
+        values = law.start(time, event)
+        return {new: values[old] for new, old in sources.items()}
+
+    return Law(
+        name,
+        {new: law.constraints[old] for new, old in sources.items()},
+        adapted(law.tails, 1),
+        written_log_hazard=adapted(law.written_log_hazard, 1) if law.written_log_hazard else None,
+        inverse=adapted(law.inverse, 2) if law.inverse else None,
+        start=start if law.start else None,
+        survival_only=law.survival_only,
+    )

@@ -1,0 +1,175 @@
+"""`@model`: a user's function of time becomes a `Model`."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsurv._errors import DataError, unknown_name
+from jaxsurv.models._checks import check_law
+from jaxsurv.models._constraints import Constraint
+from jaxsurv.models._law import Law, Tails
+from jaxsurv.models._model import Model
+from jaxsurv.models._probes import typical_value
+from jaxsurv.numerics._logspace import log1mexp
+
+Function = Callable[..., Any]
+Start = Mapping[str, float] | Callable[..., Mapping[str, float]]
+
+TAILS_OF: dict[str, Callable[[Array], Tails]] = {
+    "log_survival": lambda log_sf: (log1mexp(log_sf), log_sf),
+    "survival": lambda sf: (jnp.log1p(-sf), jnp.log(sf)),
+    "cumulative_hazard": lambda h: (log1mexp(-h), -h),
+    "cdf": lambda cdf: (jnp.log(cdf), jnp.log1p(-cdf)),
+    "log_cdf": lambda log_cdf: (log_cdf, log1mexp(log_cdf)),
+}
+"""The pair (log F, log S) from each thing that a user's function may return."""
+
+
+def model(
+    function: None = None,
+    /,
+    *,
+    gives: str = "log_survival",
+    log_hazard: Function | None = None,
+    quantile: Function | None = None,
+    start: Start | None = None,
+    name: str | None = None,
+    **constraints: Constraint,
+) -> Callable[[Function], Model]:
+    """Declare a lifetime law from one `jax.numpy` function of (t, *parameters).
+
+    Args:
+        gives: What the function returns: "log_survival", "survival", "cumulative_hazard", "cdf" or "log_cdf".
+        log_hazard: log h(t, **parameters), to be used in place of the derivative.
+        quantile: t(q, **parameters), which speeds up sampling.
+        start: Starting values by name, or a function (time, event) that returns them. Fits need none.
+        name: The law's name in output. The default is the function's.
+        **constraints: Each parameter's range: `positive`, `nonnegative`, `real` or `interval(a, b)`.
+
+    The law, `log_hazard` and `quantile` are checked when they are declared; a fault raises `DataError`.
+
+        @jaxsurv.model(shape=jaxsurv.positive, scale=jaxsurv.positive)
+        def my_weibull(t, shape, scale):
+            return -((t / scale) ** shape)
+    """
+    if function is not None:
+        raise DataError("@model needs the range of each parameter, as in @model(rate=jaxsurv.positive).")
+    if not isinstance(gives, str) or gives not in TAILS_OF:
+        raise unknown_name("value of gives=", gives, TAILS_OF)
+
+    def declare(function: Function) -> Model:
+        label = name_of(function, name)
+        ranges = declared_parameters(function, label, constraints, ["the time"])
+        value = by_position(function, label, ranges)
+        law = Law(
+            label,
+            ranges,
+            lambda log_t, *theta: TAILS_OF[gives](value(jnp.exp(log_t), *theta)),
+            survival_only=gives not in ("cdf", "log_cdf"),
+        )
+        declared = _with_extras(law, gives, log_hazard, quantile, start)
+        declared.__doc__ = function.__doc__
+        return declared
+
+    return declare
+
+
+def name_of(function: Function, name: str | None) -> str:
+    """The name under which a declared function appears in output."""
+    if not callable(function):
+        raise DataError(f"Expected a function to declare, but got {type(function).__name__}.")
+    return str(name or getattr(function, "__name__", "custom")).replace("<lambda>", "custom")
+
+
+def declared_parameters(
+    function: Function, name: str, constraints: Mapping[str, Constraint], leading: Sequence[str]
+) -> dict[str, Constraint]:
+    """`constraints` in the order of the arguments of `function` that follow the `leading` ones."""
+    for key, constraint in constraints.items():
+        if not isinstance(constraint, Constraint):
+            raise DataError(
+                f"The range of {key} must be jaxsurv.positive, nonnegative, real or interval(a, b), not "
+                f"{constraint!r}. If {key} is meant as an option, check its spelling."
+            )
+    arguments = list(inspect.signature(function).parameters.values())
+    first, rest = arguments[: len(leading)], arguments[len(leading) :]
+    if len(first) < len(leading) or any(argument.name in constraints for argument in first):
+        raise DataError(f"{name} must take {' and '.join(leading)} first, and then its parameters.")
+    named = [a for a in rest if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
+    if missing := [a.name for a in named if a.name not in constraints and a.default is a.empty]:
+        raise DataError(
+            f"{name} takes {', '.join(missing)}, for which no range is given. "
+            f"Add one to the decorator, such as {missing[0]}=jaxsurv.positive."
+        )
+    ordered = {a.name: constraints[a.name] for a in named if a.name in constraints}
+    extra = [key for key in constraints if key not in ordered]
+    if extra and not any(a.kind is a.VAR_KEYWORD for a in rest):
+        raise DataError(f"A range is given for {', '.join(extra)}, but {name} takes no such argument.")
+    return ordered | dict(constraints)
+
+
+def as_number(value: Any, like: Array, name: str) -> Array:
+    """What a user's function returned, as one real number of the working precision."""
+    if value is None or isinstance(value, tuple | list | str) or jnp.shape(value) or jnp.iscomplexobj(value):
+        kind = f"{value.dtype} of shape {value.shape}" if hasattr(value, "shape") else type(value).__name__
+        raise DataError(f"{name} must return one real number for one input, but returned {kind}.")
+    return jnp.asarray(value, dtype=like.dtype)
+
+
+def by_position(function: Function, name: str, names: Mapping[str, Constraint]) -> Callable[..., Array]:
+    """`function(x, **parameters)` as kernels call it."""
+    return lambda x, *theta: as_number(function(x, **dict(zip(names, theta, strict=True))), x, name)
+
+
+def _with_extras(
+    law: Law, gives: str, log_hazard: Function | None, quantile: Function | None, start: Start | None
+) -> Model:
+    written = time_of = inverse = None
+    if log_hazard is not None:
+        of_time = by_position(log_hazard, f"log_hazard= of {law.name}", law.constraints)
+        written = _of_log_time(of_time)
+    if quantile is not None:
+        time_of = by_position(quantile, f"quantile= of {law.name}", law.constraints)
+        inverse = _polished(law, time_of)
+    check_law(
+        law,
+        gives=f'what gives="{gives}" says (the others are {", ".join(k for k in TAILS_OF if k != gives)})',
+        log_hazard=written,
+        quantile=time_of,
+        also_at=None if start is None or callable(start) else _complete_start(law, start),
+    )
+
+    def starting_values(time: Any, event: Any) -> dict[str, float]:
+        assert start is not None
+        return _complete_start(law, start(time, event) if callable(start) else start)
+
+    begin = None if start is None else starting_values
+    return Model(dataclasses.replace(law, written_log_hazard=written, inverse=inverse, start=begin))
+
+
+def _of_log_time(function: Callable[..., Array]) -> Callable[..., Array]:
+    return lambda log_t, *theta: function(jnp.exp(log_t), *theta)
+
+
+def _polished(law: Law, quantile: Callable[..., Array]) -> Callable[..., Array]:
+    """A quantile function of F alone cannot see the right tail, so it only starts the root finder."""
+
+    def inverse(log_cdf: Array, log_sf: Array, *theta: Array) -> Array:
+        guess = jax.lax.stop_gradient(jnp.log(quantile(jnp.exp(log_cdf), *theta)))
+        return law.log_quantile(log_cdf, log_sf, *theta, guess=jnp.where(jnp.isfinite(guess), guess, 0.0))
+
+    return inverse
+
+
+def _complete_start(law: Law, values: Mapping[str, float]) -> dict[str, float]:
+    if not isinstance(values, Mapping):
+        raise DataError(
+            f"start= of {law.name} must be a dict by parameter name, or a function that returns one."
+        )
+    defaults = {name: typical_value(constraint) for name, constraint in law.constraints.items()}
+    return dict(zip(law.names, Model(law)._vector(defaults | dict(values)).tolist(), strict=True))

@@ -1,0 +1,95 @@
+"""`Generator`: a rule that turns one family of laws into a larger one."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from jax import Array
+
+from jaxsurv.models._constraints import Constraint
+from jaxsurv.models._law import Law, Tails
+from jaxsurv.models._model import Model
+from jaxsurv.models._probes import typical_value
+
+Kernels = dict[str, Any]
+"""The functions of a `Law`, by field name. They take the baseline's parameters, then the generator's."""
+
+
+class Generator:
+    """Call it with a `Model`, or a catalogue string, to get the generated `Model`.
+
+    The baseline's parameters come first and keep their names. A parameter of the generator whose name is
+    taken gets the first free suffix of `_2`, `_3`, ...
+    """
+
+    def __init__(self, name: str, build: Callable[[Law], Kernels], /, **constraints: Constraint) -> None:
+        self.name = name
+        self._build = build
+        self._constraints = constraints
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self._constraints)
+
+    @property
+    def constraints(self) -> dict[str, Constraint]:
+        return dict(self._constraints)
+
+    def __call__(self, baseline: Model | str) -> Model:
+        from jaxsurv.models._catalogue import get  # The catalogue is itself built with generators.
+
+        return _generated(self, get(baseline))
+
+    def __repr__(self) -> str:
+        ranges = ", ".join(f"{name} in {constraint}" for name, constraint in self._constraints.items())
+        return f"<Generator {self.name}: {ranges or 'no parameters'}>"
+
+
+def _free_name(name: str, taken: Iterable[str]) -> str:
+    used = set(taken)
+    return next(new for k in itertools.count(1) if (new := name if k == 1 else f"{name}_{k}") not in used)
+
+
+@functools.lru_cache(maxsize=1024)
+def _generated(generator: Generator, baseline: Model) -> Model:
+    return generate(generator, baseline)
+
+
+def generate(generator: Generator, baseline: Model) -> Model:
+    """Apply `generator` afresh. Calling the generator instead reuses an earlier result and its kernels."""
+    law = baseline._law
+    added: dict[str, Constraint] = {}
+    for name, constraint in generator._constraints.items():
+        others = (other for other in generator.parameters if other != name)
+        added[_free_name(name, (*law.names, *added, *others))] = constraint
+
+    def start(time: Any, event: Any) -> Mapping[str, Any]:
+        assert law.start is not None
+        return {**law.start(time, event), **{name: typical_value(range_) for name, range_ in added.items()}}
+
+    generated = Law(
+        f"{generator.name}({law.name})",
+        {**law.constraints, **added},
+        start=start if law.start else None,
+        **generator._build(law),
+    )
+    return Model(generated, not_all_zero=baseline._not_all_zero)
+
+
+def mapping(forward: Callable[..., Tails], backward: Callable[..., Tails] | None) -> Callable[[Law], Kernels]:
+    """The builder of a generator that maps (log F, log S) by `forward`, and back by `backward`."""
+
+    def build(law: Law) -> Kernels:
+        count = len(law.names)
+
+        def tails(log_t: Array, *theta: Array) -> Tails:
+            return forward(*law.tails(log_t, *theta[:count]), *theta[count:])
+
+        def inverse(log_cdf: Array, log_sf: Array, *theta: Array) -> Array:
+            assert backward is not None
+            return law.log_quantile(*backward(log_cdf, log_sf, *theta[count:]), *theta[:count])
+
+        return {"tails": tails, "inverse": inverse if backward and law.inverse else None}
+
+    return build

@@ -1,0 +1,32 @@
+"""Generators: each takes a `Model` and returns a larger one. They nest freely and keep both tails.
+
+`jaxsurv.models.catalogue()` gives their formulas, and `jaxsurv.generator` makes a new one.
+"""
+
+from jaxsurv.models._generators import (
+    burr_x,
+    burr_xii,
+    cure,
+    exponentiated,
+    kumaraswamy,
+    lehmann,
+    marshall_olkin,
+    odd_log_logistic,
+    odd_weibull,
+    scaled,
+    transmuted,
+)
+
+__all__ = [
+    "burr_x",
+    "burr_xii",
+    "cure",
+    "exponentiated",
+    "kumaraswamy",
+    "lehmann",
+    "marshall_olkin",
+    "odd_log_logistic",
+    "odd_weibull",
+    "scaled",
+    "transmuted",
+]

@@ -1,0 +1,37 @@
+"""Quotients that are 0/0 at zero, with accurate derivatives there. A short series covers the middle."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsurv.numerics._logspace import one_minus_exp, ratio
+
+_LOG_SINHC = (1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800, 1 / 479001600, -691 / 15692092416000)
+_ATANH_EXCESS = tuple(1 / k for k in range(3, 21, 2))
+
+
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """The sum of coefficients[k] x**k."""
+    total = jnp.full_like(x, coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def log_mean_decay(x: Array) -> Array:
+    """log((1 - e^-x) / x) for x >= 0."""
+    series = x * (x * polynomial(_LOG_SINHC, x * x) - 0.5)
+    return jnp.where(x < 0.4, series, jnp.log(one_minus_exp(-x)) - jnp.log(x))
+
+
+def log1p_shortfall(x: Array) -> Array:
+    """1 - log(1 + x) / x for x > -1, which is x / 2 near zero."""
+    u = x / (2.0 + x)
+    series = u - (1.0 - u) * u * u * polynomial(_ATANH_EXCESS, u * u)
+    return jnp.where(jnp.abs(x) < 0.25, series, 1.0 - ratio(jnp.log1p(x), x))
+
+
+def log_mean_growth(x: Array) -> Array:
+    """log(log(1 + x) / x) for x > -1."""
+    return jnp.where(x < 1.0, jnp.log1p(-log1p_shortfall(x)), jnp.log(jnp.log1p(x)) - jnp.log(x))

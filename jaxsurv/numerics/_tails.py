@@ -1,0 +1,59 @@
+"""Maps of a probability that is held as the pair (log F, log S), so that neither tail is lost."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsurv.numerics._logspace import log1mexp, log_epsilon
+
+Pair = tuple[Array, Array]
+
+
+def swapped(pair: Pair) -> Pair:
+    """The pair of the complementary event."""
+    return pair[1], pair[0]
+
+
+def oriented(left: Array, near: Array, far: Array) -> Pair:
+    """(near, far) where `left` holds, and (far, near) elsewhere."""
+    return jnp.where(left, near, far), jnp.where(left, far, near)
+
+
+def completed(left: Array, near: Array) -> Pair:
+    """The pair whose first member (if `left`) or second member is `near`, which must not be close to 0."""
+    return oriented(left, near, log1mexp(near))
+
+
+def power_of_cdf(log_cdf: Array, log_sf: Array, exponent: Array) -> Pair:
+    """The pair of F**exponent."""
+    log_exponent = jnp.log(exponent)
+    # Far to the right log F has underflowed, and 1 - F**a is a S.
+    linear = log_sf < log_epsilon(log_sf) - jnp.maximum(log_exponent, 0.0)
+    powered = exponent * log_cdf
+    return powered, jnp.where(linear, log_exponent + log_sf, log1mexp(powered))
+
+
+def power_of_sf(log_cdf: Array, log_sf: Array, exponent: Array) -> Pair:
+    """The pair of 1 - S**exponent."""
+    return swapped(power_of_cdf(log_sf, log_cdf, exponent))
+
+
+def tails_of_log_odds(log_odds: Array) -> Pair:
+    """The pair whose log F - log S is `log_odds`."""
+    left = log_odds < 0
+    exponent = jnp.where(left, log_odds, -log_odds)
+    far = -jnp.log1p(jnp.exp(exponent))
+    return oriented(left, exponent + far, far)
+
+
+def log_of_sum(log_x: Array, x: Array, rest: Array) -> Array:
+    """log(x + rest), where x may have underflowed and `rest` is either 0 or far from underflow.
+
+    At rest = 0 the slope in `rest` is 1 / x. It is capped where its square would overflow (1e138 in
+    double precision), so that a parameter on its bound keeps finite derivatives of the right sign.
+    """
+    floor = float(jnp.finfo(x.dtype).tiny) ** 0.45
+    below = x < floor
+    shortfall = jnp.where(below & (rest == 0), log_x - math.log(floor), 0.0)
+    return jnp.log(jnp.where(below, floor, x) + rest) + shortfall
