@@ -1,6 +1,7 @@
 """Samples, nonparametric estimates, file reading and bundled data sets."""
 
 from jaxsurv.data import datasets
+from jaxsurv.data._nonparametric import kaplan_meier, nelson_aalen, total_time_on_test
 from jaxsurv.data._sample import Sample
 
-__all__ = ["Sample", "datasets"]
+__all__ = ["Sample", "datasets", "kaplan_meier", "nelson_aalen", "total_time_on_test"]

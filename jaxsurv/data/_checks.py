@@ -92,9 +92,8 @@ def as_columns(**given: Any) -> dict[str, Floats]:
     return columns
 
 
-def as_events(column: Floats) -> Flags:
-    failed: Flags = column == 1
-    bad = ~failed & (column != 0)
+def check_events(column: Floats, weights: Floats | None) -> None:
+    bad = (column != 1) & (column != 0) & (weights is None or weights != 0)
     if bad.any():
         one_two = np.isin(column, (1, 2)).all()
         remedy = "For R's 1/2 coding pass event == 2." if one_two else "Recode it, or remove such rows."
@@ -102,7 +101,6 @@ def as_events(column: Floats) -> Flags:
             f"{locate('event', column, bad)}, but an event flag is 1 (or True) for a failure "
             f"and 0 (or False) for a censored row. {remedy}"
         )
-    return failed
 
 
 def locate(label: str, column: Floats, rows: Flags) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
-from jaxsurv.data._checks import Flags, Floats, as_columns, as_events, faults, is_instance, locate
+from jaxsurv.data._checks import Flags, Floats, as_columns, check_events, faults, is_instance, locate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,6 +106,8 @@ class Sample:
             raise DataError(
                 f"{locate(label, columns[label], fault.rows)}, but {fault.problem}. {fault.remedy}"
             )
+        if "event" in columns:
+            check_events(columns["event"], weights)
         if weights is None:
             weights = np.ones(len(time))
         elif not weights.all():
@@ -115,7 +117,7 @@ class Sample:
             return
 
         if upper is None:
-            event = as_events(columns["event"]) if "event" in columns else np.ones(len(time), bool)
+            event = columns["event"] == 1 if "event" in columns else np.ones(len(time), bool)
         else:
             event = upper == time
             if (event | (upper == np.inf)).all():
