@@ -1,1 +1,5 @@
-"""Monte Carlo studies: censoring schemes, the block runner, summaries and checkpoints."""
+"""Censoring schemes, Monte Carlo studies, the bootstrap and checkpoints."""
+
+from jaxsurv.simulation import censoring
+
+__all__ = ["censoring"]

@@ -1,0 +1,206 @@
+"""Censoring schemes as users state them, before they are worked out for a law and a sample size."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from jaxsurv._errors import DataError
+from jaxsurv.models._distribution import Distribution
+from jaxsurv.simulation._lifetimes import Lifetimes, label
+from jaxsurv.simulation._quantiles import PROBABILITIES
+from jaxsurv.simulation._samples import Complete, DrawnLimits, ExponentialLimits, Rule, Stop, Withdrawals
+
+
+class Scheme(ABC):
+    """How a study censors its samples. The functions of `jaxsurv.censoring` make one."""
+
+    @abstractmethod
+    def __str__(self) -> str: ...
+
+    def __repr__(self) -> str:
+        return f"<censoring {self}>"
+
+    @abstractmethod
+    def _rule(self, lifetimes: Lifetimes, n: int) -> Rule:
+        """The rule for this law and size, or a `DataError` if the scheme cannot apply to them."""
+
+    @abstractmethod
+    def _identity(self) -> list[Any]:
+        """The kind and the numbers by which a checkpoint knows the scheme."""
+
+    def _fits(self, n: int) -> bool:
+        return True
+
+    def _refuse_cured(self, lifetimes: Lifetimes, why: str) -> None:
+        if lifetimes.cured:
+            raise DataError(
+                f"{lifetimes.law.name} has a cured share of {lifetimes.cured:.3g} that never fails, so with "
+                f"censoring {self} {why}. Use censoring.type1(time), censoring.hybrid(time, failures), or "
+                "censoring.random(share) with a share above the cured one."
+            )
+
+    def _check_share(self, lifetimes: Lifetimes, share: float) -> None:
+        if share <= lifetimes.cured + 1e-6 * bool(lifetimes.cured):
+            self._refuse_cured(lifetimes, "too few units would be censored")
+
+    def _check_failures(self, failures: int, n: int) -> None:
+        if not 1 <= failures <= n:
+            raise DataError(
+                f"Censoring {self} waits for {failures} failures, which a sample of n = {n} cannot give. "
+                "Change n or the scheme."
+            )
+
+
+@dataclass(frozen=True, repr=False)
+class NoCensoring(Scheme):
+    def __str__(self) -> str:
+        return "none"
+
+    def _rule(self, lifetimes: Lifetimes, n: int) -> Rule:
+        self._refuse_cured(lifetimes, "some times would be infinite")
+        return Complete()
+
+    def _identity(self) -> list[Any]:
+        return ["none"]
+
+
+@dataclass(frozen=True, repr=False)
+class RandomShare(Scheme):
+    share: float
+
+    def __str__(self) -> str:
+        return f"random({self.share:g})"
+
+    def _rule(self, lifetimes: Lifetimes, n: int) -> Rule:
+        from scipy.optimize import brentq
+
+        self._check_share(lifetimes, self.share)
+        # The trapezoid rule in log odds.
+        weights = PROBABILITIES * (1 - PROBABILITIES)
+
+        def excess(log_rate: float) -> float:
+            # A unit with lifetime t is censored with probability 1 - exp(-rate t).
+            censored = -np.expm1(-np.exp(np.minimum(lifetimes.table + log_rate, 700.0)))
+            return float(np.average(censored, weights=weights)) - self.share
+
+        finite = lifetimes.table[np.isfinite(lifetimes.table)]
+        low, high = -finite.max() - 800.0, -finite.min() + 10.0
+        if not excess(low) < 0 < excess(high):
+            self._refuse_cured(lifetimes, "too few units would be censored")
+            raise DataError(f"No exponential censoring gives a share of {self.share!r}. Choose a lower one.")
+        return ExponentialLimits(brentq(excess, low, high, xtol=1e-13, maxiter=500))
+
+    def _identity(self) -> list[Any]:
+        return ["random share", self.share]
+
+
+@dataclass(frozen=True, repr=False)
+class RandomLaw(Scheme):
+    law: Distribution
+
+    def __str__(self) -> str:
+        return f"random({label(self.law)})"
+
+    def _rule(self, lifetimes: Lifetimes, n: int) -> Rule:
+        limits = Lifetimes.of(self.law)
+        if limits.cured:
+            self._refuse_cured(lifetimes, "some times would be infinite")
+        return DrawnLimits(limits)
+
+    def _identity(self) -> list[Any]:
+        return ["random law", *Lifetimes.of(self.law).probes()]
+
+
+@dataclass(frozen=True, repr=False)
+class Type1(Scheme):
+    time: float
+    share: float | None
+
+    def __str__(self) -> str:
+        return f"type1(time={self.time:g})" if self.share is None else f"type1(share={self.share:g})"
+
+    def _rule(self, lifetimes: Lifetimes, n: int) -> Rule:
+        if self.share is None:
+            return Stop(math.log(self.time))
+        self._check_share(lifetimes, self.share)
+        return Stop(float(lifetimes.log_quantile(np.array([1 - self.share]))[0]))
+
+    def _identity(self) -> list[Any]:
+        return ["type1 time", math.log(self.time)] if self.share is None else ["type1 share", self.share]
+
+
+@dataclass(frozen=True, repr=False)
+class Type2(Scheme):
+    failures: int | None
+    share: float | None
+
+    def __str__(self) -> str:
+        return f"type2(failures={self.failures})" if self.share is None else f"type2(share={self.share:g})"
+
+    def _rule(self, lifetimes: Lifetimes, n: int) -> Rule:
+        self._refuse_cured(lifetimes, "a test might never end")
+        failures = self.failures or n - math.floor(n * (self.share or 0.0) + 0.5)
+        self._check_failures(failures, n)
+        return Complete() if failures == n else Stop(math.inf, failures)
+
+    def _identity(self) -> list[Any]:
+        return ["type2 failures", self.failures] if self.share is None else ["type2 share", self.share]
+
+
+@dataclass(frozen=True, repr=False)
+class Hybrid(Scheme):
+    time: float
+    failures: int
+    stop: str
+
+    def __str__(self) -> str:
+        return f"hybrid(time={self.time:g}, failures={self.failures}, stop={self.stop})"
+
+    def _rule(self, lifetimes: Lifetimes, n: int) -> Rule:
+        if self.stop == "last":
+            self._refuse_cured(lifetimes, "a test might never end")
+        self._check_failures(self.failures, n)
+        return Stop(math.log(self.time), self.failures, self.stop == "last")
+
+    def _identity(self) -> list[Any]:
+        return ["hybrid", math.log(self.time), self.failures, self.stop]
+
+
+@dataclass(frozen=True, repr=False)
+class Progressive(Scheme):
+    removals: tuple[int, ...]
+
+    def __str__(self) -> str:
+        runs = [(value, len(list(run))) for value, run in groupby(self.removals)]
+        return f"progressive({', '.join(f'{value}*{k}' if k > 1 else f'{value}' for value, k in runs)})"
+
+    def _fits(self, n: int) -> bool:
+        return n == len(self.removals) + sum(self.removals)
+
+    def _rule(self, lifetimes: Lifetimes, n: int) -> Rule:
+        self._refuse_cured(lifetimes, "a test might never end")
+        if not self._fits(n):
+            failures, removed = len(self.removals), sum(self.removals)
+            raise DataError(
+                f"Censoring {self} has {failures} failures and {removed} removals, so it needs "
+                f"n = {failures + removed}, not {n}."
+            )
+        return Withdrawals(self.removals) if any(self.removals) else Complete()
+
+    def _identity(self) -> list[Any]:
+        return ["progressive", *self.removals]
+
+
+def as_scheme(value: Any) -> Scheme:
+    if value is None:
+        return NoCensoring()
+    if isinstance(value, Scheme):
+        return value
+    raise DataError(
+        "censoring must be None or a scheme such as js.censoring.random(0.25) or js.censoring.type2(15), "
+        f"not {value!r:.60}."
+    )
