@@ -1,1 +1,5 @@
 """Barzilai-Borwein and Newton steps, and the loop that owns stopping. Knows no statistics."""
+
+from jaxsurv.optim._barzilai_borwein import barzilai_borwein
+
+__all__ = ["barzilai_borwein"]

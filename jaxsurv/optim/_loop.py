@@ -1,0 +1,126 @@
+"""The one loop that drives any optax optimiser, and decides when it has finished."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from jaxsurv.numerics._linear import invert_definite, times
+from jaxsurv.optim._box import Box
+from jaxsurv.optim._newton import rounding
+
+Objective = Callable[[Array], tuple[Array, Array, Array]]
+"""x -> (value, gradient, curvature). The curvature is the Hessian, or a metric that stands in for it."""
+
+
+class Stopping(NamedTuple):
+    """When to stop. These are data to the compiled loop, so a change does not recompile."""
+
+    distance: Any
+    """Success: the gradient's length in the curvature's metric is at most this..."""
+    step: Any
+    """...and Newton's step is at most this in every variable. Towards an infimum at infinity the
+    gradient vanishes too, but the step does not."""
+    per_pivot: Any
+    """...and that length is at most this times the curvature's smallest pivot. Beside a curved ridge of
+    equal minima the curvature looks definite, but its pivot shrinks with the gradient."""
+    max_steps: Any
+    patience: Any
+    """Give up after this many steps without progress."""
+
+
+class Solution(NamedTuple):
+    """The point where the loop succeeded, or else the best one that it met."""
+
+    x: Array
+    value: Array
+    gradient: Array
+    curvature: Array
+    free: Array
+    """False for a variable that the gradient presses against its bound."""
+    inverse: Array
+    pivot: Array
+    """The smallest relative pivot of the free curvature: positive when that is positive definite."""
+    step: Array
+    distance: Array
+    converged: Array
+
+
+class _Progress(NamedTuple):
+    x: Array
+    state: Any
+    best: Solution
+    steps: Array
+    idle: Array
+    running: Array
+
+
+def minimise(
+    objective: Objective,
+    optimizer: optax.GradientTransformation,
+    start: Array,
+    box: Box | None,
+    stopping: Stopping,
+) -> tuple[Solution, Array]:
+    """Minimise from `start`. Returns the solution and the count of steps; it never raises."""
+    optimizer = optax.with_extra_args_support(optimizer)
+    value_fn = _for_line_searches(objective)
+
+    def advance(progress: _Progress) -> _Progress:
+        x, best = progress.x, progress.best
+        here = _examine(x, *objective(x), box, stopping)
+        usable = jnp.isfinite(here.value + jnp.sum(here.gradient))
+        # A stationary point on a plateau above the best value is no solution.
+        here = here._replace(
+            converged=here.converged & (here.value <= best.value + 64 * rounding(here.value))
+        )
+        better = usable & (here.converged | (here.value <= best.value + rounding(here.value)))
+        idle = jnp.where(usable & (here.value < best.value - 64 * rounding(here.value)), 0, progress.idle + 1)
+        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), here, best)
+        extras = {
+            "value": here.value,
+            "grad": here.gradient,
+            "value_fn": value_fn,
+            "curvature": here.curvature,
+        }
+        updates, state = optimizer.update(here.gradient, progress.state, x, box=box, **extras)
+        x = (x + updates).astype(x.dtype)
+        running = ~best.converged & jnp.isfinite(best.value) & (idle < stopping.patience)
+        running &= progress.steps < stopping.max_steps
+        return _Progress(x if box is None else box.project(x), state, best, progress.steps + 1, idle, running)
+
+    nan = jnp.full_like(start, jnp.nan)
+    nothing = _examine(start, jnp.asarray(jnp.inf, start.dtype), nan, jnp.outer(nan, nan), box, stopping)
+    first = _Progress(start, optimizer.init(start), nothing, jnp.int32(0), jnp.int32(0), jnp.bool_(True))
+    last = jax.lax.while_loop(lambda progress: progress.running, advance, first)
+    return last.best, last.steps - 1
+
+
+def _examine(
+    x: Array, value: Array, gradient: Array, curvature: Array, box: Box | None, stopping: Stopping
+) -> Solution:
+    free = jnp.ones(x.shape, bool) if box is None else box.allows(x, -gradient)
+    inverse, pivot = invert_definite(curvature, free)
+    step = -times(inverse, gradient)
+    distance = jnp.sqrt(jnp.abs(jnp.sum(step * gradient)))
+    small = (distance <= stopping.distance) & (jnp.max(jnp.abs(step)) <= stopping.step)
+    converged = small & (pivot > 0) & (distance <= stopping.per_pivot * pivot) & jnp.isfinite(value)
+    return Solution(x, value, gradient, curvature, free, inverse, pivot, step, distance, converged)
+
+
+def _for_line_searches(objective: Objective) -> Callable[[Array], Array]:
+    """The value alone, which optax's line searches can differentiate in either mode."""
+
+    @jax.custom_jvp
+    def value_fn(x: Array) -> Array:
+        return objective(x)[0]
+
+    @value_fn.defjvp
+    def value_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        value, gradient, _ = objective(primals[0])
+        return value, jnp.sum(gradient * tangents[0])
+
+    return value_fn

@@ -1,0 +1,103 @@
+"""Damped Newton steps inside a trust region, for problems that first-order steps leave unfinished."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from jaxsurv.numerics._linear import times
+from jaxsurv.optim._box import Box, descent
+
+_DAMPINGS = 24
+_MAX_RADIUS = 8.0
+
+
+class _Point(NamedTuple):
+    x: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+
+
+class NewtonState(NamedTuple):
+    base: _Point
+    radius: Array
+    on_trial: Array
+    """The last step went uphill, and the present point is the attempt to recover from it."""
+
+
+def rounding(value: Array) -> Array:
+    """The change in an objective that rounding alone can explain."""
+    noise: Array = 64 * jnp.finfo(value.dtype).eps * (16.0 + jnp.abs(value))
+    return noise
+
+
+def damped_newton() -> optax.GradientTransformationExtraArgs:
+    """Newton's method on a flat vector; `update` needs `params`, `value=`, `box=` and the Hessian as `curvature=`.
+
+    A step that goes uphill gets one short step more before it is taken back. Along a narrow, curved valley
+    the first step leaves the floor and the second returns to it, much further on than a monotone step gets.
+    """
+
+    def init(params: Array) -> NewtonState:
+        zero = jnp.zeros_like(params)
+        base = _Point(params, jnp.asarray(jnp.inf, params.dtype), zero, jnp.outer(zero, zero))
+        return NewtonState(base, jnp.ones((), params.dtype), jnp.bool_(False))
+
+    def update(
+        updates: Array,
+        state: NewtonState,
+        params: Array,
+        *,
+        value: Array,
+        curvature: Array,
+        box: Box,
+        **_: Any,
+    ) -> tuple[Array, NewtonState]:
+        here, base = _Point(params, value, updates, curvature), state.base
+        usable = jnp.isfinite(value + jnp.sum(updates) + jnp.sum(curvature))
+        accepted = usable & (value <= base.value + rounding(value))
+        recover = usable & ~accepted & ~state.on_trial
+
+        s = params - base.x
+        length = jnp.linalg.norm(s)
+        predicted = -jnp.sum(s * (base.gradient + 0.5 * times(base.hessian, s)))
+        promising = state.on_trial | (base.value - value + rounding(value) >= 0.5 * predicted)
+        grown = jnp.clip(jnp.where(state.on_trial, 1.3, 2.0) * length, state.radius, _MAX_RADIUS)
+        radius = jnp.where(accepted & promising, grown, state.radius)
+        radius = jnp.where(accepted | recover, radius, 0.25 * jnp.fmin(length, radius))
+
+        origin = jax.tree.map(lambda new, old: jnp.where(accepted | recover, new, old), here, base)
+        step = _trusted_step(origin, jnp.where(recover, 0.25 * length, radius), box)
+        base = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), here, base)
+        return origin.x - params + step, NewtonState(base, radius, recover)
+
+    return optax.GradientTransformationExtraArgs(init, update)
+
+
+def _trusted_step(point: _Point, radius: Array, box: Box) -> Array:
+    """The least damped step that fits the radius, from a ladder of dampings that are solved side by side."""
+    pull = jnp.where(box.allows(point.x, -point.gradient), point.gradient, 0)
+    enough = jnp.linalg.norm(pull) / radius + jnp.sum(jnp.abs(point.hessian))
+    # The lowest rung damps little enough to take a full step along a flat direction.
+    least = (
+        1e-15 * jnp.min(jnp.abs(jnp.diagonal(point.hessian))) + 1e-9 * jnp.linalg.norm(pull) / radius + 1e-300
+    )
+    identity = jnp.eye(point.x.size, dtype=point.x.dtype)
+
+    def attempt(damping: Array) -> tuple[Array, Array]:
+        step, definite = descent(point.x, point.gradient, point.hessian + damping * identity, box)
+        return step, definite & (jnp.linalg.norm(step) <= radius)
+
+    def narrow(_: int, search: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        low, high, _step = search
+        rungs = jnp.linspace(low, high, _DAMPINGS)
+        steps, fits = jax.vmap(attempt)(jnp.exp(rungs))
+        first = jnp.argmax(fits.at[-1].set(True))
+        return rungs[jnp.maximum(first - 1, 0)], rungs[first], steps[first]
+
+    step = jax.lax.fori_loop(0, 2, narrow, (jnp.log(least), jnp.log(2 * enough + least), point.x))[2]
+    step = jnp.where(jnp.isfinite(step), step, 0.0)
+    return box.shorten(point.x, step)
