@@ -1,0 +1,130 @@
+"""What each estimator maximises. Every criterion is a weighted sum of one term a row."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsurv._errors import unknown_name
+from jaxsurv.estimation._likelihood import Rows, log_likelihood
+from jaxsurv.models._law import Law
+from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._quadrature import probability_rule
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """An estimator. `prepare` turns complete samples, as sorted log times, into the rows that `term` takes."""
+
+    title: str
+    term: Callable[[Law, Any, Sequence[Array]], Array]
+    prepare: Callable[[Law, Floats], Any] | None = None
+
+    @property
+    def is_likelihood(self) -> bool:
+        """Whether its curvature is an information matrix."""
+        return self.term is log_likelihood
+
+
+class _Ranked(NamedTuple):
+    log_time: Any
+    position: Any
+    weight: Any
+    log_spread: Any = None
+
+
+def _midpoint_ranks(law: Law, log_time: Floats) -> _Ranked:
+    n = log_time.shape[1]
+    position = np.broadcast_to((np.arange(n) + 0.5) / n, log_time.shape)
+    return _Ranked(log_time, position, np.ones_like(log_time))
+
+
+def _cramer_von_mises(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
+    term: Array = -((jnp.exp(law.tails(row.log_time, *theta)[0]) - row.position) ** 2)
+    return term
+
+
+def _anderson_darling(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
+    log_cdf, log_sf = law.tails(row.log_time, *theta)
+    term: Array = 1 + 2 * (row.position * log_cdf + (1 - row.position) * log_sf)
+    return term
+
+
+def _log_spread(log_time: Floats) -> Floats:
+    """The log standard deviation. Dividing by it moves no optimum, and makes the tolerances free of units."""
+    largest = log_time[:, -1:]
+    return largest + np.log(np.maximum(np.exp(log_time - largest).std(axis=1, keepdims=True), 1e-12))
+
+
+def _plotting_positions(law: Law, log_time: Floats) -> _Ranked:
+    n = log_time.shape[1]
+    columns = np.broadcast_arrays(log_time, np.arange(1, n + 1) / (n + 1), 1.0, _log_spread(log_time))
+    return _Ranked(*columns)
+
+
+def _percentile(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
+    fitted = law.log_quantile(jnp.log(row.position), jnp.log1p(-row.position), *theta, guess=row.log_time)
+    return -((jnp.exp(fitted - row.log_spread) - jnp.exp(row.log_time - row.log_spread)) ** 2)
+
+
+class _Moments(NamedTuple):
+    order: Any
+    moment: Any
+    weight: Any
+    log_spread: Any
+
+
+def _sample_l_moments(law: Law, log_time: Floats) -> _Moments:
+    from scipy.stats import lmoment
+
+    count, log_spread = len(law.names), _log_spread(log_time)
+    moments = lmoment(np.exp(log_time - log_spread), np.arange(1, count + 1), axis=1, standardize=False)
+    return _Moments(*np.broadcast_arrays(np.arange(count), moments.reshape(count, -1).T, 1.0, log_spread))
+
+
+def _l_moment(law: Law, row: _Moments, theta: Sequence[Array]) -> Array:
+    # The far nodes carry the mean of a heavy tail. A law that cannot be evaluated there loses only them.
+    rule = probability_rule(nodes=145, reach=6.0)
+    legendre = np.polynomial.legendre.legvander(2 * np.exp(rule.log_cdf) - 1, len(law.names) - 1).T
+    dtype = row.moment.dtype
+    log_cdf, log_sf = jnp.asarray(rule.log_cdf, dtype), jnp.asarray(rule.log_sf, dtype)
+    log_quantile = jax.vmap(lambda lower, upper: law.log_quantile(lower, upper, *theta))(log_cdf, log_sf)
+    known = jnp.isfinite(log_quantile) | (jnp.minimum(log_cdf, log_sf) > -25)
+    log_weights = jnp.asarray(np.log(rule.weights), dtype)
+    mass = jnp.where(known, jnp.exp(log_quantile + log_weights - row.log_spread), 0.0)
+    # When the last node still matters, the mean is infinite or out of the rule's reach.
+    settled = mass[jnp.max(jnp.where(known, jnp.arange(known.size), 0))] <= 1e-7 * jnp.sum(mass)
+    moment = jnp.sum(jnp.asarray(legendre, dtype)[row.order] * mass)
+    term: Array = -(jnp.where(settled, moment - row.moment, jnp.nan) ** 2)
+    return term
+
+
+def _spacings(law: Law, log_time: Floats) -> Rows:
+    """The gaps between neighbours as interval-censored rows. A tie is an exact row: it gives its density."""
+    edge = np.full((len(log_time), 1), np.inf)
+    lower, upper = np.hstack([-edge, log_time]), np.hstack([log_time, edge])
+    tied = lower == upper
+    return Rows(lower, tied, np.ones_like(lower), np.where(tied, np.inf, upper))
+
+
+_CRITERIA = {
+    "mle": Criterion("maximum likelihood", log_likelihood),
+    "cvm": Criterion("minimum Cramer-von Mises distance", _cramer_von_mises, _midpoint_ranks),
+    "percentile": Criterion("least squares on percentiles", _percentile, _plotting_positions),
+    "lmoments": Criterion("the method of L-moments", _l_moment, _sample_l_moments),
+    "ad": Criterion("minimum Anderson-Darling distance", _anderson_darling, _midpoint_ranks),
+    "spacings": Criterion("maximum product of spacings", log_likelihood, _spacings),
+}
+METHODS = tuple(_CRITERIA)
+COMPLETE_ONLY = tuple(name for name, criterion in _CRITERIA.items() if criterion.prepare)
+MLE, L_MOMENTS = _CRITERIA["mle"], _CRITERIA["lmoments"]
+
+
+def criterion_of(method: str) -> Criterion:
+    if not isinstance(method, str) or method not in _CRITERIA:
+        raise unknown_name("method", method, METHODS)
+    return _CRITERIA[method]

@@ -1,0 +1,65 @@
+"""The outcome of a search, in sentences."""
+
+import numpy as np
+
+from jaxsurv.estimation._criteria import L_MOMENTS, MLE
+from jaxsurv.estimation._problem import Problem, take
+from jaxsurv.estimation._solve import Search
+from jaxsurv.estimation._starts import has_scale
+from jaxsurv.estimation._status import Status
+from jaxsurv.estimation._verdict import is_spike, travel
+
+
+def values_text(params: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in params.items())
+
+
+def escape_route(problem: Problem, search: Search) -> str:
+    """Where the highest lane is heading, as a clause; empty when that is not plain."""
+    summit = take(search.trail.points, [search.verdicts[0].summit])
+    moved = travel(problem, summit, search.starts[0])[0]
+    limits = [ends[int(move > 0)] for ends, move in zip(problem.coordinates.limits, moved, strict=True)]
+    leaving = (np.abs(moved) > max(2.0, np.abs(moved).max() / 4)) & (
+        (moved > 0) | np.isinf(problem.coordinates.lower)
+    )
+    parts = [
+        f"{name} tends to {limit:g}".replace("to inf", "to infinity").replace("-inf", "minus infinity")
+        for name, limit, leaves in zip(problem.law.names, limits, leaving, strict=True)
+        if leaves
+    ]
+    return f" as {' and '.join(parts)}" if parts else ""
+
+
+def failure(problem: Problem, search: Search, weight: float) -> str:
+    """Why there is no estimate, and what to try."""
+    law, points, verdict = problem.law, search.trail.points, search.verdicts[0]
+    height = points.value[verdict.summit]
+    if not np.isfinite(height):
+        cause = f"{law.name} could not be evaluated on these data from any start: it overflows or gives NaN."
+    elif problem.criterion is L_MOMENTS:
+        cause = f"No {law.name} law with a finite mean was found to have the L-moments of this sample."
+    elif verdict.status == Status.NOT_CONVERGED:
+        cause = f"The search for {law.name} stopped at a point that is not a maximum."
+    elif problem.criterion is not MLE:
+        route = escape_route(problem, search)
+        cause = (
+            f"{law.name} has no estimate by {problem.criterion.title}: the criterion keeps improving{route}."
+        )
+    else:
+        summit = problem.parameters(take(points, [verdict.summit]))[0]
+        growth = "grows without bound" if is_spike(problem, take(problem.rows, 0), summit) else "keeps rising"
+        cause = f"The likelihood of {law.name} has no finite maximum on these data: it {growth}"
+        cause += f"{escape_route(problem, search)}."
+    if problem.criterion is MLE and points.clear.any():
+        lane = int(np.where(points.clear, points.value, -np.inf).argmax())
+        params = dict(zip(law.names, problem.parameters(take(points, lane)), strict=True))
+        cause += (
+            f" A lower local maximum lies at {values_text(params)} (log-likelihood "
+            f"{points.value[lane] * weight:.6g}, against at least {height * weight:.6g}); "
+            "to fit it, give it as the start and switch the search off."
+        )
+    if not has_scale(law):
+        return f"{cause} This law has no scale parameter, so it depends on the unit of time: try scaled({law.name})."
+    if verdict.status == Status.NOT_CONVERGED:
+        return f"{cause} Try another start or seed; for a law of your own, write it in log space."
+    return f"{cause} The data do not determine all its parameters: try a simpler law, or fix a parameter."

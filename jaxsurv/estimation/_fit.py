@@ -1,0 +1,175 @@
+"""`fit`: one law, one sample, no start needed."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxsurv._errors import DataError, FitError, warn
+from jaxsurv.data._sample import Sample, as_sample, sorted_rows
+from jaxsurv.estimation._block import errors
+from jaxsurv.estimation._criteria import MLE, Criterion, criterion_of
+from jaxsurv.estimation._explain import escape_route, failure, values_text
+from jaxsurv.estimation._information import row_scores
+from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
+from jaxsurv.estimation._options import checked_optimizer, checked_seed, model_to_fit
+from jaxsurv.estimation._problem import Points, Problem, take
+from jaxsurv.estimation._result import Fit, Rival
+from jaxsurv.estimation._search import TIE
+from jaxsurv.estimation._solve import Optimizer, Search, Solver
+from jaxsurv.estimation._status import Status
+from jaxsurv.models._model import Model
+from jaxsurv.numerics._precision import in_float64
+
+_MOST_RIVALS = 5
+
+
+@in_float64
+def fit(
+    model: Model | str,
+    sample: Sample | Any,
+    *,
+    method: str = "mle",
+    start: Mapping[str, float] | None = None,
+    search: bool = True,
+    optimizer: Optimizer = None,
+    seed: int = 0,
+) -> Fit:
+    """Fit a law to a sample.
+
+    Args:
+        method: "mle", or for complete data "cvm", "percentile", "lmoments", "ad" or "spacings".
+        start: One more starting point, by parameter name. None is needed.
+        search: With False, only `start` is used, and the result is the maximum near it.
+        optimizer: Any optax optimiser, in place of Barzilai-Borwein for the first pass.
+        seed: Chooses the search's starting points.
+
+    Raises:
+        DataError: The input is not valid.
+        FitError: There is no maximum to report; the message says why.
+    """
+    model, sample, criterion = model_to_fit(model), as_sample(sample), criterion_of(method)
+    if not search and start is None:
+        raise DataError("With search=False the fit needs start=, a value for each parameter.")
+    given = None if start is None else model._vector(start)[None]
+    rows, weight = normalised(_rows(model, sample, criterion, method))
+    solver = Solver(
+        model._law,
+        criterion,
+        rows,
+        batch=False,
+        optimizer=checked_optimizer(optimizer),
+        seed=checked_seed(seed),
+    )
+    found = solver.search(np.zeros(1, np.intp), None if search else 0, given)
+    problem, (status, lane, _) = solver.problem, found.verdicts[0]
+    if status > Status.NOT_IDENTIFIED:
+        raise FitError(failure(problem, found, weight), status.label)
+
+    point = _polished(problem, take(found.trail.points, [lane]))
+    theta, se = problem.parameters(point)[0], errors(problem, point)[0] / np.sqrt(weight)
+    loglik = (
+        point.value[0] * weight
+        if criterion is MLE
+        else row_scores(model._law, MLE, take(rows, 0), theta)[0].sum()
+    )
+    params, se_by_name = (dict(zip(model.parameters, values.tolist(), strict=True)) for values in (theta, se))
+    on_bound = tuple(name for name, free in zip(model.parameters, point.free[0], strict=True) if not free)
+    rivals = _rivals(problem, found, weight) if criterion is MLE else ()
+    second_pass = not found.trail.first_pass[np.abs(found.trail.points.value - point.value) <= TIE].any()
+
+    notes = []
+    if status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
+        notes.append(_caution(problem, found, point))
+        warn(notes[0])
+    if on_bound:
+        notes.append(
+            f"On a bound: {values_text({name: params[name] for name in on_bound})}. Such a parameter has no "
+            "standard error, and those of the others hold it fixed."
+        )
+    if rivals:
+        gap = loglik - rivals[0].loglik
+        height = (
+            "An equally high maximum" if gap <= TIE * weight else f"Another local maximum, {gap:.3g} lower,"
+        )
+        notes.append(f"{height} lies at {values_text(rivals[0].params)}.")
+    if not criterion.is_likelihood:
+        notes.append(
+            f"No standard errors are computed for {criterion.title}; a study at the fitted law gives them."
+        )
+    if not search:
+        notes.append("The search was off: this is the maximum near the start, and a higher one may exist.")
+    if second_pass:
+        notes.append("The first optimiser did not finish; damped Newton steps did.")
+    outcome = (float(loglik), status.label, on_bound, rivals, second_pass, tuple(notes))
+    return Fit(model, sample, method, params, se_by_name, *outcome, _correlation(problem, point))
+
+
+def _rows(model: Model, sample: Sample, criterion: Criterion, method: str) -> Rows:
+    if not sample.events > 0:
+        raise DataError(
+            "The sample has no failures: every row is censored, so no law can be estimated from it. "
+            "Check the event flags: 1 or true marks a failure."
+        )
+    if criterion.prepare is None:
+        return rows_of(sample)
+    if not sample.event.all():
+        raise DataError(
+            f'The method "{method}" is not defined for censored data, and this sample has censored rows. '
+            'Use method="mle".'
+        )
+    time, event = sorted_rows(sample, f'The method "{method}"')
+    if len(time) < len(model.parameters):
+        raise DataError(
+            f'The method "{method}" needs at least as many observations as {model.name} has parameters.'
+        )
+    return Rows(np.log(time)[None], event[None], np.ones((1, len(time))))
+
+
+def _polished(problem: Problem, point: Points) -> Points:
+    """The maximum to the last digits, so that the curvature is taken at the estimate itself."""
+    if not point.regular[0]:
+        return point
+    finer = problem.refine(np.zeros(1, np.intp), problem.lanes_at(point.x, point.anchors), 4, distance=1e-9)
+    return finer if finer.regular[0] else point
+
+
+def _correlation(problem: Problem, point: Points) -> Any:
+    with np.errstate(all="ignore"):
+        scale = np.sign(problem.coordinates.slopes(point.x, point.anchors)[0]) / np.sqrt(
+            np.diagonal(point.inverse[0])
+        )
+        return point.inverse[0] * np.outer(scale, scale)
+
+
+def _rivals(problem: Problem, found: Search, weight: float) -> tuple[Rival, ...]:
+    points, chosen = found.trail.points, found.verdicts[0].lane
+    theta = problem.parameters(points)
+    kept = [chosen]
+    for lane in np.flatnonzero(points.clear)[np.argsort(-points.value[points.clear])]:
+        level = np.abs(points.value[kept] - points.value[lane]) <= TIE
+        if not (level & np.isclose(theta[kept], theta[lane], rtol=1e-2, atol=0).all(axis=1)).any():
+            kept.append(int(lane))
+    return tuple(
+        Rival(
+            dict(zip(problem.law.names, theta[lane].tolist(), strict=True)),
+            float(points.value[lane] * weight),
+        )
+        for lane in kept[1 : 1 + _MOST_RIVALS]
+    )
+
+
+def _caution(problem: Problem, found: Search, point: Points) -> str:
+    law = problem.law
+    if found.verdicts[0].status == Status.LOCAL_MAXIMUM:
+        return (
+            f"The likelihood of {law.name} is unbounded: it grows without limit{escape_route(problem, found)}, "
+            "where the density becomes a spike on an observation. This fit is the best regular local maximum."
+        )
+    along = [
+        name for name, lost in zip(law.names, np.isnan(np.diagonal(point.inverse[0])), strict=True) if lost
+    ]
+    return (
+        f"The data do not identify {' and '.join(along)} in {law.name}: a ridge of values has the same "
+        "likelihood, and this fit is one point of it. Fix one of them with .fix() to get standard errors."
+    )

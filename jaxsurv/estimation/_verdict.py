@@ -1,0 +1,144 @@
+"""What a search has found: a maximum, a ridge, a supremum that is not attained, or an unbounded likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsurv.estimation._criteria import L_MOMENTS, MLE
+from jaxsurv.estimation._information import row_scores
+from jaxsurv.estimation._problem import (
+    CLOSE,
+    LARGEST_VARIANCE,
+    LONGEST_LAST_STEP,
+    Indices,
+    Points,
+    Problem,
+    put,
+    take,
+)
+from jaxsurv.estimation._search import TIE, Trail
+from jaxsurv.estimation._status import Status
+from jaxsurv.numerics._precision import Floats
+
+_FAR = 5.0
+"""A coordinate that has moved this far from the typical start is on its way to a limit."""
+_SPIKE = 7.0
+"""The log of how many times denser than its sample's range a law must be at a failure to count as a spike."""
+
+
+class Verdict(NamedTuple):
+    status: Status
+    lane: int
+    """The lane to report; for a failure, the highest one."""
+    summit: int
+    """The highest lane. It differs from `lane` when the likelihood is unbounded."""
+
+
+def status_at(problem: Problem, points: Points) -> Indices:
+    """The status of lanes that are taken as the answer."""
+    interior = np.where(points.free.all(axis=1), Status.CONVERGED, Status.BOUNDARY)
+    if problem.criterion is L_MOMENTS:
+        # The closest approach to equations that have no solution is not an estimate.
+        return np.where(points.value < -1e-8, Status.NO_FINITE_MAXIMUM, interior)
+    return interior
+
+
+def judge(problem: Problem, trail: Trail, lanes: Indices, starts: Floats) -> Verdict:
+    """The verdict on one sample, from its `lanes` of the trail and the parameters that they started at."""
+    points = trail.points
+    lanes = lanes[np.argsort(-points.value[lanes], kind="stable")]
+    summit = int(lanes[0])
+    if not np.isfinite(points.value[summit]):
+        return Verdict(Status.NOT_CONVERGED, summit, summit)
+    rows = take(problem.rows, trail.samples[summit])
+    top = lanes[points.value[lanes] >= points.value[summit] - TIE]
+    if not points.clear[top].any() and (nullity := _nullity(problem, rows, starts)):
+        for lane in top[np.argsort(np.abs(travel(problem, take(points, top), starts)).max(axis=1))]:
+            if _on_ridge(points, lane, nullity):
+                return Verdict(Status.NOT_IDENTIFIED, lane, lane)
+    elif points.regular[top].any():
+        lane = _preferred(points, top[points.regular[top]])
+        return Verdict(Status(status_at(problem, take(points, [lane]))[0]), lane, lane)
+
+    highest = take(points, [summit])
+    if problem.criterion is MLE and is_spike(problem, rows, problem.parameters(highest)[0]):
+        maxima = lanes[points.clear[lanes]]
+        if maxima.size:
+            lane = _preferred(points, maxima[points.value[maxima] >= points.value[maxima[0]] - TIE])
+            return Verdict(Status.LOCAL_MAXIMUM, lane, summit)
+        return Verdict(Status.NO_FINITE_MAXIMUM, summit, summit)
+    escaping = np.abs(travel(problem, highest, starts)).max() > _FAR or _has_levelled_off(
+        take(points, summit)
+    )
+    return Verdict(Status.NO_FINITE_MAXIMUM if escaping else Status.NOT_CONVERGED, summit, summit)
+
+
+def travel(problem: Problem, points: Points, starts: Floats) -> Floats:
+    """How far each coordinate has moved from the typical start."""
+    typical = np.broadcast_to(np.median(starts, axis=0), points.x.shape)
+    return points.x - problem.coordinates.of(typical, points.anchors)
+
+
+def is_spike(problem: Problem, rows: Points, theta: Floats) -> bool:
+    """A likelihood can grow without bound only through the density at some failure."""
+    terms = row_scores(problem.law, problem.criterion, rows, theta)[0]
+    finite = rows.log_time[np.isfinite(rows.log_time)]
+    exact = (terms + rows.log_time)[rows.event]
+    return bool(exact.size and exact.max() + np.log(np.ptp(finite) or 1.0) > _SPIKE)
+
+
+def _preferred(points: Points, lanes: Indices) -> int:
+    """Of equal maxima, the one whose earlier parameters are free, so that twins resolve the same way always."""
+    return int(lanes[np.lexsort((~points.clear[lanes], *(~points.free[lanes]).T[::-1]))[0]])
+
+
+def _nullity(problem: Problem, rows: Points, starts: Floats) -> int:
+    """How many directions change no row's term, wherever one looks."""
+    size = starts.shape[1]
+    ranks = []
+    for theta in starts[:12]:
+        scores = row_scores(problem.law, problem.criterion, rows, theta)[1]
+        if np.isfinite(scores).all():
+            # Rows and columns are brought to one size, since neither changes the rank.
+            for axis in (0, 1, 0):
+                scores = scores / np.maximum(np.abs(scores).max(axis=axis, keepdims=True), 1e-300)
+            ranks.append(int(np.linalg.matrix_rank(scores, rtol=1e-10)))
+            if ranks[-1] == size:
+                break
+    return size - max(ranks, default=size)
+
+
+def _spectrum(point: Points) -> tuple[Floats, Floats, Floats]:
+    """Eigenvalues and eigenvectors of the free curvature at unit diagonal, and the scales that give it that."""
+    curvature = point.curvature[np.ix_(point.free, point.free)]
+    scale = np.sqrt(np.abs(np.diagonal(curvature)))
+    scale[scale < 1e-7] = 1.0
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature / np.outer(scale, scale)))
+    return values, vectors, scale
+
+
+def _on_ridge(points: Points, lane: int, nullity: int) -> bool:
+    """Whether the lane is a maximum across a flat ridge. If so, its covariance becomes NaN along the ridge."""
+    point = take(points, lane)
+    values, vectors, scale = _spectrum(point)
+    flat = np.abs(values) < 1e-8
+    if not 0 < flat.sum() <= nullity or (values[~flat] < 0).any():
+        return False
+    across = vectors[:, ~flat] / scale[:, None]
+    inverse = across / values[~flat] @ across.T
+    gradient = point.gradient[point.free]
+    if np.abs(gradient / scale).max() > CLOSE or np.abs(inverse @ gradient).max() > LONGEST_LAST_STEP:
+        return False
+    if inverse.max() > LARGEST_VARIANCE:
+        return False
+    along = np.abs(vectors[:, flat]).max(axis=1) > 1e-5
+    inverse[along] = inverse[:, along] = np.nan
+    whole = np.zeros_like(point.inverse)
+    whole[np.ix_(point.free, point.free)] = inverse
+    put(points, lane, point._replace(inverse=whole))
+    return True
+
+
+def _has_levelled_off(point: Points) -> bool:
+    """No slope is left, though the curvature shows no maximum: the value has reached its limit."""
+    return bool(np.abs(point.gradient[point.free]).max(initial=0.0) < 1e-6)
