@@ -17,7 +17,9 @@ from jaxsurv.models._baselines import (
 from jaxsurv.models._catalogue import CatalogueEntry, catalogue, get
 from jaxsurv.models._constraints import Constraint, interval, nonnegative, positive, real
 from jaxsurv.models._declare import model
+from jaxsurv.models._declare_generator import generator
 from jaxsurv.models._distribution import Distribution
+from jaxsurv.models._formula import formula
 from jaxsurv.models._generator import Generator
 from jaxsurv.models._model import Model
 from jaxsurv.models._named import (
@@ -27,6 +29,8 @@ from jaxsurv.models._named import (
     dbx,
     exponential_geometric,
     exponential_poisson,
+    gamma,
+    generalized_gamma,
     inverse_rayleigh,
     linear_failure_rate,
     lomax,
@@ -55,7 +59,11 @@ __all__ = [
     "exponential",
     "exponential_geometric",
     "exponential_poisson",
+    "formula",
+    "gamma",
+    "generalized_gamma",
     "generalized_linear_exponential",
+    "generator",
     "generators",
     "get",
     "gompertz",

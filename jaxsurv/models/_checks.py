@@ -51,6 +51,7 @@ def check_law(
     gives: str = "the log survival function",
     log_hazard: Callable[..., Array] | None = None,
     quantile: Callable[..., Array] | None = None,
+    quantile_option: str = "quantile=",
     also_at: Mapping[str, float] | None = None,
 ) -> None:
     """Raise `DataError` unless `law` is a lifetime law, and the optional extras agree with it.
@@ -65,7 +66,7 @@ def check_law(
 
     def evaluate(log_t: Array, theta: Array) -> dict[str, Array]:
         terms = law.terms(log_t, *theta)
-        values = {"log_sf": terms.log_sf, "log_hazard": terms.log_hazard}
+        values = {"log_cdf": terms.log_cdf, "log_sf": terms.log_sf, "log_hazard": terms.log_hazard}
         if log_hazard is not None:
             values["written"] = log_hazard(log_t, *theta)
         if quantile is not None:
@@ -81,7 +82,7 @@ def check_law(
     with np.errstate(all="ignore"):
         _require_survival(law.name, gives, [row["log_sf"] for row in rows], places)
         for row, place in zip(rows, places, strict=True):
-            _require_agreement(law.name, row, place)
+            _require_agreement(law.name, row, place, quantile_option)
 
 
 def _describe(names: Sequence[str], vector: Floats) -> str:
@@ -129,21 +130,28 @@ def _fault(log_sf: Floats) -> str | None:
     return None
 
 
-def _require_agreement(name: str, row: Mapping[str, Floats], place: str) -> None:
+def _require_agreement(name: str, row: Mapping[str, Floats], place: str, quantile_option: str) -> None:
     log_sf, log_hazard = row["log_sf"], row["log_hazard"]
     # Only the body is compared: a law written naively is itself inexact in its tails.
     body = (log_sf < -1e-5) & (log_sf > -12) & np.isfinite(log_hazard) & _MODERATE
-    time = np.exp(_LOG_TIMES)
+    time, total = np.exp(_LOG_TIMES), np.exp(row["log_cdf"]) + np.exp(log_sf)
+    if (wrong := (log_sf <= 0) & _MODERATE & (np.abs(total - 1) > _TOLERANCE)).any():
+        at = np.flatnonzero(wrong)[wrong.sum() // 2]
+        raise DataError(
+            f"The two tails of {name} disagree: {place}at t={time[at]:.3g}, F + S is {total[at]:.7g}, not 1. "
+            "Derive one from the other with jaxsurv.log1mexp."
+        )
     if "written" in row and (wrong := body & ~(np.abs(row["written"] - log_hazard) < _TOLERANCE)).any():
         at = np.flatnonzero(wrong)[wrong.sum() // 2]
         raise DataError(
-            f"log_hazard= disagrees with {name}: {place}at t={time[at]:.3g} it gives {row['written'][at]:.8g}, "
-            f"but the law implies {log_hazard[at]:.8g}. Correct it, or leave it out to have it derived."
+            f"log_hazard= disagrees with {name}: {place}at t={time[at]:.3g} it gives "
+            f"{row['written'][at]:.8g}, but the law implies {log_hazard[at]:.8g}. "
+            "Correct it, or leave it out."
         )
     steep = body & (log_hazard + log_sf + _LOG_TIMES > np.log(1e-6))
     if "time" in row and (wrong := steep & ~(np.abs(row["time"] / time - 1) < _TOLERANCE)).any():
         at = np.flatnonzero(wrong)[wrong.sum() // 2]
         raise DataError(
-            f"quantile= disagrees with {name}: {place}at q={-np.expm1(log_sf[at]):.6g} it gives "
+            f"{quantile_option} disagrees with {name}: {place}at q={-np.expm1(log_sf[at]):.6g} it gives "
             f"{row['time'][at]:.8g}, but the law implies {time[at]:.8g}. Correct it, or leave it out."
         )

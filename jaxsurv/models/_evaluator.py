@@ -48,8 +48,8 @@ def _in_chunks(kernel: Callable[..., Array], *columns: Floats) -> Floats:
     return joined[..., :count].reshape(joined.shape[:-1] + columns[0].shape)
 
 
-def _limit(log_t: Floats, values: Floats) -> float:
-    """Where `values` is heading: the level on which it settles, an infinity, or NaN if it wanders."""
+def limit(log_t: Floats, values: Floats) -> float:
+    """Where `values` is heading: the level on which it settles, an infinity, or NaN if unclear."""
     finite = np.isfinite(values)
     log_t, values = log_t[finite], values[finite]
     if values.size < 4:
@@ -59,8 +59,11 @@ def _limit(log_t: Floats, values: Floats) -> float:
     if not moving[-1]:
         # Rounding grows with log t, so the first settled value is the best.
         return float(values[np.flatnonzero(moving).max(initial=-1) + 2])
-    direction = np.sign(steps[-3:])
-    return float(direction[-1] * np.inf) if (direction == direction[-1]).all() else np.nan
+    with np.errstate(over="ignore"):
+        slopes = steps[-3:] / np.abs(np.diff(log_t[-4:]))
+    # A slope that fades may be levelling off at a value that the law's arithmetic does not reach.
+    steady = (slopes[1:] * np.sign(slopes[0]) >= 0.98 * np.abs(slopes[:-1])).all()
+    return float(np.sign(slopes[0]) * np.inf) if steady and moving[-3:].all() else np.nan
 
 
 class Evaluator:
@@ -80,9 +83,7 @@ class Evaluator:
         before, beyond = log_cdf == -np.inf, log_sf == -np.inf
         log_pdf = np.where(~np.isfinite(log_pdf) & (before | beyond), -np.inf, log_pdf)
         log_hazard = np.where(~np.isfinite(log_hazard) & before, -np.inf, log_hazard)
-        if (lost := ~np.isfinite(log_hazard) & beyond).any():
-            overflows = self.at_infinity.log_hazard == np.inf and self._reaches_overflow
-            log_hazard = np.where(lost, np.inf if overflows else np.nan, log_hazard)
+        log_hazard = np.where(~np.isfinite(log_hazard) & beyond, np.nan, log_hazard)
         values = np.array([log_cdf, log_sf, log_hazard, log_pdf])
         if np.isinf(log_t).any():
             values[:, log_t == -np.inf] = np.array(self.at_zero)[:, None]
@@ -102,12 +103,19 @@ class Evaluator:
         """The log of the share that never fails; -inf for a proper law."""
         return float(self.at_infinity.log_sf)
 
+    def log_pdf_at_zero(self, cdf_power: float = 0.0) -> float:
+        """The limit of log(f F^cdf_power) at the origin."""
+        log_cdf, log_sf, _, log_pdf = self._ladder
+        usable = np.isfinite(log_cdf) & np.isfinite(log_pdf) & (log_cdf < log_sf)
+        if usable.sum() < 4:
+            # The density has vanished before the ladder could get a foothold on it.
+            return -np.inf
+        with np.errstate(over="ignore"):
+            return limit(_LADDER[usable][::-1], (log_pdf[usable] + cdf_power * log_cdf[usable])[::-1])
+
     @cached_property
     def at_zero(self) -> Values:
-        outwards = np.where(np.isfinite(self._ladder.log_cdf), self._ladder.log_pdf, np.nan)[::-1]
-        log_pdf = _limit(_LADDER[::-1], outwards)
-        # A density too narrow for the ladder to find is 0 at the origin.
-        log_pdf = -np.inf if np.isfinite(outwards).sum() < 4 else log_pdf
+        log_pdf = self.log_pdf_at_zero()
         return Values(*np.array([-np.inf, 0.0, log_pdf, log_pdf]))
 
     @cached_property
@@ -116,15 +124,9 @@ class Evaluator:
         last, next_to_last = np.append(np.flatnonzero(~np.isnan(log_sf))[::-1], [0, 0])[:2]
         if np.isfinite(log_sf[last]) and np.isclose(log_sf[last], log_sf[next_to_last], rtol=1e-13, atol=0):
             return Values(*np.array([log_cdf[last], log_sf[last], -np.inf, -np.inf]))
-        hazard = _limit(_LADDER, np.where(np.isfinite(log_sf), log_hazard, np.nan))
+        hazard = limit(_LADDER, np.where(np.isfinite(log_sf) & (log_sf < log_cdf), log_hazard, np.nan))
         return Values(*np.array([0.0, -np.inf, hazard, -np.inf]))
 
     @cached_property
     def _ladder(self) -> Values:
         return self.raw(_LADDER)
-
-    @property
-    def _reaches_overflow(self) -> bool:
-        """Whether log S runs on past the smallest double, as it does when a law is written in log space."""
-        log_sf = self._ladder.log_sf
-        return bool(np.any(np.isfinite(log_sf) & (log_sf < -750.0)))

@@ -56,5 +56,7 @@ odd_weibull = Generator(
 odd_log_logistic = Generator(
     "odd_log_logistic", mapping(maps.odd_log_logistic, maps.undo_odd_log_logistic), alpha=positive
 )
+beta_g = Generator("beta_g", mapping(maps.beta_g, None), a=positive, b=positive)
+gamma_g = Generator("gamma_g", mapping(maps.gamma_g, None), b=positive)
 scaled = Generator("scaled", _scaled, scale=positive)
 cure = Generator("cure", _cure, p_fail=interval(0, 1, closed="right"))

@@ -4,6 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsurv.models._law import Tails
+from jaxsurv.numerics._incomplete_beta import beta_tails
+from jaxsurv.numerics._incomplete_gamma import gamma_tails
 from jaxsurv.numerics._logspace import (
     LOG_HALF,
     log1mexp,
@@ -88,6 +90,14 @@ def burr_xii(log_cdf: Array, log_sf: Array, alpha: Array, beta: Array) -> Tails:
 
 def undo_burr_xii(log_cdf: Array, log_sf: Array, alpha: Array, beta: Array) -> Tails:
     return undo_odd_log_logistic(*undo_lehmann(log_cdf, log_sf, beta), alpha)
+
+
+def beta_g(log_cdf: Array, log_sf: Array, a: Array, b: Array) -> Tails:
+    return beta_tails(a, b, log_cdf, log_sf)
+
+
+def gamma_g(log_cdf: Array, log_sf: Array, b: Array) -> Tails:
+    return gamma_tails(b, log_cumulative_hazard(log_cdf, log_sf))
 
 
 def _smaller_tail(log_cdf: Array, log_sf: Array, sigma: Array) -> tuple[Array, Array, Array]:

@@ -19,9 +19,10 @@ from jaxsurv.models._baselines import (
 from jaxsurv.models._composition import rearranged
 from jaxsurv.models._constraints import interval, nonnegative
 from jaxsurv.models._generator import Generator, generate, mapping
-from jaxsurv.models._generators import burr_x, burr_xii, exponentiated, lehmann, transmuted
+from jaxsurv.models._generators import burr_x, burr_xii, exponentiated, gamma_g, lehmann, transmuted
 from jaxsurv.models._law import Tails
 from jaxsurv.models._model import Model
+from jaxsurv.numerics._incomplete_gamma import gamma_tails
 from jaxsurv.numerics._logspace import ratio, tails_of_log_cumulative_hazard
 
 
@@ -43,6 +44,15 @@ def _dbx_tails(log_t: Array, theta1: Array, theta2: Array) -> Tails:
     return maps.burr_x_of_odds(ratio(jnp.ones_like(log_cdf), jnp.expm1(-log_cdf)), log_cdf, theta1)
 
 
+# These two know log H, which gamma_g would have to recover from the tails.
+def _gamma_tails(log_t: Array, shape: Array, rate: Array) -> Tails:
+    return gamma_tails(shape, log_t + jnp.log(rate))
+
+
+def _generalized_gamma_tails(log_t: Array, shape: Array, scale: Array, k: Array) -> Tails:
+    return gamma_tails(k, shape * (log_t - jnp.log(scale)))
+
+
 _geometric_minimum = Generator(
     "geometric_minimum",
     mapping(
@@ -60,6 +70,15 @@ _poisson_minimum = Generator(
     "poisson_minimum", mapping(maps.poisson_minimum, maps.undo_poisson_minimum), lam=nonnegative
 )
 
+gamma = _named("gamma", generate(gamma_g, exponential), _gamma_tails, shape="b", rate="rate")
+generalized_gamma = _named(
+    "generalized_gamma",
+    generate(gamma_g, weibull),
+    _generalized_gamma_tails,
+    shape="shape",
+    scale="scale",
+    k="b",
+)
 inverse_rayleigh = _named("inverse_rayleigh", inverse_weibull.fix(beta=2), a="alpha")
 lomax = _named("lomax", generate(lehmann, loglogistic.fix(shape=1)), shape="a", scale="scale")
 linear_failure_rate = _named("linear_failure_rate", linear_exponential.fix(alpha=1), theta="lam")

@@ -4,10 +4,12 @@
 """
 
 from jaxsurv.models._generators import (
+    beta_g,
     burr_x,
     burr_xii,
     cure,
     exponentiated,
+    gamma_g,
     kumaraswamy,
     lehmann,
     marshall_olkin,
@@ -18,10 +20,12 @@ from jaxsurv.models._generators import (
 )
 
 __all__ = [
+    "beta_g",
     "burr_x",
     "burr_xii",
     "cure",
     "exponentiated",
+    "gamma_g",
     "kumaraswamy",
     "lehmann",
     "marshall_olkin",
