@@ -1,0 +1,59 @@
+"""Monte Carlo p-values, critical values, and their errors."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxsurv.numerics._precision import Floats
+
+
+def _tie_floor(statistic: ArrayLike) -> Floats:
+    """A discrete statistic ties with its bootstrap copies only up to rounding, and a tie is an exceedance."""
+    value = np.asarray(statistic, dtype=float)
+    return np.asarray(value * (1 - 1e-12 * np.sign(value)))
+
+
+def bootstrap_pvalue(observed: ArrayLike, null: Floats) -> Floats:
+    """(1 + exceedances) / (1 + defined statistics) along the last axis of `null`; NaN when there are none."""
+    defined = np.sum(~np.isnan(null), axis=-1)
+    exceeding = np.sum(null >= _tie_floor(observed)[..., None], axis=-1)
+    return np.where(np.isnan(observed) | (defined == 0), np.nan, (1 + exceeding) / (1 + defined))
+
+
+def ordered(statistics: Floats) -> Floats:
+    return np.sort(statistics[~np.isnan(statistics)])
+
+
+def pooled_pvalue(observed: Floats, pool: Floats) -> Floats:
+    """The same p-value for many statistics against one `ordered` pool."""
+    exceeding = pool.size - np.searchsorted(pool, _tie_floor(observed))
+    return np.where(np.isnan(observed) | (pool.size == 0), np.nan, (1 + exceeding) / (1 + pool.size))
+
+
+def share_mcse(share: ArrayLike, count: ArrayLike) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.asarray(np.sqrt(np.multiply(share, np.subtract(1, share)) / count))
+
+
+def pooled_rate(pvalues: Floats, pool_size: int, level: float) -> tuple[float, float]:
+    """The rejection rate, and an error that includes the noise of the pooled critical value.
+
+    That noise moves the test's true level by `shift`, and the rate by as much as it changes over that span.
+    """
+    if not pvalues.size:
+        return math.nan, math.nan
+    shift = float(share_mcse(level, pool_size))
+    below, rate, above = (float(np.mean(pvalues <= level + steps * shift)) for steps in (-2, 0, 2))
+    return rate, math.hypot(share_mcse(rate, pvalues.size), (above - below) / 4)
+
+
+def critical_value(pool: Floats, level: float) -> tuple[float, float]:
+    """The value that a statistic must exceed to have a p-value of at most `level`, and its error."""
+    exceedances = math.floor(level * (pool.size + 1) + 1e-9)
+    if not 1 <= exceedances <= pool.size:
+        return math.nan, math.nan
+    index, spread = pool.size - exceedances, math.sqrt(pool.size * level * (1 - level))
+    low, high = max(index - math.ceil(2 * spread), 0), min(index + math.ceil(2 * spread), pool.size - 1)
+    slope = (float(pool[high]) - float(pool[low])) / (high - low) if high > low else math.nan
+    return float(pool[index]), spread * slope

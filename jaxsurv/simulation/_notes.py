@@ -1,0 +1,80 @@
+"""What a reader must know about a study's numbers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxsurv.simulation._summary import Row, Summary
+
+_WORRYING_SHARE = 0.2
+
+
+def notes_on(summaries: list[Summary], estimates: list[Row], tests: list[Row]) -> list[str]:
+    settings = [note for summary in summaries for note in _on_settings(summary)]
+    return list(dict.fromkeys([*settings, *_on_counts(estimates, tests)]))
+
+
+def warnings_on(replicates: int, estimates: list[Row], tests: list[Row]) -> Iterator[str]:
+    """When so many replicates are left out that the rest are a biased selection."""
+    for rows, count, what, name in (
+        (estimates, "failed", "fits failed", "method"),
+        (tests, "undefined", "statistics were undefined", "test"),
+    ):
+        worst = max(rows, key=lambda row: row[count], default=None)
+        if worst is not None and worst[count] > _WORRYING_SHARE * replicates:
+            where = ", ".join(
+                f"{key} = {worst[key]}" for key in ("law", "censoring", "n", name) if key in worst
+            )
+            yield (
+                f"{worst[count]:,} of {replicates:,} {what} ({where}). The summaries describe only the "
+                "other replicates, which are not a random selection."
+            )
+
+
+def _on_settings(summary: Summary) -> Iterator[str]:
+    scenario, true = summary.entry.scenario, summary.entry.true
+    family = scenario.law.name
+    if scenario.methods or any(planned.test.needs_fit for planned in scenario.tests):
+        if scenario.start is None:
+            yield f"Each fit of {family} used the full search, with no start."
+        else:
+            where = "at the truth" if np.array_equal(scenario.start, true) else "at the given values"
+            yield (
+                f"Fits of {family} started {where}, which finds the nearby maximum and may miss the best. "
+                'start="search" runs the full search, as on real data.'
+            )
+    if scenario.methods and np.isnan(true).any():
+        yield (
+            f"The truth is not known to be a member of {family}, so its parameters have no true values, "
+            "bias, MSE or coverage."
+        )
+    if any(planned.test.needs_fit for planned in scenario.tests) and set(scenario.methods) - {"mle"}:
+        yield "Tests use the maximum-likelihood estimates, whatever the method."
+    for test in summary.tests:
+        draws = test.planned.draws
+        if test.planned.calibration == "pooled":
+            yield (
+                "Pooled calibration takes its critical values from one bootstrap draw of each replicate. It "
+                "approximates the full bootstrap, and its errors include the noise of those values."
+            )
+            draws = summary.replicates
+        if draws and min(test.levels) * (draws + 1) < 1 - 1e-9:
+            least = 1 / (draws + 1)
+            yield f"With {draws} bootstrap draws no p-value is below {least:.3g}; lower levels never reject."
+
+
+def _on_counts(estimates: list[Row], tests: list[Row]) -> Iterator[str]:
+    if any(row["failed"] for row in estimates):
+        yield "Failed fits are left out of the summaries; the table of outcomes counts each status."
+    if any(row["no_se"] for row in estimates):
+        yield (
+            "Coverage is among the fits that have a standard error. The others, counted in no_se, lie on a "
+            "bound or come from a method that gives none."
+        )
+    if any(row["undefined"] for row in tests):
+        yield (
+            "Rejection rates are among the replicates that have a p-value. The others, counted in undefined, "
+            "had a failed fit, too few failures, or no value for the statistic."
+        )
+    if any(row["failed_refits"] for row in tests):
+        yield "Bootstrap samples that could not be refitted are left out, and counted in failed_refits."

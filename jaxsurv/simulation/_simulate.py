@@ -1,0 +1,156 @@
+"""`simulate`: a Monte Carlo study of estimators and tests."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jaxsurv._errors import DataError, unknown_name, warn
+from jaxsurv.models._distribution import Distribution
+from jaxsurv.models._model import Model
+from jaxsurv.numerics._precision import in_float64
+from jaxsurv.simulation import _options
+from jaxsurv.simulation._checkpoint import Checkpoint
+from jaxsurv.simulation._draws import Draws
+from jaxsurv.simulation._lifetimes import label
+from jaxsurv.simulation._notes import notes_on, warnings_on
+from jaxsurv.simulation._plan import Entry, plan
+from jaxsurv.simulation._runner import progress_bar, run_blocks
+from jaxsurv.simulation._scenario import Records
+from jaxsurv.simulation._schemes import Scheme
+from jaxsurv.simulation._study import Study
+from jaxsurv.simulation._summary import ESTIMATE_COLUMNS, TEST_COLUMNS, Summary
+from jaxsurv.simulation._workers import Workers
+from jaxsurv.statistics._test import Test
+
+MAX_VALUES_IN_A_BLOCK = 10**8
+
+
+@in_float64
+def simulate(
+    law: Distribution | Sequence[Distribution],
+    n: int | Sequence[int],
+    replicates: int = 10_000,
+    censoring: Scheme | Sequence[Scheme | None] | None = None,
+    model: Model | str | None = None,
+    methods: Sequence[str] = ("mle",),
+    tests: Sequence[Test | str] = (),
+    seed: int = 0,
+    levels: Sequence[float] = (0.01, 0.05, 0.10),
+    calibration: str | int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    *,
+    start: str | Mapping[str, float] | None = None,
+    confidence: float = 0.95,
+    draws: str = "keep",
+    device: Any = None,
+    block_size: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Draw, censor, fit and test `replicates` samples for every law, censoring scheme and size given.
+
+    Replicate i at size n depends only on (seed, n, i), so blocks, workers and interruptions change nothing.
+
+    Args:
+        law: The truth, or a list of them.
+        n: The sample size, or a list of them.
+        replicates: The number of samples for each combination.
+        censoring: A scheme from `jaxsurv.censoring`, None for complete samples, or a list of either.
+        model: What is fitted, when not the truth's own family.
+        methods: Estimators, as in `fit`. With none, only the tests are studied.
+        tests: Tests of the fitted family, or their command-line names. They use maximum likelihood.
+        seed: A whole number from 0 up.
+        levels: The nominal levels of the tests.
+        calibration: Where p-values come from: "asymptotic", "pooled" (one bootstrap draw a sample), or a
+            count of bootstrap draws a sample. By default asymptotic, or pooled for a test that has none.
+        checkpoint: A folder that keeps finished blocks. The same call resumes from it.
+        executor: A `concurrent.futures` executor or a Dask client, in place of this machine's threads.
+        start: "truth", "search" (the full search of `fit`), or parameter values by name. By default the
+            truth when it is in the fitted family, and otherwise the search.
+        confidence: The nominal coverage of the Wald intervals.
+        draws: "keep" each replicate's results, "drop" them, or leave them on "disk" in `checkpoint`.
+        device: "cpu", "gpu", or some of `jax.devices()`. By default all the devices that JAX finds.
+        block_size: Replicates in a block. By default it suits the device and n.
+        threads: Blocks that run at once. By default one for each core that this process may use.
+        progress: Whether to draw a bar on standard error. By default only on a terminal.
+    """
+    replicates = _options.whole_number(replicates, "replicates", 1, _options.MAX_REPLICATES)
+    checked_levels, confidence = _options.checked_levels(levels), _options.fraction(confidence, "confidence")
+    entries = plan(law, n, censoring, model, methods, tests, calibration, start, seed)
+    _check_draws(draws, checkpoint, replicates * sum(len(entry.scenario.methods) or 1 for entry in entries))
+    if block_size is not None:
+        most = MAX_VALUES_IN_A_BLOCK // max(entry.scenario.n for entry in entries)
+        block_size = _options.whole_number(block_size, "block_size", 1, most)
+    summaries = [Summary(entry, checked_levels, confidence) for entry in entries]
+    kept: list[list[Records]] | None = [[] for _ in entries] if draws == "keep" else None
+    resumed = 0
+    with (
+        Workers(executor, device, threads) as workers,
+        progress_bar(replicates * len(entries), progress) as advance,
+    ):
+        folder = None if checkpoint is None else Checkpoint(checkpoint, entries)
+        scenarios = [entry.scenario for entry in entries]
+        for index, records, stored in run_blocks(scenarios, replicates, workers, folder, block_size):
+            summaries[index].add(records)
+            if summaries[index].replicates == replicates:
+                summaries[index].close(keep_pools=draws != "drop")
+            if kept is not None:
+                kept[index].append(records)
+            resumed += stored * len(records)
+            advance(len(records))
+    history = [f"{resumed:,} of {replicates * len(entries):,} replicates came from the checkpoint."] * bool(
+        resumed
+    )
+    if folder and folder.damaged:
+        history.append(f"Damaged blocks in the checkpoint were recomputed: {folder.damaged}.")
+    source = None if draws == "drop" else Draws(summaries, kept, folder)
+    return _study(summaries, model is not None, confidence, source, history)
+
+
+def _check_draws(draws: Any, checkpoint: Any, rows: int) -> None:
+    if not isinstance(draws, str) or draws not in ("keep", "drop", "disk"):
+        raise unknown_name("value of draws=", draws, ("keep", "drop", "disk"))
+    if draws == "disk" and checkpoint is None:
+        raise DataError("draws='disk' leaves the draws in the checkpoint, so give checkpoint= a folder.")
+    if draws == "keep" and rows > _options.MAX_STORED:
+        raise DataError(
+            f"This study has {rows:,} draws, and at most {_options.MAX_STORED:,} are kept in memory. Use "
+            "draws='drop', or draws='disk' with a checkpoint."
+        )
+
+
+def _study(
+    summaries: list[Summary], named_model: bool, confidence: float, draws: Draws | None, history: list[str]
+) -> Study:
+    import pandas as pd
+
+    entries, replicates = [summary.entry for summary in summaries], summaries[0].replicates
+    estimates = [row for summary in summaries for row in summary.estimate_rows()]
+    tests = [row for summary in summaries for row in summary.test_rows()]
+    cautions = list(warnings_on(replicates, estimates, tests))
+    for caution in cautions:
+        warn(caution)
+    model = entries[0].scenario.law.name if named_model else None
+    return Study(
+        estimates=pd.DataFrame(estimates, columns=[*entries[0].key, *ESTIMATE_COLUMNS]),
+        tests=pd.DataFrame(tests, columns=[*entries[0].key, *TEST_COLUMNS]),
+        outcomes=pd.DataFrame([row for summary in summaries for row in summary.outcome_rows()]),
+        notes=(*cautions, *notes_on(summaries, estimates, tests), *history),
+        title=_title(entries, model),
+        laws=tuple({id(entry.truth): entry.truth for entry in entries}.values()),
+        model=model,
+        replicates=replicates,
+        seed=entries[0].scenario.seed,
+        confidence=confidence,
+        _draws=draws,
+    )
+
+
+def _title(entries: list[Entry], model: str | None) -> str:
+    laws = dict.fromkeys(entry.key.get("law", label(entry.truth)) for entry in entries)
+    schemes = dict.fromkeys(entry.key.get("censoring", str(entry.scheme)) for entry in entries)
+    drawn = f"{len(laws)} laws" if len(laws) > 1 else next(iter(laws))
+    censored = f"{len(schemes)} censoring schemes" if len(schemes) > 1 else f"censoring {next(iter(schemes))}"
+    fitted = "" if model is None else f", fitted by {model}"
+    return f"Samples from {drawn} with {'no censoring' if list(schemes) == ['none'] else censored}{fitted}"
