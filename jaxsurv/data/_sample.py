@@ -1,5 +1,7 @@
 """`Sample`: validated lifetimes, with their censoring, weights and entry times."""
 
+import copy
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -177,6 +179,11 @@ class Sample:
         bounds = np.column_stack([np.where(self.time == 0, -np.inf, self.time), upper])
         return CensoredData(interval=np.repeat(bounds, _counts(self, purpose), axis=0))
 
+    def _labelled(self, name: str | None, unit: str | None, notes: tuple[str, ...]) -> Self:
+        sample = copy.copy(self)
+        sample.__setstate__({"name": name, "unit": unit, "notes": notes})
+        return sample
+
     def _counts_text(self) -> str:
         text = f"{counted(self.n, 'observation')}, {counted(self.events, 'failure')}"
         if self.upper is not None:
@@ -221,10 +228,10 @@ def as_sample(data: Any) -> Sample:
     """A `Sample` from a Sample, a bundled name, a path, a DataFrame, CensoredData or a list of times."""
     if isinstance(data, Sample):
         return data
-    if isinstance(data, str):
-        from jaxsurv.data import datasets
+    if isinstance(data, str | os.PathLike) or is_instance(data, "pandas", "DataFrame"):
+        from jaxsurv.data._read import read
 
-        return datasets.load(data)
+        return read(data)
     return Sample(data)
 
 

@@ -92,7 +92,7 @@ def test_equivalent_data_have_one_form():
 
 
 def test_scipy_both_ways():
-    data = stats.CensoredData(uncensored=[3], left=[2], right=[5, 5], interval=[[2, 4]])
+    data = stats.CensoredData(uncensored=[3.0], left=[2.0], right=[5.0, 5.0], interval=[[2.0, 4.0]])
     sample = js.Sample(data)
     assert_array_equal(sample.time, [3, 0, 5, 5, 2])
     assert_array_equal(sample.upper, [3, 2, inf, inf, 4])

@@ -1,0 +1,86 @@
+"""What the text of one cell can mean: nothing, a number under either decimal mark, or a date."""
+
+import math
+import re
+from datetime import date
+from numbers import Number
+from typing import Any
+
+_PLAIN = str.maketrans(
+    {
+        **dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " "),
+        **dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\x1a", ""),
+        **dict.fromkeys("∗＊", "*"),
+        **dict.fromkeys("⁺＋", "+"),
+        **dict.fromkeys("−–—", "-"),
+        "’": "'",
+        **{chr(0xFF10 + digit): str(digit) for digit in range(10)},
+    }
+)
+_MISSING = {"", "na", "n/a", "nan", "null", ".", "-", "?", "*", "#n/a", "#null!", "<na>", "nat"}
+_CLOCK = r"(?:[T ]+\d{1,2}:\d\d.*)?"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}"
+    rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}){_CLOCK}",
+    re.IGNORECASE,
+)
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[ '{thousands}])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    if decimal == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
+    digits = rf"(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"([-+]?(?:(?:{digits})(?:e[-+]?\d+)?|inf(?:inity)?))(?P<mark> ?[*+])?", re.I | re.A)
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", " ',"), ",": str.maketrans(",", ".", " '.")}
+
+
+def plain(text: str) -> str:
+    """Text without invisible characters, and with typographic signs in their ASCII forms."""
+    return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
+
+
+def clean(cell: Any) -> Any:
+    """A cell without its padding, or None if it stands for a missing value."""
+    if not isinstance(cell, str):
+        return None if cell != cell else cell
+    text = plain(cell).strip()
+    if text.startswith(("'", '="')):  # how spreadsheets force a number to be text
+        text = text.removeprefix("=").strip("'\"")
+    return None if text.lower() in _MISSING else text
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not plain(cell).strip())
+
+
+def number(cell: Any, decimal: str) -> tuple[float, bool]:
+    """A clean cell's value (NaN if it is no number), and whether * or + marks it as censored."""
+    if isinstance(cell, str):
+        if match := _NUMBER[decimal].fullmatch(cell):
+            return float(match[1].translate(_TO_PYTHON[decimal])), match["mark"] is not None
+    elif isinstance(cell, Number) and not isinstance(cell, bool | complex):
+        return float(cell), False  # type: ignore[arg-type]
+    return math.nan, False
+
+
+def is_number(cell: Any) -> bool:
+    return any(not math.isnan(number(clean(cell), decimal)[0]) for decimal in ".,")
+
+
+def is_date(cell: Any) -> bool:
+    cell = clean(cell)
+    return isinstance(cell, date) or (isinstance(cell, str) and _DATE.fullmatch(cell) is not None)
+
+
+def is_value(cell: Any) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def label(cell: Any) -> str:
+    """A cell as text, with whole numbers written the same whichever type holds them."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16 else str(cell)

@@ -1,0 +1,207 @@
+"""Text in columns: finding the separator, and splitting the rows."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from jaxsurv._errors import DataError
+from jaxsurv.data._reading._cells import is_blank, is_number, is_value
+from jaxsurv.data._reading._header import Layout, Row, build_table, column_names, find_layout
+from jaxsurv.data._reading._listing import list_table, looks_like_list
+from jaxsurv.data._reading._names import key
+from jaxsurv.data._reading._numbers import decimal_shown_by
+from jaxsurv.data._reading._options import SEPARATORS, Options, option, quoted
+from jaxsurv.data._reading._table import PREVIEW_ROWS, Table
+
+# pandas splits longer texts than this; the csv module, which knows each row's line, splits the rest.
+BULK_CHARACTERS = 200_000
+_ONE_COLUMN = "\x1f"
+_TRIAL_ROWS = 120
+
+
+def text_table(text: str, options: Options) -> Table:
+    if not text or text.isspace():
+        raise DataError("The file is empty. Check that this is the right file, and that it was saved.")
+    separator = options.delimiter
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):  # Excel's convention
+        separator, text = separator or declared[1], text[declared.end() - 1 :]
+    if options.layout == "list":
+        return list_table(text, options)
+    detected = separator is None
+    separator = separator or _find_separator(text, options)
+    if separator == " ":
+        text = text.replace("\t", " ")
+    rows = list(islice(_rows(text, separator), PREVIEW_ROWS))
+    layout = find_layout(rows, options)
+    if options.layout is None and not options.columns and looks_like_list(text, rows, layout, separator):
+        return list_table(text, options)
+    if detected and separator == "," and layout.header is None:
+        _refuse_split_numbers(rows[layout.body :], options)
+
+    names = column_names(rows, layout, delimited=True)
+    table = (
+        _bulk_table(text, rows, layout, names, separator, options) if len(text) > BULK_CHARACTERS else None
+    )
+    if table is None:
+        rows = list(_rows(text, separator))
+        table = build_table(rows, layout, names)
+        _reject_misaligned(table, rows[layout.body :], separator)
+    table.separator = separator
+    return table
+
+
+def _rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
+    """The rows that are not blank. The csv module lets an unclosed quote swallow the lines after it."""
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for match in re.finditer(r"[^\n]*\n|[^\n]+", text):
+            taken.append(match[0].strip() + "\n" if separator == " " else match[0])
+            yield taken[-1]
+
+    line = 1
+    try:
+        for cells in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
+            if strict and len(taken) > 1:
+                next(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
+                if _hides_rows(taken, separator, len(cells)):
+                    raise csv.Error
+            if not is_blank("".join(cells)):
+                yield Row(line, cells)
+            line += len(taken)
+            taken.clear()
+    except csv.Error:
+        if strict:
+            raise DataError(
+                f'Line {line} opens a quote (") that runs over other rows, or has a very long cell. Correct it.'
+            ) from None
+
+
+def _hides_rows(lines: list[str], separator: str, width: int) -> bool:
+    """Whether the lines of one quoted cell are each a full row, as when " is used as a ditto mark."""
+    rows = [line.rstrip("\n").split(separator) for line in lines if line.strip()]
+    return width > 1 and all(len(row) >= width and any(map(is_value, row)) for row in rows)
+
+
+def _find_separator(text: str, options: Options) -> str:
+    def trial(separator: str) -> list[Row]:
+        head = text[:BULK_CHARACTERS]
+        head = head.replace("\t", " ") if separator == " " else head
+        return list(islice(_rows(head, separator, strict=False), _TRIAL_ROWS))
+
+    whole = trial(_ONE_COLUMN)
+    scores = {}
+    for separator in SEPARATORS.values():
+        rows = trial(separator)
+        data = [row for row in rows if any(map(is_value, row.cells))]
+        split = [row for row in data if len(row.cells) > 1]
+        if 2 * len(split) > max(len(data), sum(is_value(row.cells[0]) for row in whole)):
+            header = find_layout(rows, options) if options.header is None else Layout(None, 0)
+            named = header.known if header.header and len(header.header.cells) > 1 else 0
+            digits = sum(len(cell.strip()) for row in split for cell in row.cells if is_value(cell))
+            scores[separator] = (named > 0, separator not in ", ", len(split), digits)
+    best = max(scores, key=scores.__getitem__, default=_ONE_COLUMN)
+    return _ONE_COLUMN if best in ", " and _is_one_column(whole, best, options) else best
+
+
+def _is_one_column(lines: list[Row], separator: str, options: Options) -> bool:
+    """Whether commas or spaces are inside numbers, as in 1,5 and 12 500, and not between columns."""
+    texts = [row.cells[0].strip() for row in lines]
+    first = next((index for index, text in enumerate(texts) if is_number(text)), len(texts))
+    body = texts[first:]
+    if len(body) < 2 or sum(map(is_number, body)) < 0.8 * len(body):
+        return False
+    if first > 0 and any(character.isalpha() for character in texts[first - 1]):
+        return separator == " " or "," not in texts[first - 1]
+    if separator == "," or any(text.count(" ") > 2 for text in body):
+        return separator == "," and options.decimal == ","
+    if options.decimal is None and not options.columns:
+        raise DataError(
+            f"{quoted(next(text for text in body if ' ' in text))} can be one number or several. Pass "
+            f"{option('decimal', '.')} for one number a line, or {option('layout', 'list')} for a list of times."
+        )
+    return options.decimal is not None
+
+
+def _refuse_split_numbers(body: list[Row], options: Options) -> None:
+    """With no header, 12,5 is a number, or a time and a code. Only event codes settle that."""
+    lines = [",".join(row.cells) for row in body]
+    codes = {row.cells[-1] for row in body if len(row.cells) > 1}
+    if options.columns or options.failure is not None or not all(map(is_number, lines)):
+        return
+    if not (codes <= {"0", "1"} or codes <= {"1", "2"}):
+        raise DataError(
+            f"{quoted(next(line for line in lines if ',' in line))} can be one number or two. Pass "
+            f"{option('decimal', ',')} for decimal commas, {option('layout', 'list')} for a list of times, "
+            f"or {option('time', 1)} for columns. If the commas mark thousands, add a header line."
+        )
+
+
+def _reject_misaligned(table: Table, body: list[Row], separator: str) -> None:
+    width = len(table.names)
+    table.reject(
+        np.array([len(row.cells) > width and not is_blank("".join(row.cells[width:])) for row in body]),
+        None,
+        f"it has more than {width} cells; put quotes round any value that contains the separator",
+    )
+    if separator == " ":
+        # Between spaces nothing shows which cell is the missing one.
+        table.reject(np.array([len(row.cells) < width for row in body]), None, f"it has under {width} cells")
+
+
+def _bulk_table(
+    text: str, rows: list[Row], layout: Layout, names: list[str], separator: str, options: Options
+) -> Table | None:
+    """The table by pandas's parser, or None if some line is not simply one row."""
+    import pandas as pd
+
+    table = build_table(rows, layout, names)
+    first = rows[layout.body].line
+    start = 0
+    for _ in range(first - 1):
+        start = text.index("\n", start) + 1
+    body = text[start:].rstrip("\n")
+    decimal = options.decimal or ("." if separator == "," else decimal_shown_by(table, range(len(names))))
+    if decimal == separator:
+        return None
+    group = [i for i, name in enumerate(names) if key(options.group) in (key(name), str(i + 1))]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            frame = pd.read_csv(
+                io.BytesIO(body.encode(errors="replace")),
+                sep=r"\s+" if separator == " " else separator,
+                names=range(len(names)),
+                index_col=False,
+                dtype=dict.fromkeys(group if options.group is not None else [], str),
+                decimal=decimal or "\x1e",  # while the mark is in doubt, numbers that have one stay text
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=["", "NA"],
+                low_memory=False,
+                # The quick parser reads 17 digits, and counts leading zeros among them.
+                float_precision="round_trip" if f"0{decimal}00000000" in body else None,
+            )
+    except (ValueError, pd.errors.ParserWarning):
+        return None
+    if len(frame) != body.count("\n") + 1:
+        return None
+    columns = [frame[column].to_numpy() for column in frame]
+    keep = np.ones(len(frame), bool)
+    if len(suspects := np.flatnonzero(pd.isna(columns[-1]) & (pd.isna(columns[0]) | (separator == " ")))):
+        lines = body.split("\n")
+        found = [next(_rows(lines[row], separator), None) for row in suspects]
+        if separator == " " and any(row and len(row.cells) < len(names) for row in found):
+            return None
+        keep[suspects] = [row is not None for row in found]
+        columns = [column[keep] for column in columns]
+    table.columns, table.places = columns, first + np.flatnonzero(keep)
+    if decimal == "," and options.decimal is None:
+        table.notes.append("Numbers were read with a decimal comma.")
+    return table

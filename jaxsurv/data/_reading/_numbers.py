@@ -1,0 +1,88 @@
+"""A column as numbers: deciding which of "." and "," is the decimal mark."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsurv._errors import DataError
+from jaxsurv.data._checks import Flags, Floats
+from jaxsurv.data._reading._cells import number
+from jaxsurv.data._reading._options import option, quoted
+from jaxsurv.data._reading._table import Table
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class Numbers(NamedTuple):
+    values: Floats
+    marked: Flags
+
+
+def _evidence(cells: Iterable[Any]) -> dict[str, str]:
+    """An example of a cell that needs ".", one that needs "," and one that takes "either", where found."""
+    examples: dict[str, str] = {}
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            fits = [mark for mark in ".," if not math.isnan(number(cell, mark)[0])]
+            if fits:
+                examples.setdefault(fits[0] if len(fits) == 1 else "either", cell)
+    return examples
+
+
+def decimal_shown_by(table: Table, columns: Iterable[int]) -> str | None:
+    marks = _evidence(cell for column in columns for cell in table.preview(column)).keys() - {"either"}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> str:
+    def where(cell: str) -> str:
+        return f"{quoted(cell)} ({table.place(int((index == cells.index(cell)).argmax()))})"
+
+    examples = _evidence(cells)
+    if "." in examples and "," in examples:
+        raise DataError(
+            f"The numbers in {table.title(column)} mix decimal marks: {where(examples['.'])} and "
+            f"{where(examples[','])}. Correct the wrong one, or name the right one with {option('decimal')}."
+        )
+    mark = next((mark for mark in ".," if mark in examples), None)
+    if mark is None and (doubt := examples.get("either")):
+        mark = decimal_shown_by(table, range(len(table.columns)))
+        # Times with three decimals are common. Thousands show up as shorter numbers that have no point.
+        has_whole = any(isinstance(cell, str) and cell.isdecimal() for cell in cells)
+        has_comma = any(isinstance(cell, str) and "," in cell for cell in cells)
+        if mark is None and (has_comma or table.separator == ";" or (has_whole and table.separator != ",")):
+            raise DataError(
+                f"{where(doubt)} in {table.title(column)} can be {number(doubt, '.')[0]:g} or "
+                f"{number(doubt, ',')[0]:g}. Pass {option('decimal', '.')} for the first, or "
+                f"{option('decimal', ',')} for the second."
+            )
+        mark = mark or "."
+    example = examples.get("either") or examples.get(",")
+    if mark and example and not ("." in examples and "." in example):
+        table.notes.append(
+            f"The decimal mark in {table.title(column)} was taken to be a {_MARK_NAMES[mark]}: "
+            f"{quoted(example)} is {number(example, mark)[0]:.12g}."
+        )
+    return mark or "."
+
+
+def read_numbers(table: Table, column: int, *, marks: bool = False, blank: float | None = None) -> Numbers:
+    """Rejects the rows that hold no number. `marks` allows * and +, and `blank` stands in for missing cells."""
+    raw = table.columns[column]
+    if raw.dtype.kind in "fiu":
+        values = raw.astype(np.float64)
+        missing, marked = np.isnan(values), np.zeros(len(raw), bool)
+    else:
+        cells, index = table.distinct(column)
+        decimal = table.decimal or _decimal_mark(table, column, cells, index)
+        parsed = np.array([number(cell, decimal) for cell in cells])
+        values, marked = parsed[index, 0], parsed[index, 1] == 1
+        missing = np.array([cell is None for cell in cells])[index]
+        table.reject((np.isnan(values) & ~missing) | (marked & (not marks)), column, "not a number")
+    if blank is None:
+        table.reject(missing, column, "a value is needed")
+    else:
+        values[missing] = blank
+    return Numbers(values, marked)

@@ -1,0 +1,100 @@
+"""The reader's options, and how its messages spell them."""
+
+import json
+import shlex
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from jaxsurv._errors import DataError
+
+Column = str | int | None
+Codes = str | float | Iterable[str | float] | None
+
+ROLES = ("time", "event", "weights", "entry", "lower", "upper", "start", "end", "group")
+SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "layout": ("table", "list")}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read`, which documents them, and the column that `read_groups` splits by."""
+
+    time: Column = None
+    event: Column = None
+    failure: Codes = None
+    weights: Column = None
+    entry: Column = None
+    lower: Column = None
+    upper: Column = None
+    start: Column = None
+    end: Column = None
+    date_order: str | None = None
+    unit: str | None = None
+    sheet: str | int | None = None
+    header: int | str | None = None
+    layout: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    drop_invalid: bool = False
+    group: Column = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise DataError(f"{option(name)} takes {listed(choices, 'or')}, not {getattr(self, name)!r}.")
+        for role, column in self.columns.items():
+            if isinstance(column, bool) or not isinstance(column, str | int):
+                raise DataError(
+                    f"{option(role)} takes a column's name or number. To give the values, use js.Sample."
+                )
+        if self.header is not None and not str(self.header).isdecimal():
+            raise DataError(f"{option('header')} takes the line of the column names, or 0 if there are none.")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise DataError(f"{option('separator')} takes one character, or {listed(SEPARATORS, 'or')}.")
+        for first, second in (("lower", "upper"), ("start", "end")):
+            if (first in self.columns) != (second in self.columns):
+                raise DataError(f"Give {option(first)} and {option(second)} together.")
+        if len({"time", "lower", "start"} & self.columns.keys()) > 1:
+            raise DataError(
+                f"Give only one of {option('time')}, {option('lower')} and {option('start')}. "
+                f"For late entry use {option('time')} with {option('entry')}."
+            )
+
+    @property
+    def columns(self) -> dict[str, str | int]:
+        """The columns that the user named, by role."""
+        return {role: getattr(self, role) for role in ROLES if getattr(self, role) is not None}
+
+    @property
+    def delimiter(self) -> str | None:
+        if self.separator is None:
+            return None
+        return {**SEPARATORS, "\\t": "\t"}.get(self.separator, str(self.separator))
+
+
+def option(name: str, value: str | int | None = None) -> str:
+    """An option as both Python and the command line spell it: `decimal="," (--decimal ,)`."""
+    flag = "--" + name.replace("_", "-")
+    if value is None:
+        return f"{name}= ({flag})"
+    if value is True:
+        return f"{name}=True ({flag})"
+    return f"{name}={json.dumps(value, ensure_ascii=False)} ({flag} {shlex.quote(str(value))})"
+
+
+def quoted(value: object) -> str:
+    """A user's text for a message: short, and with control characters escaped."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def joined(items: Iterable[str], last: str = "and", limit: int = 12) -> str:
+    texts = list(items)
+    if len(texts) > limit:
+        texts = [*texts[:limit], f"{len(texts) - limit:,} more"]
+    return f"{', '.join(texts[:-1])} {last} {texts[-1]}" if len(texts) > 1 else "".join(texts)
+
+
+def listed(values: Iterable[object], last: str = "and") -> str:
+    return joined(map(quoted, values), last)

@@ -1,0 +1,84 @@
+"""The one form that every source is brought to: named columns of cells, with each row's place."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsurv.data._checks import Flags
+from jaxsurv.data._reading._cells import clean, is_blank
+from jaxsurv.data._reading._options import quoted
+
+# How many rows are looked at to judge a file's layout, or what kind of values a column holds.
+PREVIEW_ROWS = 1000
+
+
+class Problem(NamedTuple):
+    """Rows that cannot be used. `column` holds the offending cell, or is None if the whole row is wrong."""
+
+    rows: Flags
+    column: int | None
+    reason: str
+
+
+@dataclass
+class Table:
+    """Columns are arrays of numbers, or of objects. `notes` and `problems` grow as they are interpreted."""
+
+    names: list[str]
+    columns: list[NDArray[Any]]
+    places: NDArray[Any]
+    place_word: str = "line"
+    separator: str | None = None
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def title(self, column: int) -> str:
+        return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"
+
+    def place(self, row: int) -> str:
+        return f"{self.place_word} {self.places[row]}"
+
+    def preview(self, column: int) -> list[Any]:
+        """The first cells of a column that are not missing."""
+        cells = map(clean, self.columns[column][:PREVIEW_ROWS].tolist())
+        return [cell for cell in cells if cell is not None]
+
+    def used_columns(self) -> list[int]:
+        """Spreadsheets pad a table with columns that have neither a name nor cells."""
+        return [
+            index
+            for index, column in enumerate(self.columns)
+            if self.names[index] or not all(is_blank(cell) or cell != cell for cell in column)
+        ]
+
+    def distinct(self, column: int) -> tuple[list[Any], NDArray[np.intp]]:
+        """A column's different clean cells, and each row's index among them, so that each is parsed once."""
+        cells = self.columns[column]
+        if len(cells) > PREVIEW_ROWS:
+            import pandas as pd
+
+            index, values = pd.factorize(cells, use_na_sentinel=False)
+            return [clean(value) for value in values.tolist()], index
+        seen: dict[Any, int] = {}
+        index = np.array([seen.setdefault(clean(cell), len(seen)) for cell in cells.tolist()], np.intp)
+        return list(seen), index
+
+    def reject(self, rows: Flags, column: int | None, reason: str) -> None:
+        if rows.any():
+            self.problems.append(Problem(rows, column, reason))
+
+    def rejected(self) -> Flags:
+        rows = np.zeros(len(self), bool)
+        for problem in self.problems:
+            rows |= problem.rows
+        return rows
+
+
+def objects(cells: Any) -> NDArray[Any]:
+    return np.fromiter(cells, dtype=object)
