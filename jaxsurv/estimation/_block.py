@@ -14,6 +14,7 @@ from jaxsurv.estimation._problem import Points, Problem, put, take
 from jaxsurv.estimation._solve import Optimizer, Solver
 from jaxsurv.estimation._status import Status
 from jaxsurv.models._law import Law
+from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._precision import Flags, Floats
 
 _SUMMED_AT_ONCE = 64
@@ -91,7 +92,7 @@ def _log_likelihoods(law: Law, rows: Rows, theta: Floats) -> Floats:
     return np.concatenate([_sum_kernel(law, take(rows, group), theta[group]) for group in groups])[:count]
 
 
-@functools.partial(jax.jit, static_argnames="law")
+@functools.partial(kernel, static_argnames="law")
 def _sum_kernel(law: Law, rows: Rows, theta: Array) -> Array:
     terms = jax.vmap(jax.vmap(functools.partial(log_likelihood, law), (0, None)))(rows, tuple(theta.T))
     return terms.sum(axis=1)

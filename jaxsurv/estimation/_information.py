@@ -19,6 +19,7 @@ from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._law import Law
 from jaxsurv.models._model import Model
+from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.numerics._quadrature import probability_rule
 
@@ -74,7 +75,7 @@ def expected_information(law: Law, theta: Array, nodes: int = 85, reach: float =
     return (weights * gradients.T) @ gradients
 
 
-_expected_kernel = jax.jit(expected_information, static_argnames=("law", "nodes", "reach"))
+_expected_kernel = kernel(expected_information, static_argnames=("law", "nodes", "reach"))
 
 
 def _fisher(model: Model, theta: Floats) -> Floats:
@@ -123,7 +124,7 @@ def row_scores(law: Law, criterion: Criterion, rows: Any, theta: Floats) -> tupl
     return np.asarray(terms)[: len(rows.weight)], np.asarray(scores)[: len(rows.weight)]
 
 
-@functools.partial(jax.jit, static_argnames=("law", "criterion"))
+@functools.partial(kernel, static_argnames=("law", "criterion"))
 def _score_kernel(law: Law, criterion: Criterion, rows: Any, theta: Array) -> tuple[Array, Array]:
     def terms(at: Array) -> tuple[Array, Array]:
         values = jax.vmap(lambda row: criterion.term(law, row, tuple(at)))(rows)
@@ -133,7 +134,7 @@ def _score_kernel(law: Law, criterion: Criterion, rows: Any, theta: Array) -> tu
     return values, scores
 
 
-@functools.partial(jax.jit, static_argnames=("law", "kind"))
+@functools.partial(kernel, static_argnames=("law", "kind"))
 def _information_kernel(law: Law, kind: str, rows: Rows, theta: Array) -> Array:
     def log_hazard(row: Rows, at: Any) -> Array:
         return jnp.where(row.event, law.terms(row.log_time, *at).log_hazard, 0.0)

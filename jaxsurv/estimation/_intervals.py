@@ -17,6 +17,7 @@ from jaxsurv.estimation._options import checked_level
 from jaxsurv.estimation._problem import padded_length
 from jaxsurv.models._constraints import Constraint, positive
 from jaxsurv.models._law import Law
+from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._logspace import log_cumulative_hazard
 from jaxsurv.numerics._precision import Floats
 
@@ -80,7 +81,7 @@ def value_and_gradient(function: Callable[..., Any], params: Mapping[str, float]
     return np.asarray(value), np.asarray(gradient)
 
 
-@functools.partial(jax.jit, static_argnames=("law", "curve"))
+@functools.partial(kernel, static_argnames=("law", "curve"))
 def _curve_kernel(law: Law, curve: str, points: Array, theta: Array) -> tuple[Array, Array]:
     def on_log_scale(point: Array, at: Array) -> tuple[Array, Array]:
         if curve == "quantile":

@@ -16,6 +16,7 @@ from jax import Array
 from jaxsurv.estimation._coordinates import Coordinates
 from jaxsurv.estimation._landmarks import Landmarks
 from jaxsurv.models._law import Law
+from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._logspace import tails_of_log_cumulative_hazard
 from jaxsurv.numerics._precision import Floats
 
@@ -36,7 +37,7 @@ class _Design(NamedTuple):
     spread_factor: Floats
 
 
-@functools.partial(jax.jit, static_argnames="law")
+@functools.partial(kernel, static_argnames="law")
 def _quantile_kernel(law: Law, log_hazard: Array, theta: Array) -> Array:
     return jax.vmap(lambda y, at: law.log_quantile(*tails_of_log_cumulative_hazard(y), *at))(
         log_hazard, theta

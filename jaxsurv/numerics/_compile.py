@@ -11,6 +11,8 @@ _OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     # This pass would remove the barriers of `accelerated` before loops are fused.
     "xla_disable_hlo_passes": "cse_barrier_expander",
+    # The newer emitters take three times as long to compile kernels of many small loops.
+    "xla_cpu_use_fusion_emitters": False,
     # Fast minima and maxima drop a NaN, which must instead reach the checks.
     "xla_cpu_enable_fast_min_max": False,
 }
