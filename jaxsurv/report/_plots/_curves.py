@@ -1,0 +1,204 @@
+"""Fitted curves over the estimates that assume no law."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxsurv._errors import DataError
+from jaxsurv.data._nonparametric import kaplan_meier
+from jaxsurv.data._sample import Sample, refuse_intervals
+from jaxsurv.estimation._options import checked_level
+from jaxsurv.numerics._precision import Floats
+from jaxsurv.report._plots._series import (
+    Series,
+    given_entry,
+    long_tailed,
+    series_of,
+    set_time_axis,
+    shared_sample,
+    thinned,
+    time_grid,
+    with_unit,
+)
+from jaxsurv.report._plots._style import BAND, DATA, axes, finish, next_style, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BINS = 1000
+_MOST_TICKS = 200
+
+
+def survival(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -> "Axes":
+    """The Kaplan-Meier estimate, with a tick at each censored time, under each fitted survival curve.
+
+    Args:
+        fits: A `Fit` or a sample, or a list of them, or a dict of them by label.
+        level: The coverage of the pointwise bands, or None for no bands. Several fits of one sample share
+            the Kaplan-Meier band and get none of their own.
+    """
+    series, level = series_of(fits, need_fits=False), _checked(level)
+    for each in series:
+        if each.fit is None:
+            refuse_intervals(each.sample, "The Kaplan-Meier estimate")
+    ax, shared = axes(ax), shared_sample(series)
+    alone = shared is None or sum(each.fit is not None for each in series) == 1
+    banded = [alone and _has_band(each) and not each.origin for each in series]
+    if shared is not None:
+        _draw_kaplan_meier(ax, series[0], level, {"color": DATA, "label": "Kaplan-Meier"}, not any(banded))
+    for each, has_band in zip(series, banded, strict=True):
+        style = next_style(ax) | {"label": plain(each.label)}
+        if shared is None:
+            steps = style if each.fit is None else {"color": style["color"]}
+            _draw_kaplan_meier(ax, each, None if has_band else level, steps, filled=True)
+        if each.fit is not None:
+            grid = time_grid(each)
+            ax.plot(grid, each.fit.distribution.sf(grid) / each.reached, **style)
+            if has_band and level:
+                band = each.fit.survival(grid, level)
+                ax.fill_between(grid, band["lower"], band["upper"], color=style["color"], **BAND)
+    ax.set_ylim(0, 1.02)
+    set_time_axis(ax, series)
+    drawn = any(banded) or any(each.sample.upper is None for each in series)
+    title = _band_title(level if drawn else None)
+    return finish(ax, with_unit("Time", series), given_entry("Survival", series), title=title)
+
+
+def hazard(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -> "Axes":
+    """Each fitted hazard, over the failures per time at risk in bins that hold equally many failures.
+
+    `fits` and `level` are as in `survival`.
+    """
+    series, level = series_of(fits, need_fits=True), _checked(level)
+    ax, shared = axes(ax), shared_sample(series)
+    heights, banded = [], False
+    for each in series:
+        assert each.fit is not None
+        style, grid = next_style(ax), time_grid(each)
+        if each.sample.upper is None and (shared is None or each is series[0]):
+            rates, edges = failure_rates(each.sample, each.origin)
+            look = (
+                {"color": DATA, "label": "Failures per time at risk"} if shared else {"color": style["color"]}
+            )
+            ax.stairs(rates, edges, baseline=None, linewidth=1, **look)
+            heights.append(rates.max())
+        curve = np.asarray(each.fit.distribution.hazard(grid))
+        ax.plot(grid, curve, label=plain(each.label), **style)
+        heights.append(_height(grid, curve))
+        if level and _has_band(each) and (shared is None or len(series) == 1):
+            band, banded = each.fit.hazard(grid, level), True
+            ax.fill_between(grid, band["lower"], band["upper"], color=style["color"], **BAND)
+    _set_rate_axes(ax, series, 1.4 * max(heights))
+    label = with_unit("Hazard", series, "{} (1/{})")
+    return finish(ax, with_unit("Time", series), label, title=_band_title(level if banded else None))
+
+
+def density(fits: Any, *, bins: int | ArrayLike | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Each fitted density over a histogram. Under censoring, a bar holds the Kaplan-Meier mass of its bin.
+
+    Args:
+        fits: A `Fit`, or a list of them, or a dict of them by label.
+        bins: Their number or their edges. By default the number follows the count of failures.
+    """
+    series = series_of(fits, need_fits=True)
+    shared, wide = shared_sample(series), long_tailed(series)
+    all_edges = [_edges(each, bins, wide) for each in series]
+    ax, heights = axes(ax), []
+    for each, edges in zip(series, all_edges, strict=True):
+        assert each.fit is not None
+        style, grid = next_style(ax), time_grid(each)
+        if each.sample.upper is None and (shared is None or each is series[0]):
+            # A failure on the first edge belongs to the first bin.
+            ends = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
+            bars = -np.diff(kaplan_meier(each.sample)(ends)) / np.diff(edges)
+            name = "Data" if each.sample.event.all() else "Data (Kaplan-Meier mass)"
+            look: dict[str, Any] = {"color": DATA, "label": name} if shared else {"color": style["color"]}
+            ax.bar(edges[:-1], bars, np.diff(edges), align="edge", alpha=0.2, edgecolor="white", **look)
+            heights.append(bars.max())
+        curve = np.asarray(each.fit.distribution.pdf(grid)) / each.reached
+        ax.plot(grid, curve, label=plain(each.label), **style)
+        heights.append(_height(grid, curve))
+    _set_rate_axes(ax, series, 1.15 * max(heights))
+    return finish(ax, with_unit("Time", series), given_entry("Density", series))
+
+
+def failure_rates(sample: Sample, origin: float) -> tuple[Floats, Floats]:
+    """(rates, edges) of a hazard that is constant within bins. A bin holds its right edge."""
+    failures, weights = sample.time[sample.event], sample.weights[sample.event]
+    shares = np.linspace(0, 1, int(np.clip(round(math.sqrt(sample.events) / 1.3), 1, 25)) + 1)[1:-1]
+    inner = np.quantile(failures, shares, weights=weights, method="inverted_cdf")
+    edges = np.unique([origin, *inner[inner < failures.max()], sample.time.max()])
+    entry = np.zeros(1) if sample.entry is None else sample.entry
+    exposure = np.diff([sample.weights @ (np.minimum(sample.time, e) - np.minimum(entry, e)) for e in edges])
+    return np.diff([weights[failures <= edge].sum() for edge in edges]) / exposure, edges
+
+
+def _checked(level: float | None) -> float | None:
+    return None if level is None else checked_level(level)
+
+
+def _has_band(series: Series) -> bool:
+    """A band needs every standard error: one that held a parameter on its bound would be too narrow."""
+    return series.fit is not None and all(map(math.isfinite, series.fit.se.values()))
+
+
+def _band_title(level: float | None) -> str | None:
+    return f"{100 * level:g}% pointwise bands" if level else None
+
+
+def _draw_kaplan_meier(
+    ax: "Axes", series: Series, level: float | None, style: dict[str, Any], filled: bool
+) -> None:
+    if series.sample.upper is not None:
+        return
+    curve = kaplan_meier(series.sample, level or 0.95)
+    kept = thinned(len(curve.time))
+    time = np.append(series.origin, curve.time[kept])
+    estimate, lower, upper = (np.append(1, part[kept]) for part in (curve.estimate, curve.lower, curve.upper))
+    colour = style["color"]
+    ax.plot(time, estimate, drawstyle="steps-post", **({"linewidth": 1.1} | style))
+    censored = curve.time[curve.censored > 0]
+    if 0 < len(censored) <= _MOST_TICKS:
+        ax.plot(censored, curve(censored), "|", color=colour, markersize=6)
+    if level:
+        # Each limit runs on to the next time, even where that one has none.
+        corners, lower, upper = np.repeat(time, 2)[1:], np.repeat(lower, 2)[:-1], np.repeat(upper, 2)[:-1]
+        if filled:
+            ax.fill_between(corners, lower, upper, color=colour, **BAND)
+        else:
+            ax.plot(corners, np.column_stack([lower, upper]), color=colour, linewidth=0.7, linestyle=":")
+
+
+def _edges(series: Series, bins: Any, wide: bool) -> Floats:
+    if bins is None:
+        bins = int(np.clip(math.ceil(2 * series.sample.events ** (1 / 3)), 4, 60))
+    if isinstance(bins, int | np.integer) and 1 <= bins <= _MOST_BINS:
+        grid = time_grid(series)
+        return (
+            np.geomspace(grid[0], grid[-1], bins + 1)
+            if wide
+            else np.linspace(series.origin, grid[-1], bins + 1)
+        )
+    edges = np.asarray(bins)
+    listed = edges.dtype.kind in "iuf" and edges.ndim == 1 and 2 <= edges.size <= _MOST_BINS + 1
+    if not (listed and np.isfinite(edges).all() and (edges[1:] > edges[:-1]).all()):
+        raise DataError(f"bins takes a count from 1 to {_MOST_BINS}, or increasing edges, not {bins!r:.60}.")
+    return edges.astype(float)
+
+
+def _height(grid: Floats, curve: Floats) -> float:
+    """The top of a curve, leaving out a pole at the origin."""
+    away = (grid > grid[0] + 0.02 * (grid[-1] - grid[0])) & np.isfinite(curve)
+    return float(curve[away].max(initial=0))
+
+
+def _set_rate_axes(ax: "Axes", series: list[Series], top: float) -> None:
+    set_time_axis(ax, series)
+    if long_tailed(series):
+        ax.set_yscale("log")
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], top * 1e-12))
+    elif top > 0:
+        # An earlier plot on these axes has set its own top.
+        ax.set_ylim(0, top if ax.get_autoscaley_on() else max(top, ax.get_ylim()[1]))

@@ -1,0 +1,137 @@
+"""Plots that show where a law departs from the data."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxsurv._errors import DataError
+from jaxsurv.data._nonparametric import kaplan_meier, total_time_on_test
+from jaxsurv.data._sample import refuse_intervals
+from jaxsurv.estimation._intervals import normal_quantile
+from jaxsurv.estimation._result import Fit
+from jaxsurv.numerics._precision import Floats
+from jaxsurv.report._plots._series import Series, long_tailed, series_of, thinned, with_unit
+from jaxsurv.report._plots._style import DATA, GUIDE, PALETTE, axes, finish, next_style, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxsurv.assessment import GoodnessOfFit
+
+_MOST_MARKERS = 600
+_MOST_LABELLED_CELLS = 10
+
+
+def pp(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """The fitted CDF at each failure time, against the middle of the Kaplan-Meier step there.
+
+    `fits` is a `Fit`, or a list of them, or a dict of them by label.
+    """
+    series = series_of(fits, need_fits=True)
+    positions = [_positions(each, "The P-P plot") for each in series]
+    ax = axes(ax)
+    for each, (time, share) in zip(series, positions, strict=True):
+        assert each.fit is not None
+        _draw_points(ax, each, share, 1 - each.fit.distribution.sf(time) / each.reached)
+    ax.axline((0, 0), (1, 1), **GUIDE)
+    top = min(1.05 * max(ax.dataLim.x1, ax.dataLim.y1), 1.02)
+    ax.set(xlim=(0, top), ylim=(0, top))
+    return finish(ax, "Empirical probability", "Fitted probability", legend="upper left")
+
+
+def qq(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Each failure time, against the fitted quantile at the middle of its Kaplan-Meier step.
+
+    `fits` is as in `pp`.
+    """
+    series = series_of(fits, need_fits=True)
+    positions = [_positions(each, "The Q-Q plot") for each in series]
+    ax = axes(ax)
+    for each, (time, share) in zip(series, positions, strict=True):
+        assert each.fit is not None
+        _draw_points(ax, each, each.fit.distribution.isf((1 - share) * each.reached), time)
+    if long_tailed(series):
+        ax.set(xscale="log", yscale="log")
+    ends = [min(ax.dataLim.x0, ax.dataLim.y0), max(ax.dataLim.x1, ax.dataLim.y1)]
+    ax.plot(ends, ends, **GUIDE)
+    labels = with_unit("Fitted quantile", series), with_unit("Observed time", series)
+    return finish(ax, *labels, legend="upper left")
+
+
+def ttt(samples: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """The scaled total time on test: above the diagonal for a rising hazard, below it for a falling one.
+
+    `samples` is a sample or a `Fit`, or a list of them, or a dict of them by label.
+    """
+    if isinstance(samples, Fit):
+        samples = samples.sample
+    series = series_of(samples, need_fits=False)
+    curves = [total_time_on_test(each.sample) for each in series]
+    ax = axes(ax)
+    for each, curve in zip(series, curves, strict=True):
+        kept = thinned(len(curve.time))
+        ax.plot(curve.fraction[kept], curve.scaled_time[kept], label=plain(each.label), **next_style(ax))
+    if "Constant hazard" not in ax.get_legend_handles_labels()[1]:
+        ax.plot([0, 1], [0, 1], label="Constant hazard", **GUIDE)
+    ax.set(xlim=(0, 1), ylim=(0, 1.02))
+    return finish(ax, "Share of the failures", "Scaled total time on test")
+
+
+def cells(result: "GoodnessOfFit", *, ax: "Axes | None" = None) -> "Axes":
+    """The observed and expected failures in each cell of a chi-square test from `goodness_of_fit`."""
+    if "observed" not in getattr(result, "details", ()):
+        raise DataError(
+            "This plot takes the result of js.goodness_of_fit with a test that has cells: "
+            "HazardChiSquare, BagdonaviciusNikulin or NikulinRaoRobson."
+        )
+    table, ax = result.to_frame(), axes(ax)
+    place = np.arange(1, len(table) + 1)
+    ax.bar(place - 0.2, table["observed"], 0.4, color=PALETTE[0], label="Observed")
+    ax.bar(place + 0.2, table["expected"], 0.4, color=PALETTE[4], label=plain(f"Expected by {result.model}"))
+    ax.margins(y=0.3)
+    if len(table) > _MOST_LABELLED_CELLS:
+        ax.locator_params(axis="x", integer=True)
+        return finish(ax, "Cell", "Failures", title=result.test, legend="upper right")
+    ax.set_xticks(np.append(0, place) + 0.5, [f"{edge:.4g}" for edge in [0, *table["upper"]]])
+    return finish(ax, "Time at the edges of the cells", "Failures", title=result.test, legend="upper right")
+
+
+def profile(
+    fit: Fit,
+    parameter: str,
+    *,
+    values: ArrayLike | None = None,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The profile log-likelihood of one parameter. The interval at `level` is the part above the line.
+
+    `values` is as in `Fit.profile`.
+    """
+    if not isinstance(fit, Fit):
+        raise DataError(f"This plot takes the result of js.fit, not a {type(fit).__name__}.")
+    cut = fit.loglik - normal_quantile(level) ** 2 / 2
+    table, ax = fit.profile(parameter, values).sort_values("value"), axes(ax)
+    ax.plot(table["value"], table["loglik"], label=plain(fit.model.name), **next_style(ax))
+    estimate = fit.params[parameter]
+    ax.plot(estimate, fit.loglik, "o", color=DATA, markersize=4.5, label=f"Estimate, {estimate:.4g}")
+    ax.axhline(cut, label=plain(f"Cut for a {100 * level:g}% interval"), **GUIDE)
+    if 0 < 50 * table["value"].min() < table["value"].max():
+        ax.set_xscale("log")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return finish(ax, parameter, "Profile log-likelihood")
+
+
+def _positions(series: Series, purpose: str) -> tuple[Floats, Floats]:
+    """Each failure time and its share. Without ties or censoring, that is (i - 1/2) / n."""
+    refuse_intervals(series.sample, purpose)
+    curve = kaplan_meier(series.sample)
+    failed = np.flatnonzero(curve.events)
+    failed = failed[thinned(len(failed), _MOST_MARKERS)]
+    return curve.time[failed], 1 - (np.append(1, curve.estimate)[failed] + curve.estimate[failed]) / 2
+
+
+def _draw_points(ax: "Axes", series: Series, x: Any, y: Any) -> None:
+    style = next_style(ax, line=False, marker=True)
+    ax.plot(x, y, label=plain(series.label), markerfacecolor="none", **style)

@@ -1,0 +1,117 @@
+"""The fits and samples that one plot shows, and the time axis that they share."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxsurv._errors import DataError
+from jaxsurv.data._sample import Sample, as_sample
+from jaxsurv.estimation._result import Fit
+from jaxsurv.numerics._precision import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_POINTS = 2000
+_GRID = 256
+_LONG_TAIL = 100
+"""The time axis is logarithmic when the largest time is this many medians."""
+
+
+class Series(NamedTuple):
+    label: str
+    sample: Sample
+    fit: Fit | None
+
+    @property
+    def origin(self) -> float:
+        """The earliest entry. The data describe only the units that reached it."""
+        return 0.0 if self.sample.entry is None else float(self.sample.entry.min())
+
+    @property
+    def reached(self) -> float:
+        """The fitted chance of reaching `origin`."""
+        return float(self.fit.distribution.sf(self.origin)) if self.fit and self.origin else 1.0
+
+
+def series_of(given: Any, *, need_fits: bool) -> list[Series]:
+    """One series for a fit or a sample, or for each in a list or a dict by label."""
+    if isinstance(given, Mapping):
+        labels, items = [str(label) for label in given], list(given.values())
+    else:
+        several = isinstance(given, list | tuple) and all(isinstance(item, Fit | Sample) for item in given)
+        labels, items = [], list(given) if several else [given]
+    if not items:
+        raise DataError("There is nothing to plot. Give at least one fit or sample.")
+    fits = [item if isinstance(item, Fit) else None for item in items]
+    if need_fits and None in fits:
+        kind = type(items[fits.index(None)]).__name__
+        raise DataError(f"This plot takes the result of js.fit, or a list or dict of them, not a {kind}.")
+    samples = [item.sample if isinstance(item, Fit) else as_sample(item) for item in items]
+    return list(map(Series, labels or _labels(samples, fits), samples, fits))
+
+
+def _labels(samples: list[Sample], fits: list[Fit | None]) -> list[str]:
+    one_sample = all(_same(sample, samples[0]) for sample in samples)
+    one_method = len({fit.method for fit in fits if fit}) <= 1
+    labels = []
+    for number, (sample, fit) in enumerate(zip(samples, fits, strict=True), 1):
+        data = [] if one_sample and fit else [sample.name or f"sample {number}"]
+        law = [] if fit is None else [fit.model.name if one_method else f"{fit.model.name} ({fit.method})"]
+        labels.append(": ".join(data + law))
+    return labels
+
+
+def _same(first: Sample, second: Sample) -> bool:
+    arrays = ("time", "event", "weights", "upper", "entry")
+    return first is second or all(np.array_equal(getattr(first, a), getattr(second, a)) for a in arrays)
+
+
+def shared_sample(series: list[Series]) -> Sample | None:
+    """The sample, if every series has the same one. It is then drawn once, in black."""
+    return series[0].sample if all(_same(each.sample, series[0].sample) for each in series) else None
+
+
+def known_times(sample: Sample) -> Floats:
+    times = sample.time if sample.upper is None else np.append(sample.time, sample.upper)
+    return times[(times > 0) & np.isfinite(times)]
+
+
+def long_tailed(series: list[Series]) -> bool:
+    times = np.concatenate([known_times(each.sample) for each in series])
+    return bool(times.max() > _LONG_TAIL * np.median(times))
+
+
+def time_grid(series: Series) -> Floats:
+    """Times for a smooth curve over the data, on a linear axis or a logarithmic one."""
+    times = known_times(series.sample)
+    first, last = series.origin or min(times.min() / 2, times.max() / _GRID), times.max()
+    return np.union1d(np.linspace(first, last, _GRID * 3 // 4), np.geomspace(first, last, _GRID // 4))
+
+
+def set_time_axis(ax: "Axes", series: list[Series]) -> None:
+    if long_tailed(series):
+        ax.set_xscale("log")
+    elif ax.get_xscale() == "linear":
+        ax.set_xlim(left=min(each.origin for each in series), auto=None)
+
+
+def with_unit(text: str, series: list[Series], template: str = "{} ({})") -> str:
+    units = {each.sample.unit for each in series}
+    return template.format(text, *units) if len(units) == 1 and None not in units else text
+
+
+def given_entry(text: str, series: list[Series]) -> str:
+    origins = {each.origin for each in series}
+    if origins == {0}:
+        return text
+    return f"{text}, given survival to {f'{origins.pop():g}' if len(origins) == 1 else 'the first entry'}"
+
+
+def thinned(count: int, most: int = MOST_POINTS) -> Any:
+    """The indices of at most `most` of `count` points, with all of those near either end."""
+    if count <= most:
+        return np.arange(count)
+    ends = np.arange(most // 8)
+    return np.unique([*ends, *np.linspace(0, count - 1, most - 2 * len(ends)).astype(int), *count - 1 - ends])

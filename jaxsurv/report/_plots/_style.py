@@ -1,0 +1,73 @@
+"""What all plots share: axes, colours and labels. No global setting of matplotlib is changed."""
+
+from typing import TYPE_CHECKING, Any
+
+from jaxsurv._errors import DataError
+from jaxsurv.report._text import latex, printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colour-blind-safe set, without its yellow, which is too pale for a line on white.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DATA = "#222222"
+GUIDE: dict[str, Any] = {"color": "#777777", "linewidth": 0.9, "linestyle": (0, (4, 3)), "zorder": 1}
+BAND: dict[str, Any] = {"alpha": 0.16, "linewidth": 0}
+SIZE = (5.6, 4.0)
+
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+_LONGEST_LABEL = 60
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    """The user's axes, or those of a new pyplot figure."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise DataError(f"ax= takes one matplotlib Axes, not a {type(ax).__name__}.")
+    return ax
+
+
+def plain(text: object) -> str:
+    """A label that matplotlib shows as it is written."""
+    from matplotlib import rcParams
+
+    shown = printable(text)
+    if len(shown) > _LONGEST_LABEL:
+        shown = shown[: _LONGEST_LABEL - 3] + "..."
+    if rcParams["text.usetex"]:
+        return latex(shown)
+    if rcParams["text.parse_math"]:
+        shown = shown.replace("$", r"\$")
+    # A legend leaves out a label that starts with an underscore.
+    return " " + shown if shown.startswith("_") else shown
+
+
+def next_style(ax: "Axes", *, line: bool = True, marker: bool = False) -> dict[str, Any]:
+    """The look of the next series on these axes. Dashes and markers tell series apart in grey print too."""
+    turn = sum(
+        drawn.get_color() in PALETTE and not str(drawn.get_label()).startswith("_") for drawn in ax.lines
+    )
+    return {
+        "color": PALETTE[turn % len(PALETTE)],
+        "linestyle": _DASHES[turn % len(_DASHES)] if line else "none",
+        "linewidth": 1.6,
+        "marker": _MARKERS[turn % len(_MARKERS)] if marker else "none",
+        "markersize": 4.5,
+    }
+
+
+def finish(ax: "Axes", x: str, y: str, *, title: str | None = None, legend: str = "best") -> "Axes":
+    ax.set_xlabel(plain(x))
+    ax.set_ylabel(plain(y))
+    ax.spines[["top", "right"]].set_visible(False)
+    if count := len(ax.get_legend_handles_labels()[0]):
+        size = "small" if count <= 8 else "x-small"
+        options: dict[str, Any] = {"fontsize": size, "title_fontsize": size, "edgecolor": "none"}
+        ax.legend(loc=legend, title=title and plain(title), framealpha=0.75, handlelength=2.6, **options)
+    return ax

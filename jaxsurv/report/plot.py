@@ -1,0 +1,24 @@
+"""Plots of fits, laws and studies. Each draws on `ax=`, or on a new figure, and returns the axes."""
+
+from jaxsurv.report._plots._curves import density, hazard, survival
+from jaxsurv.report._plots._diagnostics import cells, pp, profile, qq, ttt
+from jaxsurv.report._plots._shapes import shapes
+from jaxsurv.report._plots._studies import bias, coverage, mse, power, sampling_distribution, size
+
+__all__ = [
+    "bias",
+    "cells",
+    "coverage",
+    "density",
+    "hazard",
+    "mse",
+    "power",
+    "pp",
+    "profile",
+    "qq",
+    "sampling_distribution",
+    "shapes",
+    "size",
+    "survival",
+    "ttt",
+]
