@@ -58,6 +58,8 @@ class ChiSquareTest(Test):
     cells: int | None = None
 
     asymptotic: ClassVar[bool] = True
+    _asymptotic_failures_a_cell: ClassVar[int] = 10
+    """With fewer, the chi-square law is not trusted."""
     _constraints: ClassVar[int] = 0
     """The degrees of freedom that the counts lose before anything is estimated."""
 

@@ -91,6 +91,8 @@ class BagdonaviciusNikulin(_HazardTest):
         cells: The number of cells, each with the same expected count. By default it follows the failures.
     """
 
+    _asymptotic_failures_a_cell: ClassVar[int] = 200
+
     def _points(self, block: Block) -> Points:
         axis = _Axis.of(block)
         observed, cell = axis.counts(self._k)

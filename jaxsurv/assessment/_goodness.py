@@ -1,0 +1,169 @@
+"""`goodness_of_fit`: one test of one fitted law."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxsurv._errors import DataError
+from jaxsurv.assessment._choice import doubt_about_bounds, doubt_about_counts
+from jaxsurv.assessment._resampling import Caution, Resampling, announced, noted
+from jaxsurv.assessment._result import GoodnessOfFit
+from jaxsurv.data._sample import Sample, as_sample, sorted_rows
+from jaxsurv.estimation._result import Fit
+from jaxsurv.models._catalogue import get
+from jaxsurv.models._distribution import Distribution
+from jaxsurv.models._model import Model
+from jaxsurv.numerics._precision import Flags, Floats, in_float64
+from jaxsurv.simulation._schemes import Scheme
+from jaxsurv.statistics._block import evaluate_one
+from jaxsurv.statistics._chi_square import ChiSquareTest
+from jaxsurv.statistics._hazard import BagdonaviciusNikulin
+from jaxsurv.statistics._names import as_test
+from jaxsurv.statistics._rnbu import RNBUmgf
+from jaxsurv.statistics._test import Test
+
+
+def goodness_of_fit(
+    fit: Fit | Sample | Any,
+    test: Test | str | None = None,
+    *,
+    bootstrap: int | None = None,
+    seed: int = 0,
+    censoring: Scheme | None = None,
+) -> GoodnessOfFit:
+    """Test whether a fitted law could have produced its sample, which must be complete or right-censored.
+
+    Args:
+        fit: The result of `fit`. `RNBUmgf` always tests the exponential, and also takes a bare sample.
+        test: A test, or one of "hazard" (the default), "bn", "nrr", "ks", "cvm", "ad" and "rnbu".
+        bootstrap: How many samples to draw from the fitted law and refit. 0 asks for the asymptotic p-value;
+            a test that has none then gives only its statistic. Left unset, the p-value is asymptotic where
+            that is known to hold its level, and otherwise from 999 samples.
+        seed: Chooses the bootstrap samples.
+        censoring: The scheme from `jaxsurv.censoring` that censored the data, if it is known. By default the
+            bootstrap draws censoring times from their Kaplan-Meier estimate.
+
+    Raises:
+        DataError: The test does not cover these data or this estimator.
+    """
+    chosen = as_test("hazard" if test is None else test)
+    return announced(assess(fit, chosen, Resampling.checked(bootstrap, seed, censoring)))
+
+
+@in_float64
+def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
+    """The result, with its cautions marked but not yet warned of."""
+    fit = _checked_fit(subject, test) if test.needs_fit else None
+    time, event = sorted_rows(subject.sample if isinstance(subject, Fit) else as_sample(subject), test.name)
+    failures, parameters = int(event.sum()), len(fit.params) if fit else 1
+    test = test._prepare(len(time), failures, resampling.censors(event), parameters)
+    null = fit.distribution if fit else _exponential(test, time, event)
+    free = fit._free if fit else np.ones(1, dtype=bool)
+    statistic, df, pvalue, details = evaluate_one(test, null.model._law, null._theta, free, time, event)
+    result = GoodnessOfFit(test.name, null.model.name, statistic, df, math.nan, "none", pvalue, details, fit)
+    if isinstance(test, RNBUmgf):
+        result = noted(replace(result, _alternative="ageing"), *_on_rnbu(test, subject, details["mean"]))
+    if math.isnan(statistic):
+        return noted(result, Caution(_why_undefined(test, details)))
+    if fit:
+        result = noted(result, *_on_ties(time[event]))
+
+    if fit and isinstance(test, ChiSquareTest):
+        doubt = _doubt(test, fit)
+        unasked = resampling.replicates is None
+        if resampling.replicates == 0 or (unasked and (not doubt or fit.status == "not_identified")):
+            return noted(replace(result, pvalue=pvalue, calibration="asymptotic"), *_on_doubt(test, fit))
+        if unasked:
+            result = noted(result, f"The bootstrap replaces the chi-square p-value ({pvalue:.3g}): {doubt}.")
+    if resampling.replicates == 0:
+        return noted(result, f"{test.name} has no asymptotic p-value. A bootstrap gives one.")
+    if fit and fit.status == "not_identified":
+        raise DataError(
+            f"The parameters of {fit.model.name} are not identified, so a bootstrap cannot refit them. "
+            "Hold one of them with .fix() and fit again."
+        )
+    return resampling.calibrate(result, test, null, time, event, fit.method if fit else "mle")
+
+
+def _checked_fit(subject: Any, test: Test) -> Fit:
+    if not isinstance(subject, Fit):
+        kind = "model" if isinstance(subject, Model) else type(subject).__name__
+        raise DataError(
+            f"{test.name} tests a fitted law, but got a {kind}. Pass the result of js.fit(model, sample)."
+        )
+    if isinstance(test, ChiSquareTest) and subject.method != "mle":
+        raise DataError(
+            f'{test.name} needs the maximum-likelihood estimate, and this fit used "{subject.method}". '
+            'Fit with method="mle", or use a distance test (ks, cvm or ad).'
+        )
+    return subject
+
+
+def _exponential(test: Test, time: Floats, event: Flags) -> Distribution:
+    fixed = test._fixed_null()
+    return Distribution(get("exponential"), np.array([event.sum() / time.sum()]) if fixed is None else fixed)
+
+
+def _doubt(test: ChiSquareTest, fit: Fit) -> str | None:
+    return doubt_about_counts(test, fit.sample.events) or doubt_about_bounds(
+        fit.model.constraints, fit.params, fit.se
+    )
+
+
+def _on_doubt(test: ChiSquareTest, fit: Fit) -> Iterator[str]:
+    """What to say beside a chi-square p-value."""
+    remedy = "A bootstrap corrects for that."
+    if few := doubt_about_counts(test, fit.sample.events):
+        if isinstance(test, BagdonaviciusNikulin):
+            yield Caution(
+                f"The published chi-square p-value of {test.name} rejects a true model too often in small "
+                f"samples: {few}. Use a bootstrap, or HazardChiSquare."
+            )
+        else:
+            yield f"The chi-square p-value is approximate: {few}. {remedy}"
+    if fit.on_bound:
+        held = " and ".join(fit.on_bound)
+        yield Caution(
+            f"The statistic holds {held} fixed on the bound, so its p-value is approximate. {remedy}"
+        )
+    elif near := doubt_about_bounds(fit.model.constraints, fit.params, fit.se):
+        yield f"The chi-square p-value is approximate: {near}. {remedy}"
+
+
+def _why_undefined(test: Test, details: dict[str, Any]) -> str:
+    if isinstance(test, BagdonaviciusNikulin) and not details["observed"].all():
+        empty = ", ".join(map(str, np.flatnonzero(details["observed"] == 0) + 1))
+        return (
+            f"{test.name} is undefined: it divides by the failures in each cell, and there are none in cell "
+            f"{empty}. Use fewer cells, or HazardChiSquare."
+        )
+    if isinstance(test, ChiSquareTest):
+        return (
+            f"{test.name} is undefined: no degree of freedom is left, or the fitted law's information is not "
+            "finite. Use more cells, or a distance test (ks, cvm or ad)."
+        )
+    return f"{test.name} is undefined: its statistic is NaN on these data."
+
+
+def _on_ties(failure_times: Floats) -> Iterator[str]:
+    # Chance moves a count by about its square root. A tie of that size looks like a misfit by itself.
+    largest = np.unique(failure_times, return_counts=True)[1].max()
+    if largest > max(4, math.sqrt(failure_times.size) / 2):
+        yield Caution(
+            f"{largest:,} of the {failure_times.size:,} failures share one time. The test takes times as "
+            "exact, so rounding alone can make its p-value too small."
+        )
+
+
+def _on_rnbu(test: RNBUmgf, subject: Any, mean: float) -> Iterator[str]:
+    if test.as_published:
+        yield Caution(
+            "As published, RNBUmgf depends on the unit of time: its null is the exponential with mean 1, and "
+            f"the mean here is {mean:.4g}. The default form is free of the unit."
+        )
+    if isinstance(subject, Fit) and subject.model != get("exponential"):
+        yield f"RNBUmgf tests the exponential law, so it says nothing about the fit of {subject.model.name}."
+    yield "The test is one-sided: it detects ageing, not a falling hazard."
