@@ -35,7 +35,7 @@ class Checkpoint:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise DataError(f"checkpoint must be the path of a folder, not {folder!r:.80}.")
         self.folder = Path(folder).expanduser().absolute()
-        self.damaged = 0
+        self.damaged, self.release = 0, __version__
         self._records = [entry.scenario.record for entry in entries]
         self._id = self._join(entries) if self._has_manifest() else self._begin(entries)
 
@@ -119,6 +119,7 @@ class Checkpoint:
             raise self._refusal(f"has a {MANIFEST} that is damaged, or is not a jaxsurv checkpoint")
         if changed := difference(manifest["study"], entries):
             raise self._refusal(f"belongs to another study: it differs in {changed}")
+        self.release = str(manifest.get("jaxsurv"))
         return str(manifest["id"])
 
     def _refusal(self, why: str) -> DataError:

@@ -1,7 +1,8 @@
 """What makes two studies the same study, for a checkpoint.
 
-Code is known by its values at fixed points, within a tolerance, so that an upgrade or a tidier way to
-write a law changes nothing, and an edit to its mathematics does. The points are part of the format.
+Code is known by its values, within a tolerance, so that an upgrade or a tidier way to write a law changes
+nothing, and an edit to its mathematics does. The points of those values are stored with them: a later release
+may choose other points, and would find the same estimates only to the optimiser's tolerance.
 """
 
 import dataclasses
@@ -12,35 +13,43 @@ import numpy as np
 
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._evaluator import Evaluator
+from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._plan import Entry
 from jaxsurv.simulation._scenario import PlannedTest, Scenario
-from jaxsurv.simulation._testing import Fits, Variants, statistics_of
+from jaxsurv.simulation._testing import Fits, Variants, fits_of, statistics_of
+
+Description = dict[str, Any]
 
 _TOLERANCE = 1e-8
 _PROBED_SAMPLES = 8
+_PLAIN_LOG_TIMES = np.array([-2.3, -0.7, 0.1, 0.9, 2.6])
+_TAIL = 1e-4
+"""Beyond this share of either tail, releases may differ in what overflows or cancels."""
 _PARTS = {
     "seed": "the seed",
     "n": "the sample sizes",
     "law": "the law that is drawn from (its parameters or its code)",
     "censoring": "the censoring",
-    "model": "the fitted model (its parameters or its code)",
+    "ranges": "the names or ranges of the fitted model's parameters",
+    "model": "the code of the fitted model",
     "methods": "the methods",
     "start": "the start of the fits",
     "tests": "the tests (their options, calibration or code)",
 }
 
 
-def describe(entries: list[Entry]) -> list[dict[str, Any]]:
-    return [_scenario(entry, None) for entry in entries]
+def describe(entries: list[Entry]) -> list[Description]:
+    return [_scenario(entry, _model_points(entry), {}) for entry in entries]
 
 
-def difference(stored: list[dict[str, Any]], entries: list[Entry]) -> str | None:
+def difference(stored: list[Description], entries: list[Entry]) -> str | None:
     """The first part in which `entries` are not the stored study, in words."""
     if len(stored) != len(entries):
         return "the number of laws, sample sizes or censoring schemes"
     for old, entry in zip(stored, entries, strict=True):
-        new = _scenario(entry, old["tests"])
+        points = old["model"] if old["ranges"] == _ranges(entry.scenario.law) else []
+        new = _scenario(entry, points, dict(enumerate(old["tests"])))
         for part, words in _PARTS.items():
             if not _agree(old[part], new[part]):
                 return words
@@ -48,75 +57,76 @@ def difference(stored: list[dict[str, Any]], entries: list[Entry]) -> str | None
 
 
 def _agree(old: Any, new: Any) -> bool:
-    """An option that only one release knows is ignored, and so is a probe that one could not evaluate."""
     if isinstance(old, dict) and isinstance(new, dict):
-        return all(_agree(old[key], new[key]) for key in old.keys() & new.keys())
+        return old.keys() == new.keys() and all(_agree(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_agree, old, new))
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
-    return old is None or new is None or bool(old == new)
+    return bool(old == new)
 
 
-def _scenario(entry: Entry, stored_tests: list[dict[str, Any]] | None) -> dict[str, Any]:
+def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, Description]) -> Description:
     scenario = entry.scenario
-    log_quantiles = scenario.lifetimes.probes()
-    stored = dict(enumerate(stored_tests or []))
     return {
         "seed": scenario.seed,
         "n": scenario.n,
-        "law": _numbers([scenario.lifetimes.cured, *log_quantiles]),
+        "law": _numbers([scenario.lifetimes.cured, *scenario.lifetimes.probes()]),
         "censoring": entry.scheme._identity(),
-        "model": _model(entry, np.array(log_quantiles)),
+        "ranges": _ranges(scenario.law),
+        "model": [point | {"values": _numbers(_values_at(scenario.law, point))} for point in points],
         "methods": list(scenario.methods),
-        "start": "search" if scenario.start is None else scenario.start.tolist(),
+        "start": "search" if scenario.start is None else _numbers(scenario.start),
         "tests": [
-            _test(scenario, planned, stored.get(index, {})) for index, planned in enumerate(scenario.tests)
+            _test(scenario, planned, stored_tests.get(index, {}))
+            for index, planned in enumerate(scenario.tests)
         ],
     }
 
 
-def _numbers(values: Any) -> list[float | None]:
-    return [float(f"{value:.11g}") if math.isfinite(value) else None for value in np.ravel(values)]
+def _numbers(values: Any) -> list[float | str]:
+    """Strict JSON has no NaN or infinity, so those become text that `float` reads back."""
+    return [float(f"{value:.11g}") if math.isfinite(value) else str(value) for value in np.ravel(values)]
 
 
-def _model(entry: Entry, log_quantiles: Floats) -> dict[str, Any]:
-    """F(t) and t f(t), which stay bounded in the tails, where releases may differ in what overflows."""
-    law = entry.scenario.law
-    log_time = np.concatenate([log_quantiles[2::2], [-2.3, -0.7, 0.1, 0.9, 2.6]])
-    values = []
-    for theta in _probe_parameters(entry, math.exp(np.clip(np.median(log_quantiles), -600, 600))):
-        found = Evaluator(law, theta).raw(log_time)
-        with np.errstate(all="ignore"):
-            values += _numbers(np.exp([found.log_cdf, found.log_pdf + log_time]))
-    return {
-        "ranges": [f"{name} in {_range(allowed)}" for name, allowed in law.constraints.items()],
-        "values": values,
-    }
+def _ranges(law: Law) -> list[str]:
+    return [
+        f"{name} in {'(['[allowed.closed_lower]}{float(allowed.lower)!r}, "
+        f"{float(allowed.upper)!r}{')]'[allowed.closed_upper]}"
+        for name, allowed in law.constraints.items()
+    ]
 
 
-def _range(allowed: Constraint) -> str:
-    left, right = "(["[allowed.closed_lower], ")]"[allowed.closed_upper]
-    return f"{left}{float(allowed.lower)!r}, {float(allowed.upper)!r}{right}"
+def _values_at(law: Law, point: Description) -> Floats:
+    """F(t) and t f(t), as two rows. Neither depends on the unit of time."""
+    log_time = np.array(point["log_time"], dtype=float)
+    found = Evaluator(law, np.array(point["at"], dtype=float)).raw(log_time)
+    with np.errstate(all="ignore"):
+        return np.asarray(np.exp([found.log_cdf, found.log_pdf + log_time]))
 
 
-def _probe_parameters(entry: Entry, median: float) -> list[Floats]:
-    """Points away from special values; then each parameter in turn as a scale, a rate and a log scale."""
-    constraints = list(entry.scenario.law.constraints.values())
-    points = [
-        np.array(
-            [
-                _inside(allowed, math.sin(1 + 2.3 * row + 3.7 * index))
-                for index, allowed in enumerate(constraints)
-            ]
-        )
+def _model_points(entry: Entry) -> list[Description]:
+    """Where the study's first fits land, the truth, and plain values in case those hide a parameter."""
+    scenario = entry.scenario
+    near = [entry.true]
+    if scenario.needs_fits:
+        method = scenario.methods[0] if scenario.methods else "mle"
+        fits = fits_of(scenario.law, scenario.samples(0, _PROBED_SAMPLES), scenario.start, method)
+        near += list(fits.theta[fits.usable][:4])
+    ranges = list(scenario.law.constraints.values())
+    plain = [
+        [_inside(allowed, math.sin(1 + 2.3 * row + 3.7 * index)) for index, allowed in enumerate(ranges)]
         for row in range(3)
     ]
-    for index, allowed in enumerate(constraints):
-        values = (median, 1 / median) if allowed.lower == 0 and allowed.upper == math.inf else ()
-        for value in (math.log(median),) if allowed.lower == -allowed.upper == -math.inf else values:
-            points.append(np.where(np.arange(len(constraints)) == index, value, points[0]))
-    return points if np.isnan(entry.true).any() else [*points, entry.true]
+    points = []
+    for group, log_time in ((near, np.array(scenario.lifetimes.probes()[2::2])), (plain, _PLAIN_LOG_TIMES)):
+        for theta in group:
+            at = np.asarray(theta, dtype=float).tolist()
+            cdf, slope = _values_at(scenario.law, {"at": at, "log_time": log_time})
+            sound = (np.abs(cdf - 0.5) < 0.5 - _TAIL) & np.isfinite(slope) & np.isfinite(at).all()
+            if sound.any():
+                points.append({"at": at, "log_time": log_time[sound].tolist()})
+    return points
 
 
 def _inside(allowed: Constraint, position: float) -> float:
@@ -127,27 +137,23 @@ def _inside(allowed: Constraint, position: float) -> float:
     return allowed.upper - math.exp(position) if math.isfinite(allowed.upper) else position
 
 
-def _test(scenario: Scenario, planned: PlannedTest, stored: dict[str, Any]) -> dict[str, Any]:
+def _test(scenario: Scenario, planned: PlannedTest, stored: Description) -> Description:
     """A built-in test is known by its options, and a user's statistic by its values on the first samples."""
     test: Any = planned.test
-    fields = {field.name: getattr(test, field.name) for field in dataclasses.fields(test) if field.repr}
     described = {"kind": type(test).__name__, "calibration": planned.calibration}
-    if not any(map(callable, fields.values())):
-        options = {
-            name: "unset" if value is None else np.asarray(value).tolist() for name, value in fields.items()
-        }
-        return described | {"options": options}
-    samples = scenario.samples(0, _PROBED_SAMPLES)
-    # The estimates are stored, as another release would find them only to the optimiser's tolerance.
-    theta = np.array(stored.get("at", []), dtype=float)
-    if theta.shape != (_PROBED_SAMPLES, len(planned.null.law.names)):
-        theta = scenario.null_fits(planned.null, samples).theta
-        theta = np.array(_numbers(theta), dtype=float).reshape(theta.shape)
-    variants = Variants.of(planned.test, planned.null.law, samples)
-    values = statistics_of(variants, planned.null.law, Fits.given(theta), samples)[0]
-    size = np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0
-    scaled = [value if math.isfinite(value) else str(value) for value in (values / size).tolist()]
-    return described | {
-        "at": [_numbers(row) for row in theta],
-        "values": [math.log(size), *scaled],
+    # Defaults are left out, so that a release can add an option.
+    options = {
+        field.name: getattr(test, field.name)
+        for field in dataclasses.fields(test)
+        if getattr(test, field.name) != field.default
     }
+    if not any(map(callable, options.values())):
+        return described | {"options": {name: np.asarray(value).tolist() for name, value in options.items()}}
+    samples, law = scenario.samples(0, _PROBED_SAMPLES), planned.null.law
+    at = stored.get("at")
+    if at is None or np.shape(at) != (_PROBED_SAMPLES, len(law.names)):
+        at = [_numbers(row) for row in scenario.null_fits(planned.null, samples).theta]
+    fits = Fits.given(np.array([[float(value) for value in row] for row in at]))
+    values = statistics_of(Variants.of(test, law, samples), law, fits, samples)[0]
+    size = np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0
+    return described | {"at": at, "values": _numbers([math.log(size), *values / size])}

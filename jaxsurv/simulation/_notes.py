@@ -4,14 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxsurv._version import __version__
+from jaxsurv.simulation._checkpoint import Checkpoint
 from jaxsurv.simulation._summary import Row, Summary
 
 _WORRYING_SHARE = 0.2
+_DOMINATED = 0.4
+"""The relative error of an MSE that rests on about six replicates."""
 
 
 def notes_on(summaries: list[Summary], estimates: list[Row], tests: list[Row]) -> list[str]:
     settings = [note for summary in summaries for note in _on_settings(summary)]
     return list(dict.fromkeys([*settings, *_on_counts(estimates, tests)]))
+
+
+def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Iterator[str]:
+    if checkpoint.damaged:
+        yield f"Damaged blocks in the checkpoint were recomputed: {checkpoint.damaged}."
+    if resumed:
+        begun = "" if checkpoint.release == __version__ else f", which jaxsurv {checkpoint.release:.20} began"
+        yield f"{resumed:,} of {total:,} replicates came from the checkpoint{begun}."
 
 
 def warnings_on(replicates: int, estimates: list[Row], tests: list[Row]) -> Iterator[str]:
@@ -34,7 +46,7 @@ def warnings_on(replicates: int, estimates: list[Row], tests: list[Row]) -> Iter
 def _on_settings(summary: Summary) -> Iterator[str]:
     scenario, true = summary.entry.scenario, summary.entry.true
     family = scenario.law.name
-    if scenario.methods or any(planned.test.needs_fit for planned in scenario.tests):
+    if scenario.needs_fits:
         if scenario.start is None:
             yield f"Each fit of {family} used the full search, with no start."
         else:
@@ -51,6 +63,8 @@ def _on_settings(summary: Summary) -> Iterator[str]:
     if any(planned.test.needs_fit for planned in scenario.tests) and set(scenario.methods) - {"mle"}:
         yield "Tests use the maximum-likelihood estimates, whatever the method."
     for test in summary.tests:
+        if (null := test.planned.null.law) != scenario.law:
+            yield f"The null of {test.planned.label} is the {null.name} law, whatever is drawn or fitted."
         draws = test.planned.draws
         if test.planned.calibration == "pooled":
             yield (
@@ -70,6 +84,11 @@ def _on_counts(estimates: list[Row], tests: list[Row]) -> Iterator[str]:
         yield (
             "Coverage is among the fits that have a standard error. The others, counted in no_se, lie on a "
             "bound or come from a method that gives none."
+        )
+    if any(row["used"] >= 100 and row["mse_mcse"] > _DOMINATED * row["mse"] for row in estimates):
+        yield (
+            "A few extreme estimates dominate some MSEs, so those, their biases and the errors of both are "
+            "unreliable: the estimator may have no finite variance. Look at quantiles of the draws."
         )
     if any(row["undefined"] for row in tests):
         yield (

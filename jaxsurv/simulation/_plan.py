@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.estimation._criteria import COMPLETE_ONLY, criterion_of
+from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model
@@ -73,7 +74,7 @@ def plan(
         for index, size in pairs:
             rule = schemes[index]._rule(lifetimes, size)
             scenario = Scenario(lifetimes, size, rule, family._law, first, estimators, planned, seed)
-            _check_applies(scenario, schemes[index])
+            _check_applies(scenario, family, schemes[index])
             key: dict[str, Any] = {"law": truth_label} if _options.is_list(law) else {}
             key |= {"censoring": scheme_labels[index]} if _options.is_list(censoring) else {}
             entries.append(Entry(scenario, key | {"n": size}, truth, schemes[index], true))
@@ -125,8 +126,10 @@ def _plan_tests(tests: list[Test], family: Model, calibration: Any) -> tuple[Pla
                 "of bootstrap draws."
             )
         chosen = calibration or ("asymptotic" if test.asymptotic else "pooled")
-        fixed = test._fixed_null()
-        null = Null(test._null(family)._law, None if fixed is None else tuple(fixed.tolist()))
+        tested, fixed = test._null(family), test._fixed_null()
+        null = Null(
+            tested._law, None if fixed is None else tuple(fixed.tolist()), tested == get("exponential")
+        )
         planned.append(PlannedTest(test, text, null, None if chosen is STATISTIC_ONLY else chosen))
     return tuple(planned)
 
@@ -169,7 +172,9 @@ def _member(
     return candidate._theta if np.allclose(found, expected, rtol=1e-7, atol=0) else None
 
 
-def _check_applies(scenario: Scenario, scheme: Scheme) -> None:
+def _check_applies(scenario: Scenario, family: Model, scheme: Scheme) -> None:
+    if scenario.needs_fits:
+        model_to_fit(family)
     censored = not isinstance(scenario.rule, Complete)
     for method in scenario.methods:
         if censored and method in COMPLETE_ONLY:

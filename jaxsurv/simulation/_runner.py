@@ -12,6 +12,7 @@ from jaxsurv.simulation._scenario import Records, Scenario
 from jaxsurv.simulation._workers import Workers, spans
 
 _REMOTE_FACTOR = 4
+_SEARCH_FACTOR = 16
 _FEWEST_BOOTSTRAPPED = 8
 
 
@@ -46,8 +47,10 @@ def run_blocks(
 
 
 def _block_size(scenario: Scenario, replicates: int, workers: Workers) -> int:
-    """Blocks that suit the device; larger if they travel, and smaller if a worker would be left idle."""
+    """Blocks that suit the device; larger if they travel, and smaller if slow or too few for the workers."""
     usual = samples_in_a_block(scenario.n, workers.place.platform)
+    if scenario.start is None and scenario.needs_fits:
+        usual = max(usual // _SEARCH_FACTOR, 1)
     size = usual * (_REMOTE_FACTOR if workers.remote else 1)
     if scenario.draws > 1:
         size = min(size, max(_FEWEST_BOOTSTRAPPED, _REMOTE_FACTOR * size // scenario.draws))

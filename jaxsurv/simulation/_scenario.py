@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from jaxsurv.estimation._block import estimate_block
 from jaxsurv.estimation._status import succeeded
-from jaxsurv.models._catalogue import get
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._calibration import bootstrap_pvalue
@@ -23,10 +22,14 @@ Records = NDArray[Any]
 
 
 class Null(NamedTuple):
-    """The family that a test resamples, and its parameters if the test assumes them."""
+    """The family that a test resamples, and its parameters if the test assumes them.
+
+    `exponential` is settled in advance, since a worker's own catalogue holds other `Law` objects.
+    """
 
     law: Law
     fixed: tuple[float, ...] | None
+    exponential: bool
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,11 @@ class Scenario:
     def draws(self) -> int:
         return max((planned.draws for planned in self.tests), default=0)
 
+    @property
+    def needs_fits(self) -> bool:
+        """Whether the family is fitted at all."""
+        return bool(self.methods) or any(planned.test.needs_fit for planned in self.tests)
+
     def samples(self, first: int, size: int) -> Samples:
         return self.rule.draw(self.lifetimes.log_quantile, Streams(self.seed, self.n, first, size))
 
@@ -105,7 +113,7 @@ class Scenario:
         """The null family's maximum on each sample. `maximum` is the fitted family's, if known."""
         if null.fixed is not None:
             return Fits.given(np.tile(null.fixed, (len(samples.event), 1)))
-        if null.law == get("exponential")._law:
+        if null.exponential:
             return exponential_fits(samples)
         if null.law == self.law and maximum is not None:
             return maximum

@@ -12,7 +12,7 @@ from jaxsurv.simulation import _options
 from jaxsurv.simulation._checkpoint import Checkpoint
 from jaxsurv.simulation._draws import Draws
 from jaxsurv.simulation._lifetimes import label
-from jaxsurv.simulation._notes import notes_on, warnings_on
+from jaxsurv.simulation._notes import notes_on, notes_on_resuming, warnings_on
 from jaxsurv.simulation._plan import Entry, plan
 from jaxsurv.simulation._runner import progress_bar, run_blocks
 from jaxsurv.simulation._scenario import Records
@@ -79,6 +79,7 @@ def simulate(
     checked_levels, confidence = _options.checked_levels(levels), _options.fraction(confidence, "confidence")
     entries = plan(law, n, censoring, model, methods, tests, calibration, start, seed)
     _check_draws(draws, checkpoint, replicates * sum(len(entry.scenario.methods) or 1 for entry in entries))
+    _check_pools(entries[0], replicates)
     if block_size is not None:
         most = MAX_VALUES_IN_A_BLOCK // max(entry.scenario.n for entry in entries)
         block_size = _options.whole_number(block_size, "block_size", 1, most)
@@ -99,11 +100,7 @@ def simulate(
                 kept[index].append(records)
             resumed += stored * len(records)
             advance(len(records))
-    history = [f"{resumed:,} of {replicates * len(entries):,} replicates came from the checkpoint."] * bool(
-        resumed
-    )
-    if folder and folder.damaged:
-        history.append(f"Damaged blocks in the checkpoint were recomputed: {folder.damaged}.")
+    history = [] if folder is None else list(notes_on_resuming(folder, resumed, replicates * len(entries)))
     source = None if draws == "drop" else Draws(summaries, kept, folder)
     return _study(summaries, model is not None, confidence, source, history)
 
@@ -117,6 +114,15 @@ def _check_draws(draws: Any, checkpoint: Any, rows: int) -> None:
         raise DataError(
             f"This study has {rows:,} draws, and at most {_options.MAX_STORED:,} are kept in memory. Use "
             "draws='drop', or draws='disk' with a checkpoint."
+        )
+
+
+def _check_pools(entry: Entry, replicates: int) -> None:
+    pooled = any(planned.calibration == "pooled" for planned in entry.scenario.tests)
+    if pooled and replicates > _options.MAX_STORED:
+        raise DataError(
+            f"Pooled calibration holds its draws in memory, so it takes at most {_options.MAX_STORED:,} "
+            "replicates. Use fewer, or give calibration a count of bootstrap draws."
         )
 
 
@@ -138,7 +144,7 @@ def _study(
         outcomes=pd.DataFrame([row for summary in summaries for row in summary.outcome_rows()]),
         notes=(*cautions, *notes_on(summaries, estimates, tests), *history),
         title=_title(entries, model),
-        laws=tuple({id(entry.truth): entry.truth for entry in entries}.values()),
+        laws=tuple({entry.key.get("law"): entry.truth for entry in entries}.values()),
         model=model,
         replicates=replicates,
         seed=entries[0].scenario.seed,

@@ -31,7 +31,9 @@ _MAX_THREADS = 1024
 @in_float64
 def _run(job: Job[R], place: Place, turn: int, first: int, size: int) -> R:
     devices = place.devices()
-    with jax.default_device(devices[turn % len(devices)]), np.errstate(all="ignore"):
+    device = devices[turn % len(devices)]
+    # Naming the default device would compile a second copy of every kernel.
+    with jax.default_device(None if device == jax.local_devices()[0] else device), np.errstate(all="ignore"):
         return job(first, size)
 
 
