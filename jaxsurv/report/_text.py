@@ -1,11 +1,9 @@
-"""Users' text, made inert for each place where it is shown."""
+"""Users' text, made inert for Markdown, LaTeX and spreadsheets."""
 
 import re
 
-# Control characters, line separators, marks that reverse the direction of text, and what XML cannot hold.
-_UNPRINTABLE = re.compile(
-    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]",
-)
+from jaxsurv._display import printable
+
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|~$&#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau "
@@ -34,16 +32,6 @@ _LATEX = str.maketrans(
         "∞": r"$\infty$",
     }
 )
-
-
-def printable(text: object) -> str:
-    """One line, with each control character spelled out as Python would write it."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
-
-
-def printable_lines(text: object) -> str:
-    """`printable`, but line feeds stay."""
-    return "\n".join(map(printable, str(text).split("\n")))
 
 
 def markdown(text: object) -> str:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxsurv._errors import DataError
+from jaxsurv.assessment._compare import same_sample
 from jaxsurv.data._sample import Sample, as_sample
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
@@ -53,7 +54,7 @@ def series_of(given: Any, *, need_fits: bool) -> list[Series]:
 
 
 def _labels(samples: list[Sample], fits: list[Fit | None]) -> list[str]:
-    one_sample = all(_same(sample, samples[0]) for sample in samples)
+    one_sample = all(same_sample(sample, samples[0]) for sample in samples)
     one_method = len({fit.method for fit in fits if fit}) <= 1
     labels = []
     for number, (sample, fit) in enumerate(zip(samples, fits, strict=True), 1):
@@ -63,14 +64,9 @@ def _labels(samples: list[Sample], fits: list[Fit | None]) -> list[str]:
     return labels
 
 
-def _same(first: Sample, second: Sample) -> bool:
-    arrays = ("time", "event", "weights", "upper", "entry")
-    return first is second or all(np.array_equal(getattr(first, a), getattr(second, a)) for a in arrays)
-
-
 def shared_sample(series: list[Series]) -> Sample | None:
     """The sample, if every series has the same one. It is then drawn once, in black."""
-    return series[0].sample if all(_same(each.sample, series[0].sample) for each in series) else None
+    return series[0].sample if all(same_sample(each.sample, series[0].sample) for each in series) else None
 
 
 def known_times(sample: Sample) -> Floats:

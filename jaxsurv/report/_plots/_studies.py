@@ -174,7 +174,13 @@ def _series(table: "pd.DataFrame", alone: str, but: Sequence[str] = ()) -> Itera
         yield alone, table
         return
     for values, rows in table.groupby(keys, sort=False):
-        yield ", ".join(f"n = {v}" if key == "n" else v for key, v in zip(keys, values, strict=True)), rows
+        yield ", ".join(map(_named, keys, values)), rows
+
+
+def _named(key: str, value: object) -> str:
+    if key == "n":
+        return f"n = {value}"
+    return "no censoring" if (key, value) == ("censoring", "none") else str(value)
 
 
 def _draw(ax: "Axes | None", table: "pd.DataFrame", x: str, y: str, error: str, alone: str) -> "Axes":

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+from jaxsurv._display import printable
 from jaxsurv._errors import DataError
-from jaxsurv.report._text import latex, printable
+from jaxsurv.report._text import latex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ SIZE = (5.6, 4.0)
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _LONGEST_LABEL = 60
+_MOST_ENTRIES_INSIDE = 7
 
 
 def axes(ax: "Axes | None") -> "Axes":
@@ -67,7 +69,9 @@ def finish(ax: "Axes", x: str, y: str, *, title: str | None = None, legend: str 
     ax.set_ylabel(plain(y))
     ax.spines[["top", "right"]].set_visible(False)
     if count := len(ax.get_legend_handles_labels()[0]):
-        size = "small" if count <= 8 else "x-small"
-        options: dict[str, Any] = {"fontsize": size, "title_fontsize": size, "edgecolor": "none"}
-        ax.legend(loc=legend, title=title and plain(title), framealpha=0.75, handlelength=2.6, **options)
+        place: dict[str, Any] = {"loc": legend, "fontsize": "small"}
+        if count > _MOST_ENTRIES_INSIDE:
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "fontsize": "x-small"}
+        heading = title and plain(title)
+        ax.legend(title=heading, title_fontsize="small", edgecolor="none", handlelength=2.6, **place)
     return ax

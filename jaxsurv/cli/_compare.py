@@ -1,0 +1,79 @@
+"""`jaxsurv compare`."""
+
+import textwrap
+from typing import TYPE_CHECKING, Annotated
+
+import jaxsurv as js
+from jaxsurv._errors import DataError, warn
+from jaxsurv.cli._data import Data, Group, Reading
+from jaxsurv.cli._groups import Outcome, analyse
+from jaxsurv.cli._laws import Laws
+from jaxsurv.cli._output import Output, aligned
+from jaxsurv.cli._tests import PANEL, Bootstrap, Cells, Seed, chosen_tests
+from jaxsurv.cli._values import option
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxsurv.data import Sample
+
+USUAL_MODELS = ("exponential", "weibull", "gamma", "lognormal", "loglogistic", "gompertz")
+
+
+def compare(
+    data: Data,
+    *,
+    laws: Laws,
+    by: Annotated[str, option("NAME", "The criterion that ranks: aic, aicc, bic or hqic.")] = "aic",
+    seed: Seed = 0,
+    test: Annotated[
+        list[str] | None, option("NAME", "hazard (the default), bn, nrr, ks, cvm, ad or none.", PANEL)
+    ] = None,
+    cells: Cells = None,
+    bootstrap: Bootstrap = None,
+    output: Output,
+    group: Group = None,
+    reading: Reading,
+) -> int:
+    """Fit, test and rank several laws.
+
+    Repeat --model, or separate the laws by commas. With none, it ranks six usual ones.
+
+    Example: jaxsurv compare trial.xlsx --report report.html
+    """
+    tests = chosen_tests(test, cells, implied=True)
+    if len(tests) > 1:
+        raise DataError("compare takes one --test. 'jaxsurv fit' runs several on one law.")
+    output.check(["ranking", "parameters"] + ["tests"] * len(tests), [data, *laws.files()])
+    models = laws.all() or list(map(js.models.get, USUAL_MODELS))
+
+    def work(sample: "Sample") -> Outcome:
+        chosen = tests[0] if tests else None
+        return _outcome(js.compare(models, sample, test=chosen, bootstrap=bootstrap, by=by, seed=seed))
+
+    return analyse(work, f"Fitting {len(models)} laws", data, reading, group, output)
+
+
+def _outcome(ranking: "pd.DataFrame") -> Outcome:
+    from jaxsurv.report._summaries import summary_of
+    from jaxsurv.simulation._study import _rows
+
+    rows, by = vars(ranking)["_ranking"]
+    summary, best = summary_of(ranking), rows[0].fit
+    for note in summary.notes:
+        warn(note)
+    table = summary.tables["ranking"]
+    blocks = [
+        f"{table.caption}.\n{aligned(table.columns())}",
+        "\n".join(textwrap.fill(f"{lead} {sentence}", 100) for _, lead, sentence in summary.verdicts),
+        "\n".join(f"Note: {note}" for note in summary.notes),
+        repr(best) if best else "",
+    ]
+    values = [
+        entry
+        | {"params": None, "se": None, "test": row.result and row.result.to_dict()}
+        | ({key: row.fit.to_dict()[key] for key in ("params", "se")} if row.fit else {})
+        for entry, row in zip(_rows(ranking), rows, strict=True)
+    ]
+    error = None if best else "No model could be fitted."
+    return Outcome("\n\n".join(filter(None, blocks)), {"by": by, "models": values}, ranking, error)

@@ -1,0 +1,76 @@
+"""The options of `read`, as flags."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxsurv as js
+from jaxsurv._errors import DataError
+from jaxsurv.cli._values import option
+
+if TYPE_CHECKING:
+    from jaxsurv.data import Sample
+
+_PANEL = "Reading DATA (a column is a name, or a number from 1)"
+
+Text = str | None
+Data = Annotated[
+    str,
+    typer.Argument(
+        metavar="DATA", help="A text or xlsx file, - for standard input, or a name from 'jaxsurv datasets'."
+    ),
+]
+Group = Annotated[Text, option("COL", "Treat the rows of each value of this column separately.", _PANEL)]
+
+
+@dataclass
+class Reading:
+    time: Annotated[Text, option("COL", "The times. One that ends in * or + is censored.", _PANEL)] = None
+    event: Annotated[Text, option("COL", "What tells failures from censored rows, or none.", _PANEL)] = None
+    failure: Annotated[Text, option("CODES", "The codes of a failure, such as 0 or 1,2.", _PANEL)] = None
+    weights: Annotated[Text, option("COL", "Counts or weights, or none.", _PANEL)] = None
+    entry: Annotated[Text, option("COL", "Late-entry times, or none.", _PANEL)] = None
+    lower: Annotated[Text, option("COL", "The lower bound of each failure.", _PANEL)] = None
+    upper: Annotated[Text, option("COL", "The upper bound of each failure.", _PANEL)] = None
+    start: Annotated[
+        list[str] | None,
+        option("COL", "Start dates. In fit, NAME=VALUE,... gives starting values instead.", _PANEL),
+    ] = None
+    end: Annotated[Text, option("COL", "End dates.", _PANEL)] = None
+    date_order: Annotated[Text, option("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024.", _PANEL)] = (
+        None
+    )
+    unit: Annotated[Text, option("NAME", "The unit of time. Dates are converted to it.", _PANEL)] = None
+    sheet: Annotated[Text, option("NAME", "A workbook's sheet, by name or number.", _PANEL)] = None
+    header: Annotated[Text, option("LINE", "The line of the column names, or 0 for none.", _PANEL)] = None
+    layout: Annotated[Text, option("KIND", "list if every number is a time, or table.", _PANEL)] = None
+    encoding: Annotated[Text, option("NAME", "The text encoding, such as cp1251.", _PANEL)] = None
+    separator: Annotated[
+        Text, option("CHAR", "What separates columns: a character, tab or space.", _PANEL)
+    ] = None
+    decimal: Annotated[Text, option("MARK", "The decimal mark: . or ,", _PANEL)] = None
+    drop_invalid: Annotated[
+        bool,
+        typer.Option(
+            "--drop-invalid", help="Leave out bad rows instead of stopping.", rich_help_panel=_PANEL
+        ),
+    ] = False
+
+    def take_starting_values(self) -> list[str]:
+        """Remove and return the values of --start that set parameters. The other kind names a column."""
+        given = self.start or []
+        values = [text for text in given if "=" in text or self.end is None]
+        self.start = [text for text in given if text not in values] or None
+        return values
+
+    def sample(self, source: str) -> "Sample":
+        return js.read(source, **self._options())
+
+    def groups(self, source: str, group: str) -> dict[str, "Sample"]:
+        return js.read_groups(source, group, **self._options())
+
+    def _options(self) -> dict[str, Any]:
+        if self.start and len(self.start) > 1:
+            raise DataError("--start names one column. Give it once.")
+        return asdict(self) | {"start": self.start[0] if self.start else None}

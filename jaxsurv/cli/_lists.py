@@ -1,0 +1,91 @@
+"""`jaxsurv models` and `jaxsurv datasets`."""
+
+from typing import Annotated, Any
+
+import typer
+
+import jaxsurv as js
+from jaxsurv._display import MISSING, Column
+from jaxsurv.cli._laws import Laws, model_of
+from jaxsurv.cli._output import Output, aligned
+
+_HEADINGS = {
+    "law": "Laws, with their CDFs",
+    "generator": "Generators, with G the CDF of the law that they take, as in 'transmuted(weibull)'",
+}
+
+
+def models(
+    law: Annotated[
+        str | None, typer.Argument(help="Show only this name, catalogue string or file.py:name.")
+    ] = None,
+    *,
+    output: Output,
+) -> int:
+    """List the built-in laws and generators, with their parameters."""
+    output.check(["table"], Laws([law or ""]).files())
+    entries = [vars(entry) for entry in js.models.catalogue()]
+    if law is not None:
+        entries = [entry for entry in entries if law in (entry["name"], entry["full_name"])] or [
+            _composed(law)
+        ]
+    entries = [
+        e | {"parameters": {name: str(ends) for name, ends in e["parameters"].items()}} for e in entries
+    ]
+    rows = [e | {"parameters": ", ".join(map(" in ".join, e["parameters"].items()))} for e in entries]
+    blocks = []
+    for kind, heading in _HEADINGS.items():
+        if lines := [_described(row) for row in rows if row["kind"] == kind]:
+            blocks.append("\n".join([heading, "", *lines] if law is None else lines))
+    output.deliver("\n\n".join(blocks), {"models": entries}, _frame(rows, output))
+    return 0
+
+
+def datasets(
+    name: Annotated[
+        str | None, typer.Argument(help="Describe this one; --export then writes its rows.")
+    ] = None,
+    *,
+    output: Output,
+) -> int:
+    """List the bundled data sets, with their sources."""
+    output.check(["table"])
+    if name is not None:
+        sample = js.datasets.load(name)
+        rows = {"time": sample.time.tolist(), "event": sample.event.astype(int).tolist()}
+        output.deliver(str(sample), js.datasets.describe(name) | rows, _frame(rows, output))
+        return 0
+    entries = [js.datasets.describe(each) for each in js.datasets.names()]
+    columns = [
+        Column(key, [str(entry[key] or MISSING) for entry in entries], key in ("n", "failures"))
+        for key in ("name", "n", "failures", "unit", "description", "source")
+    ]
+    output.deliver(aligned(columns), {"datasets": entries}, _frame(entries, output))
+    return 0
+
+
+def _composed(spec: str) -> dict[str, Any]:
+    model = model_of(spec)
+    return {
+        "name": model.name,
+        "kind": "law",
+        "parameters": model.constraints,
+        "cdf": None,
+        "full_name": None,
+    }
+
+
+def _described(row: dict[str, Any]) -> str:
+    name = f"{row['name']} ({row['full_name']})" if row["full_name"] else row["name"]
+    return f"{name}: {row['parameters'] or 'no free parameters'}" + (
+        f"\n    {row['cdf']}" if row["cdf"] else ""
+    )
+
+
+def _frame(rows: Any, output: Output) -> Any:
+    """The table for the files, if there are any: a plain list does not wait for pandas."""
+    if not (output.report or output.exports):
+        return None
+    import pandas as pd
+
+    return pd.DataFrame(rows)

@@ -1,0 +1,135 @@
+"""Where a command's result goes: the terminal or JSON, a report, and exported tables."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxsurv._display import Column, printable, printable_lines
+from jaxsurv._errors import DataError, unknown_name
+from jaxsurv.cli._values import option
+from jaxsurv.report._files import checked_path, write_text
+
+_PANEL = "Output"
+
+
+@dataclass
+class Output:
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object.", rich_help_panel=_PANEL)
+    ] = False
+    report: Annotated[str | None, option("FILE", "Write a self-contained HTML page.", _PANEL)] = None
+    export: Annotated[
+        list[str] | None,
+        option("[TABLE=]FILE", "Write tables to a .csv, .md or .tex file. Repeatable.", _PANEL),
+    ] = None
+    no_cache: Annotated[
+        bool,
+        typer.Option(
+            "--no-cache",
+            envvar="JAXSURV_NO_CACHE",
+            help="Do not keep compiled kernels on disk.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = False
+
+    def __post_init__(self) -> None:
+        self.command = ""
+        self.warnings: list[str] = []
+        self.exports: list[tuple[str | None, Path]] = []
+        self._page: Path | None = None
+        self._stdout, self._shown = sys.stdout, ""
+
+    def check(self, tables: Collection[str], inputs: Iterable[str | None] = ()) -> None:
+        """Refuse, before any work, an output that could not be written or that would replace an input."""
+        for text in self.export or ():
+            from jaxsurv.report._export import format_of
+
+            named = re.fullmatch(r"(\w+)=(.*)", text, re.DOTALL)
+            name, path = named.groups() if named else (None, text)
+            if name is not None and name not in tables:
+                raise unknown_name("table of this run", name, tables)
+            self.exports.append((name, checked_path(path)))
+            format_of(self.exports[-1][1])
+        self._page = None if self.report is None else checked_path(self.report)
+        paths = [path for path in (self._page, *(path for _, path in self.exports)) if path]
+        if len(set(map(os.path.realpath, paths))) < len(paths):
+            raise DataError("Two outputs have the same path. Give each its own.")
+        for path in paths:
+            if path.is_file() and any(
+                name and os.path.exists(name) and path.samefile(name) for name in inputs
+            ):
+                raise DataError(f"{str(path)!r} is an input of this command. Write to another file.")
+
+    def deliver(self, text: str, values: dict[str, Any], result: Any = None) -> None:
+        """Print the text or the JSON, and write the files of `result`. A closed pipe does not stop those."""
+        try:
+            self._print(
+                json.dumps(values, allow_nan=False, indent=2) if self.as_json else printable_lines(text)
+            )
+        finally:
+            if result is not None and (self._page or self.exports):
+                self._write(result)
+
+    def show_warnings(self) -> None:
+        """On standard error, but for those that the reader has just seen on the same terminal."""
+        seen = " ".join(self._shown.split()) if self._stdout.isatty() and not self.as_json else ""
+        for warning in dict.fromkeys(map(printable_lines, self.warnings)):
+            if " ".join(warning.split()) not in seen:
+                print(f"Warning: {warning}", file=sys.stderr)
+
+    def _print(self, text: str) -> None:
+        self._shown = text
+        try:
+            print(text, file=self._stdout, flush=True)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise DataError(f"Cannot write to standard output: {error.strerror}.") from None
+
+    def _write(self, result: Any) -> None:
+        from jaxsurv.report._export import format_of, rendered
+        from jaxsurv.report._page import page
+        from jaxsurv.report._summaries import summary_of
+
+        summary = summary_of(result)
+        unsaid = [w for w in dict.fromkeys(self.warnings) if not any(w in note for note in summary.notes)]
+        summary = replace(summary, notes=[*summary.notes, *unsaid])
+        # Every text is ready before the first file is replaced.
+        texts = {path: rendered(summary, format_of(path), name) for name, path in self.exports}
+        if self._page:
+            with working("Drawing the report"):
+                texts[self._page] = page(summary, command=self.command)
+        for path, text in texts.items():
+            write_text(path, text)
+        for path in texts:
+            print(f"Wrote {printable(path)}", file=sys.stderr)
+
+
+@contextmanager
+def working(task: str) -> Iterator[None]:
+    """Say on a terminal what the wait is for, and take it back afterwards."""
+    line = f"{printable(task):.70}..." if sys.stderr.isatty() else ""
+    print(line, end="", file=sys.stderr, flush=True)
+    try:
+        yield
+    finally:
+        if line:
+            print("\r" + " " * (len(line) + 2), end="\r", file=sys.stderr, flush=True)
+
+
+def aligned(columns: list[Column]) -> str:
+    """A plain-text table."""
+    padded = []
+    for column in columns:
+        texts = [printable(text) for text in (column.heading, *column.cells)]
+        width = max(map(len, texts))
+        padded.append([text.rjust(width) if column.numeric else text.ljust(width) for text in texts])
+    return "\n".join("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))

@@ -1,0 +1,102 @@
+"""`jaxsurv simulate`."""
+
+from typing import Annotated, Any
+
+import jaxsurv as js
+from jaxsurv._errors import DataError
+from jaxsurv.cli._cluster import dask_client
+from jaxsurv.cli._laws import Laws, Texts, model_of
+from jaxsurv.cli._output import Output
+from jaxsurv.cli._schemes import scheme_of
+from jaxsurv.cli._tests import PANEL, Cells, Seed, Tests, chosen_tests
+from jaxsurv.cli._values import items, number, numbers_by_name, option, scalar
+
+_MOST_DRAWS_FOR_PLOTS = 2_000_000
+_SCALE = "Where it runs"
+_CENSORING = (
+    "A share such as 0.25, or type1(time=2), type2(share=0.3), progressive(5,0*14), "
+    "hybrid(time=2,failures=15), random(LAW(NAME=VALUE)) or none. Repeatable."
+)
+
+
+def simulate(
+    *,
+    laws: Laws,
+    params: Annotated[Texts, option("NAME=VALUE,...", "The true parameters. Repeat it for a grid.")] = None,
+    n: Annotated[list[str], option("N,...", "The sample sizes.", None, "--n")],
+    replicates: Annotated[int, option("N", "The samples for each setting.")] = 10_000,
+    censoring: Annotated[Texts, option("SCHEME", _CENSORING)] = None,
+    fit_model: Annotated[
+        str | None, option("LAW", "What is fitted, if not the law that is drawn from.")
+    ] = None,
+    method: Annotated[
+        Texts, option("NAME", "Estimators as in fit, or none for tests only. Repeatable.")
+    ] = None,
+    start: Annotated[str | None, option("WHERE", "Where fits start: truth, search or NAME=VALUE,...")] = None,
+    confidence: Annotated[float, option("SHARE", "The nominal coverage of the intervals.")] = 0.95,
+    seed: Seed = 0,
+    test: Tests = None,
+    cells: Cells = None,
+    levels: Annotated[str, option("A,...", "The nominal levels.", PANEL)] = "0.01,0.05,0.10",
+    calibration: Annotated[
+        str | None,
+        option("KIND", "asymptotic, pooled, or a count of bootstrap draws for each sample.", PANEL),
+    ] = None,
+    checkpoint: Annotated[
+        str | None, option("DIR", "Keep finished blocks here, and resume from them.", _SCALE)
+    ] = None,
+    dask: Annotated[str | None, option("ADDRESS", "A Dask scheduler, or local.", _SCALE)] = None,
+    device: Annotated[str | None, option("KIND", "cpu or gpu. By default what JAX finds.", _SCALE)] = None,
+    threads: Annotated[
+        int | None, option("N", "Blocks that run at once. By default one a core.", _SCALE)
+    ] = None,
+    output: Output,
+) -> int:
+    """Run a Monte Carlo study of estimators and tests.
+
+    Example: jaxsurv simulate --model weibull --params shape=1.5,scale=2 --n 20,50 --censoring 0.25
+    """
+    tests = chosen_tests(test, cells, implied=calibration is not None)
+    methods = [name for name in items(method) or ["mle"] if name != "none"]
+    tables = ["estimates"] * bool(methods) + ["tests"] * bool(tests) + ["outcomes", "draws"]
+    output.check(tables, laws.files())
+    if dask and threads:
+        raise DataError("--threads sizes this machine's own pool, which --dask replaces. Give one of them.")
+    model, sizes = laws.one(), [number(size, "--n") for size in items(n)]
+    if model.parameters and not params:
+        example = ",".join(f"{name}=..." for name in model.parameters)
+        raise DataError(f"Give the true parameters of {model.name}: --params {example}")
+    truths = [model(**numbers_by_name([text], "--params")) for text in params or [""]]
+    schemes = [scheme_of(text) for text in items(censoring) or ["none"]]
+    rows = replicates * len(sizes) * len(truths) * len(schemes) * max(len(methods), 1)
+    exported = any(name == "draws" for name, _ in output.exports)
+    settings: dict[str, Any] = {
+        "model": None if fit_model is None else model_of(fit_model),
+        "levels": [number(level, "--levels") for level in items([levels])],
+        "calibration": None if calibration is None else scalar(calibration),
+        "start": numbers_by_name([start], "--start") if start and "=" in start else start,
+        "draws": "keep" if exported or (output.report and rows <= _MOST_DRAWS_FOR_PLOTS) else "drop",
+    }
+    with dask_client(dask) as client:
+        study = js.simulate(
+            _one_or_list(truths),
+            sizes,
+            replicates,
+            _one_or_list(schemes),
+            methods=methods,
+            tests=tests,
+            seed=seed,
+            checkpoint=checkpoint,
+            executor=client,
+            confidence=confidence,
+            device=device,
+            threads=threads,
+            **settings,
+        )
+    output.deliver(repr(study), study.to_dict(), study)
+    return 0
+
+
+def _one_or_list(values: list[Any]) -> Any:
+    """A list gives the tables a leading column, which one value does not need."""
+    return values if len(values) > 1 else values[0]

@@ -1,0 +1,139 @@
+"""`export`: the tables of a result as CSV, Markdown or LaTeX."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxsurv._display import MISSING, Column
+from jaxsurv._errors import DataError, unknown_name
+from jaxsurv.report import _text
+from jaxsurv.report._files import checked_path, write_text
+from jaxsurv.report._summaries import summary_of
+from jaxsurv.report._summary import Summary, Table
+from jaxsurv.simulation._options import whole_number
+
+FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+
+_EXPONENT = re.compile(r"e\+?(-?)0*(\d+)")
+_NUMBER = re.compile(r"-?(?:inf|\d[\d.]*(?:e[-+]\d+)?)")
+
+
+def export(
+    result: Any,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    format: str | None = None,
+    table: str | None = None,
+    digits: int = 4,
+) -> str:
+    """The tables of a result as text, which also goes to `path` if one is given.
+
+    Args:
+        result: Any result of jaxsurv or a DataFrame. A list of them is stacked, and so is a dict by group.
+        path: A file that ends in .csv, .md or .tex. It is replaced only once the new one is complete.
+        format: "csv", "markdown" or "latex". By default the ending of `path` decides, or else Markdown.
+        table: The name of one table, such as "tests". By default CSV holds the first, and the others all.
+        digits: Significant digits in Markdown and LaTeX. CSV keeps every digit.
+    """
+    target = None if path is None else checked_path(path)
+    if format is None:
+        format = "markdown" if target is None else format_of(target)
+    text = rendered(summary_of(result), format, table, whole_number(digits, "digits", 1, 17))
+    if target is not None:
+        write_text(target, text)
+    return text
+
+
+def format_of(path: Path) -> str:
+    if path.suffix.lower() not in FORMATS:
+        raise DataError(f"Cannot tell the format of {str(path)!r}. End its name in {', '.join(FORMATS)}.")
+    return FORMATS[path.suffix.lower()]
+
+
+def rendered(summary: Summary, format: str, name: str | None = None, digits: int = 4) -> str:
+    """Markdown and LaTeX carry the result's notes, so that a warning stays with its numbers."""
+    if format not in FORMATS.values():
+        raise unknown_name("format", format, FORMATS.values())
+    if not summary.tables:
+        raise DataError("This result has no table.")
+    if name is None:
+        tables = list(summary.tables.values())
+    elif name in (known := (*summary.tables, *summary.on_request)):
+        tables = [summary.tables.get(name) or summary.on_request[name]()]
+    else:
+        raise unknown_name("table", name, known)
+    if format == "csv":
+        return _csv(tables[0].frame)
+    if format == "markdown":
+        blocks = [_markdown(table, digits) for table in tables]
+        notes = [f"- Note: {_text.markdown(note)}" for note in summary.notes]
+    else:
+        blocks = [_latex(table, digits) for table in tables]
+        notes = [f"% Note: {_text.latex(note)}" for note in summary.notes]
+    return "\n\n".join(filter(None, [*blocks, "\n".join(notes)])) + "\n"
+
+
+def _csv(frame: pd.DataFrame) -> str:
+    def inert(value: Any) -> Any:
+        return (
+            value
+            if pd.api.types.is_number(value) or pd.isna(value) is True
+            else _text.spreadsheet(str(value))
+        )
+
+    safe = frame.copy()
+    for place, kind in enumerate(frame.dtypes):
+        if kind.kind == "O":
+            safe.isetitem(place, frame.iloc[:, place].astype(object).map(inert))
+    return str(safe.to_csv(index=False, header=list(map(inert, frame.columns)), lineterminator="\n"))
+
+
+def _markdown(table: Table, digits: int) -> str:
+    columns = []
+    for column in table.columns(digits):
+        texts = [_text.markdown(text) for text in (column.heading, *column.cells)]
+        width = 3 if column.wraps else max(3, *map(len, texts))
+        texts = [text.rjust(width) if column.numeric else text.ljust(width) for text in texts]
+        rule = "-" * (width - 1) + (":" if column.numeric else "-")
+        columns.append([texts[0], rule, *texts[1:]])
+    rows = [f"| {' | '.join(cells)} |" for cells in zip(*columns, strict=True)]
+    return "\n".join([f"**{_text.markdown(table.caption)}**", ""] * bool(table.caption) + rows)
+
+
+def _latex(table: Table, digits: int) -> str:
+    columns = table.columns(digits)
+    share = 0.5 / max(sum(column.wraps for column in columns), 1)
+    layout = "".join(
+        "r" if c.numeric else rf"p{{{share:.2f}\linewidth}}" if c.wraps else "l" for c in columns
+    )
+    head, *body = (" & ".join(cells) + r" \\" for cells in zip(*map(_latex_cells, columns), strict=True))
+    lines = [
+        rf"\begin{{tabular}}{{{layout}}}",
+        r"\toprule",
+        head,
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    if table.caption:
+        caption = rf"\caption{{{_text.latex(table.caption)}}}"
+        lines = [r"\begin{table}", r"\centering\small", caption, *lines, r"\end{table}"]
+    return "\n".join(lines)
+
+
+def _latex_cells(column: Column) -> list[str]:
+    def mathematics(found: re.Match[str]) -> str:
+        return "$" + _EXPONENT.sub(r"\\times10^{\1\2}", found[0]).replace("inf", r"\infty") + "$"
+
+    def cell(text: str) -> str:
+        if text == MISSING:
+            return "--"
+        return _NUMBER.sub(mathematics, text) if column.numeric else _text.latex(text)
+
+    # booktabs reads a round bracket after a rule as an argument.
+    texts = [_text.latex(column.heading), *map(cell, column.cells)]
+    return ["{}" + text if text.startswith("(") else text for text in texts]

@@ -1,0 +1,89 @@
+"""The `Summary` of each kind of result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from jaxsurv._errors import DataError, FitError
+from jaxsurv.assessment import GoodnessOfFit
+from jaxsurv.data._checks import is_instance
+from jaxsurv.estimation import Fit
+from jaxsurv.report import plot
+from jaxsurv.report._summaries import _comparison, _fits, _study, _verification
+from jaxsurv.report._summary import Picture, Summary, Table, Verdict, merged
+from jaxsurv.simulation import Study
+
+_MOST_GROUPS_DRAWN = 8
+
+
+def summary_of(result: Any) -> Summary:
+    match result:
+        case Summary():
+            return result
+        case Fit():
+            return _fits.of_fit(result)
+        case GoodnessOfFit():
+            return _fits.of_test(result)
+        case Study():
+            return _study.of_study(result)
+        case _ if is_instance(result, "jaxsurv.verification", "Verification"):
+            return _verification.of_verification(result)
+        case FitError() | DataError():
+            return Summary("No fit", [Verdict("bad", "No fit.", str(result))], notes=[str(result)])
+        case pd.DataFrame() if _comparison.is_ranking(result):
+            return _comparison.of_ranking(result)
+        case pd.DataFrame() | pd.Series():
+            return _of_frame(pd.DataFrame(result))
+        case Mapping() if result:
+            return _of_groups(result)
+        case list() | tuple() if result:
+            return _of_several(result)
+        case _ if callable(getattr(result, "to_frame", None)):
+            return _of_frame(result.to_frame())
+    raise DataError(
+        "Expected a result of jaxsurv or a DataFrame, or a list or dict of them, "
+        f"but got {result!r:.60}, a {type(result).__name__}."
+    )
+
+
+def _of_frame(frame: pd.DataFrame) -> Summary:
+    # Unnamed whole numbers only count the rows. Any other index is part of the table.
+    counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    flat = frame.reset_index(drop=counts_rows, allow_duplicates=True)
+    names = [name if isinstance(name, tuple) else (name,) for name in flat.columns]
+    if not names:
+        raise DataError("The table has no columns.")
+    flat.columns = [" ".join(filter(None, map(str, parts))) for parts in names]
+    return Summary("Table", tables={"table": Table("", flat, hidden=None)})
+
+
+def _of_several(results: Any) -> Summary:
+    parts = [summary_of(result) for result in results]
+    if sum(isinstance(result, Fit) for result in results) > 1:
+        parts = [
+            part.keyed("model", _fits.name_of(result), ["parameters"]).labelled(_fits.name_of(result))
+            if isinstance(result, Fit)
+            else part
+            for result, part in zip(results, parts, strict=True)
+        ]
+        return merged("Fits", parts)
+    return merged(parts[0].title, parts)
+
+
+def _of_groups(groups: Mapping[Any, Any]) -> Summary:
+    parts = [summary_of(result).keyed("group", str(key)).labelled(str(key)) for key, result in groups.items()]
+    summary = merged("Results by group", parts)
+    if len(groups) > _MOST_GROUPS_DRAWN:
+        return replace(summary, pictures=[], data=[*summary.data, "There are too many groups to plot."])
+    leading = {
+        key: result[0] if isinstance(result, list | tuple) else result for key, result in groups.items()
+    }
+    if len(fits := {key: fit for key, fit in leading.items() if isinstance(fit, Fit)}) > 1:
+        together = Picture(
+            "Survival of each group, fitted and by Kaplan-Meier.", partial(plot.survival, fits)
+        )
+        return replace(summary, pictures=[together, *summary.pictures])
+    return summary

@@ -1,0 +1,112 @@
+"""The summary of a fit, and of a test of it."""
+
+import math
+from functools import partial
+
+import pandas as pd
+
+from jaxsurv.assessment._result import LEVEL, GoodnessOfFit
+from jaxsurv.data._sample import Sample
+from jaxsurv.estimation._criteria import criterion_of
+from jaxsurv.estimation._result import Fit
+from jaxsurv.report import plot
+from jaxsurv.report._summary import Picture, Summary, Table, Tone, Verdict
+
+_MOST_PROFILED_ROWS = 20_000
+_MOST_PROFILES = 6
+_STATUSES: dict[str, tuple[Tone, str, str]] = {
+    "converged": ("good", "The fit converged.", ""),
+    "boundary": ("caution", "The fit lies on a bound.", "A parameter on its bound has no standard error."),
+    "local_maximum": ("caution", "The fit is a local maximum.", "The likelihood is unbounded elsewhere."),
+    "not_identified": ("bad", "The parameters are not identified.", "Other values fit exactly as well."),
+}
+_TEST_COLUMNS = (
+    *("test", "model", "statistic", "df", "pvalue", "mcse", "calibration", "pvalue_asymptotic"),
+    *("replicates", "failed_refits", "undefined"),
+)
+
+
+def name_of(fit: Fit) -> str:
+    return fit.model.name if fit.method == "mle" else f"{fit.model.name} ({fit.method})"
+
+
+def of_fit(fit: Fit) -> Summary:
+    tone, lead, caveat = _STATUSES[fit.status]
+    values = ", ".join(f"{name} = {value:.5g}" for name, value in fit.params.items())
+    method = criterion_of(fit.method).title
+    sentence = f"{fit.model.name} by {method} on {fit.sample._counts_text()}: {values}. {caveat}".strip()
+    about = fit.to_dict()
+    criteria = ("model", "method", "status", "n", "events", "loglik", "aic", "aicc", "bic", "hqic")
+    tables = {
+        "parameters": Table("Estimates, with 95% Wald intervals", fit.to_frame()),
+        "criteria": Table("Likelihood and criteria", pd.DataFrame([{key: about[key] for key in criteria}])),
+    }
+    pictures = curve_pictures([fit])
+    profiled = fit.method == "mle" and fit.status != "not_identified"
+    if profiled and len(fit.sample) <= _MOST_PROFILED_ROWS and len(fit.params) <= _MOST_PROFILES:
+        pictures += [
+            Picture(f"Profile log-likelihood of {name}.", partial(plot.profile, fit, name))
+            for name in fit.params
+        ]
+    return Summary(
+        f"{fit.model.name} fitted to {fit.sample.name or 'a sample'}",
+        [Verdict(tone, lead, sentence)],
+        tables,
+        pictures=pictures,
+        notes=list(fit.notes),
+        data=data_notes(fit.sample),
+    )
+
+
+def of_test(result: GoodnessOfFit) -> Summary:
+    if math.isnan(result.pvalue):
+        verdict = Verdict("caution", f"{result.test} gives no p-value.", result.conclusion)
+    else:
+        rejects = result.pvalue <= LEVEL
+        lead = f"{result.test} {'rejects' if rejects else 'does not reject'} {result.model}"
+        verdict = Verdict(
+            "bad" if rejects else "good", f"{lead} (p = {result.pvalue:.3g}).", result.conclusion
+        )
+    row = pd.DataFrame([{name: getattr(result, name) for name in _TEST_COLUMNS}]).astype({"df": "Int64"})
+    tables = {"tests": Table("Tests of fit", row, hidden=("failed_refits", "undefined"))}
+    pictures = []
+    if not (cells := result.to_frame()).empty:
+        cells.insert(0, "test", result.test)
+        tables["cells"] = Table("Failures by cell", cells)
+        pictures = [Picture(f"Observed and expected failures, {result.test}.", partial(plot.cells, result))]
+    return Summary(
+        f"{result.test} test of {result.model}",
+        [verdict],
+        tables,
+        pictures=pictures,
+        notes=[f"{result.test}: {note}" for note in result.notes],
+        seeds=[] if result.seed is None else [result.seed],
+    )
+
+
+def data_notes(sample: Sample) -> list[str]:
+    unit = f" The unit is {sample.unit}." if sample.unit else ""
+    return [f"{sample._counts_text()}.{unit}", *sample.notes]
+
+
+def curve_pictures(fits: list[Fit]) -> list[Picture]:
+    """The plots that compare fits of one sample with it."""
+    sample = fits[0].sample
+    if sample.upper is not None:
+        alone = "Interval-censored data have no Kaplan-Meier estimate to set beside it."
+        return [
+            Picture(f"Fitted survival. {alone}", partial(plot.survival, fits)),
+            Picture("Fitted hazard.", partial(plot.hazard, fits)),
+        ]
+    ticks = "" if sample.event.all() else " Ticks mark censored times."
+    return [
+        Picture(f"Fitted survival over the Kaplan-Meier estimate.{ticks}", partial(plot.survival, fits)),
+        Picture("Fitted hazard over the observed failure rates.", partial(plot.hazard, fits)),
+        Picture("Fitted density over a histogram.", partial(plot.density, fits)),
+        Picture(
+            "Total time on test. A rising hazard lies above the diagonal, a falling one below.",
+            partial(plot.ttt, {"Data": sample}),
+        ),
+        Picture("P-P plot. A good fit follows the diagonal.", partial(plot.pp, fits)),
+        Picture("Q-Q plot. It shows the upper tail best.", partial(plot.qq, fits)),
+    ]

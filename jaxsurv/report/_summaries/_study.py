@@ -1,0 +1,117 @@
+"""The summary of a Monte Carlo study."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from jaxsurv.report import plot
+from jaxsurv.report._summary import Picture, Summary, Table, Verdict
+from jaxsurv.simulation._study import Study
+from jaxsurv.statistics._rnbu import RNBUmgf
+
+_TOLERATED = 0.3
+"""An error rate is flagged when it is this much above its nominal value, by more than three of its errors."""
+_MOST_HISTOGRAMS = 8
+_MOST_DRAWS = 2_000_000
+
+
+def of_study(study: Study) -> Summary:
+    errors = "Monte Carlo errors are in brackets"
+    estimates = f"Estimates, with the coverage of {100 * study.confidence:g}% intervals. {errors}"
+    known = study.estimates["true"].notna().all()
+    tables = {
+        "estimates": Table(
+            estimates, study.estimates, _idle(study.estimates) + ("mean", "mean_mcse", "sd") * int(known)
+        ),
+        "tests": Table(f"Rejection rates. {errors}", study.tests, _idle(study.tests)),
+        "outcomes": Table(
+            "The share of units censored, and the fits by status", study.outcomes, _idle(study.outcomes)
+        ),
+    }
+    verdicts = [Verdict("neutral", f"{study.replicates:,} replicates.", f"{study.title}.")]
+    return Summary(
+        "Monte Carlo study",
+        [*verdicts, *_on_estimates(study), *_on_tests(study)],
+        {name: table for name, table in tables.items() if len(table.frame)},
+        pictures=list(_pictures(study)),
+        notes=list(study.notes),
+        seeds=[study.seed],
+        on_request={"draws": lambda: Table("Draws", study.draws, None)} if study._draws else {},
+    )
+
+
+def _idle(frame: pd.DataFrame) -> tuple[str, ...]:
+    """The counts that tell a reader nothing: `used` follows from the others, and some are 0 throughout."""
+    counts = frame.select_dtypes("integer").drop(columns=["failed", "undefined"], errors="ignore")
+    return ("used", *(name for name in counts if not counts[name].any()))
+
+
+def _span(shares: pd.Series) -> str:
+    ends = dict.fromkeys(f"{share:.1%}" for share in (shares.min(), shares.max()))
+    return " to ".join(ends)
+
+
+def _too_often(rates: pd.Series, errors: pd.Series, nominal: float) -> bool:
+    return bool(((rates > nominal * (1 + _TOLERATED)) & (rates > nominal + 3 * errors)).any())
+
+
+def _on_estimates(study: Study) -> Iterator[Verdict]:
+    table = study.estimates
+    if table.empty:
+        return
+    if failed := table["failed"].max():
+        sentence = f"Up to {failed:,} of {study.replicates:,} in one setting. The summaries leave them out."
+        yield Verdict("caution", "Some fits failed.", sentence)
+    else:
+        yield Verdict("good", "Every fit succeeded.", "")
+    if table["coverage"].notna().any():
+        short = _too_often(1 - table["coverage"], table["coverage_mcse"], 1 - study.confidence)
+        lead = (
+            f"{100 * study.confidence:g}% intervals cover the truth in {_span(table['coverage'])} of samples."
+        )
+        yield Verdict("caution", lead, "Some are too short.") if short else Verdict("neutral", lead, "")
+
+
+def _main_level(study: Study) -> float:
+    return float(min(study.tests["level"], key=lambda level: abs(level - 0.05)))
+
+
+def _on_tests(study: Study) -> Iterator[Verdict]:
+    if study.tests.empty:
+        return
+    level = _main_level(study)
+    for name, rows in study.tests[study.tests["level"] == level].groupby("test", sort=False):
+        if rows["rejection_rate"].isna().all():
+            yield Verdict("caution", f"{name} was undefined in every sample.", "")
+            continue
+        lead = f"{name} rejects {_span(rows['rejection_rate'])} of samples at the {100 * level:g}% level."
+        # This test's null is the exponential, whatever was drawn.
+        true_null = study.model is None and not name.startswith(RNBUmgf.__name__)
+        if true_null and _too_often(rows["rejection_rate"], rows["mcse"], level):
+            yield Verdict("caution", lead, "The model is true here, so that is too often.")
+        else:
+            yield Verdict("neutral", lead, "")
+
+
+def _pictures(study: Study) -> Iterator[Picture]:
+    bars = "Bars span 1.96 Monte Carlo errors either way."
+    table = study.estimates
+    for name, rows in table.groupby("parameter", sort=False):
+        if rows["n"].nunique() > 1 and rows["bias"].notna().any():
+            yield Picture(f"Bias of {name}. {bars}", partial(plot.bias, study, name))
+            yield Picture(f"Mean squared error of {name}.", partial(plot.mse, study, name))
+        drawable = len(rows) <= _MOST_HISTOGRAMS and 0 < rows["used"].sum() <= _MOST_DRAWS
+        if study._draws is not None and drawable:
+            yield Picture(
+                f"Sampling distribution of {name}.", partial(plot.sampling_distribution, study, name)
+            )
+    if table["coverage"].notna().any():
+        yield Picture(f"Coverage, with a line at its nominal value. {bars}", partial(plot.coverage, study))
+    if study.tests["rejection_rate"].notna().any():
+        level, levels = _main_level(study), study.tests["level"].nunique()
+        if len(study.tests) > levels * study.tests["test"].nunique():
+            caption = f"Rejection rates at the {100 * level:g}% level. {bars}"
+            yield Picture(caption, partial(plot.power, study, level=level))
+        if len(study.tests) <= levels * _MOST_HISTOGRAMS:
+            yield Picture(f"Rejection rates against the nominal level. {bars}", partial(plot.size, study))

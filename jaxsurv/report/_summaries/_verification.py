@@ -1,0 +1,37 @@
+"""The summary of a check of formulas."""
+
+from typing import TYPE_CHECKING, Any
+
+from jaxsurv.data._sample import counted
+from jaxsurv.report._summary import Passage, Summary, Table, Verdict
+
+if TYPE_CHECKING:
+    from jaxsurv.verification import Verification
+
+
+def of_verification(result: "Verification") -> Summary:
+    total = counted(len(result), "formula")
+    verdicts = [Verdict("good", "Every formula is right.", f"{total} checked.")] * result.ok
+    for name in ("wrong", "undecided"):
+        if labels := [check.label for check in result.checks if check.verdict == name]:
+            lead = f"{len(labels)} of {total} {'is' if len(labels) == 1 else 'are'} {name}."
+            verdicts.append(Verdict("bad" if name == "wrong" else "caution", lead, "; ".join(labels)))
+    return Summary(
+        result.title or f"Formulas for {result.model.name}",
+        verdicts,
+        {"checks": Table("Formulas against automatic differentiation", result.to_frame(), ("quantity",))},
+        [_passage(check) for check in result.checks if not check.ok],
+        notes=list(result.notes),
+        seeds=[result.seed],
+    )
+
+
+def _passage(check: Any) -> Passage:
+    paragraphs = [
+        ("Claimed formula", check.text and " ".join(check.text.split())),
+        ("Counterexample", check.counterexample and str(check.counterexample)),
+        ("Diagnosis", " ".join(finding.message for finding in check.findings)),
+        ("Corrected formula", check.corrected and " ".join(check.corrected.split())),
+        ("Cost", check.cost and check.cost.message),
+    ]
+    return Passage(f"{check.label} is {check.verdict}", [(label, text) for label, text in paragraphs if text])
