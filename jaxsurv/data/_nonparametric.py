@@ -121,8 +121,9 @@ def _risk_table(sample: Sample, purpose: str) -> _RiskTable:
         gaps |= (emptied & (censored == 0))[:-1]
         if gaps.any():
             warn(
-                f"No unit at risk at time {time[gaps.argmax()]:g} is followed any further, although others enter "
-                f"later. {purpose} is unreliable from there on: start from a later age, with more units at risk."
+                f"No unit at risk at time {time[gaps.argmax()]:g} is followed any further, although others "
+                f"enter later. {purpose} is unreliable from there on: start from a later age, with more "
+                "units at risk."
             )
     return _RiskTable(time, at_risk, events, censored)
 

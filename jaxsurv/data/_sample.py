@@ -145,12 +145,12 @@ class Sample:
     @cached_property
     def events(self) -> float:
         """The weight of the rows known to have failed, whether exactly or within an interval."""
-        return _total(self.weights[self._failed])
+        return _total(self.weights * self._failed)
 
     @cached_property
     def censored(self) -> float:
         """The weight of the right-censored rows."""
-        return _total(self.weights[~self._failed])
+        return _total(self.weights * ~self._failed)
 
     @property
     def _failed(self) -> Flags:
@@ -262,8 +262,8 @@ def _counts(sample: Sample, purpose: str) -> np.ndarray[Any, np.dtype[np.int64]]
         )
     if sample.n > max(MAX_EXPANDED_ROWS, len(sample)):
         raise DataError(
-            f"{_capitalised(purpose)} needs one row for each unit, and the counts add up to {sample.n:,.10g}: "
-            f"the limit is {MAX_EXPANDED_ROWS:,}. Use a random part of the data."
+            f"{_capitalised(purpose)} needs one row for each unit, and the counts add up to "
+            f"{sample.n:,.10g}: the limit is {MAX_EXPANDED_ROWS:,}. Use a random part of the data."
         )
     return sample.weights.astype(np.int64)
 

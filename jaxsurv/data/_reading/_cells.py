@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import date
 from numbers import Number
 from typing import Any
@@ -10,11 +11,11 @@ _PLAIN = str.maketrans(
     {
         **dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " "),
         **dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\x1a", ""),
-        **dict.fromkeys("∗＊", "*"),
-        **dict.fromkeys("⁺＋", "+"),
+        "∗": "*",
+        "⁺": "+",
         **dict.fromkeys("−–—", "-"),
         "’": "'",
-        **{chr(0xFF10 + digit): str(digit) for digit in range(10)},
+        **{chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)},  # full-width forms
     }
 )
 _MISSING = {"", "na", "n/a", "nan", "null", ".", "-", "?", "*", "#n/a", "#null!", "<na>", "nat"}
@@ -41,7 +42,11 @@ _TO_PYTHON = {".": str.maketrans("", "", " ',"), ",": str.maketrans(",", ".", " 
 
 def plain(text: str) -> str:
     """Text without invisible characters, and with typographic signs in their ASCII forms."""
-    return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
+    return (
+        text
+        if text.isascii() and "\x1a" not in text
+        else unicodedata.normalize("NFC", text).translate(_PLAIN)
+    )
 
 
 def clean(cell: Any) -> Any:
@@ -63,13 +68,14 @@ def number(cell: Any, decimal: str) -> tuple[float, bool]:
     if isinstance(cell, str):
         if match := _NUMBER[decimal].fullmatch(cell):
             return float(match[1].translate(_TO_PYTHON[decimal])), match["mark"] is not None
-    elif isinstance(cell, Number) and not isinstance(cell, bool | complex):
+    elif isinstance(cell, float | Number) and not isinstance(cell, bool | complex):
         return float(cell), False  # type: ignore[arg-type]
     return math.nan, False
 
 
 def is_number(cell: Any) -> bool:
-    return any(not math.isnan(number(clean(cell), decimal)[0]) for decimal in ".,")
+    cell = clean(cell)
+    return not (math.isnan(number(cell, ".")[0]) and math.isnan(number(cell, ",")[0]))
 
 
 def is_date(cell: Any) -> bool:

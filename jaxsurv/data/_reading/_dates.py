@@ -1,6 +1,7 @@
 """Times that are given as a start and an end date, or as durations."""
 
 import re
+from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Floats
-from jaxsurv.data._reading._cells import is_date
+from jaxsurv.data._reading._cells import is_date, label
 from jaxsurv.data._reading._options import Options, listed, option, quoted
 from jaxsurv.data._reading._table import Table
 
@@ -23,12 +24,18 @@ _SECONDS = {
     "years": 365.25 * _DAY,
 }
 _NUMERIC = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)")
+_COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def holds_dates(table: Table, column: int) -> bool:
     cells = table.preview(column)
-    return 2 * sum(map(is_date, cells)) > len(cells)
+    return 2 * sum(is_date(cell) or _is_compact(cell) for cell in cells) > len(cells)
+
+
+def _is_compact(cell: Any) -> bool:
+    """Such as 20240131, which would otherwise be subtracted as a number."""
+    return _COMPACT.fullmatch(label(cell)) is not None
 
 
 def holds_durations(table: Table, column: int) -> bool:
@@ -52,6 +59,8 @@ def _year_first(cell: Any, order: str) -> str | None:
     """A date in a form that has one reading."""
     if isinstance(cell, date):
         return cell.isoformat()
+    if _is_compact(cell):
+        return label(cell)
     if not is_date(cell):
         return None
     if not (match := _NUMERIC.fullmatch(cell)):
@@ -79,14 +88,14 @@ def _instants(cells: list[Any], order: str) -> Floats:
     return np.asarray(seconds)
 
 
-def _date_order(table: Table, cells: list[Any]) -> str:
+def _date_order(table: Table, cells: list[Any], could_be_year_first: Callable[[], bool]) -> str:
     matches = [match for cell in cells if isinstance(cell, str) and (match := _NUMERIC.fullmatch(cell))]
     if not matches:
         return "ymd"
-    # Dates with points are day first wherever they are used.
-    day_first = any(int(match[1]) > 12 or match[2] == "." for match in matches)
+    day_first = any(int(match[1]) > 12 for match in matches)
     month_first = any(int(match[3]) > 12 for match in matches)
-    if day_first == month_first or any(len(match[4]) == 2 and match[2] == "-" for match in matches):
+    short_years = all(len(match[4]) == 2 for match in matches)
+    if day_first == month_first or (short_years and could_be_year_first()):
         raise DataError(
             f"The dates, such as {quoted(matches[0][0])}, do not settle which number is the day. Pass "
             f"{option('date_order', 'dmy')}, {option('date_order', 'mdy')} or {option('date_order', 'ymd')}."
@@ -98,11 +107,17 @@ def _date_order(table: Table, cells: list[Any]) -> str:
 
 def time_between(table: Table, start: int, end: int, options: Options) -> Floats:
     columns = {column: table.distinct(column) for column in (start, end)}
-    order = options.date_order or _date_order(
-        table, [cell for cells, _ in columns.values() for cell in cells]
-    )
-    seconds = {column: _instants(cells, order)[index] for column, (cells, index) in columns.items()}
-    for column, values in seconds.items():
-        table.reject(np.isnan(values), column, "a date is needed")
-    elapsed: Floats = (seconds[end] - seconds[start]) / _seconds_in(options.unit or "days")
-    return elapsed
+
+    def instants(order: str) -> list[Floats]:
+        return [_instants(cells, order)[index] for cells, index in columns.values()]
+
+    def could_be_year_first() -> bool:
+        first, last = instants("ymd")
+        return bool(np.mean(last >= first) >= 0.8)
+
+    cells = [cell for cells, _ in columns.values() for cell in cells]
+    first, last = instants(options.date_order or _date_order(table, cells, could_be_year_first))
+    table.reject(np.isnan(first), start, "a date is needed")
+    table.reject(np.isnan(last), end, "a date is needed")
+    table.reject(last <= first, end, "the end must come after the start")
+    return (last - first) / _seconds_in(options.unit or "days")

@@ -11,9 +11,16 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading._cells import is_blank, is_number, is_value
-from jaxsurv.data._reading._header import Layout, Row, build_table, column_names, find_layout
+from jaxsurv.data._reading._header import (
+    Layout,
+    Row,
+    build_table,
+    column_names,
+    find_layout,
+    warn_of_skipped_numbers,
+)
 from jaxsurv.data._reading._listing import list_table, looks_like_list
-from jaxsurv.data._reading._names import key
+from jaxsurv.data._reading._names import key, time_rank, unit_in
 from jaxsurv.data._reading._numbers import decimal_shown_by
 from jaxsurv.data._reading._options import SEPARATORS, Options, option, quoted
 from jaxsurv.data._reading._table import PREVIEW_ROWS, Table
@@ -21,7 +28,7 @@ from jaxsurv.data._reading._table import PREVIEW_ROWS, Table
 # pandas splits longer texts than this; the csv module, which knows each row's line, splits the rest.
 BULK_CHARACTERS = 200_000
 _ONE_COLUMN = "\x1f"
-_TRIAL_ROWS = 120
+_TRIAL_ROWS, _TRIAL_CHARACTERS = 120, 200_000
 
 
 def text_table(text: str, options: Options) -> Table:
@@ -38,12 +45,14 @@ def text_table(text: str, options: Options) -> Table:
         text = text.replace("\t", " ")
     rows = list(islice(_rows(text, separator), PREVIEW_ROWS))
     layout = find_layout(rows, options)
+    if separator == " " and options.header is None:
+        layout = _with_whole_names(text, rows, layout)
     if options.layout is None and not options.columns and looks_like_list(text, rows, layout, separator):
         return list_table(text, options)
     if detected and separator == "," and layout.header is None:
         _refuse_split_numbers(rows[layout.body :], options)
 
-    names = column_names(rows, layout, delimited=True)
+    names = column_names(rows, layout, delimited=True, quoted=_quotes_first_cell(text, rows[layout.body :]))
     table = (
         _bulk_table(text, rows, layout, names, separator, options) if len(text) > BULK_CHARACTERS else None
     )
@@ -52,7 +61,30 @@ def text_table(text: str, options: Options) -> Table:
         table = build_table(rows, layout, names)
         _reject_misaligned(table, rows[layout.body :], separator)
     table.separator = separator
+    warn_of_skipped_numbers(rows, layout, options, table)
     return table
+
+
+def _line(text: str, number: int) -> str:
+    return next(islice(re.finditer(r"^.*$", text, re.MULTILINE), number - 1, None))[0].strip()
+
+
+def _quotes_first_cell(text: str, body: list[Row]) -> bool:
+    return bool(body) and re.match(r'"\d+".*[,;\s][\d.]+\b', _line(text, body[0].line)) is not None
+
+
+def _with_whole_names(text: str, rows: list[Row], layout: Layout) -> Layout:
+    """Between spaces, "Time (days)" is one name, and so is "Survival time" where wider gaps part names."""
+    widths = {len(row.cells) for row in rows[layout.body :]}
+    if layout.header is None or len(widths) != 1:
+        return layout
+    line = _line(text, layout.header.line)
+    if len(layout.header.cells) > min(widths):
+        for names in (re.split(r" {2,}", line), re.findall(r"[^\s(]+(?: ?\([^)]*\))?", line)):
+            if {len(names)} == widths:
+                return layout._replace(header=Row(layout.header.line, names))
+    is_title = '"' not in line and re.search(r" (?:of|in|the|for|with) | \(", line)
+    return Layout(None, layout.body) if is_title else layout
 
 
 def _rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
@@ -78,7 +110,8 @@ def _rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
     except csv.Error:
         if strict:
             raise DataError(
-                f'Line {line} opens a quote (") that runs over other rows, or has a very long cell. Correct it.'
+                f'Line {line} opens a quote (") that runs over other rows, or has a very long cell. '
+                "Correct it."
             ) from None
 
 
@@ -90,19 +123,22 @@ def _hides_rows(lines: list[str], separator: str, width: int) -> bool:
 
 def _find_separator(text: str, options: Options) -> str:
     def trial(separator: str) -> list[Row]:
-        head = text[:BULK_CHARACTERS]
+        head = text[:_TRIAL_CHARACTERS]
         head = head.replace("\t", " ") if separator == " " else head
         return list(islice(_rows(head, separator, strict=False), _TRIAL_ROWS))
 
     whole = trial(_ONE_COLUMN)
     scores = {}
     for separator in SEPARATORS.values():
+        if separator not in text[:_TRIAL_CHARACTERS] and separator != " ":
+            continue
         rows = trial(separator)
         data = [row for row in rows if any(map(is_value, row.cells))]
         split = [row for row in data if len(row.cells) > 1]
-        if 2 * len(split) > max(len(data), sum(is_value(row.cells[0]) for row in whole)):
-            header = find_layout(rows, options) if options.header is None else Layout(None, 0)
-            named = header.known if header.header and len(header.header.cells) > 1 else 0
+        header = find_layout(rows, options) if options.header is None else Layout(None, 0)
+        named = header.known if header.header and len(header.header.cells) > 1 else 0
+        mostly_split = 2 * len(split) > max(len(data), sum(is_value(row.cells[0]) for row in whole))
+        if mostly_split or (separator != " " and named > 1):
             digits = sum(len(cell.strip()) for row in split for cell in row.cells if is_value(cell))
             scores[separator] = (named > 0, separator not in ", ", len(split), digits)
     best = max(scores, key=scores.__getitem__, default=_ONE_COLUMN)
@@ -117,13 +153,16 @@ def _is_one_column(lines: list[Row], separator: str, options: Options) -> bool:
     if len(body) < 2 or sum(map(is_number, body)) < 0.8 * len(body):
         return False
     if first > 0 and any(character.isalpha() for character in texts[first - 1]):
-        return separator == " " or "," not in texts[first - 1]
+        name = texts[first - 1]
+        has_unit = ", " in name and time_rank(name) == 2 and unit_in(name) is not None  # "Time, days"
+        return separator == " " or "," not in name or has_unit
     if separator == "," or any(text.count(" ") > 2 for text in body):
         return separator == "," and options.decimal == ","
     if options.decimal is None and not options.columns:
         raise DataError(
             f"{quoted(next(text for text in body if ' ' in text))} can be one number or several. Pass "
-            f"{option('decimal', '.')} for one number a line, or {option('layout', 'list')} for a list of times."
+            f"{option('decimal', '.')} for one number a line, or {option('layout', 'list')} for a list "
+            "of times."
         )
     return options.decimal is not None
 
@@ -165,16 +204,19 @@ def _bulk_table(
     start = 0
     for _ in range(first - 1):
         start = text.index("\n", start) + 1
-    body = text[start:].rstrip("\n")
-    decimal = options.decimal or ("." if separator == "," else decimal_shown_by(table, range(len(names))))
-    if decimal == separator:
+    body = text[start:]
+    decimal = options.decimal or decimal_shown_by(table, range(len(names)))
+    decimal = decimal or ("." if separator == "," else None)
+    # pandas would drop a leading +, which may be meant as a mark of censoring.
+    if decimal == separator or ("+" in body and re.search(r"\+(?<![\w.]\+)\d", body)):
         return None
     group = [i for i, name in enumerate(names) if key(options.group) in (key(name), str(i + 1))]
+    data = body.encode(errors="replace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             frame = pd.read_csv(
-                io.BytesIO(body.encode(errors="replace")),
+                io.BytesIO(data),
                 sep=r"\s+" if separator == " " else separator,
                 names=range(len(names)),
                 index_col=False,
@@ -184,24 +226,25 @@ def _bulk_table(
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values=["", "NA"],
-                low_memory=False,
+                low_memory=False,  # in pieces, a column could be numbers in one and text in the next
                 # The quick parser reads 17 digits, and counts leading zeros among them.
                 float_precision="round_trip" if f"0{decimal}00000000" in body else None,
             )
     except (ValueError, pd.errors.ParserWarning):
         return None
-    if len(frame) != body.count("\n") + 1:
+    if len(frame) != np.count_nonzero(np.frombuffer(data, np.uint8)[:-1] == ord("\n")) + 1:
         return None
     columns = [frame[column].to_numpy() for column in frame]
-    keep = np.ones(len(frame), bool)
-    if len(suspects := np.flatnonzero(pd.isna(columns[-1]) & (pd.isna(columns[0]) | (separator == " ")))):
+    places = np.arange(first, first + len(frame))
+    gaps = pd.isna(columns[-1 if separator == " " else 0])
+    if len(suspects := np.flatnonzero(gaps & pd.isna(columns[-1]) if gaps.any() else gaps)):
         lines = body.split("\n")
         found = [next(_rows(lines[row], separator), None) for row in suspects]
         if separator == " " and any(row and len(row.cells) < len(names) for row in found):
             return None
-        keep[suspects] = [row is not None for row in found]
-        columns = [column[keep] for column in columns]
-    table.columns, table.places = columns, first + np.flatnonzero(keep)
+        blank = suspects[[row is None for row in found]]
+        places, *columns = (np.delete(column, blank) for column in (places, *columns))
+    table.columns, table.places = columns, places
     if decimal == "," and options.decimal is None:
         table.notes.append("Numbers were read with a decimal comma.")
     return table

@@ -11,11 +11,13 @@ from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags
 from jaxsurv.data._reading import _names as names
 from jaxsurv.data._reading._cells import clean, label, number
-from jaxsurv.data._reading._options import Codes, joined, listed, option, quoted
+from jaxsurv.data._reading._legends import contradiction, failures_in_key, has_key
+from jaxsurv.data._reading._options import Codes, Options, joined, listed, option, quoted
 from jaxsurv.data._reading._table import Table
 
 _TRUE, _FALSE = names.TRUE_WORDS | {"1"}, names.FALSE_WORDS | {"0"}
 _WORDS = names.FAILURE_WORDS | names.CENSORED_WORDS
+_BLANK = "blank"
 
 
 def code(cell: Any) -> str:
@@ -24,7 +26,7 @@ def code(cell: Any) -> str:
         value, marked = number(cell, decimal)
         if not (math.isnan(value) or marked):
             return label(value)
-    return str(cell).casefold()
+    return str(cell).casefold().rstrip(".")
 
 
 def _word(text: str) -> str:
@@ -43,34 +45,24 @@ def are_flags(codes: set[str]) -> bool:
     return bool(codes) and (codes <= _TRUE | _FALSE or codes <= {"1", "2"} or explain_themselves(codes))
 
 
-def _from_legend(name: str, codes: set[str]) -> set[str] | None:
-    """The failure codes that a name such as "Status (0 = dead, 1 = alive)" states, if it does."""
-    pairs = re.findall(r"(\w+)\s*[=:]\s*((?:no |right.)?\w+)", name.casefold())
-    legend = {code(a): _word(b) for a, b in ((b, a) if b.isdecimal() else (a, b) for a, b in pairs)}
-    if legend.keys() & codes and all(word in _TRUE | _FALSE for word in legend.values()):
-        sense = names.event_sense(name)
-        meaning = {text: (word in _TRUE) != (sense == "censored") for text, word in legend.items()}
-    elif legend.keys() & codes and set(legend.values()) <= _WORDS:
-        meaning = {text: word in names.FAILURE_WORDS for text, word in legend.items()}
-    else:
-        return None
-    if len(meaning) == 1 and len(codes) == 2:
-        meaning |= dict.fromkeys(codes - meaning.keys(), not next(iter(meaning.values())))
-    return {text for text in codes if meaning[text]} if codes <= meaning.keys() else None
-
-
 def _usual_failures(name: str, codes: set[str]) -> set[str] | None:
     """The failure codes by convention, or None if there is more than one reading."""
     sense = names.event_sense(name)
     if explain_themselves(codes) or (codes == {"f"} and sense != "censored" and names.key(name) == "state"):
         return {text for text in codes if _word(text) in names.FAILURE_WORDS}
-    if re.search(r"\d\s*[=:]|[=:]\s*\d", name):
-        return _from_legend(name, codes)
-    if sense == "unclear" or codes == {"f"}:
+    if has_key(name):
+        return failures_in_key(name, codes)
+    # "Vital status: yes" can be either outcome.
+    if sense == "unclear" or codes == {"f"} or (_asks_if_alive(name) and not codes <= {"0", "1", "2"}):
         return None
     if codes <= _TRUE | _FALSE:
         return codes & (_FALSE if sense == "censored" else _TRUE)
-    return {"2"} if codes == {"1", "2"} and sense != "censored" else None
+    as_in_r = codes == {"1", "2"} and name and sense != "censored" and not names.is_question(name)
+    return {"2"} if as_in_r else None
+
+
+def _asks_if_alive(name: str) -> bool:
+    return bool({"vital", "survival", "surv"} & set(names.words(name)))
 
 
 def _given_failures(failure: Codes, codes: set[str], title: str) -> set[str]:
@@ -78,13 +70,14 @@ def _given_failures(failure: Codes, codes: set[str], title: str) -> set[str]:
         failure = (
             [failure] if code(clean(failure)) in codes and not failure[:1].isdigit() else failure.split(",")
         )
-    given = {code(clean(item)) for item in (failure if isinstance(failure, Iterable) else [failure])}
+    items = failure if isinstance(failure, Iterable) else [failure]
+    given = {code(clean(item) if clean(item) is not None else item) or _BLANK for item in items}
     if codes <= _TRUE | _FALSE:  # 1, True and "yes" name the same flag
         given = {text for item in given for text in _synonyms(item) & codes or {item}}
     if not given or given - codes:
         raise DataError(
-            f"{option('failure')} names {listed(sorted(given - codes)) or 'no code'}, but the codes in {title} "
-            f"are {listed(sorted(codes))}."
+            f"{option('failure')} names {listed(sorted(given - codes)) or 'no code'}, but the codes in "
+            f"{title} are {listed(sorted(codes))}."
         )
     return given
 
@@ -93,14 +86,27 @@ def _synonyms(text: str) -> frozenset[str]:
     return _TRUE if text in _TRUE else _FALSE if text in _FALSE else frozenset()
 
 
-def read_events(table: Table, column: int, failure: Codes) -> Flags:
-    """True for the failures. Rejects rows with no code, and notes the coding."""
+def _codes_by_row(table: Table, column: int, options: Options) -> tuple[list[str | None], Any]:
+    """The column's different codes (None where missing), and each row's index among them."""
     cells, index = table.distinct(column)
     texts = [None if cell is None else code(cell) for cell in cells]
+    if set(texts) == {None}:  # * is Minitab's missing value, unless nothing else is there
+        stars = np.array([str(cell).strip() == "*" for cell in table.columns[column]])
+        texts, index = ([None, "*"], stars.astype(np.intp)) if stars.any() else (texts, index)
+    # Beside a single code, an empty cell is as likely to be the other outcome as to be missing.
+    if len(set(texts) - {None}) == 1 and (not options.drop_invalid or options.failure in ("", _BLANK)):
+        texts = [text or _BLANK for text in texts]
+    return texts, index
+
+
+def read_events(table: Table, column: int, options: Options) -> Flags:
+    """True for the failures. Rejects rows with no code, and notes the coding."""
+    texts, index = _codes_by_row(table, column, options)
+    failure = options.failure
     table.reject(np.array([text is None for text in texts])[index], column, "a value is needed")
     # A row of units or totals is reported as such; its cell here is not one more code.
-    usable = np.flatnonzero(~table.rejected())
-    counts = np.bincount(index[usable], minlength=len(cells))
+    usable = ~table.rejected()
+    counts = np.bincount(index[usable] if table.problems else index, minlength=len(texts))
     codes = {text for text, count in zip(texts, counts, strict=True) if text is not None and count}
     if not codes:
         return np.zeros(len(table), bool)
@@ -109,14 +115,18 @@ def read_events(table: Table, column: int, failure: Codes) -> Flags:
     if failures is None:
         failures = _without_typos(table, column, texts, index, codes)
     if failures is None:
-        rows = {
-            text: usable[np.array([t == text for t in texts])[index[usable]]] for text in sorted(codes)[:8]
-        }
+        shown = sorted(codes)[:8]
+        rows = {text: np.flatnonzero(np.array([t == text for t in texts])[index] & usable) for text in shown}
         found = [f"{quoted(text)} ({len(at):,}, first on {table.place(at[0])})" for text, at in rows.items()]
         raise DataError(
             f"Cannot tell which codes in {title} are failures. It holds "
-            f"{joined(found + ['others'] * (len(codes) > 8))}. Name the failure codes with {option('failure')}; "
-            "every other code then counts as censored."
+            f"{joined(found + ['others'] * (len(codes) > 8))}. Name the failure codes with "
+            f"{option('failure')}; every other code then counts as censored."
+        )
+    if failure is None and (remark := contradiction(table, column, codes, failures)):
+        raise DataError(
+            f"The remark {quoted(remark)} goes against the usual meaning of the codes in {title}. "
+            f"Name the failure codes with {option('failure')}."
         )
     meanings = [(failures, "a failure"), (codes - failures, "censored")]
     coding = ", ".join(f"{listed(sorted(these), 'or')} is {meaning}" for these, meaning in meanings if these)

@@ -1,5 +1,6 @@
 """Finding the column names among title rows, and building a table from the rows under them."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
@@ -8,11 +9,15 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading._cells import clean, is_blank, is_number, is_value, label, plain
-from jaxsurv.data._reading._names import is_usual, key
+from jaxsurv.data._reading._doubts import caution
+from jaxsurv.data._reading._names import SHORT_UNITS, UNITS, is_usual, key
 from jaxsurv.data._reading._options import Options, option
 from jaxsurv.data._reading._table import PREVIEW_ROWS, Table, objects
 
 _MAX_TITLE_ROWS = 100
+_UNIT = "|".join(sorted(UNITS | SHORT_UNITS))
+# Such as >5, (5), 5o and "5 days", but not 5-year-survival.
+_MISTYPED = re.compile(rf"(?:[<>≤≥~≈] ?|[*+†(])?\d(?![\w.]*[-_][a-z]{{3}})\S*(?: (?:{_UNIT}))?")
 
 
 class Row(NamedTuple):
@@ -22,6 +27,10 @@ class Row(NamedTuple):
     @property
     def filled(self) -> list[Any]:
         return [cell for cell in self.cells if not is_blank(cell)]
+
+    @property
+    def text(self) -> str:
+        return " ".join(map(label, self.filled))
 
 
 class Layout(NamedTuple):
@@ -52,7 +61,7 @@ def find_layout(rows: Sequence[Row], options: Options) -> Layout:
         known = [
             column
             for column, cell in enumerate(row.cells)
-            if isinstance(cell, str) and not is_value(cell) and (is_usual(cell) or key(cell) in given)
+            if isinstance(cell, str) and not is_value(cell) and (_is_usual_name(cell) or key(cell) in given)
         ]
         heads_values = any(column < len(below.cells) and is_value(below.cells[column]) for column in known)
         could_head = len(row.filled) >= least or (len(below.cells) == len(row.cells) + 1 and heads_values)
@@ -68,10 +77,14 @@ def find_layout(rows: Sequence[Row], options: Options) -> Layout:
     return Layout(top[first - 1] if has_names else None, first)
 
 
+def _is_usual_name(cell: str) -> bool:
+    return not _MISTYPED.fullmatch(cell.strip()) and is_usual(cell)
+
+
 def _could_be_data(row: Row) -> bool:
     """Mistyped and missing numbers count too: they must be reported, not taken for a title."""
     cells = [clean(cell) for cell in row.filled]
-    mistyped = any(isinstance(cell, str) and cell[:1].isdigit() and " " not in cell for cell in cells)
+    mistyped = any(isinstance(cell, str) and _MISTYPED.fullmatch(cell) for cell in cells)
     return mistyped or any(map(is_value, cells)) or all(cell is None for cell in cells)
 
 
@@ -79,8 +92,11 @@ def _is_all_numbers(row: Row, least: int) -> bool:
     return len(row.filled) >= max(least, 2) and all(map(is_number, row.filled))
 
 
-def column_names(rows: Sequence[Row], layout: Layout, *, delimited: bool) -> list[str]:
-    """A name, or "", for each column. R's write.table gives its row names no place in the header."""
+def column_names(rows: Sequence[Row], layout: Layout, *, delimited: bool, quoted: bool = False) -> list[str]:
+    """A name, or "", for each column. R's write.table gives its row names no place in the header.
+
+    `quoted` says that each row's first cell, and not its last, is in quotes, as R writes row names.
+    """
     body = rows[layout.body : layout.body + PREVIEW_ROWS]
     if not body:
         raise DataError(
@@ -92,7 +108,7 @@ def column_names(rows: Sequence[Row], layout: Layout, *, delimited: bool) -> lis
     names = ["" if is_blank(cell) else " ".join(plain(label(cell)).split()) for cell in layout.header.cells]
     if not delimited:
         return names + [""] * (max(widths) - len(names))
-    if set(widths) == {len(names) + 1} and _has_row_names(body):
+    if set(widths) == {len(names) + 1} and (quoted or _has_row_names(body)):
         return ["", *names]
     return names
 
@@ -105,8 +121,7 @@ def _has_row_names(body: Sequence[Row]) -> bool:
     return not any(map(is_value, first)) or first == [str(row + 1) for row in range(len(first))]
 
 
-def skipped_note(rows: Sequence[Row], layout: Layout, place_word: str) -> list[str]:
-    titles = rows[: layout.body - (layout.header is not None)]
+def _skipped_note(titles: Sequence[Row], place_word: str) -> list[str]:
     if not titles:
         return []
     first, last = titles[0].line, titles[-1].line
@@ -115,8 +130,20 @@ def skipped_note(rows: Sequence[Row], layout: Layout, place_word: str) -> list[s
 
 
 def build_table(rows: Sequence[Row], layout: Layout, names: list[str], place_word: str = "line") -> Table:
-    body = rows[layout.body :]
+    titles, body = rows[: layout.body - (layout.header is not None)], rows[layout.body :]
     cells = zip_longest(names, *(row.cells[: len(names)] for row in body))
     columns = [objects(column[1:]) for column in cells]
     places = np.array([row.line for row in body])
-    return Table(names, columns, places, place_word, notes=skipped_note(rows, layout, place_word))
+    notes, remarks = _skipped_note(titles, place_word), [row.text for row in titles]
+    return Table(names, columns, places, place_word, notes=notes, remarks=remarks)
+
+
+def warn_of_skipped_numbers(rows: Sequence[Row], layout: Layout, options: Options, table: Table) -> None:
+    """Numbers above the column names may be a year or a code, but may be data."""
+    numbers = [row for row in rows[: layout.body] if all(map(is_number, row.filled))]
+    if numbers and options.header is None:
+        caution(
+            table,
+            f"The numbers on {table.place_word} {numbers[0].line} are above the column names, and were not "
+            f"used. To silence this, pass {option('header', rows[layout.body - 1].line)}.",
+        )

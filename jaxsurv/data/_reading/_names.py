@@ -9,7 +9,7 @@ def _set(words: str) -> frozenset[str]:
 
 
 UNITS = _set("seconds minutes hours days weeks months years cycles miles km kilometres kilometers")
-_SHORT_UNITS = _set("second minute hour day week month year cycle hrs yrs wks mins")
+SHORT_UNITS = _set("second minute hour day week month year cycle hrs yrs wks mins")
 _TIME_WORDS = _set("time times duration lifetime lifetimes life followup futime survtime")
 _NAMES = {
     "time": _TIME_WORDS
@@ -26,12 +26,19 @@ _NAMES = {
     "end": _set("end enddate dateend endtime stop stopdate stoptime tstop exitdate removed to"),
     # Body weight, or a serial number, as often as a count: mentioned to the user but never used unasked.
     "perhaps weights": _set("weight wt w n number num units"),
+    # The columns of a life table count the failures, or the censored units, at each time.
+    "tally": _set(
+        "failures deaths events suspensions nevent nevents ncensor ncensored nfailed ndead numberfailed "
+        "numbercensored numberdead numberoffailures numberofdeaths numberofevents nooffailures noofdeaths"
+    ),
+    "perhaps event": _set("cause mode failuremode reason result causeofdeath causeoffailure"),
     "identifier": _set("id no nr obs row rownames index subject patient unit item serial case unnamed0"),
     "covariate": _set(
         "group grp arm sex gender treatment trt rx drug site centre center batch lot type stage grade "
         "age dose note notes comment comments remark remarks name city"
     ),
 }
+_ALL_NAMES = frozenset().union(*_NAMES.values())
 
 # What a value says by itself, whatever its column is called.
 FAILURE_WORDS = _set(
@@ -55,7 +62,8 @@ def words(name: object) -> list[str]:
     """The lower-case words of a name, without accents and without any remark in brackets."""
     text = re.sub(r"[(\[].*", "", str(name)[:200], flags=re.DOTALL)
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)
-    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", text.casefold())
 
 
@@ -70,12 +78,12 @@ def is_named(name: str, role: str) -> bool:
 def time_rank(name: str) -> int:
     """2 for a usual name of the time, 1 for a name that hints at it, otherwise 0."""
     parts = words(name)
-    bare = "".join(part for part in parts if part not in UNITS | _SHORT_UNITS | {"in"})
+    bare = "".join(part for part in parts if part not in UNITS | SHORT_UNITS | {"in"})
     if bare in _NAMES["time"]:
         return 2
     if any(is_named(name, role) for role in ("entry", "lower", "upper", "start", "end")) or "age" in parts:
         return 0
-    return int(bool((_TIME_WORDS | UNITS).intersection(parts)) or key(name) in _SHORT_UNITS - {"year"})
+    return int(bool((_TIME_WORDS | UNITS).intersection(parts)) or key(name) in SHORT_UNITS - {"year"})
 
 
 def unit_in(name: str) -> str | None:
@@ -100,6 +108,13 @@ def event_sense(name: str) -> str | None:
     return "failure" if says_failure or key(name) in ("d", "e") else None
 
 
+def is_question(name: str) -> bool:
+    """Under "died" or "relapse", 1 and 2 are as often yes and no as R's alive and dead."""
+    return bool(set(words(name)) & (FAILURE_WORDS - {"f", "event"} | {"events"})) and "status" not in words(
+        name
+    )
+
+
 def event_rank(name: str) -> int:
     """2 for a usual name of the event column, 1 for a letter such as d, otherwise 0."""
     known = _EVENT_NAMES | _CENSORED_NAMES | _UNCLEAR_NAMES
@@ -108,4 +123,6 @@ def event_rank(name: str) -> int:
 
 
 def is_usual(name: str) -> bool:
-    return bool(time_rank(name) or event_rank(name)) or any(is_named(name, role) for role in _NAMES)
+    return (
+        key(name) in _ALL_NAMES or is_named(name, "identifier") or bool(time_rank(name) or event_rank(name))
+    )

@@ -1,6 +1,7 @@
 """A column as numbers: deciding which of "." and "," is the decimal mark."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -52,7 +53,9 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
         # Times with three decimals are common. Thousands show up as shorter numbers that have no point.
         has_whole = any(isinstance(cell, str) and cell.isdecimal() for cell in cells)
         has_comma = any(isinstance(cell, str) and "," in cell for cell in cells)
-        if mark is None and (has_comma or table.separator == ";" or (has_whole and table.separator != ",")):
+        may_be_grouped = has_comma or table.separator == ";" or (has_whole and table.separator != ",")
+        # Between commas, another column's "1,2" is too weak a reason to read 1.234 as 1234.
+        if (mark is None and may_be_grouped) or (mark == table.separator == "," and not has_comma):
             raise DataError(
                 f"{where(doubt)} in {table.title(column)} can be {number(doubt, '.')[0]:g} or "
                 f"{number(doubt, ',')[0]:g}. Pass {option('decimal', '.')} for the first, or "
@@ -69,7 +72,7 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
 
 
 def read_numbers(table: Table, column: int, *, marks: bool = False, blank: float | None = None) -> Numbers:
-    """Rejects the rows that hold no number. `marks` allows * and +, and `blank` stands in for missing cells."""
+    """Rejects the rows that hold no number. `marks` allows * and +; `blank` stands in for a missing cell."""
     raw = table.columns[column]
     if raw.dtype.kind in "fiu":
         values = raw.astype(np.float64)
@@ -81,6 +84,11 @@ def read_numbers(table: Table, column: int, *, marks: bool = False, blank: float
         values, marked = parsed[index, 0], parsed[index, 1] == 1
         missing = np.array([cell is None for cell in cells])[index]
         table.reject((np.isnan(values) & ~missing) | (marked & (not marks)), column, "not a number")
+        signed = np.array(
+            [isinstance(cell, str) and re.match(r"\+[\d.,]", cell) is not None for cell in cells]
+        )
+        if marks and not signed[index][~missing].all():
+            table.reject(signed[index], column, "if + marks it as censored, put the + after the number")
     if blank is None:
         table.reject(missing, column, "a value is needed")
     else:

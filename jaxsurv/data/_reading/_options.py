@@ -4,6 +4,7 @@ import json
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
 
 from jaxsurv._errors import DataError
 
@@ -43,8 +44,11 @@ class Options:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise DataError(f"{option(name)} takes {listed(choices, 'or')}, not {getattr(self, name)!r}.")
+        for name in ("unit", "encoding", "separator"):
+            if not isinstance(getattr(self, name), str | None):
+                raise DataError(f"{option(name)} takes text, not {quoted(getattr(self, name))}.")
         for role, column in self.columns.items():
-            if isinstance(column, bool) or not isinstance(column, str | int):
+            if isinstance(column, bool) or not isinstance(column, str | Integral):
                 raise DataError(
                     f"{option(role)} takes a column's name or number. To give the values, use js.Sample."
                 )
@@ -70,7 +74,7 @@ class Options:
     def delimiter(self) -> str | None:
         if self.separator is None:
             return None
-        return {**SEPARATORS, "\\t": "\t"}.get(self.separator, str(self.separator))
+        return {**SEPARATORS, "\\t": "\t"}.get(self.separator, self.separator)
 
 
 def option(name: str, value: str | int | None = None) -> str:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxsurv._errors import DataError, warn
+from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags, Floats, faults
 from jaxsurv.data._reading._cells import clean, is_blank, label
 from jaxsurv.data._reading._dates import holds_dates, holds_durations, read_durations, time_between
+from jaxsurv.data._reading._doubts import caution, warn_of_total
 from jaxsurv.data._reading._events import read_events
 from jaxsurv.data._reading._names import key, unit_in
 from jaxsurv.data._reading._numbers import read_numbers
@@ -27,25 +28,32 @@ class Records:
     upper: Floats
     weights: Floats | None
     entry: Floats | None
+    has_bounds: bool
     usable: Flags
     unit: str | None
     notes: list[str]
 
     def sample(self, rows: Any, name: str | None, *notes: str) -> Sample:
         weights, entry = (None if values is None else values[rows] for values in (self.weights, self.entry))
-        sample = Sample.intervals(self.time[rows], self.upper[rows], weights, entry=entry)
+        time, upper = self.time[rows], self.upper[rows]
+        if self.has_bounds:
+            sample = Sample.intervals(time, upper, weights, entry=entry)
+        else:
+            sample = Sample(time, upper == time, weights=weights, entry=entry)
         return sample._labelled(name, self.unit, (*self.notes, *notes, f"Found {sample._counts_text()}."))
 
 
 def read_records(table: Table, roles: dict[str, int], options: Options) -> Records:
     _reject_summaries(table)
     time, upper, unit = _read_times(table, roles, options)
-    extras = {role: read_numbers(table, roles[role]).values for role in ("weights", "entry") if role in roles}
-    weights, entry = extras.get("weights"), extras.get("entry")
+    weights = read_numbers(table, roles["weights"]).values if "weights" in roles else None
+    entry = _read_entry(table, roles["entry"], unit) if "entry" in roles else None
+    warn_of_total(table, time)
 
     if "event" in roles:
-        failed = read_events(table, roles["event"], options.failure)
-        table.reject(failed & (upper == np.inf), roles["event"], "a failure, but the row's time is censored")
+        failed = read_events(table, roles["event"], options)
+        open_ended = (upper == np.inf) & (time < np.inf)
+        table.reject(failed & open_ended, roles["event"], "a failure, but the row's time is censored")
         bounded = (upper > time) & (upper < np.inf)
         table.reject(~failed & bounded, roles["event"], "censored, but the row's interval has an end")
         upper = np.where(failed, upper, np.inf)
@@ -60,11 +68,22 @@ def read_records(table: Table, roles: dict[str, int], options: Options) -> Recor
 
     time_column = roles.get("time", roles.get("lower", roles.get("end")))
     for fault in faults(time, upper if "upper" in roles else None, weights, entry):
-        table.reject(fault.rows, time_column if fault.field == "time" else roles[fault.field], fault.problem)
+        reason = fault.problem
+        if fault.field in ("entry", "weights") and fault.field not in options.columns:
+            reason += f"; to ignore the column, pass {option(fault.field, 'none')}"
+        table.reject(fault.rows, time_column if fault.field == "time" else roles[fault.field], reason)
     unused = [column for column in table.used_columns() if column not in roles.values()]
     if unused:
         table.notes.append(f"Not used: {joined(map(table.title, unused), limit=8)}.")
-    return Records(time, upper, weights, entry, _usable_rows(table, options), unit, table.notes)
+    return Records(
+        time, upper, weights, entry, "upper" in roles, _usable_rows(table, options), unit, table.notes
+    )
+
+
+def _read_entry(table: Table, column: int, unit: str | None) -> Floats:
+    if holds_durations(table, column):
+        return read_durations(table, column, unit or "days")
+    return read_numbers(table, column).values
 
 
 def _read_times(table: Table, roles: dict[str, int], options: Options) -> tuple[Floats, Floats, str | None]:
@@ -122,7 +141,8 @@ def _describe(table: Table, row: int) -> str:
         return f"{table.place(row)}: {problem.reason}"
     cell = table.columns[problem.column][row]
     shown = "missing" if is_blank(cell) or (clean(cell) is None and not isinstance(cell, str)) else None
-    return f"{table.place(row)}: {table.title(problem.column)} is {shown or quoted(label(cell))} ({problem.reason})"
+    found = f"{table.title(problem.column)} is {shown or quoted(label(cell))}"
+    return f"{table.place(row)}: {found} ({problem.reason})"
 
 
 def _usable_rows(table: Table, options: Options) -> Flags:
@@ -134,9 +154,8 @@ def _usable_rows(table: Table, options: Options) -> Flags:
     if len(bad) > 5:
         details += f"\n  and {table.place_word}{'s' * (len(bad) > 6)} {_places(table, bad[5:])}"
     if len(bad) == len(table):
-        raise DataError(
-            f"No row can be used:{details}\nCheck {option('time')}, {option('separator')} and {option('header')}."
-        )
+        hint = joined(map(option, ("time", "separator", "header")))
+        raise DataError(f"No row can be used:{details}\nCheck {hint}.")
     if not options.drop_invalid:
         raise DataError(
             f"{len(bad):,} of {len(table):,} rows cannot be used:{details}\n"
@@ -146,8 +165,7 @@ def _usable_rows(table: Table, options: Options) -> Flags:
         f"Dropped {counted(len(bad), 'invalid row')} of {len(table):,}: "
         f"{table.place_word}{'s' * (len(bad) > 1)} {_places(table, bad)}."
     )
-    table.notes.append(note)
-    warn(note)
+    caution(table, note)
     return ~rejected
 
 

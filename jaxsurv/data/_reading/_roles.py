@@ -1,9 +1,12 @@
 """Which column plays which role. A name or a lack of alternatives decides; anything else is asked."""
 
-from jaxsurv._errors import DataError, warn
+import re
+
+from jaxsurv._errors import DataError
 from jaxsurv.data._reading import _names as names
 from jaxsurv.data._reading._cells import is_number, label
 from jaxsurv.data._reading._dates import holds_dates, holds_durations
+from jaxsurv.data._reading._doubts import caution, mentions_censoring, refuse_mixed_units
 from jaxsurv.data._reading._events import are_flags, code, explain_themselves
 from jaxsurv.data._reading._options import Options, joined, option, quoted
 from jaxsurv.data._reading._table import Table
@@ -18,11 +21,13 @@ def find_roles(table: Table, options: Options) -> dict[str, int]:
         finder.take_given(role, given)
     if not {"time", "lower", "start"} & finder.roles.keys():
         finder.find_time()
-    for role in ("weights", "entry"):
-        if role not in options.columns:
-            finder.find_optional(role)
     if "event" not in options.columns:
-        finder.find_event()
+        finder.find_event(counts_given="weights" in options.columns)
+    if "weights" not in options.columns:
+        finder.find_weights()
+    if "entry" not in options.columns:
+        finder.find_entry()
+    refuse_mixed_units(table, finder.free)
     if options.failure is not None and "event" not in finder.roles:
         raise DataError(f"{option('failure')} needs an event column. Name it with {option('event')}.")
     return finder.roles
@@ -46,7 +51,7 @@ class _Finder:
         return [column for column in self.free if names.is_named(self.table.names[column], role)]
 
     def codes(self, column: int) -> set[str]:
-        return {code(cell) for cell in self.table.preview(column)}
+        return {code(cell) for cell in set(self.table.preview(column))}
 
     def is_numeric(self, column: int) -> bool:
         cells = self.table.preview(column)
@@ -110,8 +115,9 @@ class _Finder:
         if bounds and all(self.is_numeric(column) or not table.preview(column) for column in bounds):
             if times:
                 raise DataError(
-                    f"The times could be in column {self.titles(times, 'or')}, or between {self.titles(bounds)}. "
-                    f"Choose with {option('time')}, or with {option('lower')} and {option('upper')}."
+                    f"The times could be in column {self.titles(times, 'or')}, or between "
+                    f"{self.titles(bounds)}. Choose with {option('time')}, or with {option('lower')} and "
+                    f"{option('upper')}."
                 )
             self.take_only("lower", self.named("lower"))
             self.take_only("upper", self.named("upper"))
@@ -122,9 +128,9 @@ class _Finder:
             self.take_only("end", self.named("end"))
         elif span:
             raise DataError(
-                f"Columns {self.titles(span)} can be read three ways. Pass {option('entry')} and {option('time')} "
-                f"for late entry, {option('lower')} and {option('upper')} for intervals, or {option('start')} "
-                f"and {option('end')} if the time is their difference."
+                f"Columns {self.titles(span)} can be read three ways. Pass {option('entry')} and "
+                f"{option('time')} for late entry, {option('lower')} and {option('upper')} for intervals, "
+                f"or {option('start')} and {option('end')} if the time is their difference."
             )
         else:
             self.roles["time"] = self.only_possible_time()
@@ -153,22 +159,61 @@ class _Finder:
             f"Name it with {option('time')}; {other}."
         )
 
-    def find_optional(self, role: str) -> None:
-        usual = [column for column in self.named(role) if self.is_numeric(column)]
-        self.take_only(role, [column for column in usual if not self.counts_rows(column)])
-        if role in self.roles:
-            return
-        doubtful = self.named("perhaps weights" if role == "weights" else "start")
-        if not self.has_names and role == "weights":
-            doubtful = [i for i in self.free if not (are_flags(self.codes(i)) or self.counts_rows(i))]
-        meaning = "counts of units" if role == "weights" else "entry times"
-        for column in usual + [i for i in doubtful if self.is_numeric(i) and not self.counts_rows(i)][:1]:
-            note = f"If {self.table.title(column)} holds {meaning}, pass {option(role)}: it was not used."
-            self.table.notes.append(note)
-            if self.has_names and names.key(self.table.names[column]) not in ("weight", "wt"):
-                warn(f"{note} To silence this, pass {option(role, 'none')}.")
+    def numbers_named(self, *roles: str) -> list[int]:
+        return [column for role in roles for column in self.named(role) if self.is_numeric(column)]
 
-    def find_event(self) -> None:
+    def ask(self, role: str, column: int, meaning: str) -> DataError:
+        return DataError(
+            f"Cannot tell whether {self.table.title(column)} holds {meaning}. If it does, name it with "
+            f"{option(role)}; if not, pass {option(role, 'none')}."
+        )
+
+    def mention_unused(self, role: str, columns: list[int], meaning: str) -> None:
+        for column in [column for column in columns if not self.counts_rows(column)][:1]:
+            note = f"If {self.table.title(column)} holds {meaning}, pass {option(role)}: it was not used."
+            if names.key(self.table.names[column]) in ("weight", "wt"):
+                self.table.notes.append(note)
+            else:
+                caution(self.table, f"{note} To silence this, pass {option(role, 'none')}.")
+
+    def find_weights(self) -> None:
+        self.take_only("weights", self.numbers_named("weights"))
+        column = self.roles.get("weights")
+        if column is None:
+            doubtful = self.numbers_named("tally", "perhaps weights")
+            if not self.has_names:
+                doubtful = [i for i in self.free if self.is_numeric(i) and not are_flags(self.codes(i))]
+            self.mention_unused("weights", doubtful, "counts of units")
+        elif (name := self.table.names[column]) != "weights":
+            # A frequency in hertz or a count of cells is a measurement, and 1, 2, 3 may number the rows.
+            whole = all(text.isdecimal() for text in self.codes(column) if is_number(text))
+            fits = whole or names.key(name) == "weights"
+            if names.unit_in(name) or self.counts_rows(column) or not fits:
+                raise self.ask("weights", column, "counts of units")
+            if names.key(name).startswith("freq"):
+                caution(self.table, f"Each row counts as often as {self.table.title(column)} says.")
+
+    def find_entry(self) -> None:
+        self.take_only("entry", self.numbers_named("entry"))
+        if "entry" not in self.roles:
+            self.mention_unused("entry", self.numbers_named("start"), "entry times")
+        elif "time" in self.roles and re.search(
+            "follow|^fu", names.key(self.table.names[self.roles["time"]])
+        ):
+            # Follow-up is counted from entry, but late entry needs both times on one clock.
+            raise self.ask("entry", self.roles["entry"], "entry times on the same clock as the times")
+
+    def refuse_life_table(self, found: list[int]) -> None:
+        tallies = [i for i in self.numbers_named("tally") if not self.codes(i) <= {"0", "1"}]
+        others = [i for i in found if names.event_sense(self.table.names[i]) != "censored"]
+        if tallies and set(others) <= set(tallies):
+            raise DataError(
+                f"Column {self.titles(tallies[:1])} seems to count units. If they all failed, name it with "
+                f"{option('weights')}. Counts of censored units need rows of their own, as in time, event, "
+                f"count. If it holds codes, name it with {option('event')}."
+            )
+
+    def find_event(self, *, counts_given: bool) -> None:
         table = self.table
         ranks = {i: names.event_rank(table.names[i]) for i in self.free if not holds_dates(table, i)}
         ranks = {i: rank for i, rank in ranks.items() if rank == 2 or (rank and are_flags(self.codes(i)))}
@@ -177,21 +222,46 @@ class _Finder:
         found = found or [column for column in self.free if explain_themselves(self.codes(column))]
         if not found and not self.has_names and len(self.columns) == 2:
             found = self.free
-        suspects = [column for column in self.free if self.could_be_event(column)]
+        if not counts_given:
+            self.refuse_life_table(found)
+        suspects = [] if found else [column for column in self.free if self.could_be_event(column)]
         if not found and not self.has_names and len(suspects) == 1 and self.codes(suspects[0]) == {"0", "1"}:
             found = suspects
         self.take_only("event", found)
-        if not found and suspects and "lower" not in self.roles:
+        if found:
+            return
+        # Bounds say which rows are censored, unless some row has the same time in both.
+        if suspects and ("lower" not in self.roles or self.has_equal_bounds()):
             raise DataError(
                 f"No column has a usual name for the event, but column {self.titles(suspects, 'or')} may say "
                 f"which rows are censored. Name it with {option('event')}, or pass {option('event', 'none')} "
                 "if there is no such column."
             )
+        if "lower" not in self.roles and (unknown := [i for i in self.free if not self.is_understood(i)]):
+            caution(
+                table,
+                f"No event column was found, and column {self.titles(unknown)} went unused. Name it with "
+                f"{option('event')}, or pass {option('event', 'none')} to silence this.",
+            )
+
+    def has_equal_bounds(self) -> bool:
+        lower, upper = (self.table.columns[self.roles[role]] for role in ("lower", "upper"))
+        open_ended = {None, "inf"} & {
+            cell and code(cell) for cell in self.table.distinct(self.roles["upper"])[0]
+        }
+        return bool((lower == upper).any()) and not open_ended
+
+    def is_understood(self, column: int) -> bool:
+        roles = ("covariate", "weights", "entry", "start", "end")
+        known = any(names.is_named(self.table.names[column], role) for role in roles)
+        return known or self.is_identifier(column) or (self.counts_rows(column) and column == self.columns[0])
 
     def could_be_event(self, column: int) -> bool:
         name, codes = self.table.names[column], self.codes(column)
-        if self.is_identifier(column) or names.is_named(name, "covariate"):
-            return bool({names.key(text) for text in codes} & (names.CENSORED_WORDS - {"s", "c"}))
+        if mentions_censoring(self.table, column) or names.is_named(name, "perhaps event"):
+            return True
+        if self.is_understood(column):
+            return False
         few_codes = 0 < len(codes) <= 3 and len(codes) < len(self.table)
         constant = len(codes) == 1 and len(self.table.preview(column)) == len(self.table)
         return bool(names.event_sense(name)) or are_flags(codes) or (few_codes and not constant)

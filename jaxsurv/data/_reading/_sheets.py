@@ -8,22 +8,28 @@ from typing import Any
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading._cells import is_value, label
 from jaxsurv.data._reading._delimited import text_table
-from jaxsurv.data._reading._header import Row, build_table, column_names, find_layout
+from jaxsurv.data._reading._header import Row, build_table, column_names, find_layout, warn_of_skipped_numbers
 from jaxsurv.data._reading._options import Options, listed, option, quoted
 from jaxsurv.data._reading._source import check_size
-from jaxsurv.data._reading._table import Table, objects
+from jaxsurv.data._reading._table import PREVIEW_ROWS, Table, objects
 
 
 def frame_table(frame: Any) -> Table:
     if frame.empty:
         raise DataError("The DataFrame is empty. Give at least one row.")
+    from pandas.api.types import is_scalar
+
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     columns = []
-    for _, series in frame.items():
+    named = [*frame.items(), *((name, frame.index.get_level_values(name).to_series()) for name in levels)]
+    for _, series in named:
         cells = series.to_numpy()
         if cells.dtype.kind not in "fiub":
             cells = objects(series.astype(object).where(series.notna(), None))
+            if not all(map(is_scalar, cells[:PREVIEW_ROWS])):
+                cells = objects(map(str, cells))
         columns.append(cells)
-    return Table([str(name).strip() for name in frame.columns], columns, frame.index.to_numpy(), "row")
+    return Table([str(name).strip() for name, _ in named], columns, frame.index.to_numpy(), "row")
 
 
 def workbook_table(data: bytes, options: Options) -> Table:
@@ -39,6 +45,8 @@ def workbook_table(data: bytes, options: Options) -> Table:
     else:
         layout = find_layout(rows, options)
         table = build_table(rows, layout, column_names(rows, layout, delimited=False), "row")
+        warn_of_skipped_numbers(rows, layout, options, table)
+    table.remarks += [row.text for other in sheets if other != name for row in sheets[other][:200]]
     table.notes.insert(0, f"Read sheet {quoted(name)}.")
     return table
 

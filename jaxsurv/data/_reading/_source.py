@@ -10,7 +10,7 @@ import zlib
 from typing import Any
 
 from jaxsurv._errors import DataError
-from jaxsurv.data._reading._options import option, quoted
+from jaxsurv.data._reading._options import option
 
 MAX_BYTES = 250_000_000
 
@@ -45,23 +45,30 @@ def check_size(size: int) -> None:
 def content(source: Any) -> bytes | str:
     """Everything in a path, an open file or ("-") standard input, unpacked if it is gzipped."""
     data: bytes | str
+    size = 0
+    from_stdin = isinstance(source, str) and source == "-"
+    if from_stdin and (sys.stdin is None or sys.stdin.isatty()):
+        raise DataError(
+            '"-" reads standard input, but nothing is piped to it. Pipe the data, or give a path.'
+        )
     try:
-        if isinstance(source, str) and source == "-":
+        if from_stdin:
             data = getattr(sys.stdin, "buffer", sys.stdin).read(MAX_BYTES + 1)
         elif isinstance(source, str | os.PathLike):
             with open(os.path.expanduser(source), "rb") as file:
-                check_size(os.fstat(file.fileno()).st_size)
-                data = file.read(MAX_BYTES + 1)
+                size = os.fstat(file.fileno()).st_size
+                data = file.read(MAX_BYTES + 1) if size <= MAX_BYTES else b""
         else:
             data = source.read(MAX_BYTES + 1)
         if isinstance(data, bytes) and data.startswith(b"\x1f\x8b"):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
     except UnicodeError:
         raise DataError("The file was opened in the wrong encoding. Pass its path instead.") from None
-    except (OSError, EOFError, zlib.error, io.UnsupportedOperation) as error:
+    except (OSError, EOFError, ValueError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
-        raise DataError(f"Cannot read {quoted(getattr(source, 'name', source))}: {reason}.") from None
-    check_size(len(data))
+        name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "the file")
+        raise DataError(f"Cannot read {str(name)[:500]!r}: {reason}.") from None
+    check_size(max(size, len(data)))
     return data
 
 

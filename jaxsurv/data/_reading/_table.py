@@ -24,7 +24,10 @@ class Problem(NamedTuple):
 
 @dataclass
 class Table:
-    """Columns are arrays of numbers, or of objects. `notes` and `problems` grow as they are interpreted."""
+    """Columns are arrays of numbers, or of objects. `notes` and `problems` grow as they are interpreted.
+
+    `remarks` is the text round the table, such as its title rows.
+    """
 
     names: list[str]
     columns: list[NDArray[Any]]
@@ -33,6 +36,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -63,8 +67,9 @@ class Table:
         if len(cells) > PREVIEW_ROWS:
             import pandas as pd
 
-            index, values = pd.factorize(cells, use_na_sentinel=False)
-            return [clean(value) for value in values.tolist()], index
+            index, values = pd.factorize(cells)
+            missing = [None] if index.min() < 0 else []
+            return [*missing, *map(clean, values.tolist())], index + 1 if missing else index
         seen: dict[Any, int] = {}
         index = np.array([seen.setdefault(clean(cell), len(seen)) for cell in cells.tolist()], np.intp)
         return list(seen), index

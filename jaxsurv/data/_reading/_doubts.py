@@ -1,0 +1,58 @@
+"""Signs, in what the reader would leave unused, that a table is not what it seems."""
+
+import math
+import re
+
+import numpy as np
+
+from jaxsurv._errors import DataError, warn
+from jaxsurv.data._checks import Floats
+from jaxsurv.data._reading import _names as names
+from jaxsurv.data._reading._options import listed, quoted
+from jaxsurv.data._reading._table import Table
+
+_CENSORING = re.compile(
+    r"censor|suspen|surviv|withdr[ae]w|\b(?:alive|living|lost|ongoing|running|working|run.?out|pass(?:ed)?"
+    r"|fail(?:ed|ure)?|dead|died)\b|^[*+>]$",
+    re.MULTILINE,
+)
+_ABBREVIATIONS = {"s": "sec", "h": "hou", "hr": "hou", "hrs": "hou", "d": "day", "wk": "wee", "yr": "yea"}
+
+
+def _texts(table: Table, column: int) -> set[str]:
+    cells = table.columns[column]
+    found = cells.tolist() if cells.dtype == object else []
+    return {text.strip().casefold() for text in {cell for cell in found if isinstance(cell, str)}}
+
+
+def mentions_censoring(table: Table, column: int) -> bool:
+    """Whether any cell, however far down, says something like "still running" or holds a lone *."""
+    return _CENSORING.search("\n".join(_texts(table, column))) is not None
+
+
+def refuse_mixed_units(table: Table, unused: list[int]) -> None:
+    for column in unused:
+        if names.key(table.names[column]) in ("unit", "units", "timeunit", "timeunits"):
+            texts = _texts(table, column) & (names.UNITS | names.SHORT_UNITS | {"min", *_ABBREVIATIONS})
+            if len({_ABBREVIATIONS.get(text, text[:3]) for text in texts}) > 1:
+                raise DataError(
+                    f"The rows are in different units: {table.title(column)} holds {listed(sorted(texts))}. "
+                    "Convert the times to one unit."
+                )
+
+
+def warn_of_total(table: Table, time: Floats) -> None:
+    """A sum at the foot of a column need not have a label."""
+    with np.errstate(all="ignore"):
+        sum_above = time[:-1].sum()
+    if len(time) > 5 and time[-1] < np.inf and math.isclose(time[-1], sum_above):
+        caution(
+            table,
+            f"The last time, {quoted(f'{time[-1]:.12g}')} ({table.place(len(time) - 1)}), is the sum of the "
+            "others. It was used: delete it if it is a total.",
+        )
+
+
+def caution(table: Table, note: str) -> None:
+    table.notes.append(note)
+    warn(note)
