@@ -30,19 +30,18 @@ Integers = NDArray[np.intp]
 
 
 class Points(NamedTuple):
-    """One row a sample. `cell` is None when each cell holds the same number of consecutive points."""
+    """One row a sample. `cell` holds each point's cell, or as one row for all, where each cell starts."""
 
     observed: Integers
     expected: Floats
     weight: Floats
     gradient: list[Floats]
-    cell: Integers | None = None
+    cell: Integers
 
     def by_cell(self, values: Floats) -> Floats:
-        count, cells = self.observed.shape
-        if self.cell is None:
-            return np.asarray(np.einsum("sjx->sj", values.reshape(count, cells, -1)))
-        return tally(self.cell, cells, values).astype(float)
+        if self.cell.ndim == 1:
+            return np.add.reduceat(values, self.cell, axis=1)
+        return np.asarray(tally(self.cell, self.observed.shape[1], values), dtype=float)
 
 
 class Parts(NamedTuple):

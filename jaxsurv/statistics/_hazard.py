@@ -15,6 +15,9 @@ from jaxsurv.statistics._chi_square import ChiSquareTest, Integers, Points, cell
 from jaxsurv.statistics._terms import gradient_at_cumulative_hazard, hazard_gradient, log_tails
 from jaxsurv.statistics._test import Block
 
+_NODES = 32
+_SMOOTH_FROM = 100
+
 
 class _Axis(NamedTuple):
     """`position` is b(t_i) / `total`, and `spent` is the running sum of H."""
@@ -67,17 +70,18 @@ class HazardChiSquare(_HazardTest):
         cells: The number of cells, each with the same expected count. By default it follows the failures.
     """
 
-    _nodes: ClassVar[int] = 32
-
     def _values_a_sample(self, n: int) -> int:
-        return max(super()._values_a_sample(n), self._k * self._nodes)
+        return max(super()._values_a_sample(n), self._rule(n)[0].size)
+
+    def _rule(self, n: int) -> tuple[Floats, Floats, Integers]:
+        # Each unit that leaves puts a kink in the integrand, and with many at risk those are slight.
+        return _rule(self._k, _NODES // 2 if n >= _SMOOTH_FROM else _NODES)
 
     def _points(self, block: Block) -> Points:
         axis = _Axis.of(block)
-        positions, weights = _rule(self._k, self._nodes)
-        return Points(
-            axis.counts(self._k)[0], axis.total / self._k, axis.total * weights, axis.at(positions)[1]
-        )
+        positions, weights, starts = self._rule(block.event.shape[1])
+        observed, gradient = axis.counts(self._k)[0], axis.at(positions)[1]
+        return Points(observed, axis.total / self._k, axis.total * weights, gradient, starts)
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,11 @@ class BagdonaviciusNikulin(_HazardTest):
 
 
 @cache
-def _rule(cells: int, nodes: int) -> tuple[Floats, Floats]:
-    """Nodes and weights on (0, 1), cell by cell. The gradient is singular at 0."""
-    x, weights = np.stack([graded_rule(nodes, 4), *[graded_rule(nodes, 1)] * (cells - 1)], axis=1)
-    return ((x + np.arange(cells)[:, None]) / cells).ravel(), weights.ravel() / cells
+def _rule(cells: int, nodes: int) -> tuple[Floats, Floats, Integers]:
+    """Nodes and weights on (0, 1), and where each cell's start.
+
+    The gradient is singular at 0. The last cell, where few are at risk, always gets the most nodes.
+    """
+    parts = [graded_rule(nodes, 4), *[graded_rule(nodes, 1)] * (cells - 2), graded_rule(_NODES, 1)]
+    positions = np.concatenate([x + cell for cell, (x, _) in enumerate(parts)])
+    return positions / cells, np.concatenate([w for _, w in parts]) / cells, nodes * np.arange(cells)

@@ -45,7 +45,8 @@ class NikulinRaoRobson(ChiSquareTest):
             mean, square = np.vecdot(values, weights), np.vecdot(values * values, weights)
             expected[free & (mean * mean > _LARGEST_MEAN_SCORE**2 * square)] = np.nan
         observed = tally(cell_of(np.exp(log_cdf), self._k), self._k)
-        return Points(observed, expected[:, None], np.tile(n * weights, (count, 1)), score)
+        starts = _NODES * np.arange(self._k)
+        return Points(observed, expected[:, None], np.tile(n * weights, (count, 1)), score, starts)
 
     def _details(self, block: Block) -> dict[str, Any]:
         edges = np.exp(_at(block, -np.log1p(-np.arange(1, self._k) / self._k))[0][0])

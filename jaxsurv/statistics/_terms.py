@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import kernel, on_cpu
-from jaxsurv.numerics._logspace import log1mexp
+from jaxsurv.numerics._logspace import log1mexp, log_cumulative_hazard
 from jaxsurv.numerics._lowering import accelerated
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.statistics._test import TILE, Block
@@ -22,28 +22,39 @@ from jaxsurv.statistics._test import TILE, Block
 VALUES_A_CALL = 1 << 15
 _TILES_A_CALL = VALUES_A_CALL // TILE
 _TILES_A_STEP = 64
+_NEWTON_STEPS = 12
+_LAST_GAP = 1e-4
+"""A Newton step squares the error of log H, so one from here leaves far less than the quadrature does."""
 
-_Point = Callable[..., tuple[Array, ...]]
-"""(law, theta, *values at one point) -> results there."""
+_Function = Callable[..., tuple[Array, ...]]
+"""(law, theta, *values) -> results. It takes one point, or through `_tiled` some tiles of points."""
 
 
 def log_tails(block: Block) -> list[Floats]:
     """[log F, log S] at the observed times."""
-    return _on_rows(_log_tails, block, block.log_time)
+    return _on_rows(_tails, block, block.log_time)
 
 
 def hazard_gradient(block: Block, log_time: Floats) -> list[Floats]:
     """The derivative of log h in each parameter."""
-    return _on_rows(_hazard_gradient, block, log_time)
+    return _on_rows(_GRADIENTS["log_hazard"], block, log_time)
 
 
 def gradient_at_cumulative_hazard(
     block: Block, cumulative_hazard: Floats, guess: Floats, term: str
 ) -> tuple[Floats, list[Floats]]:
-    """The log time at which H has these values, and the derivatives there of "log_hazard" or "log_pdf"."""
-    point = _hazard_gradient_at if term == "log_hazard" else _density_gradient_at
-    log_time, *gradient = _on_rows(point, block, cumulative_hazard, guess)
-    return log_time, gradient
+    """The log time at which H has these values, and the derivatives there of "log_hazard" or "log_pdf".
+
+    `guess` is a log time near each answer. A law with a written inverse does not read it.
+    """
+    if block.law.inverse is not None:
+        log_time, *gradient = _on_rows(_GRADIENTS_AT[term], block, cumulative_hazard)
+        return log_time, gradient
+    log_time = np.array(_on_rows(_newton_roots, block, cumulative_hazard, guess)[0])
+    if (rows := np.isnan(log_time).any(axis=1)).any():
+        unsettled = block._replace(theta=block.theta[rows])
+        log_time[rows] = _on_rows(_bracketed_roots, unsettled, cumulative_hazard[rows], guess[rows])[0]
+    return log_time, _on_rows(_GRADIENTS[term], block, log_time)
 
 
 def _log_tails(law: Law, theta: tuple[Array, ...], log_t: Array) -> tuple[Array, ...]:
@@ -62,19 +73,59 @@ def _gradient(term: str, law: Law, theta: tuple[Array, ...], log_t: Array) -> tu
     return tuple(slope(index) for index in range(len(theta)))
 
 
-def _gradient_at(
-    term: str, law: Law, theta: tuple[Array, ...], cumulative_hazard: Array, guess: Array
-) -> tuple[Array, ...]:
-    log_t = law.log_quantile(log1mexp(-cumulative_hazard), -cumulative_hazard, *theta, guess=guess)
+def _root(law: Law, theta: tuple[Array, ...], level: Array, guess: Array | None = None) -> tuple[Array, ...]:
+    return (law.log_quantile(log1mexp(-level), -level, *theta, guess=guess),)
+
+
+def _gradient_at(term: str, law: Law, theta: tuple[Array, ...], level: Array) -> tuple[Array, ...]:
+    (log_t,) = _root(law, theta, level)
     return log_t, *_gradient(term, law, theta, log_t)
 
 
-_hazard_gradient = partial(_gradient, "log_hazard")
-_hazard_gradient_at = partial(_gradient_at, "log_hazard")
-_density_gradient_at = partial(_gradient_at, "log_pdf")
+def _newton_step(law: Law, theta: tuple[Array, ...], log_t: Array, target: Array) -> tuple[Array, ...]:
+    """The next log time, and whether it is the last that is needed."""
+    value, slope = jax.jvp(
+        lambda x: log_cumulative_hazard(*law.tails(x, *theta)), (log_t,), (jnp.ones_like(log_t),)
+    )
+    # Where log H falls exponentially, a plain step would overshoot and underflow. This one is on log(-log H).
+    gap = jnp.where((value < -1) & (target < -1), value * jnp.log(target / value), target - value)
+    move = gap / slope
+    return log_t + move, (jnp.abs(gap) < _LAST_GAP) & (jnp.abs(move) < 1e-3) & (slope < jnp.inf)
 
 
-def _on_rows(point: _Point, block: Block, *columns: Floats) -> list[Floats]:
+def _newton_roots(law: Law, theta: tuple[Array, ...], level: Array, guess: Array) -> tuple[Array, ...]:
+    """Bare Newton steps on tiles, several times quicker than a bracketed search; NaN where unsettled."""
+    target = accelerated(jnp.log)(level)
+
+    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        log_t, settled, steps = state
+        following, last = _tiled(_newton_step, law, theta, log_t, target)
+        return jnp.where(settled, log_t, following), settled | last, steps + 1
+
+    log_t, settled, _ = jax.lax.while_loop(
+        lambda state: ~state[1].all() & (state[2] < _NEWTON_STEPS),
+        advance,
+        (guess, jnp.zeros(guess.shape, dtype=bool), jnp.int32(0)),
+    )
+    return (jnp.where(settled, log_t, jnp.nan),)
+
+
+def _tiled(point: _Function, law: Law, theta: tuple[Array, ...], *tiles: Array) -> tuple[Array, ...]:
+    def tile(parameters: tuple[Array, ...], *values: Array) -> tuple[Array, ...]:
+        return tuple(jax.vmap(partial(point, law, parameters))(*values))
+
+    return jax.vmap(accelerated(tile))(theta, *tiles)
+
+
+# Kernels are cached by the identity of these functions, so each is made once.
+_tails, _bracketed_roots = partial(_tiled, _log_tails), partial(_tiled, _root)
+_GRADIENTS, _GRADIENTS_AT = (
+    {term: partial(_tiled, partial(point, term)) for term in ("log_hazard", "log_pdf")}
+    for point in (_gradient, _gradient_at)
+)
+
+
+def _on_rows(function: _Function, block: Block, *columns: Floats) -> list[Floats]:
     count, width = columns[0].shape
     tiles_a_row = -(-width // TILE)
     total = count * tiles_a_row
@@ -87,7 +138,7 @@ def _on_rows(point: _Point, block: Block, *columns: Floats) -> list[Floats]:
     for first in range(0, total, _TILES_A_CALL):
         part = slice(first, first + _TILES_A_CALL)
         used = min(total - first, _TILES_A_CALL)
-        calls.append(_on_tiles(point, block.law, used, theta[part], *(column[part] for column in tiles)))
+        calls.append(_on_tiles(function, block.law, used, theta[part], *(column[part] for column in tiles)))
     joined = [
         np.asarray(parts[0]) if len(parts) == 1 else np.concatenate(parts)
         for parts in zip(*calls, strict=True)
@@ -112,25 +163,23 @@ def _filled(tiles: Floats, count: int) -> Floats:
     return full
 
 
-def _map_tiles(point: _Point, law: Law, used: Array, theta: Array, *columns: Array) -> tuple[Array, ...]:
+def _map_tiles(function: _Function, law: Law, used: Array, theta: Array, *columns: Array) -> list[Array]:
     size = _TILES_A_STEP if on_cpu() else _TILES_A_CALL
+    wholes = (theta, *columns)
 
-    def tile(parameters: tuple[Array, ...], *values: Array) -> tuple[Array, ...]:
-        return tuple(jax.vmap(partial(point, law, parameters))(*values))
+    # Jitted so that counting the outputs and running the loop share one trace.
+    @jax.jit
+    def step(rows: Array, *tiles: Array) -> tuple[Array, ...]:
+        return function(law, tuple(rows.T), *tiles)
 
-    def step(index: Array) -> tuple[Array, ...]:
-        rows, *values = (
-            jax.lax.dynamic_slice_in_dim(whole, index * size, size) for whole in (theta, *columns)
-        )
-        return jax.vmap(accelerated(tile))(tuple(rows.T), *values)
-
-    def store(index: Array, results: tuple[Array, ...]) -> tuple[Array, ...]:
+    def store(index: Array, results: list[Array]) -> list[Array]:
+        found = step(*(jax.lax.dynamic_slice_in_dim(whole, index * size, size) for whole in wholes))
         update = partial(jax.lax.dynamic_update_slice_in_dim, start_index=index * size, axis=0)
-        return tuple(map(update, results, step(index)))
+        return list(map(update, results, found))
 
-    outputs = len(jax.eval_shape(tile, tuple(theta[0]), *(column[0] for column in columns)))
-    results: tuple[Array, ...] = jax.lax.fori_loop(0, -(-used // size), store, (columns[0],) * outputs)
+    outputs = len(step.eval_shape(*(whole[:size] for whole in wholes)))
+    results: list[Array] = jax.lax.fori_loop(0, -(-used // size), store, [columns[0]] * outputs)
     return results
 
 
-_on_tiles = kernel(_map_tiles, static_argnames=("point", "law"))
+_on_tiles = kernel(_map_tiles, static_argnames=("function", "law"))
