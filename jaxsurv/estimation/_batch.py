@@ -14,17 +14,16 @@ from jaxsurv._errors import DataError, warn
 from jaxsurv.estimation._block import Estimates, estimate_block
 from jaxsurv.estimation._criteria import criterion_of
 from jaxsurv.estimation._options import checked_optimizer, checked_seed, model_to_fit
+from jaxsurv.estimation._padding import lanes_in_a_call
 from jaxsurv.estimation._problem import joined
 from jaxsurv.estimation._solve import Optimizer
 from jaxsurv.estimation._status import Status, labels, succeeded
 from jaxsurv.models._model import Model
-from jaxsurv.numerics._compile import chunk_size, core_count, on_cpu
+from jaxsurv.numerics._compile import core_count
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_CHUNKS_A_BLOCK = 128
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +90,7 @@ def fit_many(
         raise DataError(f'The method "{method}" is not defined for censored samples. Use method="mle".')
     optimizer, seed, device = checked_optimizer(optimizer), checked_seed(seed), _device(device)
     with jax.default_device(device):
-        size = chunk_size(times.shape[1]) * (_CHUNKS_A_BLOCK if on_cpu() else 1)
+        size = lanes_in_a_call(times.shape[1])[1]
 
     @in_float64
     def run(begin: int) -> Estimates:

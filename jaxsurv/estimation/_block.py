@@ -61,7 +61,7 @@ def estimate_block(
     if not valid.any():
         return estimates
     usable = slice(None) if valid.all() else valid
-    rows = take(Rows(log_time, event, np.broadcast_to(1.0, log_time.shape)), usable)
+    rows = take(Rows(log_time, event, np.broadcast_to(True, log_time.shape)), usable)
     solver = Solver(law, criterion, rows, batch=True, optimizer=optimizer, seed=seed)
     if start is None:
         points, status, second_pass = solver.from_scratch()

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsurv.numerics._lowering import accelerated
@@ -63,23 +64,27 @@ def _vectorised(term: Term, rows: Any, x: Array, hessian: bool) -> Sums:
 
 
 def _unrolled(term: Term, rows: Any, x: Array, hessian: bool) -> Sums:
-    def sums(rows: Any, *at: Array) -> tuple[Array, list[Array], list[Array]]:
+    def sums(rows: Any, *at: Array) -> Sequence[Array]:
         @jax.jit
         def values(*at: Array) -> Array:
             return jax.vmap(term, (0, None))(rows, at).astype(x.dtype)
 
-        slopes = [_partial(values, j) for j in range(x.size)]
+        slopes = [jax.jit(_partial(values, j)) for j in range(x.size)]
         scores = [slope(*at) for slope in slopes]
         curves = [
             -_partial(slopes[i], j)(*at) if hessian else scores[i] * scores[j] for i, j in _pairs(x.size)
         ]
-        value, gradient, curvature = jax.tree.map(
-            lambda z: jnp.sum(rows.weight * z), (values(*at), scores, curves)
-        )
-        return value, gradient, curvature
+        return _totals([rows.weight * column for column in (values(*at), *scores, *curves)])
 
-    value, gradient, curvature = accelerated(sums)(rows, *x)
-    return value, jnp.stack(gradient), _symmetric(curvature, x.size)
+    value, *rest = accelerated(sums)(rows, *x)
+    return value, jnp.stack(rest[: x.size]), _symmetric(rest[x.size :], x.size)
+
+
+def _totals(columns: list[Array]) -> Sequence[Array]:
+    """Every column's sum in one reduction, so that they share one loop and all the work in it."""
+    zeros = [np.zeros((), column.dtype) for column in columns]
+    totals: Sequence[Array] = jax.lax.reduce(columns, zeros, lambda a, b: list(map(jnp.add, a, b)), (0,))
+    return totals
 
 
 def _partial(function: Callable[..., Array], j: int) -> Callable[..., Array]:

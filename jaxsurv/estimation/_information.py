@@ -14,7 +14,8 @@ from jaxsurv.data._sample import Sample, as_sample, refuse_intervals
 from jaxsurv.estimation._criteria import MLE, Criterion
 from jaxsurv.estimation._derivatives import summed
 from jaxsurv.estimation._likelihood import Rows, log_likelihood, rows_of
-from jaxsurv.estimation._problem import padded_length, take
+from jaxsurv.estimation._padding import padded_length
+from jaxsurv.estimation._problem import take
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._law import Law
@@ -112,7 +113,7 @@ def _checked(values: Floats, what: str, model: Model) -> Floats:
 
 def _padded(rows: Any) -> Any:
     count = len(rows.weight)
-    spare = padded_length(count, coarse=True) - count
+    spare = padded_length(count, batch=False) - count
     padded = jax.tree.map(lambda column: np.pad(column, (0, spare), mode="edge"), rows)
     padded.weight[count:] = 0
     return padded

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
 from jaxsurv.estimation._options import checked_level
-from jaxsurv.estimation._problem import padded_length
+from jaxsurv.estimation._padding import padded_length
 from jaxsurv.models._constraints import Constraint, positive
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import kernel
@@ -111,7 +111,7 @@ def curve_table(
     at_origin = (points == 0) & (curve == "survival")
     if outside := [point for point in points[~at_origin] if point not in allowed]:
         raise DataError(f"Each {label} must lie in {allowed}, but one is {outside[0]:g}.")
-    padded = np.resize(points, padded_length(len(points), coarse=True))
+    padded = np.resize(points, padded_length(len(points), batch=False))
     centre, gradient = (np.asarray(part)[: len(points)] for part in _curve_kernel(law, curve, padded, theta))
     centre, error = (
         np.where(at_origin, -np.inf, centre),

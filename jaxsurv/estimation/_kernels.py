@@ -96,10 +96,11 @@ def first_pass(
         rows, (x, anchors, lower, upper) = jax.tree.map(narrowed, (rows, lane))
         objective = _objective(plan, rows, anchors, hessian=not plan.criterion.is_likelihood)
         box = Box(lower, upper) if closed else None
-        found, _ = minimise(
-            objective, optimizer or barzilai_borwein(), x, box, jax.tree.map(narrowed, stopping)
-        )
-        return jnp.where(jnp.isfinite(found.value), found.x, lane.x)
+        rule = optimizer or barzilai_borwein()
+        found, _, following = minimise(objective, rule, x, box, jax.tree.map(narrowed, stopping))
+        # The second pass evaluates the result anyway, so the last step is free.
+        best = jnp.where(found.converged & (optimizer is None), following, found.x)
+        return jnp.where(jnp.isfinite(found.value), best, lane.x)
 
     x: Array = _in_chunks(run, plan, used, rows, lanes)
     return x
@@ -112,10 +113,8 @@ def second_pass(
     """Damped Newton steps in float64, with their count. With `max_steps` 0 it only examines the lanes."""
 
     def run(rows: Any, lane: Lanes) -> tuple[Solution, Array]:
-        box = Box(lane.lower, lane.upper)
-        return minimise(
-            _objective(plan, rows, lane.anchors, hessian=True), damped_newton(), lane.x, box, stopping
-        )
+        objective, box = _objective(plan, rows, lane.anchors, hessian=True), Box(lane.lower, lane.upper)
+        return minimise(objective, damped_newton(), lane.x, box, stopping, may_only_examine=True)[:2]
 
     result: tuple[Solution, Array] = _in_chunks(run, plan, used, rows, lanes)
     return result

@@ -12,17 +12,18 @@ from numpy.typing import NDArray
 
 from jaxsurv.estimation._coordinates import Coordinates
 from jaxsurv.estimation._criteria import L_MOMENTS, Criterion
-from jaxsurv.estimation._derivatives import TILE
 from jaxsurv.estimation._kernels import Lanes, Plan, first_pass, second_pass
+from jaxsurv.estimation._padding import lanes_in_a_call, padded, padded_length
 from jaxsurv.models._law import Law
-from jaxsurv.numerics._compile import chunk_size, on_cpu
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.optim._loop import Stopping
 
 Indices = NDArray[np.intp]
 
-CLOSE = 3e-4
+CLOSE = 1e-3
 """A point this many standard errors from a maximum is close enough for one last Newton step to finish."""
+_HANDOVER = 2.5e-3
+"""From here one more Barzilai-Borwein step nearly always comes that close."""
 LONGEST_LAST_STEP = 1e-3
 _SMALLEST_PIVOT = 1e-11
 LARGEST_VARIANCE = 1e9
@@ -62,17 +63,6 @@ def joined(*records: Any) -> Any:
     return jax.tree.map(lambda *arrays: np.concatenate(arrays), *records)
 
 
-def padded_length(n: int, coarse: bool) -> int:
-    """One of a few lengths, so that a new sample size seldom needs a new kernel."""
-    if n > TILE:
-        step = max(TILE, 1 << n.bit_length() - 4)
-    elif coarse:
-        return max(128, 1 << (n - 1).bit_length())
-    else:
-        step = max(32, 1 << max(n.bit_length() - 3, 0))
-    return -(-n // step) * step
-
-
 @functools.cache
 def _has_loops(law: Law, criterion: Criterion) -> bool:
     """Unrolled derivatives would repeat each loop for every pair of parameters."""
@@ -91,9 +81,8 @@ class Problem:
         self.law, self.criterion, self.rows = law, criterion, rows
         self.coordinates = Coordinates(law.constraints.values())
         self._count = rows.weight.shape[1]
-        self._length = self._count if criterion is L_MOMENTS else padded_length(self._count, not batch)
-        chunk = chunk_size(max(self._length, 32)) if batch else max(1, min(4, 512 // self._length))
-        self._capacity = chunk * (max(1, min(64, (1 << 17) // (chunk * self._length))) if on_cpu() else 1)
+        self._length = self._count if criterion is L_MOMENTS else padded_length(self._count, batch)
+        chunk, self._capacity = lanes_in_a_call(self._count, batch)
         unrolled = (batch or self._length > 1024) and not _has_loops(law, criterion)
         self.plan = Plan(law, criterion, unrolled, chunk)
 
@@ -112,7 +101,7 @@ class Problem:
     ) -> Points:
         """Run the first pass, and examine in float64 where it ends."""
         # float32 resolves a gradient to about 1e-6 of one row's information.
-        distance = max(CLOSE / 2, 2e-6 * self._count**0.5)
+        distance = CLOSE / 2 if optimizer else max(_HANDOVER, 2e-6 * self._count**0.5)
         stopping = Stopping(distance, np.inf, np.inf, steps, steps if optimizer else 8)
 
         def both(rows: Any, lanes: Lanes, used: int) -> Any:
@@ -144,11 +133,8 @@ class Problem:
         for begin in range(0, max(len(samples), 1), self._capacity):
             part = slice(begin, begin + self._capacity)
             used = len(samples[part])
-            rows = jax.tree.map(
-                lambda column, part=part: self._padded(column[samples[part]], self._length), self.rows
-            )
-            rows.weight[:, self._count :] = 0
-            result = call(jax.device_put(rows), Lanes(*(self._padded(array[part]) for array in lanes)), used)
+            packed = Lanes(*(padded(a[part], (self._capacity, a.shape[1]), self.plan.chunk) for a in lanes))
+            result = call(*jax.device_put((self._packed_rows(samples[part]), packed)), used)
             parts.append(jax.tree.map(lambda array, used=used: np.asarray(array)[:used], result))
         found, steps = joined(*parts)
         with np.errstate(invalid="ignore"):
@@ -161,15 +147,13 @@ class Problem:
         derivatives = -found.gradient, found.curvature, found.inverse
         return Points(x, np.array(lanes.anchors), value, *derivatives, found.free, regular, clear, steps)
 
-    def _padded(self, array: NDArray[Any], length: int | None = None) -> NDArray[Any]:
-        """Spare columns and lanes repeat real ones, so they hold nothing that a law cannot evaluate."""
-        used, width = array.shape
-        padded = np.zeros((self._capacity, length or width), array.dtype)
-        padded[:used, :width] = array
-        padded[:used, width:] = array[:, -1:]
-        if used:
-            padded[used : -(-used // self.plan.chunk) * self.plan.chunk] = padded[used - 1]
-        return padded
+    def _packed_rows(self, samples: Indices) -> Any:
+        in_a_row = samples.size and (np.diff(samples) == 1).all()
+        chosen = take(self.rows, slice(samples[0], samples[-1] + 1) if in_a_row else samples)
+        shape, chunk = (self._capacity, self._length), self.plan.chunk
+        rows = jax.tree.map(lambda column: padded(column, shape, chunk), chosen)
+        rows.weight[: len(samples) + chunk, self._count :] = 0
+        return rows
 
 
 def _stopping(steps: int, distance: float) -> Stopping:

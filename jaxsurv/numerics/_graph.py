@@ -18,7 +18,7 @@ _RECIPES = {
     **{name: getattr(_elementary, name) for name in _WRITTEN_OUT},
     "power_of_exp": lambda exponent, power: jnp.exp(power * exponent),
     # Derivatives divide by the same few values again and again; this way they share one division.
-    "div": lambda numerator, denominator: numerator * (1.0 / denominator),
+    "div": lambda numerator, denominator: numerator * _elementary.reciprocal(denominator),
 }
 
 
@@ -34,6 +34,8 @@ class Node:
     index: int = 0
     exponent: "Node | None" = None
     """Set when this value is the exponential of another."""
+    written_out: bool = False
+    """This value ends the long chain of arithmetic that stands for an elementary function."""
 
 
 def leaf(value: Any) -> Node:
@@ -53,9 +55,13 @@ class Graph:
         self._rank = rank
         self._known: dict[Hashable, list[Node]] = {}
 
-    def inline(self, closed: core.ClosedJaxpr, arguments: Sequence[Node], verbatim: bool = False) -> list[Node]:
+    def inline(
+        self, closed: core.ClosedJaxpr, arguments: Sequence[Node], verbatim: bool = False
+    ) -> list[Node]:
         jaxpr = closed.jaxpr
-        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(leaf, closed.consts), *arguments], strict=True))
+        values = dict(
+            zip([*jaxpr.constvars, *jaxpr.invars], [*map(leaf, closed.consts), *arguments], strict=True)
+        )
 
         def read(variable: Any) -> Node:
             if not isinstance(variable, core.Literal):
@@ -84,6 +90,7 @@ class Graph:
             return self._expand("power_of_exp", (first.exponent, inputs[1]), verbatim=False)
         if name in _RECIPES and len(inputs[-1].shape) >= self._rank:
             results = self._expand(name, inputs, verbatim=True)
+            results[0].written_out = name in _WRITTEN_OUT
             if name == "exp":
                 results[0].exponent = first
             return results

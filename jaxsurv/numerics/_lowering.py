@@ -1,11 +1,11 @@
 """Rewrite a traced function into short loops that XLA's CPU backend vectorises.
 
 Left alone, that backend repeats a whole chain of cheap arithmetic inside every loop that needs its result.
-Here a value that is costly and has several uses is computed once, behind an optimisation barrier.
+Here each transcendental function gets a loop of its own, short enough for the processor to overlap its
+turns, and is stored behind an optimisation barrier. The cheap arithmetic that remains fuses into one loop.
 """
 
 import functools
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -17,8 +17,7 @@ from jaxsurv.numerics._graph import Graph, Node, leaf
 
 R = TypeVar("R")
 
-_WORTH_STORING = 10
-"""The count of operations above which storing a value beats repeating it."""
+_COSTLY = {"sqrt", "rsqrt", "cbrt", "pow", "tanh", "erf", "erfc", "erf_inv", "lgamma", "digamma", "logistic"}
 
 
 def accelerated(function: Callable[..., R]) -> Callable[..., R]:
@@ -45,14 +44,14 @@ def accelerated(function: Callable[..., R]) -> Callable[..., R]:
 
 
 def _emit(nodes: Sequence[Node], outputs: Sequence[Node], rank: int) -> list[Any]:
-    uses = Counter(outputs)
+    needed = set(outputs)
     for node in reversed(nodes):
-        if node in uses:
-            uses.update(set(node.inputs))
-    pending: dict[Node, frozenset[Node]] = {}
+        if node in needed:
+            needed.update(node.inputs)
     calls: dict[tuple[int, tuple[Node, ...]], Sequence[Any]] = {}
+    stored = []
     for node in nodes:
-        if node not in uses or node.equation is None:
+        if node not in needed or node.equation is None:
             continue
         primitive = node.equation.primitive
         if (key := (id(node.equation), node.inputs)) not in calls:
@@ -60,11 +59,9 @@ def _emit(nodes: Sequence[Node], outputs: Sequence[Node], rank: int) -> list[Any
             result = primitive.bind(*(operand.value for operand in node.inputs), **params)
             calls[key] = result if primitive.multiple_results else [result]
         node.value = calls[key][node.index]
-        if len(node.shape) < rank or primitive.multiple_results:
-            continue
-        work = frozenset({node}).union(*(pending.get(operand, ()) for operand in node.inputs))
-        if uses[node] > 1 and (len(work) > _WORTH_STORING or primitive.name == "div"):
+        if len(node.shape) >= rank and (node.written_out or primitive.name in _COSTLY):
             node.value = lax.optimization_barrier(node.value)
-        else:
-            pending[node] = work
-    return [node.value for node in outputs]
+            stored.append(node.value)
+    # A loop that writes over its own input is not vectorised, so every stored value lives to the end.
+    results: list[Any] = lax.optimization_barrier(([node.value for node in outputs], stored))[0]
+    return results

@@ -49,6 +49,13 @@ class Solution(NamedTuple):
     converged: Array
 
 
+class Run(NamedTuple):
+    solution: Solution
+    steps: Array
+    following: Array
+    """The point that the optimiser would have tried next."""
+
+
 class _Progress(NamedTuple):
     x: Array
     state: Any
@@ -64,8 +71,12 @@ def minimise(
     start: Array,
     box: Box | None,
     stopping: Stopping,
-) -> tuple[Solution, Array]:
-    """Minimise from `start`. Returns the solution and the count of steps; it never raises."""
+    may_only_examine: bool = False,
+) -> Run:
+    """Minimise from `start`. It never raises.
+
+    `may_only_examine` skips the optimiser's work when `max_steps` is 0, at a small cost in each step.
+    """
     optimizer = optax.with_extra_args_support(optimizer)
     value_fn = _for_line_searches(objective)
 
@@ -80,23 +91,26 @@ def minimise(
         better = usable & (here.converged | (here.value <= best.value + rounding(here.value)))
         idle = jnp.where(usable & (here.value < best.value - 64 * rounding(here.value)), 0, progress.idle + 1)
         best = jax.tree.map(lambda new, old: jnp.where(better, new, old), here, best)
-        extras = {
-            "value": here.value,
-            "grad": here.gradient,
-            "value_fn": value_fn,
-            "curvature": here.curvature,
-        }
-        updates, state = optimizer.update(here.gradient, progress.state, x, box=box, **extras)
-        x = (x + updates).astype(x.dtype)
         running = ~best.converged & jnp.isfinite(best.value) & (idle < stopping.patience)
         running &= progress.steps < stopping.max_steps
-        return _Progress(x if box is None else box.project(x), state, best, progress.steps + 1, idle, running)
+
+        def move(x: Array, state: Any) -> tuple[Array, Any]:
+            extras = {"value": here.value, "grad": here.gradient, "curvature": here.curvature}
+            updates, state = optimizer.update(here.gradient, state, x, box=box, value_fn=value_fn, **extras)
+            x = (x + updates).astype(x.dtype)
+            return x if box is None else box.project(x), state
+
+        if may_only_examine:
+            x, state = jax.lax.cond(stopping.max_steps > 0, move, lambda *same: same, x, progress.state)
+        else:
+            x, state = move(x, progress.state)
+        return _Progress(x, state, best, progress.steps + 1, idle, running)
 
     nan = jnp.full_like(start, jnp.nan)
     nothing = _examine(start, jnp.asarray(jnp.inf, start.dtype), nan, jnp.outer(nan, nan), box, stopping)
     first = _Progress(start, optimizer.init(start), nothing, jnp.int32(0), jnp.int32(0), jnp.bool_(True))
     last = jax.lax.while_loop(lambda progress: progress.running, advance, first)
-    return last.best, last.steps - 1
+    return Run(last.best, last.steps - 1, last.x)
 
 
 def _examine(
