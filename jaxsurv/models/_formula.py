@@ -61,7 +61,17 @@ def formula(
     given = [(gives, text) for gives, text in texts if text is not None]
     if len(given) != 1:
         raise DataError("Give a law's text as exactly one of cdf=, survival= and cumulative_hazard=.")
-    gives, text = given[0]
+    return formula_model(*given[0], where, bounds, name)
+
+
+def formula_model(
+    gives: str,
+    text: str,
+    where: Mapping[str, str] | None,
+    bounds: Mapping[str, object],
+    name: str | None = None,
+) -> Model:
+    """`formula`, for callers whose parameter names come from a file and may be those of its options."""
     ranges = {checked_name(key, "a parameter"): _constraint(key, bound) for key, bound in bounds.items()}
     abbreviations = checked_abbreviations(where)
     tree = parse(Source(_LABELS[gives], text), abbreviations, ranges)

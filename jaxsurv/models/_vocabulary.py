@@ -27,14 +27,24 @@ _IN_SCIPY = {
 
 ARITY = {
     **dict.fromkeys((*_IN_NUMPY, "asin", "acos", "atan", *_IN_SCIPY, "trigamma"), 1),
-    **{"Beta": 2, "gammaP": 2, "gammaQ": 2, "betaI": 3},
+    "Beta": 2,
+    "gammaP": 2,
+    "gammaQ": 2,
+    "betaI": 3,
 }
 """The whitelist: each function and its number of arguments."""
 
 SPELLINGS = {
     **{name: name for name in ARITY},
-    **{"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"},
-    **{"gamma": "Gamma", "gammaln": "lgamma", "psi": "digamma", "pnorm": "Phi", "qnorm": "Phiinv"},
+    "ln": "log",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "gamma": "Gamma",
+    "gammaln": "lgamma",
+    "psi": "digamma",
+    "pnorm": "Phi",
+    "qnorm": "Phiinv",
 }
 
 NAMES_AND_FUNCTIONS = ("gamma", "Gamma", "Beta", "psi", "Phi")

@@ -1,0 +1,157 @@
+"""The cases that a claim must get right: single points, or small samples, with their true values."""
+
+import functools
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsurv.models._law import Law
+from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.verification._points import SETS, TIMES, Points, draw_points
+from jaxsurv.verification._quantities import ARRAY_ORDERS, INVERSES, Quantity
+from jaxsurv.verification._truth import TOLERANCE, Known, Truth, times_at
+
+Inputs = Mapping[str, Any]
+"""The variables and the parameters by name, with one item a case."""
+
+
+class Subject(NamedTuple):
+    """What a claim gives: `quantity`, for one row or a `whole_sample`, which may have to be `complete`."""
+
+    quantity: Quantity
+    whole_sample: bool = False
+    complete: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """`true` and `slack` have one row a case, and one column an entry of a vector or matrix."""
+
+    inputs: Inputs
+    true: Floats
+    slack: Floats
+    central: Flags
+
+    @property
+    def usable(self) -> Any:
+        return np.isfinite(self.slack).all(axis=1)
+
+    def agree(self, claimed: Floats, times_slack: float = 1.0) -> Any:
+        """Entry by entry."""
+        return np.abs(claimed - self.true) <= times_slack * self.slack
+
+    def mostly_agree(self, claimed: Floats, among: Any = True) -> bool:
+        """Whether unsettled double-precision values show the same function, apart from rounding."""
+        tried = self.usable & self.central & among
+        return bool(tried.sum() >= 8 and self.agree(claimed, 100).all(axis=1)[tried].mean() >= 0.97)
+
+
+def shape_of(quantity: Quantity, count: int) -> tuple[int, ...]:
+    """The shape of the quantity for a law of `count` parameters. C is never square: its axes are told apart."""
+    if quantity.base not in ARRAY_ORDERS:
+        return ()
+    return {"score": (count,), "C": (count, 2 if count == 3 else 3)}.get(quantity.base, (count, count))
+
+
+def entry_names(quantity: Quantity, names: tuple[str, ...]) -> list[str | None]:
+    shape = shape_of(quantity, len(names))
+    axes = [names] * len(shape)
+    if quantity.base == "C":
+        axes[1] = tuple(f"cell {cell + 1}" for cell in range(shape[1]))
+    return [", ".join(entry) or None for entry in itertools.product(*axes)]
+
+
+class Trial:
+    """The cases of one law and seed. Claims share the true values."""
+
+    def __init__(self, law: Law, order: int, seed: int) -> None:
+        self.law, self.order = law, order
+        self._points = functools.cache(lambda held: draw_points(law, order, seed, dict(held)))
+        self._table = functools.cache(self._tabulated)
+
+    def cases(
+        self,
+        subject: Subject,
+        held: tuple[tuple[str, float], ...] = (),
+        nudge: tuple[float, float] = (0.0, 0.0),
+    ) -> Cases:
+        """The cases, perhaps with parameters `held` at given values, or moved as by `Points.nudged`."""
+        points, truth = self._table(held, nudge)
+        quantity = subject.quantity
+        d = np.ones_like(points.d) if subject.complete else points.d
+        if subject.whole_sample:
+            rows = np.isfinite(self._table(held, (0.0, 0.0))[1].known(Quantity("loghazard")).slack)
+            return self._samples(quantity, points, truth, d, rows)
+        if quantity.base in INVERSES:
+            known = self._inverse(points.y if quantity.base != "quantile" else -np.log1p(-points.q), points)
+        else:
+            known = truth.known(quantity, d)
+        columns = {"t": points.t, "d": d, "q": points.q, "y": points.y}
+        inputs = {name: columns[name] for name in quantity.variables}
+        inputs |= dict(zip(self.law.names, points.theta.T, strict=True))
+        return Cases(inputs, known.value[:, None], known.slack[:, None], points.central)
+
+    def _tabulated(
+        self, held: tuple[tuple[str, float], ...], nudge: tuple[float, float]
+    ) -> tuple[Points, Truth]:
+        points = self._points(held).nudged(*nudge)
+        return points, Truth(self.law, self.order, points.t, points.theta)
+
+    def _inverse(self, y: Floats, points: Points) -> Known:
+        t = times_at(self.law, y, points.theta)
+        truth = Truth(self.law, self.order, t, points.theta)
+        reached = truth.known(Quantity("cumulative_hazard"))
+        miss = (reached.slack + np.abs(reached.value - y)) / truth.value(Quantity("hazard"))
+        return Known(t, np.where(miss < 1e-5 * t, TOLERANCE * t + miss, np.nan))
+
+    def _samples(self, quantity: Quantity, points: Points, truth: Truth, d: Any, usable: Flags) -> Cases:
+        terms = self._row_terms(quantity, truth, d)
+        cases: list[dict[str, Any]] = []
+        sums = []
+        for index in range(SETS):
+            # The sizes differ, so that a stray n is not taken for a constant.
+            rows = index * TIMES + np.arange(TIMES - index % 4)
+            enough = usable[rows].sum() >= 4
+            rows = rows[usable[rows]] if enough else rows
+            case = {"t": points.t[rows], "d": d[rows]}
+            value, slack = (part[rows] if enough else part[rows] * np.nan for part in terms)
+            if quantity.base == "C":
+                case["edges"] = _edges(case["t"], shape_of(quantity, len(self.law.names))[1])
+                inside = np.searchsorted(case["edges"], case["t"])[:, None] == np.arange(len(case["edges"]))
+                value, slack = (part[:, :, None] * inside[:, None, :] for part in (value, slack))
+            divisor = len(rows) if quantity.base in ("C", "i") else 1
+            sums.append([part.sum(axis=0).ravel() / divisor for part in (value, slack)])
+            cases.append(case)
+        inputs: dict[str, Any] = {name: [case[name] for case in cases] for name in cases[0]}
+        inputs |= dict(zip(self.law.names, points.theta[::TIMES].T, strict=True))
+        true, slack = np.array(sums).transpose(1, 0, 2)
+        return Cases(inputs, true, slack + 1e-13, points.central[::TIMES])
+
+    def _row_terms(self, quantity: Quantity, truth: Truth, d: Any) -> Known:
+        """What each row adds to each entry."""
+
+        def stacked(base: str, order: int) -> Known:
+            entries = itertools.product(self.law.names, repeat=order)
+            value, slack = np.array([truth.known(Quantity(base, by), d) for by in entries]).transpose(1, 2, 0)
+            return Known(value, slack)
+
+        if quantity.base not in ARRAY_ORDERS:
+            return Known(*(part[:, None] for part in truth.known(quantity, d)))
+        if quantity.base in ("score", "hessian", "information"):
+            value, slack = stacked("loglik", quantity.order)
+            return Known(-value if quantity.base == "information" else value, slack)
+        value, slack = (d[:, None] * part for part in stacked("loghazard", 1))
+        if quantity.base == "C":
+            return Known(value, slack)
+        cross = np.abs(value)[:, :, None] * slack[:, None, :]
+        return Known(value[:, :, None] * value[:, None, :], cross + cross.transpose(0, 2, 1))
+
+
+def _edges(t: Floats, cells: int) -> Floats:
+    """Upper limits that no time touches, so that it does not matter which end of a cell is closed."""
+    ordered = np.sort(t)
+    cuts = np.arange(1, cells) * len(t) // cells
+    return np.append(0.5 * (ordered[cuts - 1] + ordered[cuts]), 1.25 * ordered[-1])

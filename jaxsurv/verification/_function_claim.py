@@ -1,0 +1,167 @@
+"""A claim given as a Python function, of one observation or of a whole sample."""
+
+import contextlib
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxsurv._errors import DataError
+from jaxsurv.models._model import Model
+from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.verification._cases import Inputs, Subject, Trial, shape_of
+from jaxsurv.verification._precise import precise
+from jaxsurv.verification._quantities import ARRAY_ORDERS, Quantity
+
+# Uneven, so that the steps cannot keep time with the sawtooth of a rounding error.
+_STEPS = np.array([-0.0193, -0.0131, -0.0047, 0.0, 0.0071, 0.0113, 0.0179])
+_DOMAIN_ERRORS = ("math domain error", "expected a", "not complex")
+_DIGITS = 120
+
+
+class FunctionClaim:
+    """`function` takes the quantity's variables first, under any names, and then the parameters by name."""
+
+    text = None
+
+    def __init__(
+        self, label: str, quantity: Quantity, model: Model, function: Callable[..., Any], trial: Trial
+    ) -> None:
+        self.label, self._function, self._model = label, function, model
+        self._shape = shape_of(quantity, len(model.parameters))
+        self._variables, self._keywords = _calling(label, quantity, model, function)
+        complete = "d" in quantity.variables and "d" not in self._variables
+        self.subject = Subject(quantity, quantity.base in ARRAY_ORDERS, complete)
+        self._needs_arrays = False
+        if not self.subject.whole_sample:
+            self._learn_its_form(trial)
+
+    def floats(self, inputs: Inputs) -> Floats:
+        """The values, one row a case; NaN where the function's arithmetic fails."""
+        rows = []
+        for case in _each(inputs):
+            try:
+                result = self._call(self._function, case)
+            except Exception as error:
+                if not (isinstance(error, ArithmeticError) or any(s in str(error) for s in _DOMAIN_ERRORS)):
+                    raise DataError(
+                        f"The function for {self.label} raised {type(error).__name__}: {error}. It is called "
+                        f"as f({', '.join([*self._variables, *(f'{name}=...' for name in self._keywords)])})."
+                    ) from error
+                result = np.full(self._shape, np.nan)
+            rows.append(self._entries(result))
+        return np.array(rows)
+
+    def accurate(self, inputs: Inputs, among: Any = True) -> Floats:
+        """The values with many digits, as far as the function lets them through."""
+        arithmetic, claimed = precise(_DIGITS), self.floats(inputs)
+        widened = np.frompyfunc(lambda x: arithmetic.number(float(x)), 1, 1)
+        cases = _each(inputs)
+        for row in np.flatnonzero(np.broadcast_to(among, len(cases))):
+            numbers = {name: value if name == "d" else widened(value) for name, value in cases[row].items()}
+            # Compiled code, such as SciPy's, takes only doubles.
+            with contextlib.suppress(Exception):
+                claimed[row] = self._entries(self._call(arithmetic.without_math(self._function), numbers))
+        return claimed
+
+    def settle(self, trial: Trial, doubtful: Flags) -> tuple[Floats, Floats]:
+        """The values, and bounds on their rounding errors.
+
+        Nothing tells whether a function has kept the extra digits, so they can only clear a point. A gap
+        that remains counts if it varies smoothly, which a rounding error does not.
+        """
+        cases = trial.cases(self.subject)
+        plain, claimed = self.floats(cases.inputs), self.accurate(cases.inputs, doubtful)
+        cleared = cases.agree(claimed)
+        if (cleared | ~doubtful[:, None]).all():
+            return claimed, np.zeros_like(claimed)
+        nearby = [trial.cases(self.subject, nudge=(step, step)) for step in _STEPS]
+        gaps = np.array([self.floats(near.inputs) - near.true for near in nearby])
+        cubic = np.vander(_STEPS / _STEPS[-1], 4)
+        roughness = np.tensordot(np.eye(len(_STEPS)) - cubic @ np.linalg.pinv(cubic), gaps, 1)
+        # Extra digits that move the value show that the gap in doubles was rounding, however smooth.
+        error = 100 * np.abs(roughness).max(axis=0) + 2 * np.nan_to_num(abs(claimed - plain))
+        error = np.where(np.isfinite(gaps).all(axis=0), error, np.inf)
+        undefined = ~np.isfinite(plain) & ~np.isfinite(claimed) & cases.central[:, None]
+        return claimed, np.where(cleared | undefined, 0.0, error)
+
+    def _learn_its_form(self, trial: Trial) -> None:
+        """Find out whether the function needs arrays, and whether it sums over them."""
+        cases = trial.cases(self.subject)
+        case = _each(cases.inputs)[int(np.argmax(cases.usable))]
+
+        def attempt(size: int | None) -> Any:
+            shaped = {name: np.full(size, case[name]) for name in self.subject.quantity.variables if size}
+            try:
+                return np.asarray(self._call(self._function, case | shaped), dtype=float)
+            except Exception:  # `floats` reports it, unless another form works.
+                return None
+
+        scalar, one, three = attempt(None), attempt(1), attempt(3)
+        self._needs_arrays = scalar is None and one is not None
+        reduces = one is not None and three is not None and three.size == 1
+        sums = reduces and (self._needs_arrays or not np.allclose(one, three, equal_nan=True))
+        if sums and self.subject.quantity.base in ("loglik", "logdensity"):
+            self.subject, self._needs_arrays = self.subject._replace(whole_sample=True), False
+
+    def _call(self, function: Callable[..., Any], case: dict[str, Any]) -> Any:
+        first = case[self.subject.quantity.variables[0]]
+        values = {"d": np.ones(np.shape(first), int)[()]} | self._model._fixed | case
+        # Copies, since the function may sort or overwrite its arguments.
+        args = [np.array(values[name], ndmin=int(self._needs_arrays))[()] for name in self._variables]
+        with warnings.catch_warnings(action="ignore"):
+            return function(*args, **{name: values[name] for name in self._keywords})
+
+    def _entries(self, result: Any) -> Floats:
+        if isinstance(result, dict) and set(result) == set(self._model.parameters):
+            result = [result[name] for name in self._model.parameters]
+        try:
+            if result is None or isinstance(result, str):
+                raise TypeError
+            values = np.asarray(result, dtype=complex)
+        except (TypeError, ValueError):
+            raise DataError(
+                f"The function for {self.label} must return numbers, not {result!r:.80}."
+            ) from None
+        if values.shape != self._shape and values.shape[::-1] == self._shape:
+            values = values.T
+        if values.squeeze().shape != np.empty(self._shape).squeeze().shape:
+            raise DataError(
+                f"The function for {self.label} returned the shape {values.shape}, but must return "
+                f"{f'the shape {self._shape}' if self._shape else 'one number'}. "
+                f"The parameters are, in order: {', '.join(self._model.parameters)}."
+            )
+        return np.where(values.imag == 0, values.real, np.nan).ravel()
+
+
+def _each(inputs: Inputs) -> list[dict[str, Any]]:
+    return [dict(zip(inputs, values, strict=True)) for values in zip(*inputs.values(), strict=True)]
+
+
+def _calling(
+    label: str, quantity: Quantity, model: Model, function: Callable[..., Any]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The variables to pass by position, and the parameters to pass by name."""
+    offered = tuple(dict.fromkeys((*quantity.variables, "d")))
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        raise DataError(f"The function for {label} has no signature. Wrap it in a lambda.") from None
+    arguments, names = signature.parameters.values(), (*model.parameters, *model._fixed)
+    any_keyword = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
+    keywords = tuple(n for n in names if n in signature.parameters or (any_keyword and n in model.parameters))
+    for count in range(len(offered), 2 if quantity.base == "C" else 0, -1):
+        try:
+            signature.bind(*offered[:count], **dict.fromkeys(keywords))
+        except TypeError:
+            continue
+        # In f(t, k, scale) for a law of shape and scale, k is a misnamed parameter, not the event flag.
+        misnamed = count == 2 and len(keywords) < len(model.parameters) and "d" not in quantity.variables
+        if not misnamed or list(signature.parameters)[1:2] in (["d"], ["delta"], ["event"], ["_"]):
+            return offered[:count], keywords
+    raise DataError(
+        f"The function for {label} takes {signature}, but must take "
+        f"({', '.join([*quantity.variables, *model.parameters])}), with the parameters under these names."
+    )

@@ -1,0 +1,65 @@
+"""The names of the things that a formula can claim to be."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxsurv._errors import DataError, unknown_name
+from jaxsurv.models._vocabulary import spelled
+
+LOGS = ("logdensity", "loghazard", "logsurvival")
+CURVES = ("density", "hazard", "survival", "cdf", "cumulative_hazard")
+INVERSES = {"quantile": "q", "inverse_cumulative_hazard": "y"}
+ARRAY_ORDERS = {"score": 1, "hessian": 2, "information": 2, "hazard_information": 1, "i": 1, "C": 1}
+"""The vectors and matrices of a whole sample, with the order of the derivatives in each."""
+
+_DIFFERENTIABLE = ("loglik", *LOGS, *CURVES)
+_SYNONYMS = {"pdf": "density", "sf": "survival", "observed_information": "information"}
+_DERIVATIVE = re.compile(r"d(\^?2|²)?(\w+)((?:/d[^/]+){1,2})")
+
+
+class Quantity(NamedTuple):
+    """`base`, differentiated by each of the parameters in `by`."""
+
+    base: str
+    by: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return ("", "d", "d2")[len(self.by)] + self.base + "".join(f"/d{name}" for name in self.by)
+
+    @property
+    def order(self) -> int:
+        return ARRAY_ORDERS.get(self.base, len(self.by))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """What the quantity depends on besides the parameters."""
+        if self.base in INVERSES:
+            return (INVERSES[self.base],)
+        if self.base == "C":
+            return ("t", "d", "edges")
+        return ("t", "d") if self.base == "loglik" or self.base in ARRAY_ORDERS else ("t",)
+
+
+def quantity_of(label: object, parameters: Sequence[str]) -> Quantity:
+    """The quantity that a claim's label names. What follows a colon is a remark."""
+    if not isinstance(label, str):
+        raise DataError(f'A claim is named by text, such as "hazard", not by {label!r:.100}.')
+    name = "".join(label.partition(":")[0].split()).replace("∂", "d")[:200]
+    name = _SYNONYMS.get(name, name)
+    if name in (*_DIFFERENTIABLE, *INVERSES, *ARRAY_ORDERS):
+        return Quantity(name)
+    found = _DERIVATIVE.fullmatch(name)
+    if found is None or _SYNONYMS.get(found[2], found[2]) not in _DIFFERENTIABLE:
+        some = [f"d{base}/d{name}" for base in ("loglik", "loghazard") for name in parameters]
+        some += [f"d2loglik/d{name}/d{name}" for name in parameters[:1]]
+        raise unknown_name("claim", name, [*_DIFFERENTIABLE, *INVERSES, *some, *ARRAY_ORDERS])
+    known = {spelled(name): name for name in parameters}
+    by = found[3].split("/d")[1:]
+    if found[1] and len(by) == 1:
+        by = 2 * [by[0] if by[0] in known else re.sub(r"\^?2$|²$", "", by[0])]
+    if len(by) == 2 and not found[1]:
+        raise DataError(f"Name a second derivative with d2, as in d2{name[1:]}.")
+    if unknown := [name for name in by if spelled(name) not in known]:
+        raise unknown_name(f"parameter in the claim {name},", unknown[0], parameters)
+    return Quantity(_SYNONYMS.get(found[2], found[2]), tuple(known[spelled(name)] for name in by))

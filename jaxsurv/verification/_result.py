@@ -1,0 +1,192 @@
+"""`Verification` and its parts."""
+
+import dataclasses
+import math
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from jaxsurv._errors import unknown_name
+from jaxsurv.models._model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_VERDICTS = ("right", "wrong", "undecided")
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """A `point` (the variables and the parameters) where a claim fails; in a vector or matrix, at `entry`."""
+
+    point: dict[str, Any]
+    claimed: float
+    true: float
+    entry: str | None = None
+
+    def __str__(self) -> str:
+        place = ", ".join(f"{name} = {value}" for name, value in self.point.items())
+        digits = next(
+            (n for n in range(6, 17) if f"{self.claimed:.{n - 2}g}" != f"{self.true:.{n - 2}g}"), 17
+        )
+        gives = "has no real value" if math.isnan(self.claimed) else f"gives {self.claimed:.{digits}g}"
+        subject = f"the entry ({self.entry})" if self.entry else "the claim"
+        return f"At {place}, {subject} {gives}; the true value is {self.true:.{digits}g}."
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that is known about a fault. `term` is the term of the formula that holds it, as typed."""
+
+    kind: str
+    message: str
+    term: str | None = None
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The estimate to which a claim leads on the data set `data`; None if none was found."""
+
+    data: str
+    true: dict[str, float]
+    claimed: dict[str, float] | None
+    loglik_lost: float | None
+    message: str
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """The outcome for one claim.
+
+    Attributes:
+        label: The claim's name as it was given.
+        quantity: What it claims to be, in the package's spelling.
+        text: The formula; None for a function.
+        verdict: "right", "wrong" or "undecided".
+        points: The points, or small samples, at which it was compared with the true value.
+        wrong_points, unsettled_points: Those at which it differs, and those that rounding leaves open.
+        findings: The diagnosis, most specific first.
+        corrected: The formula with the findings applied. It has passed the same check.
+    """
+
+    label: str
+    quantity: str
+    text: str | None
+    verdict: str
+    points: int
+    wrong_points: int
+    unsettled_points: int
+    counterexample: Counterexample | None = None
+    findings: tuple[Finding, ...] = ()
+    corrected: str | None = None
+    cost: Cost | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict == "right"
+
+    @property
+    def diagnosis(self) -> str:
+        return " ".join(finding.message for finding in self.findings)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        if self.verdict == "wrong":
+            count = f"differs at {self.wrong_points} of {self.points} points"
+        else:
+            count = (
+                f"agrees at {self.points - self.wrong_points - self.unsettled_points} of {self.points} points"
+            )
+        details = [finding.message for finding in self.findings]
+        details += [f"Corrected: {self.corrected}"] if self.corrected else []
+        details += [str(self.counterexample)] if self.counterexample else []
+        details += [self.cost.message] if self.cost else []
+        head = f"{self.verdict if self.ok else self.verdict.upper():<11}{_printable(self.label)}  ({count})"
+        return "\n".join([head, *(_wrapped(detail, 11) for detail in details)])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification:
+    """Claims about a law, each with its verdict. `result[label]` is one `Check`; it is true if all are right."""
+
+    model: Model
+    checks: tuple[Check, ...]
+    seed: int
+    notes: tuple[str, ...] = ()
+    title: str | None = None
+
+    @property
+    def ok(self) -> bool:
+        return all(check.ok for check in self.checks)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {verdict: sum(check.verdict == verdict for check in self.checks) for verdict in _VERDICTS}
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __len__(self) -> int:
+        return len(self.checks)
+
+    def __iter__(self) -> Iterator[Check]:
+        return iter(self.checks)
+
+    def __contains__(self, label: object) -> bool:
+        return any(check.label == label for check in self.checks)
+
+    def __getitem__(self, label: str) -> Check:
+        for check in self.checks:
+            if check.label == label:
+                return check
+        raise KeyError(str(unknown_name("claim", label, [check.label for check in self.checks])))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a claim."""
+        import pandas as pd
+
+        columns = ("label", "quantity", "verdict", "points", "wrong_points", "diagnosis")
+        return pd.DataFrame([{name: getattr(check, name) for name in columns} for check in self.checks])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain values for strict JSON: a number that is not finite becomes None."""
+        return {
+            "title": self.title,
+            "model": self.model.name,
+            "seed": self.seed,
+            "ok": self.ok,
+            "counts": self.counts,
+            "notes": list(self.notes),
+            "checks": [_plain(dataclasses.asdict(check)) for check in self.checks],
+        }
+
+    def __repr__(self) -> str:
+        tally = ", ".join(f"{count} {verdict}" for verdict, count in self.counts.items() if count)
+        heads = [*filter(None, [self.title]), f"Claims about {self.model.name}: {tally}"]
+        notes = [_wrapped(f"Note: {note}", 0) for note in self.notes]
+        parts = [map(_printable, heads), map(repr, self.checks), notes]
+        return "\n\n".join(filter(None, map("\n".join, parts)))
+
+
+def _printable(text: str) -> str:
+    """Text from a claims file must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _wrapped(text: str, indent: int) -> str:
+    first, later = " " * indent, " " * (indent + 2)
+    return textwrap.fill(_printable(text), 110, initial_indent=first, subsequent_indent=later, **_WHOLE_WORDS)
+
+
+_WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,132 @@
+"""A claim given as text: evaluated in doubles, and with many digits where those may mislead."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxsurv._errors import DataError
+from jaxsurv.models._model import Model
+from jaxsurv.models._parser import parse
+from jaxsurv.models._syntax import Node, Source, evaluate, walk
+from jaxsurv.models._vocabulary import in_floats, spelled
+from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.verification._cases import Inputs, Subject, Trial
+from jaxsurv.verification._layout import is_event_flag
+from jaxsurv.verification._precise import OutOfReachError, precise
+from jaxsurv.verification._quantities import ARRAY_ORDERS, Quantity
+
+Operation = Callable[[Node, list[Any]], Any]
+
+_JITTER = 2.0**-44
+_DIGITS = (60, 240, 960)
+
+
+class TextClaim:
+    """The formula `text` for `quantity`, with the abbreviations `where`."""
+
+    def __init__(
+        self, label: str, quantity: Quantity, model: Model, text: str, where: Mapping[str, str]
+    ) -> None:
+        self.label, self.model, self.text, self.where = label, model, text, where
+        self.subject = Subject(quantity)
+        if quantity.base in ARRAY_ORDERS:
+            raise DataError(
+                f"{quantity} is a vector or a matrix, so it takes a Python function. As text, claim its "
+                "entries: dloglik/d..., d2loglik/d.../d... or dloghazard/d...."
+            )
+        self._parameters = [spelled(name) for name in (*model.parameters, *model._fixed)]
+        if clash := [name for name in quantity.variables if name in where]:
+            raise DataError(f"{clash[0]} is the variable of {quantity}. Rename the abbreviation.")
+        self.tree = self.parsed(text)
+        self._flags = {
+            node: [index for index, factor in enumerate(node.args) if is_event_flag(factor)]
+            for node in walk(self.tree)
+            if node.kind == "product"
+        }
+
+    def rewritten(self, text: str, where: Mapping[str, str]) -> "TextClaim":
+        return TextClaim(self.label, self.subject.quantity, self.model, text, where)
+
+    def parsed(self, text: str) -> Node:
+        """The tree of any text in this claim's variables, parameters and abbreviations."""
+        tree = parse(Source(f"the claim {self.label}", text), self.where, self._parameters)
+        quantity = self.subject.quantity
+        for node in walk(tree):
+            if node.kind == "name" and node.name not in (*quantity.variables, *self._parameters):
+                raise node.source.error(
+                    node.start,
+                    f"{node.text[:100]} is not known. Write {quantity} in {' and '.join(quantity.variables)}, "
+                    f"the parameters ({', '.join(self._parameters)}) and the abbreviations in where.",
+                )
+        return tree
+
+    def floats(
+        self,
+        inputs: Inputs,
+        tree: Node | None = None,
+        changes: Mapping[Node, Callable[[Any], Any]] | None = None,
+        apply: Operation = in_floats,
+    ) -> Floats:
+        """The values as written, as a column. `changes` may give it leading axes."""
+        values = self._values(inputs)
+        result = evaluate(tree or self.tree, values, self._masked(apply), changes)
+        return np.asarray(result * np.ones(len(next(iter(inputs.values())))))[..., None]
+
+    def accurate(self, inputs: Inputs) -> Floats:
+        return self._with_errors(inputs, True)[0]
+
+    def settle(self, trial: Trial, doubtful: Flags) -> tuple[Floats, Floats]:
+        return self._with_errors(trial.cases(self.subject).inputs, doubtful)
+
+    def _with_errors(self, inputs: Inputs, among: Any) -> tuple[Floats, Floats]:
+        """The values, and bounds on their rounding errors: inf where even many digits do not settle them."""
+        claimed, error = self.floats(inputs), self._rounding(inputs)
+        values = {name: np.broadcast_to(value, len(claimed)) for name, value in self._values(inputs).items()}
+        for row in np.flatnonzero(among & ~(error < 1e-7 * np.abs(claimed))[:, 0]):
+            claimed[row], error[row] = self._with_many_digits({name: values[name][row] for name in values})
+        return claimed, error
+
+    def _masked(self, apply: Operation) -> Operation:
+        """d*(...) stands for a sum over the failures, so it is 0 for a censored row even where ... is NaN."""
+
+        def masked(node: Node, args: list[Any]) -> Any:
+            value = apply(node, args)
+            for index in self._flags.get(node, ()):
+                value = np.where(args[index] == 0, args[index], value)[()]
+            return value
+
+        return masked
+
+    def _values(self, inputs: Inputs) -> dict[str, Floats]:
+        return {spelled(name): np.asarray(x, float) for name, x in {**self.model._fixed, **inputs}.items()}
+
+    def _rounding(self, inputs: Inputs) -> Floats:
+        """How far the values move when every operation errs by hundreds of roundings; inf after an underflow."""
+        random, plain = np.random.default_rng(0), self.floats(inputs)
+        lost = np.zeros(len(plain), bool)
+
+        def jittered(node: Node, args: list[Any]) -> Any:
+            value = in_floats(node, args)
+            if not args or node.kind == "negative":
+                return value
+            nonzero = functools.reduce(np.logical_and, [arg != 0 for arg in args], node.kind != "sum")
+            lost[:] |= ~np.isfinite(value) | ((np.abs(value) < 1e-290) & nonzero)
+            return value * (1 + _JITTER * random.uniform(-1, 1, len(lost)))
+
+        moves = np.max([np.abs(self.floats(inputs, apply=jittered) - plain) for _ in range(3)], axis=0)
+        return np.where(lost[:, None], np.inf, 10 * moves)
+
+    def _with_many_digits(self, point: Mapping[str, float]) -> tuple[float, float]:
+        """The value on which two precisions agree. NaN with no error: the formula has no real value."""
+        results: list[float] = []
+        for arithmetic in map(precise, _DIGITS):
+            numbers = {name: arithmetic.number(float(value)) for name, value in point.items()}
+            try:
+                results.append(float(evaluate(self.tree, numbers, self._masked(arithmetic.apply))))
+            except OutOfReachError:
+                break
+            if len(results) > 1 and np.isclose(*results[-2:], rtol=1e-13, atol=1e-50, equal_nan=True):
+                return results[-1], 0.0
+        return np.nan, np.inf

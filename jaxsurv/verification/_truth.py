@@ -1,0 +1,121 @@
+"""The true values, by automatic differentiation, and how far each can be trusted.
+
+A law may itself be written in a form that cancels. Its error in single precision shows by how much: that in
+double precision is about 2e-9 times as large.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsurv.models._law import Law
+from jaxsurv.numerics._precision import Floats
+from jaxsurv.verification._quantities import CURVES, LOGS, Quantity
+
+TOLERANCE = 1e-8
+"""Values closer than this, relative to their size, are the same."""
+
+_BASES = (*LOGS, *CURVES)
+_CHUNK = 384
+_FLOOR = 1e-11
+_SHARE_OF_SINGLE_ERROR = 1e-5
+_WORST_SINGLE_ERROR = 1e-2
+# These kernels run for microseconds, so the time to compile them is all that counts.
+_quick_jit = functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+
+
+class Known(NamedTuple):
+    """True values. A claim within `slack` of one agrees with it; `slack` is NaN where it is not known."""
+
+    value: Floats
+    slack: Floats
+
+
+@functools.partial(_quick_jit, static_argnums=(0, 1))
+def _derivatives(law: Law, order: int, log_t: Array, theta: Array) -> tuple[Array, ...]:
+    def values(log_t: Array, theta: Array) -> tuple[Array, ...]:
+        log_cdf, log_sf, log_hazard, log_pdf = law.terms(log_t, *theta)
+        logs = jnp.stack([log_pdf, log_hazard, log_sf, log_cdf])
+        return (jnp.concatenate([logs[:3], jnp.exp(logs), -logs[2:3]]),)
+
+    def deeper(function: Callable[..., tuple[Array, ...]]) -> Callable[..., tuple[Array, ...]]:
+        def with_slope(log_t: Array, theta: Array) -> tuple[Array, ...]:
+            slope, lower = jax.jacfwd(lambda at: ((so_far := function(log_t, at))[-1], so_far), has_aux=True)(
+                theta
+            )
+            return (*lower, slope)
+
+        return with_slope
+
+    return jax.vmap(deeper(values) if order == 1 else deeper(deeper(values)))(log_t, theta)
+
+
+@functools.partial(_quick_jit, static_argnums=0)
+def _log_times(law: Law, log_cdf: Array, log_sf: Array, theta: Array) -> tuple[Array]:
+    return (jax.vmap(lambda lower, upper, at: law.log_quantile(lower, upper, *at))(log_cdf, log_sf, theta),)
+
+
+def _in_chunks(kernel: Callable[..., Any], *columns: Floats, double: bool = True) -> list[Floats]:
+    count = len(columns[0])
+    pieces = np.resize(np.arange(count), (-(-count // _CHUNK), _CHUNK))
+    with jax.enable_x64(double):
+        results = [kernel(*(column[rows] for column in columns)) for rows in pieces]
+    return [np.concatenate(parts, dtype=float)[:count] for parts in zip(*results, strict=True)]
+
+
+def times_at(law: Law, cumulative_hazard: Floats, theta: Floats) -> Floats:
+    """The time at which each row's law reaches its cumulative hazard."""
+    log_cdf = np.log(-np.expm1(-cumulative_hazard))
+    return np.exp(_in_chunks(functools.partial(_log_times, law), log_cdf, -cumulative_hazard, theta)[0])
+
+
+class Truth:
+    """A law at the times `t`, each with its own row of `theta`, with derivatives up to `order`."""
+
+    def __init__(self, law: Law, order: int, t: Floats, theta: Floats) -> None:
+        self._names, self._theta = law.names, theta
+        self._run = functools.partial(
+            _in_chunks, functools.partial(_derivatives, law, order), np.log(t), theta
+        )
+
+    @functools.cached_property
+    def _double(self) -> list[Floats]:
+        return self._run()
+
+    @functools.cached_property
+    def _single(self) -> list[Floats]:
+        return self._run(double=False)
+
+    def value(self, quantity: Quantity, d: Any = 1) -> Floats:
+        return self._column(self._double, quantity, d)
+
+    def known(self, quantity: Quantity, d: Any = 1) -> Known:
+        value = self.value(quantity, d)
+        error = np.abs(self._column(self._single, quantity, d) - value)
+        # The size of the terms that may have cancelled in a value near 0.
+        unit = self.value(Quantity(quantity.base)) if quantity.base in CURVES else np.ones_like(value)
+        for name in quantity.by:
+            unit = unit / np.clip(np.abs(self._theta[:, self._names.index(name)]), 0.01, None)
+        trusted = self._sound & (error <= _WORST_SINGLE_ERROR * (np.abs(value) + unit)) & np.isfinite(value)
+        slack = TOLERANCE * np.abs(value) + _FLOOR * unit + _SHARE_OF_SINGLE_ERROR * error
+        return Known(value, np.where(trusted, slack, np.nan))
+
+    @functools.cached_property
+    def _sound(self) -> Any:
+        """Where the law is a law, and its own curves have kept their digits."""
+        columns = [_BASES.index(base) for base in ("loghazard", "cdf", "cumulative_hazard")]
+        double, single = (table[0][:, columns] for table in (self._double, self._single))
+        size = np.abs(double) + np.array([1.0, 0.0, 0.0])
+        return (np.abs(single - double) < _WORST_SINGLE_ERROR * size).all(axis=1) & (double[:, 2] > 0)
+
+    def _column(self, tables: list[Floats], quantity: Quantity, d: Any) -> Floats:
+        if quantity.base == "loglik":
+            failed, censored = (self._column(tables, Quantity(base, quantity.by), d) for base in LOGS[::2])
+            return np.where(d, failed, censored)
+        index = (slice(None), _BASES.index(quantity.base), *map(self._names.index, quantity.by))
+        return tables[len(quantity.by)][index]

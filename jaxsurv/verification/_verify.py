@@ -1,0 +1,150 @@
+"""`verify` and `assert_formulas`."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxsurv._errors import DataError, FitError
+from jaxsurv.data._sample import Sample, as_sample
+from jaxsurv.estimation._fit import fit
+from jaxsurv.estimation._options import checked_seed
+from jaxsurv.models._catalogue import get
+from jaxsurv.models._formula import TextTails
+from jaxsurv.models._model import Model
+from jaxsurv.models._parser import checked_abbreviations
+from jaxsurv.numerics._precision import in_float64
+from jaxsurv.verification._cases import Trial
+from jaxsurv.verification._cost import checked_rows, cost, has_cost
+from jaxsurv.verification._function_claim import FunctionClaim
+from jaxsurv.verification._judge import Claim, counterexample, judge, why_undecided
+from jaxsurv.verification._patterns import patterns
+from jaxsurv.verification._quantities import Quantity, quantity_of
+from jaxsurv.verification._repairs import repair
+from jaxsurv.verification._result import Check, Finding, Verification
+from jaxsurv.verification._text_claim import TextClaim
+
+MAX_CLAIMS = 200
+
+Claims = Mapping[str, str | Callable[..., Any] | Mapping[str, Any]]
+
+
+@in_float64
+def verify(
+    model: Model | str,
+    claims: Claims,
+    where: Mapping[str, str] | None = None,
+    *,
+    data: Sample | Any = None,
+    seed: int = 0,
+) -> Verification:
+    """Check hand-derived formulas against automatic differentiation of the law.
+
+    Args:
+        claims: Formulas by what they claim to be, such as "hazard", "loglik", "dloglik/dtheta" or "score".
+            A remark may follow a colon: "hazard: as printed". Each is text, a function of
+            (t, d, **params), or {"formula": text, "where": its own abbreviations}.
+        where: Abbreviations for all the claims.
+        data: A sample. Each wrong score or log-likelihood is then solved on it, to show what it costs.
+        seed: Chooses the points.
+
+        jaxsurv.verify("weibull", {"dloghazard/dshape": "1/shape + log(u)"}, where={"u": "t/scale"})
+    """
+    model, seed = get(model), checked_seed(seed)
+    if not isinstance(claims, Mapping) or not claims:
+        raise DataError('Give at least one claim, by name, as in {"hazard": "shape*t^(shape - 1)"}.')
+    if len(claims) > MAX_CLAIMS:
+        raise DataError(f"There are {len(claims)} claims; the limit is {MAX_CLAIMS}. Check them in parts.")
+    quantities = {label: quantity_of(label, model.parameters) for label in claims}
+    tails = model._law.tails
+    shared = dict(tails.where if isinstance(tails, TextTails) else ()) | checked_abbreviations(where)
+    sample = None if data is None else as_sample(data)
+    if sample is not None:
+        checked_rows(sample)
+    trial = Trial(model._law, max(1, *(quantity.order for quantity in quantities.values())), seed)
+    with np.errstate(all="ignore"):
+        read = [_claim(label, quantities[label], claims[label], model, shared, trial) for label in claims]
+        checks = [_check(claim, trial) for claim in read]
+        notes = [
+            f"The function for {claim.label} takes no d, so it was checked on complete data only."
+            for claim in read
+            if claim.subject.complete
+        ]
+        costly = [
+            i for i, claim in enumerate(read) if checks[i].verdict == "wrong" and has_cost(claim.subject)
+        ]
+        if costly and sample is None:
+            notes.append("Give a data set (data) to see the estimates to which the wrong formulas lead.")
+        elif costly:
+            try:
+                fitted = fit(model, sample)
+            except FitError as error:
+                notes.append(f"No cost is shown, since the true likelihood gives no estimate. {error}")
+            else:
+                notes += [
+                    f"On the true estimate: {note}" for note in fitted.notes if fitted.status != "converged"
+                ]
+                for i in costly:
+                    checks[i] = dataclasses.replace(checks[i], cost=cost(read[i], trial, fitted))
+    return Verification(model, tuple(checks), seed, tuple(notes))
+
+
+def assert_formulas(
+    model: Model | str,
+    claims: Claims,
+    where: Mapping[str, str] | None = None,
+    *,
+    data: Sample | Any = None,
+    seed: int = 0,
+) -> None:
+    """`verify` for a test suite: raise `AssertionError`, with the diagnosis, unless every claim is right."""
+    __tracebackhide__ = True
+    result = verify(model, claims, where, data=data, seed=seed)
+    if not result.ok:
+        raise AssertionError(repr(result))
+
+
+def _claim(
+    label: str, quantity: Quantity, given: object, model: Model, where: dict[str, str], trial: Trial
+) -> Claim:
+    if clash := [name for name in quantity.variables if name in model.parameters]:
+        raise DataError(
+            f"{clash[0]} is a variable of {quantity}, and a parameter of the law. Rename the parameter."
+        )
+    if isinstance(given, Mapping) and "formula" in given and set(given) <= {"formula", "where"}:
+        given, where = given["formula"], where | checked_abbreviations(given.get("where"))
+    if isinstance(given, str):
+        return TextClaim(label, quantity, model, given, where)
+    if callable(given):
+        return FunctionClaim(label, quantity, model, given, trial)
+    raise DataError(
+        f"The claim {label} must be text, a function, or a table of formula and where; not {given!r:.80}."
+    )
+
+
+def _check(claim: Claim, trial: Trial) -> Check:
+    judgement = judge(claim, trial)
+    counts = (int(flags.sum()) for flags in (judgement.cases.usable, judgement.wrong, judgement.unsettled))
+    points, wrong, unsettled = counts
+    check = Check(
+        claim.label, str(claim.subject.quantity), claim.text, judgement.verdict, points, wrong, unsettled
+    )
+    if check.verdict == "right":
+        return check
+    example = counterexample(claim, judgement, trial.law.names) if wrong else None
+    if check.verdict == "undecided":
+        findings = (Finding("undecided", why_undecided(judgement)),)
+        return dataclasses.replace(check, counterexample=example, findings=findings)
+    general = patterns(claim, trial, judgement)
+    traced, corrected = repair(claim, trial, judgement) if isinstance(claim, TextClaim) else ((), None)
+    if any(finding.kind in ("sign", "factor") for finding in general):
+        # The whole formula is off, so no single term is to blame.
+        traced = tuple(finding for finding in traced if finding.term != " ".join(str(claim.text).split()))
+    if claim.text is not None and not traced and not corrected:
+        general.append(
+            Finding("untraced", "No single change that was tried mends it: it may hold several faults.")
+        )
+    return dataclasses.replace(
+        check, counterexample=example, findings=(*traced, *general), corrected=corrected
+    )
