@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxsurv._display import notebook_html
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
 
@@ -99,6 +100,9 @@ class GoodnessOfFit:
             lines += ["", *(row[0].rjust(4) + "".join(text.rjust(13) for text in row[1:]) for row in rows)]
             lines += [""] * bool(self.notes)
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(*repr(self).split("\n")[:2], self.conclusion, self.to_frame(), *self.notes)
 
     def _cells(self) -> list[tuple[int, float, float, int, float]]:
         if "observed" not in self.details:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from jaxsurv._display import notebook_html
 from jaxsurv._errors import DataError
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.simulation._draws import Draws
@@ -84,6 +85,10 @@ class Study:
         bullets = textwrap.TextWrapper(100, initial_indent="- ", subsequent_indent="  ")
         parts.append("\n".join(map(bullets.fill, self.notes)))
         return "\n\n".join(filter(None, parts))
+
+    def _repr_html_(self) -> str:
+        size = f"{self.replicates:,} replicates, seed {self.seed}. An mcse is a Monte Carlo error."
+        return notebook_html(self.title, size, self.estimates, self.tests, *self.notes)
 
     def _estimates_text(self) -> str:
         table = self.estimates

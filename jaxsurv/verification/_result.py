@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from jaxsurv._display import notebook_html
 from jaxsurv._errors import unknown_name
 from jaxsurv.models._model import Model
 
@@ -169,6 +170,12 @@ class Verification:
         notes = [_wrapped(f"Note: {note}", 0) for note in self.notes]
         parts = [map(_printable, heads), map(repr, self.checks), notes]
         return "\n\n".join(filter(None, map("\n".join, parts)))
+
+    def _repr_html_(self) -> str:
+        found = [(check, (check.counterexample, check.cost and check.cost.message)) for check in self.checks]
+        details = [f"{check.label}: {part}" for check, parts in found for part in parts if part]
+        title = self.title or f"Claims about {self.model.name}"
+        return notebook_html(title, self.to_frame(), *details, *self.notes)
 
 
 def _printable(text: str) -> str:
