@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxsurv._display import notebook_html
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._criteria import MLE, criterion_of
@@ -191,27 +192,22 @@ class Fit:
         table = [("parameter", "estimate", "std. error", "95% lower", "95% upper")]
         table += [(name, *map(number, values)) for name, *values in self._table(0.95)]
         width = max(len(row[0]) for row in table)
-        criteria = {
-            "log-likelihood": self.loglik,
-            "AIC": self.aic,
-            "AICc": self.aicc,
-            "BIC": self.bic,
-            "HQIC": self.hqic,
-        }
+        lines = [row[0].ljust(width) + "".join(cell.rjust(13) for cell in row[1:]) for row in table]
+        notes = [f"Note: {note}" for note in self.notes]
+        return "\n".join([*self._heading(), "", *lines, "", self._criteria_text(), *notes])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(*self._heading(), self.to_frame(), self._criteria_text(), *self.notes)
+
+    def _heading(self) -> tuple[str, str]:
         data = f"{self.sample.name}: " if self.sample.name else ""
-        return "\n".join(
-            [
-                f"{self.model.name} by {criterion_of(self.method).title}: {self.status}",
-                data + self.sample._counts_text(),
-                "",
-                *(row[0].ljust(width) + "".join(cell.rjust(13) for cell in row[1:]) for row in table),
-                "",
-                ", ".join(
-                    f"{label} {value:.3f}" for label, value in criteria.items() if not math.isnan(value)
-                ),
-                *(f"Note: {note}" for note in self.notes),
-            ]
-        )
+        title = f"{self.model.name} by {criterion_of(self.method).title}: {self.status}"
+        return title, data + self.sample._counts_text()
+
+    def _criteria_text(self) -> str:
+        labels = ("log-likelihood", "AIC", "AICc", "BIC", "HQIC")
+        values = zip(labels, (self.loglik, self.aic, self.aicc, self.bic, self.hqic), strict=True)
+        return ", ".join(f"{label} {value:.3f}" for label, value in values if not math.isnan(value))
 
     def _table(self, level: float) -> list[tuple[str, float, float, float, float]]:
         return [(name, self.params[name], self.se[name], *ends) for name, ends in self.confint(level).items()]
