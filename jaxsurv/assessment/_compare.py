@@ -98,7 +98,7 @@ def rank(
 def table(rows: list[Ranked], by: str = "aic") -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "model": row.name,
             "parameters": row.parameters,
@@ -113,6 +113,9 @@ def table(rows: list[Ranked], by: str = "aic") -> "pd.DataFrame":
         }
         for row in rows
     )
+    # A report draws the fits behind the table. Unlike `attrs`, this is neither copied nor pickled.
+    vars(frame)["_ranking"] = rows, by
+    return frame
 
 
 def same_sample(one: Sample, other: Sample) -> bool:
