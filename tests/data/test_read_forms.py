@@ -71,6 +71,7 @@ FORMS = {
     "forced to text": text(row='="{t}",{e}'),
     "all in quotes": text('"time","event"', '"{t}","{e}"'),
     "padding": text(" time , event ", "  {t}\u00a0,\t{e} "),
+    "space after each comma": text("time, failed, count", "{t}, {e}, 1", codes=("false", "true")),
     "upper case": text("TIME,EVENT"),
     "title rows": "Bearing trial 2024,\nExported 2024-03-01,\n,\n" + text(),
     "title with a key": "Status: 1 = dead; 0 = alive\n" + text("time,status"),

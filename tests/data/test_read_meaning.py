@@ -45,6 +45,7 @@ def printed(sample):
         ("time,smoker / 5,1 / 6,0", {"event": "none"}, "5 6"),
         ("left,right,x / 3,3,0 / 2,2,1", {"event": "x"}, "3+ 2"),
         ("days,years,status / 365,1,1 / 730,2,0", {"time": "YEARS"}, "1 2+"),
+        ("time,relapse time,relapse / 9,5,1 / 8,6,0", {"time": "relapse time"}, "5 6+"),
         ("5,1,3 / 6,0,2 / 7,1,9", {"time": 1, "event": 2, "weights": "none"}, "5 6+ 7"),
         ("time / 1,234 / 2,345", {"decimal": "."}, "1234 2345"),
         ("time / 1,234 / 2,345", {"decimal": ","}, "1.234 2.345"),
@@ -150,12 +151,20 @@ def test_lines_are_counted_right_far_down_a_long_file():
         ("tstart,time,event / 1,5,1 / 2,6,0", "'tstart' holds entry times"),
         ("time / 5 / 6 / 7 / 8 / 9 /  / 35", "sum of the others"),
         ("5 / time / 6 / 7", "numbers on line 1"),
+        ("time,survival status / 5,1 / 6,0", "'1' was taken to be a failure"),
+        ("time,event,left censored / 5,1,1 / 6,0,0", "Nothing was taken from column 'left censored'"),
     ],
 )
 def test_a_doubt_is_warned_of_and_kept(table, message):
     with pytest.warns(js.JaxsurvWarning, match=message) as caught:
         sample = read(table)
     assert str(caught[0].message) in sample.notes
+
+
+def test_a_named_event_column_keeps_the_sense_of_its_name():
+    assert printed(read("time,in service / 5,1 / 6,0", event="in service")) == "5+ 6"
+    with pytest.raises(js.DataError, match="--failure"):
+        read("temps,censure / 5,1 / 6,0", event="censure")
 
 
 def test_rows_are_dropped_on_request_with_a_warning():

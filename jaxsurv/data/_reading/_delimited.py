@@ -135,6 +135,8 @@ def _find_separator(text: str, options: Options) -> str:
         rows = trial(separator)
         data = [row for row in rows if any(map(is_value, row.cells))]
         split = [row for row in data if len(row.cells) > 1]
+        if separator == " " and "," in scores and all(row.cells[0].endswith(",") for row in split):
+            continue
         header = find_layout(rows, options) if options.header is None else Layout(None, 0)
         named = header.known if header.header and len(header.header.cells) > 1 else 0
         mostly_split = 2 * len(split) > max(len(data), sum(is_value(row.cells[0]) for row in whole))

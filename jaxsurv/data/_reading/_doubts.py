@@ -8,7 +8,7 @@ import numpy as np
 from jaxsurv._errors import DataError, warn
 from jaxsurv.data._checks import Floats
 from jaxsurv.data._reading import _names as names
-from jaxsurv.data._reading._options import listed, quoted
+from jaxsurv.data._reading._options import listed, option, quoted
 from jaxsurv.data._reading._table import Table
 
 _CENSORING = re.compile(
@@ -39,6 +39,30 @@ def refuse_mixed_units(table: Table, unused: list[int]) -> None:
                     f"The rows are in different units: {table.title(column)} holds {listed(sorted(texts))}. "
                     "Convert the times to one unit."
                 )
+
+
+def refuse_other_endpoint(table: Table, time: int, event: int, unused: list[int]) -> None:
+    """The events in "relapse" belong with "relapse time", although "time" is the more usual name."""
+    endpoint = (
+        set(names.words(table.names[event])) - set(names.words(table.names[time])) - {"status", "event"}
+    )
+    for column in unused:
+        name = table.names[column]
+        if names.time_rank(name) and endpoint.intersection(names.words(name)):
+            raise DataError(
+                f"The times for {table.title(event)} could be in {table.title(time)} or {table.title(column)}. "
+                f"Choose with {option('time')}."
+            )
+
+
+def warn_of_other_censoring(table: Table, unused: list[int]) -> None:
+    for column in unused:
+        if re.match("(left|interval)(cens|trunc)", names.key(table.names[column])):
+            caution(
+                table,
+                f"Nothing was taken from {table.title(column)}. Left and interval censoring need "
+                f"{option('lower')} and {option('upper')}, and late entry needs {option('entry')}.",
+            )
 
 
 def warn_of_total(table: Table, time: Floats) -> None:

@@ -11,6 +11,7 @@ from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags
 from jaxsurv.data._reading import _names as names
 from jaxsurv.data._reading._cells import clean, label, number
+from jaxsurv.data._reading._doubts import caution
 from jaxsurv.data._reading._legends import contradiction, failures_in_key, has_key
 from jaxsurv.data._reading._options import Codes, Options, joined, listed, option, quoted
 from jaxsurv.data._reading._table import Table
@@ -133,6 +134,10 @@ def read_events(table: Table, column: int, options: Options) -> Flags:
     if failure is None and codes == {"1", "2"} and failures == {"2"}:
         coding += f" (R's 1/2 coding; if it is the reverse, pass {option('failure', 1)})"
     table.notes.append(f"Events are from {title}: {coding}.")
+    if failure is None and _asks_if_alive(name) and codes == {"0", "1"} and not has_key(name):
+        caution(
+            table, f"In {title}, {listed(failures)} was taken to be a failure. {option('failure')} sets that."
+        )
     return np.array([text in failures for text in texts])[index]
 
 

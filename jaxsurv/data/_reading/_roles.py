@@ -3,10 +3,10 @@
 import re
 
 from jaxsurv._errors import DataError
+from jaxsurv.data._reading import _doubts as doubts
 from jaxsurv.data._reading import _names as names
 from jaxsurv.data._reading._cells import is_number, label
 from jaxsurv.data._reading._dates import holds_dates, holds_durations
-from jaxsurv.data._reading._doubts import caution, mentions_censoring, refuse_mixed_units
 from jaxsurv.data._reading._events import are_flags, code, explain_themselves
 from jaxsurv.data._reading._options import Options, joined, option, quoted
 from jaxsurv.data._reading._table import Table
@@ -27,7 +27,11 @@ def find_roles(table: Table, options: Options) -> dict[str, int]:
         finder.find_weights()
     if "entry" not in options.columns:
         finder.find_entry()
-    refuse_mixed_units(table, finder.free)
+    doubts.refuse_mixed_units(table, finder.free)
+    if {"time", "event"} <= finder.roles.keys() and options.time is None:
+        doubts.refuse_other_endpoint(table, finder.roles["time"], finder.roles["event"], finder.free)
+    if not {"lower", "entry"} & finder.roles.keys():
+        doubts.warn_of_other_censoring(table, finder.free)
     if options.failure is not None and "event" not in finder.roles:
         raise DataError(f"{option('failure')} needs an event column. Name it with {option('event')}.")
     return finder.roles
@@ -174,7 +178,7 @@ class _Finder:
             if names.key(self.table.names[column]) in ("weight", "wt"):
                 self.table.notes.append(note)
             else:
-                caution(self.table, f"{note} To silence this, pass {option(role, 'none')}.")
+                doubts.caution(self.table, f"{note} To silence this, pass {option(role, 'none')}.")
 
     def find_weights(self) -> None:
         self.take_only("weights", self.numbers_named("weights"))
@@ -191,7 +195,7 @@ class _Finder:
             if names.unit_in(name) or self.counts_rows(column) or not fits:
                 raise self.ask("weights", column, "counts of units")
             if names.key(name).startswith("freq"):
-                caution(self.table, f"Each row counts as often as {self.table.title(column)} says.")
+                doubts.caution(self.table, f"Each row counts as often as {self.table.title(column)} says.")
 
     def find_entry(self) -> None:
         self.take_only("entry", self.numbers_named("entry"))
@@ -238,7 +242,7 @@ class _Finder:
                 "if there is no such column."
             )
         if "lower" not in self.roles and (unknown := [i for i in self.free if not self.is_understood(i)]):
-            caution(
+            doubts.caution(
                 table,
                 f"No event column was found, and column {self.titles(unknown)} went unused. Name it with "
                 f"{option('event')}, or pass {option('event', 'none')} to silence this.",
@@ -258,7 +262,7 @@ class _Finder:
 
     def could_be_event(self, column: int) -> bool:
         name, codes = self.table.names[column], self.codes(column)
-        if mentions_censoring(self.table, column) or names.is_named(name, "perhaps event"):
+        if doubts.mentions_censoring(self.table, column) or names.is_named(name, "perhaps event"):
             return True
         if self.is_understood(column):
             return False
