@@ -47,7 +47,7 @@ def null_statistics(
         rule = stated or ReverseKaplanMeier(observed, zeros)
         samples = rule.draw(lifetimes.log_quantile, Streams(seed, n, first, size, bootstrap=True))
         return bootstrap_statistics(
-            [Variants([test], zeros)], lifetimes.law, lifetimes.theta, samples, method
+            [Variants([test], zeros)], lifetimes.law, distribution._theta, samples, method
         )
 
     with Workers() as workers:

@@ -1,14 +1,16 @@
 """Turn uniform numbers into log lifetimes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.models._distribution import Distribution
+from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Floats, in_float64
-from jaxsurv.simulation._quantiles import LANES, PROBABILITIES, log_quantiles
+from jaxsurv.simulation._quantiles import LOG_ODDS, interpolated, inverted, quintics
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,56 +18,64 @@ class Lifetimes:
     """A law to draw from.
 
     Attributes:
-        table: The log quantiles of `PROBABILITIES`; inf within a cured share.
         cured: The share that never fails.
+        table: The log quantiles of the others, at `LOG_ODDS`.
     """
 
-    law: Law
-    theta: Floats
-    table: Floats
+    evaluator: Evaluator
     cured: float
+    table: Floats
 
     @classmethod
     def of(cls, distribution: Distribution) -> "Lifetimes":
-        law, theta = distribution.model._law, distribution._theta
-        cured = float(np.exp(distribution._evaluator.log_cured))
-        table = _log_quantile(law, theta, PROBABILITIES, None, cured)
-        if not np.all(np.isfinite(table) | (cured >= 1 - PROBABILITIES)) or not np.isfinite(table[0]):
+        evaluator = distribution._evaluator
+        cured = float(np.exp(evaluator.log_cured))
+        table = _among_those_who_fail(evaluator, cured, LOG_ODDS)
+        if not np.isfinite(table[np.abs(LOG_ODDS) < (12 if cured else np.inf)]).all():
             raise DataError(
                 f"Samples cannot be drawn from {label(distribution)}: some of its quantiles are not "
                 "finite numbers. Check the parameter values, and that the law is a survival function there."
             )
-        return cls(law, theta, table, cured)
+        return cls(evaluator, cured, table)
 
+    @property
+    def law(self) -> Law:
+        return self.evaluator.law
+
+    @cached_property
+    def _quintics(self) -> Floats:
+        return quintics(self.table)
+
+    @in_float64
     def log_quantile(self, uniforms: Floats) -> Floats:
-        """The log lifetimes at these probabilities, of any shape."""
-        return _log_quantile(self.law, self.theta, uniforms, self.table, self.cured)
+        """The log lifetimes at these probabilities, of any shape; inf within a cured share."""
+        if self.cured:
+            fails = uniforms < 1 - self.cured
+            shares = np.where(fails, uniforms / (1 - self.cured), 0.5)
+            found = np.where(fails, interpolated(self._quintics, shares), np.inf)
+        else:
+            found = interpolated(self._quintics, uniforms)
+        if (missed := np.isnan(found)).any():
+            found[missed] = self.evaluator.log_quantile(np.log(uniforms[missed]), np.log1p(-uniforms[missed]))
+        return found
+
+    @in_float64
+    def log_quantile_by_row(self, law: Law, theta: Floats, uniforms: Floats) -> Floats:
+        """Log lifetimes from laws that resemble this one: `uniforms[samples, n]` at `theta[samples]`."""
+        guesses = np.minimum(self.log_quantile(uniforms), self.table[np.isfinite(self.table)][-1])
+        return inverted(law, theta, uniforms, guesses)
 
     def probes(self) -> list[float]:
         """Log quantiles at fixed shares of those who fail, by which a checkpoint knows the law."""
-        shares = 1 / (1 + np.exp(-np.arange(-10.0, 11.0)))
-        return [float(x) for x in self.log_quantile(shares * (1 - self.cured))]
+        return [float(x) for x in _among_those_who_fail(self.evaluator, self.cured, np.arange(-10.0, 11.0))]
 
 
-@in_float64
-def _log_quantile(law: Law, theta: Floats, uniforms: Floats, table: Floats | None, cured: float) -> Floats:
-    if cured:
-        never = 1 - uniforms <= cured
-        found = _log_quantile(law, theta, np.where(never, (1 - cured) / 2, uniforms), table, 0.0)
-        return np.where(never, np.inf, found)
-    flat = uniforms.reshape(-1)
-    tiled = (np.pad(flat, (0, -flat.size % LANES), "edge") if flat.size % LANES else flat).reshape(-1, LANES)
-    found = log_quantiles(law, tiled, np.tile(theta, (len(tiled), 1)), table)
-    return found.reshape(-1)[: flat.size].reshape(uniforms.shape)
-
-
-def log_quantile_by_row(law: Law, theta: Floats, uniforms: Floats) -> Floats:
-    """The log lifetimes of `uniforms[samples, n]`, each sample at its own row of `theta`."""
-    samples, n = uniforms.shape
-    table = None if law.inverse else _log_quantile(law, np.median(theta, axis=0), PROBABILITIES, None, 0.0)
-    tiled = np.pad(uniforms, ((0, 0), (0, -n % LANES)), "edge").reshape(-1, LANES)
-    found = log_quantiles(law, tiled, np.repeat(theta, len(tiled) // samples, axis=0), table)
-    return found.reshape(samples, -1)[:, :n]
+@np.errstate(divide="ignore")
+def _among_those_who_fail(evaluator: Evaluator, cured: float, log_odds: Floats) -> Floats:
+    log_cdf, log_later = (np.log1p(-cured) - np.logaddexp(0, side) for side in (-log_odds, log_odds))
+    # Near S = 1 only the complement keeps log S to full relative accuracy.
+    log_sf = np.where(log_cdf < -1, np.log1p(-np.exp(log_cdf)), np.logaddexp(np.log(cured), log_later))
+    return evaluator.log_quantile(log_cdf, log_sf)
 
 
 def label(distribution: Distribution) -> str:

@@ -1,12 +1,18 @@
-"""Kernels that invert a law at many probabilities. Their shapes are fixed, whatever the sample size."""
+"""Kernels that invert laws at many probabilities. Their shapes are fixed, whatever the sample size.
+
+One law is inverted through a table, which costs the same however hard the law is to evaluate. Samples that
+each have their own parameters go through the law itself.
+"""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import chunk_size, kernel
@@ -14,36 +20,60 @@ from jaxsurv.numerics._logspace import log_cumulative_hazard
 from jaxsurv.numerics._lowering import accelerated
 from jaxsurv.numerics._precision import Floats
 
-LANES = 32
+_REACH = 20.0
+LOG_ODDS, _STEP = np.linspace(-_REACH, _REACH, 4096, retstep=True)
+"""Where a law's table of log quantiles is taken."""
+_OFFSETS = np.arange(-2.0, 4.0)
+_TOLERANCE = 1e-11
+"""The error allowed in a table's cell, in the log odds of the probability."""
+_LANES = 32
 """The probabilities in one row of a kernel, which share their parameters."""
-_FEWEST_ROWS, _BRACKETED_ROWS = 512, 512
-_REACH, _NODES = 20.0, 4096
-PROBABILITIES = 1 / (1 + np.exp(-np.linspace(-_REACH, _REACH, _NODES)))
-"""Where a law's table of quantiles is taken: evenly in log odds."""
 _NEWTON_STEPS = 8
 _LAST_RESIDUAL = 1e-7
 """A Newton step squares the residual of log H, so from here one more step leaves only rounding."""
 
 
-def _tails(u: Array) -> tuple[Array, Array]:
-    return jnp.log(u), jnp.log1p(-u)
+@np.errstate(invalid="ignore")
+def quintics(table: Floats) -> Floats:
+    """For each cell of the table, a column of the coefficients of the polynomial through six nearby nodes.
+
+    Sixth differences measure its error. A cell that misses the tolerance, as near a kink, gets NaN.
+    """
+    near = sliding_window_view(np.pad(table, (3, 4), constant_values=np.nan), 8)
+    rises = near - table[:, None]
+    coefficients = np.linalg.inv(np.vander(_OFFSETS, increasing=True)) @ rises[:, 1:7].T
+    error = np.abs(np.diff(rises, 6)).max(axis=1) / 64
+    allowed = _TOLERANCE * rises[:, 4] / _STEP + 4 * np.spacing(np.abs(table))
+    coefficients[0] = np.where(np.isfinite(error) & (error <= allowed), table, np.nan)
+    return np.asarray(coefficients)
 
 
-def _by_inverse(law: Law, uniforms: Array, theta: Array) -> Array:
-    def along_row(row: Array, *parameters: Array) -> Array:
-        return jax.vmap(lambda u: law.log_quantile(*_tails(u), *parameters))(row)
+@kernel
+def _from_table(coefficients: Array, uniforms: Array) -> Array:
+    log_odds = accelerated(lambda u: jnp.log(u / (1 - u)))(uniforms)
+    position = jax.lax.optimization_barrier(jnp.clip((log_odds + _REACH) / _STEP, 0, LOG_ODDS.size - 1))
+    cell = position.astype(jnp.int32)
+    value = jnp.zeros_like(position)
+    for row in coefficients[::-1]:
+        found = row.at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        value = value * (position - cell) + found
+    return value
 
-    return jax.vmap(accelerated(along_row))(uniforms, *theta.T)
+
+@partial(kernel, static_argnames="law")
+def _from_law(law: Law, uniforms: Array, guesses: Array, theta: Array) -> Array:
+    def along_row(row: Array, near: Array, *parameters: Array) -> Array:
+        def at(u: Array, guess: Array) -> Array:
+            return law.log_quantile(jnp.log(u), jnp.log1p(-u), *parameters, guess=guess)
+
+        return jax.vmap(at)(row, near)
+
+    return jax.vmap(accelerated(along_row))(uniforms, guesses, *theta.T)
 
 
-def _by_bracket(law: Law, uniforms: Array, theta: Array) -> Array:
-    return jax.vmap(lambda u, parameters: law.log_quantile(*_tails(u[0]), *parameters))(uniforms, theta)[
-        :, None
-    ]
-
-
-def _by_newton(law: Law, uniforms: Array, theta: Array, table: Array) -> Array:
-    """Bare Newton steps from a cubic through `table`, of which one is usually enough; NaN if unsettled."""
+@partial(kernel, static_argnames="law")
+def _by_newton(law: Law, uniforms: Array, guesses: Array, theta: Array) -> Array:
+    """Bare Newton steps, which take a third of the time of the law's bracketed search; NaN if unsettled."""
 
     def step(log_time: Array, target: Array, *parameters: Array) -> tuple[Array, Array]:
         log_hazard = jax.vmap(lambda x: log_cumulative_hazard(*law.tails(x, *parameters)))
@@ -56,64 +86,40 @@ def _by_newton(law: Law, uniforms: Array, theta: Array, table: Array) -> Array:
         following = jnp.where(settled, log_time, log_time + jnp.clip(move, -4.0, 4.0))
         return following, settled | ((residual < _LAST_RESIDUAL) & (jnp.abs(move) < 1e-3)), steps + 1
 
-    log_odds, target = accelerated(_odds_and_hazard)(uniforms)
+    target = accelerated(lambda u: jnp.log(-jnp.log1p(-u)))(uniforms)
     log_time, settled, _ = jax.lax.while_loop(
         lambda state: ~state[1].all() & (state[2] < _NEWTON_STEPS),
         advance,
-        (_interpolated(table, log_odds), jnp.zeros(uniforms.shape, dtype=bool), jnp.int32(0)),
+        (guesses, jnp.zeros(uniforms.shape, dtype=bool), jnp.int32(0)),
     )
     return jnp.where(settled, log_time, jnp.nan)
 
 
-def _odds_and_hazard(uniforms: Array) -> tuple[Array, Array]:
-    log_cdf, log_sf = _tails(uniforms)
-    return log_cdf - log_sf, jnp.log(-log_sf)
-
-
-def _interpolated(table: Array, log_odds: Array) -> Array:
-    position = jnp.clip((log_odds + _REACH) * ((_NODES - 1) / (2 * _REACH)), 1.0, _NODES - 3.0)
-    index = position.astype(jnp.int32)
-    x = position - index
-    before, left, right, after = (
-        table.at[index + shift].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        for shift in (-1, 0, 1, 2)
-    )
-    bend = (2 - x) * (before - 2 * left + right) + (1 + x) * (left - 2 * right + after)
-    return left + x * (right - left) - x * (1 - x) * bend / 6
-
-
-_inverse_kernel, _bracket_kernel, _newton_kernel = (
-    kernel(f, "law") for f in (_by_inverse, _by_bracket, _by_newton)
-)
-
-
-def _in_pieces(
-    run: Callable[..., Array], rows: int, law: Law, uniforms: Floats, theta: Floats, *rest: Any
-) -> Floats:
-    result = np.empty_like(uniforms)
-    for first in range(0, len(uniforms), rows):
-        pieces = [part[first : first + rows] for part in (uniforms, theta)]
+def _in_pieces(run: Callable[..., Any], rows: int, *arrays: Floats) -> Floats:
+    result = np.empty_like(arrays[0])
+    for first in range(0, len(result), rows):
+        pieces = [array[first : first + rows] for array in arrays]
         if (count := len(pieces[0])) < rows:
-            pieces = [np.pad(piece, ((0, rows - count), (0, 0)), "edge") for piece in pieces]
-        result[first : first + count] = np.asarray(run(law, *pieces, *rest))[:count]
+            pieces = [np.concatenate([piece, piece[-1:].repeat(rows - count, axis=0)]) for piece in pieces]
+        result[first : first + count] = np.asarray(run(*pieces))[:count]
     return result
 
 
-def log_quantiles(law: Law, uniforms: Floats, theta: Floats, table: Floats | None) -> Floats:
-    """Log quantiles of `uniforms[rows, LANES]` at `theta[rows, p]`.
+def interpolated(coefficients: Floats, uniforms: Floats) -> Floats:
+    """Log quantiles from the `quintics` of a table; NaN where those are not to be trusted."""
+    run = partial(_from_table, jax.device_put(coefficients))
+    return _in_pieces(run, max(1 << 15, chunk_size(1)), uniforms.reshape(-1)).reshape(uniforms.shape)
 
-    `table` holds the quantiles of `PROBABILITIES` at parameters like these. It only saves time, for a law
-    with no written inverse.
-    """
-    rows = max(_FEWEST_ROWS, chunk_size(LANES))
-    if law.inverse is not None:
-        return _in_pieces(_inverse_kernel, rows, law, uniforms, theta)
-    if table is None or not (finite := np.isfinite(table)).any():
-        found = np.full_like(uniforms, np.nan)
-    else:
-        guesses = np.where(finite, table, table[finite][-1])
-        found = _in_pieces(_newton_kernel, rows, law, uniforms, theta, guesses)
-    if (unsettled := np.isnan(found)).any():
-        left = uniforms[unsettled][:, None], theta[np.nonzero(unsettled)[0]]
-        found[unsettled] = _in_pieces(_bracket_kernel, _BRACKETED_ROWS, law, *left)[:, 0]
-    return found
+
+def inverted(law: Law, theta: Floats, uniforms: Floats, guesses: Floats) -> Floats:
+    """Log quantiles of `uniforms[samples, n]`, each sample at its own row of `theta`."""
+    samples, n = uniforms.shape
+    tiles = [
+        np.pad(part, ((0, 0), (0, -n % _LANES)), "edge").reshape(-1, _LANES) for part in (uniforms, guesses)
+    ]
+    tiles.append(np.repeat(theta, len(tiles[0]) // samples, axis=0))
+    rows = max(256, chunk_size(_LANES))
+    found = _in_pieces(partial(_from_law if law.inverse else _by_newton, law), rows, *tiles)
+    if law.inverse is None and (unsettled := np.isnan(found).any(axis=1)).any():
+        found[unsettled] = _in_pieces(partial(_from_law, law), rows, *(part[unsettled] for part in tiles))
+    return found.reshape(samples, -1)[:, :n]

@@ -143,7 +143,9 @@ class Scenario:
                 resampled[index] = variants
         if not resampled:
             return
-        nulls, failed = resample(list(resampled.values()), null.law, fits, samples, streams, self.draws)
+        nulls, failed = resample(
+            list(resampled.values()), null.law, fits, samples, streams, self.draws, self.lifetimes
+        )
         for index, statistics in zip(resampled, nulls, strict=True):
             planned = self.tests[index]
             records["bootstrap"][:, index] = (

@@ -11,7 +11,7 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.simulation._lifetimes import Lifetimes, label
-from jaxsurv.simulation._quantiles import PROBABILITIES
+from jaxsurv.simulation._quantiles import LOG_ODDS
 from jaxsurv.simulation._samples import Complete, DrawnLimits, ExponentialLimits, Rule, Stop, Withdrawals
 
 
@@ -79,13 +79,14 @@ class RandomShare(Scheme):
         from scipy.optimize import brentq
 
         self._check_share(lifetimes, self.share)
+        cured = lifetimes.cured
         # The trapezoid rule in log odds.
-        weights = PROBABILITIES * (1 - PROBABILITIES)
+        weights = np.cosh(LOG_ODDS / 2) ** -2
 
         def excess(log_rate: float) -> float:
             # A unit with lifetime t is censored with probability 1 - exp(-rate t).
             censored = -np.expm1(-np.exp(np.minimum(lifetimes.table + log_rate, 700.0)))
-            return float(np.average(censored, weights=weights)) - self.share
+            return cured + (1 - cured) * float(np.average(censored, weights=weights)) - self.share
 
         finite = lifetimes.table[np.isfinite(lifetimes.table)]
         low, high = -finite.max() - 800.0, -finite.min() + 10.0

@@ -13,7 +13,7 @@ from jaxsurv.estimation._status import succeeded
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.simulation._devices import samples_in_a_block
-from jaxsurv.simulation._lifetimes import log_quantile_by_row
+from jaxsurv.simulation._lifetimes import Lifetimes
 from jaxsurv.simulation._samples import ReverseKaplanMeier, Samples
 from jaxsurv.simulation._streams import Streams
 from jaxsurv.statistics._block import evaluate_block
@@ -99,10 +99,17 @@ def bootstrap_statistics(
 
 
 def resample(
-    tests: Sequence[Variants], law: Law, fits: Fits, samples: Samples, streams: Streams, each: int
+    tests: Sequence[Variants],
+    law: Law,
+    fits: Fits,
+    samples: Samples,
+    streams: Streams,
+    each: int,
+    truth: Lifetimes,
 ) -> tuple[Floats, Flags]:
     """Bootstrap every sample `each` times, from its fit and its censoring pattern.
 
+    `truth`, which the samples came from, only starts the search for each lifetime.
     Returns the statistics, of shape (tests, samples, each), and the failed refits, (samples, each).
     """
     total, rows = streams.size * each, samples_in_a_block(streams.n)
@@ -116,7 +123,7 @@ def resample(
             continue
         observed = samples.take(np.arange(parent[0], parent[-1] + 1))
         drawn = ReverseKaplanMeier(observed, parent - parent[0]).draw(
-            partial(log_quantile_by_row, law, theta[parent]),
+            partial(truth.log_quantile_by_row, law, theta[parent]),
             Streams(streams.seed, streams.n, streams.first * each + first, len(draw), bootstrap=True),
         )
         draw, parent = draw[kept], parent[kept]

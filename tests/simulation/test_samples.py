@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import jaxsurv as js
-from jaxsurv.numerics._precision import in_float64
-from jaxsurv.simulation._lifetimes import Lifetimes, log_quantile_by_row
+from jaxsurv.simulation._lifetimes import Lifetimes
 from jaxsurv.simulation._samples import ReverseKaplanMeier, Samples, in_time_order
 from jaxsurv.simulation._streams import Streams
 
@@ -80,10 +79,29 @@ def test_a_law_without_an_inverse_is_inverted_and_its_cured_never_fail():
     np.testing.assert_allclose(np.exp(Lifetimes.of(CURED).log_quantile(uniforms)), expected, rtol=1e-9)
 
 
+def test_kinks_and_gaps_in_a_law_are_not_smoothed_over():
+    # The hazard is 1 up to time 0.5, 0 from there to 2, 1 again up to 2.5, and then `late`.
+    @js.model(late=js.positive)
+    def stepped(t, late):
+        return -(jnp.minimum(t, 0.5) + jnp.clip(t - 2, 0, 0.5) + late * jnp.maximum(t - 2.5, 0))
+
+    hazard = np.concatenate([np.linspace(edge - 0.05, edge + 0.05, 2000) for edge in (0.5, 1.0)])
+    expected = np.select([hazard < 0.5, hazard < 1], [hazard, hazard + 1.5], 2.5 + (hazard - 1) / 1.01)
+    found = Lifetimes.of(stepped(late=1.01)).log_quantile(-np.expm1(-hazard))
+    np.testing.assert_allclose(np.exp(found), expected, rtol=1e-9)
+
+
+@given(st.floats(-2.5, 6), st.floats(-200, 200))
+def test_the_table_inverts_a_law_of_any_spread_and_unit(log_shape, log_scale):
+    uniforms, shape = Streams(0, 50, 0, 20).for_lifetimes(), np.exp(log_shape)
+    found = Lifetimes.of(js.models.weibull(shape=shape, scale=np.exp(log_scale))).log_quantile(uniforms)
+    np.testing.assert_allclose(shape * (found - log_scale), np.log(-np.log1p(-uniforms)), rtol=0, atol=1e-10)
+
+
 def test_each_bootstrap_sample_is_drawn_at_its_own_parameters():
     uniforms = Streams(0, 45, 0, 60).for_lifetimes()
     shape, cured = np.geomspace(0.05, 50, 60)[:, None], np.linspace(0, 0.5, 60)[:, None]
-    by_row = in_float64(log_quantile_by_row)
+    by_row = Lifetimes.of(CURED).log_quantile_by_row
     found = by_row(no_inverse._law, np.hstack([shape, cured]), uniforms)
     expected = np.where(uniforms < 1 - cured, stats.weibull_min.ppf(uniforms / (1 - cured), shape), np.inf)
     np.testing.assert_allclose(np.exp(found), expected, rtol=1e-9)
