@@ -51,6 +51,7 @@ def printed(sample):
         ("time / 1,234 / 2,345", {"decimal": ","}, "1.234 2.345"),
         ("time;event / 1.234;1 / 987;0", {"decimal": ","}, "1234 987+"),
         ('time,event,sites / 1.234,1,"1,2" / 2.345,0,3', {"decimal": "."}, "1.234 2.345+"),
+        ("event,time / 1,1.000 / 0,1 / 0,2", {"decimal": ","}, "1000 1+ 2+"),
         ("1,5 / 2,5 / 3,7", {"decimal": ","}, "1.5 2.5 3.7"),
         ("11, 12,13, 14", {"decimal": "."}, "11 12 13 14"),
         ("1,234,2,345", {"layout": "list"}, "1 234 2 345"),
@@ -161,10 +162,10 @@ def test_a_doubt_is_warned_of_and_kept(table, message):
     assert str(caught[0].message) in sample.notes
 
 
-def test_a_named_event_column_keeps_the_sense_of_its_name():
-    assert printed(read("time,in service / 5,1 / 6,0", event="in service")) == "5+ 6"
+@pytest.mark.parametrize("name", ["in service", "lost", "censure", "event-free"])
+def test_a_named_event_column_may_still_mean_the_opposite(name):
     with pytest.raises(js.DataError, match="--failure"):
-        read("temps,censure / 5,1 / 6,0", event="censure")
+        read(f"time,{name} / 5,1 / 6,0", event=name)
 
 
 def test_rows_are_dropped_on_request_with_a_warning():

@@ -52,7 +52,8 @@ def read_durations(table: Table, column: int, unit: str) -> Floats:
     cells, index = table.distinct(column)
     seconds = np.array([cell.total_seconds() if isinstance(cell, timedelta) else np.nan for cell in cells])
     table.reject(np.isnan(seconds)[index], column, "not a duration")
-    return seconds[index] / _seconds_in(unit)
+    durations: Floats = seconds[index] / _seconds_in(unit)
+    return durations
 
 
 def _year_first(cell: Any, order: str) -> str | None:

@@ -21,7 +21,7 @@ from jaxsurv.data._reading._header import (
 )
 from jaxsurv.data._reading._listing import list_table, looks_like_list
 from jaxsurv.data._reading._names import key, time_rank, unit_in
-from jaxsurv.data._reading._numbers import decimal_shown_by
+from jaxsurv.data._reading._numbers import decimal_for_all
 from jaxsurv.data._reading._options import SEPARATORS, Options, option, quoted
 from jaxsurv.data._reading._table import PREVIEW_ROWS, Table
 
@@ -154,8 +154,7 @@ def _is_one_column(lines: list[Row], separator: str, options: Options) -> bool:
     body = texts[first:]
     if len(body) < 2 or sum(map(is_number, body)) < 0.8 * len(body):
         return False
-    if first > 0 and any(character.isalpha() for character in texts[first - 1]):
-        name = texts[first - 1]
+    if name := next((text for text in reversed(texts[:first]) if any(map(str.isalpha, text))), None):
         has_unit = ", " in name and time_rank(name) == 2 and unit_in(name) is not None  # "Time, days"
         return separator == " " or "," not in name or has_unit
     if separator == "," or any(text.count(" ") > 2 for text in body):
@@ -207,8 +206,8 @@ def _bulk_table(
     for _ in range(first - 1):
         start = text.index("\n", start) + 1
     body = text[start:]
-    decimal = options.decimal or decimal_shown_by(table, range(len(names)))
-    decimal = decimal or ("." if separator == "," else None)
+    table.separator = separator
+    decimal = options.decimal or decimal_for_all(table)
     # pandas would drop a leading +, which may be meant as a mark of censoring.
     if decimal == separator or ("+" in body and re.search(r"\+(?<![\w.]\+)\d", body)):
         return None
@@ -247,6 +246,4 @@ def _bulk_table(
         blank = suspects[[row is None for row in found]]
         places, *columns = (np.delete(column, blank) for column in (places, *columns))
     table.columns, table.places = columns, places
-    if decimal == "," and options.decimal is None:
-        table.notes.append("Numbers were read with a decimal comma.")
     return table

@@ -50,8 +50,8 @@ def refuse_other_endpoint(table: Table, time: int, event: int, unused: list[int]
         name = table.names[column]
         if names.time_rank(name) and endpoint.intersection(names.words(name)):
             raise DataError(
-                f"The times for {table.title(event)} could be in {table.title(time)} or {table.title(column)}. "
-                f"Choose with {option('time')}."
+                f"The times for {table.title(event)} could be in {table.title(time)} or "
+                f"{table.title(column)}. Choose with {option('time')}."
             )
 
 

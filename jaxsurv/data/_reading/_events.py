@@ -138,7 +138,8 @@ def read_events(table: Table, column: int, options: Options) -> Flags:
         caution(
             table, f"In {title}, {listed(failures)} was taken to be a failure. {option('failure')} sets that."
         )
-    return np.array([text in failures for text in texts])[index]
+    failed: Flags = np.array([text in failures for text in texts])[index]
+    return failed
 
 
 def _without_typos(table: Table, column: int, texts: list[str | None], index: Any, codes: set[str]) -> Any:

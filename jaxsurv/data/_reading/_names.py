@@ -54,7 +54,8 @@ _EVENT_NAMES = (FAILURE_WORDS - {"f"}) | _set(
     "events status delta fustat outcome state ereignis evento statut"
 )
 _CENSORED_NAMES = _set("censored suspended suspension alive survived zensiert")
-_STILL_GOING = _set("living survivor running working active ongoing inservice intact lost withdrawn")
+# Named by the user as the event, these may well be its opposite.
+_DOUBTFUL_NAMES = _set("living survivor running working active ongoing inservice intact lost withdrawn")
 _UNCLEAR_NAMES = _set("censor censors cens censoring censorship cnsr")
 _FILLERS = _set("is has was indicator ind flag code vital survival surv os patient right occurred or f s")
 
@@ -97,19 +98,14 @@ def unit_in(name: str) -> str | None:
 def event_sense(name: str) -> str | None:
     """What a true value means under this name: "failure", "censored", "unclear", or None if it is silent."""
     parts = set(words(name)) | {key(name)}
-    says_failure, says_censored = bool(parts & _EVENT_NAMES), bool(parts & (_CENSORED_NAMES | _STILL_GOING))
+    says_failure, says_censored = bool(parts & _EVENT_NAMES), bool(parts & _CENSORED_NAMES)
     mentions_censoring = any(re.match("[cz]ens[ou]r", part) for part in parts - {key(name)} or parts)
     both = says_censored and bool(parts & (FAILURE_WORDS - {"f"}))
     negated = bool(parts & {"not", "no", "non", "free", "left", "interval"}) and (
         says_failure or says_censored
     )
-    if (
-        parts & _UNCLEAR_NAMES
-        or (mentions_censoring and not says_censored)
-        or both
-        or negated
-        or key(name) == "c"
-    ):
+    doubtful = (mentions_censoring or bool(parts & _DOUBTFUL_NAMES)) and not says_censored
+    if parts & _UNCLEAR_NAMES or doubtful or both or negated or key(name) == "c":
         return "unclear"
     if says_censored:
         return "censored"

@@ -32,9 +32,33 @@ def _evidence(cells: Iterable[Any]) -> dict[str, str]:
     return examples
 
 
-def decimal_shown_by(table: Table, columns: Iterable[int]) -> str | None:
-    marks = _evidence(cell for column in columns for cell in table.preview(column)).keys() - {"either"}
+def _decimal_shown_by(table: Table) -> str | None:
+    cells = (cell for column in range(len(table.columns)) for cell in table.preview(column))
+    marks = _evidence(cells).keys() - {"either"}
     return marks.pop() if len(marks) == 1 else None
+
+
+def _may_be_thousands(cells: list[Any], separator: str | None) -> bool:
+    """Times with three decimals are common. Thousands show up as shorter numbers that have no point."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    if separator == ";" or any("," in text for text in texts):
+        return True
+    # Between commas it takes more: a program that pads 2.500 would also pad 987.
+    padded = any("." in text and text.endswith("0") for text in texts)
+    return any(map(str.isdecimal, texts)) and (separator != "," or padded)
+
+
+def decimal_for_all(table: Table) -> str | None:
+    """The mark for a whole large file, if its first rows settle it. Notes one that is not plain to see."""
+    mark = _decimal_shown_by(table)
+    if mark is None and table.separator == ",":
+        doubtful = [cells for cells in map(table.preview, range(len(table.columns))) if _evidence(cells)]
+        if any(_may_be_thousands(cells, ",") for cells in doubtful):
+            return None
+        table.notes += ["The decimal mark was taken to be a point."] * bool(doubtful)
+        return "."
+    table.notes += ["The decimal mark was taken to be a comma."] * (mark == ",")
+    return mark
 
 
 def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> str:
@@ -49,13 +73,10 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
         )
     mark = next((mark for mark in ".," if mark in examples), None)
     if mark is None and (doubt := examples.get("either")):
-        mark = decimal_shown_by(table, range(len(table.columns)))
-        # Times with three decimals are common. Thousands show up as shorter numbers that have no point.
-        has_whole = any(isinstance(cell, str) and cell.isdecimal() for cell in cells)
-        has_comma = any(isinstance(cell, str) and "," in cell for cell in cells)
-        may_be_grouped = has_comma or table.separator == ";" or (has_whole and table.separator != ",")
+        mark = _decimal_shown_by(table)
         # Between commas, another column's "1,2" is too weak a reason to read 1.234 as 1234.
-        if (mark is None and may_be_grouped) or (mark == table.separator == "," and not has_comma):
+        weak = mark == table.separator == "," and "," not in doubt
+        if weak or (mark is None and _may_be_thousands(cells, table.separator)):
             raise DataError(
                 f"{where(doubt)} in {table.title(column)} can be {number(doubt, '.')[0]:g} or "
                 f"{number(doubt, ',')[0]:g}. Pass {option('decimal', '.')} for the first, or "
