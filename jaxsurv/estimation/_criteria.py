@@ -18,7 +18,7 @@ from jaxsurv.numerics._quadrature import probability_rule
 
 @dataclass(frozen=True)
 class Criterion:
-    """An estimator. `prepare` turns complete samples, as sorted log times, into the rows that `term` takes."""
+    """An estimator. `prepare` turns complete samples, as sorted log times, into the rows of `term`."""
 
     title: str
     term: Callable[[Law, Any, Sequence[Array]], Array]

@@ -20,7 +20,7 @@ TILE = 4096
 
 
 def summed(term: Term, rows: Any, x: Array, *, hessian: bool, unrolled: bool) -> Sums:
-    """The weighted sum of `term`, its gradient, and minus its Hessian or else the outer product of its scores.
+    """The weighted sum of `term`, its gradient, and minus its Hessian or else its scores' outer product.
 
     `unrolled` code differentiates along one variable at a time, so no product with a zero is ever formed:
     it runs several times faster, and takes longer to compile.

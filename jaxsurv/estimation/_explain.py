@@ -59,7 +59,7 @@ def failure(problem: Problem, search: Search, weight: float) -> str:
             "to fit it, give it as the start and switch the search off."
         )
     if not has_scale(law):
-        return f"{cause} This law has no scale parameter, so it depends on the unit of time: try scaled({law.name})."
+        return f"{cause} It has no scale, so the unit of time matters: try scaled({law.name})."
     if verdict.status == Status.NOT_CONVERGED:
         return f"{cause} Try another start or seed; for a law of your own, write it in log space."
     return f"{cause} The data do not determine all its parameters: try a simpler law, or fix a parameter."

@@ -163,7 +163,7 @@ def _caution(problem: Problem, found: Search, point: Points) -> str:
     law = problem.law
     if found.verdicts[0].status == Status.LOCAL_MAXIMUM:
         return (
-            f"The likelihood of {law.name} is unbounded: it grows without limit{escape_route(problem, found)}, "
+            f"The likelihood of {law.name} is unbounded: it grows{escape_route(problem, found)}, "
             "where the density becomes a spike on an observation. This fit is the best regular local maximum."
         )
     along = [

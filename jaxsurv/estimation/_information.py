@@ -106,7 +106,7 @@ def _complete_size(sample: Sample | Any) -> float:
 def _checked(values: Floats, what: str, model: Model) -> Floats:
     if not np.isfinite(values).all():
         warn(
-            f"The {what} of {model.name} is not finite at these parameters: the law overflows or is undefined."
+            f"The {what} of {model.name} is not finite here: the law overflows or is undefined."
         )
     return values
 

@@ -56,7 +56,7 @@ def wald_bounds(
 
 
 def delta_error(gradients: Floats, se: Floats, correlation: Floats) -> Floats:
-    """Standard errors of functions with these gradients (..., p). A parameter that is not used adds no NaN."""
+    """Standard errors of functions with these gradients (..., p). An unused parameter adds no NaN."""
     with np.errstate(all="ignore"):
         effects = np.where(gradients == 0, 0.0, gradients * se)
         return np.asarray(

@@ -55,7 +55,7 @@ def _objective(plan: Plan, rows: Any, anchors: Array, hessian: bool) -> Objectiv
 
 
 def _in_chunks(function: Callable[..., Any], plan: Plan, used: Array, *arguments: Any) -> Any:
-    """`vmap` over one small chunk after another, so that few lanes wait for a slow one. Unused lanes are skipped."""
+    """`vmap` over one small chunk of the `used` lanes after another, so that few wait for a slow one."""
     chunks = jax.tree.map(lambda array: array.reshape(-1, plan.chunk, *array.shape[1:]), arguments)
     run = jax.jit(jax.vmap(function))
     shapes = jax.eval_shape(run, *jax.tree.map(lambda array: array[0], chunks))

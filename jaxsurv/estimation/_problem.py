@@ -32,7 +32,7 @@ _PATIENCE = 24
 
 
 class Points(NamedTuple):
-    """Where lanes ended. The value is maximised, and the curvature is minus its Hessian in the coordinates."""
+    """Where lanes ended. The value is maximised; the curvature is minus its Hessian in the coordinates."""
 
     x: Floats
     anchors: Floats

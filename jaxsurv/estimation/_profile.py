@@ -9,7 +9,7 @@ from jaxsurv.numerics._precision import Floats
 
 _STEPS = 300
 _FURTHEST = 60.0
-"""A profile that is still above the cut this far out in its coordinate (a factor of 1e26) never falls below."""
+"""A profile still above the cut this far out in its coordinate (a factor of 1e26) never falls below."""
 
 
 class Profile:
@@ -40,7 +40,7 @@ class Profile:
         return heights
 
     def bounds(self, loglik: float, level: float) -> tuple[float, float]:
-        """The outermost values whose profile is within the chi-square cut of `loglik`, or the range's ends."""
+        """The outermost values with a profile within the chi-square cut of `loglik`, or the range's ends."""
         cut = loglik - normal_quantile(level) ** 2 / 2
         peaks = [x for x in self._visited[self._centre][:, self._index] if self._height(x) > cut] or [
             self._centre

@@ -49,7 +49,7 @@ def ranks(trail: Trail, eligible: Flags) -> Indices:
 
 
 def persevere(problem: Problem, trail: Trail) -> None:
-    """Give the highest lanes that ran out of steps a long run: they may be far from a maximum, or have none."""
+    """Give the highest lanes that ran out of steps a long run: their maximum may be far, or missing."""
     points, limit = trail.points, _NEWTON_STEPS
     for _ in range(_LONG_RUNS):
         climbing = ~points.regular & (points.steps >= limit)

@@ -48,7 +48,7 @@ class Search(NamedTuple):
 
 
 class Solver:
-    """Estimates for a block of samples. `rows` holds the observations, whatever the criterion makes of them."""
+    """Estimates for a block of samples. `rows` holds the observations, before the criterion prepares them."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class Solver:
         given: Floats | None = None,
         known: Trail | None = None,
     ) -> Search:
-        """Search from `count` starts (by default the wide search), the start `given` and the lanes `known`."""
+        """Search from `count` starts (by default the wide search), `given` and the lanes `known`."""
         wide = count is None
         starts = self._starts(samples, min(MAX_STARTS, 12 * len(self._law.names)) if count is None else count)
         if given is not None:

@@ -1,4 +1,4 @@
-"""What a search has found: a maximum, a ridge, a supremum that is not attained, or an unbounded likelihood."""
+"""What a search has found: a maximum, a ridge, a supremum not attained, or an unbounded likelihood."""
 
 from typing import NamedTuple
 
@@ -88,7 +88,7 @@ def is_spike(problem: Problem, rows: Points, theta: Floats) -> bool:
 
 
 def _preferred(points: Points, lanes: Indices) -> int:
-    """Of equal maxima, the one whose earlier parameters are free, so that twins resolve the same way always."""
+    """Of equal maxima, the one whose earlier parameters are free, so twins always resolve one way."""
     return int(lanes[np.lexsort((~points.clear[lanes], *(~points.free[lanes]).T[::-1]))[0]])
 
 
@@ -109,7 +109,7 @@ def _nullity(problem: Problem, rows: Points, starts: Floats) -> int:
 
 
 def _spectrum(point: Points) -> tuple[Floats, Floats, Floats]:
-    """Eigenvalues and eigenvectors of the free curvature at unit diagonal, and the scales that give it that."""
+    """Eigenvalues and eigenvectors of the free curvature at unit diagonal, and the scales used."""
     curvature = point.curvature[np.ix_(point.free, point.free)]
     scale = np.sqrt(np.abs(np.diagonal(curvature)))
     scale[scale < 1e-7] = 1.0
@@ -118,7 +118,7 @@ def _spectrum(point: Points) -> tuple[Floats, Floats, Floats]:
 
 
 def _on_ridge(points: Points, lane: int, nullity: int) -> bool:
-    """Whether the lane is a maximum across a flat ridge. If so, its covariance becomes NaN along the ridge."""
+    """Whether the lane is a maximum across a flat ridge. If so, its covariance becomes NaN along it."""
     point = take(points, lane)
     values, vectors, scale = _spectrum(point)
     flat = np.abs(values) < 1e-8

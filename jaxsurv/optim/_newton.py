@@ -35,7 +35,7 @@ def rounding(value: Array) -> Array:
 
 
 def damped_newton() -> optax.GradientTransformationExtraArgs:
-    """Newton's method on a flat vector; `update` needs `params`, `value=`, `box=` and the Hessian as `curvature=`.
+    """Newton's method on a vector. `update` needs `params`, `value=`, `box=` and the Hessian, `curvature=`.
 
     A step that goes uphill gets one short step more before it is taken back. Along a narrow, curved valley
     the first step leaves the floor and the second returns to it, much further on than a monotone step gets.

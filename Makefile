@@ -1,0 +1,52 @@
+# Each target sets up what it needs in $(VENV). Only Python 3.11 or later is assumed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+VALIDATIONS := tails fit_sweep formula_fits planted_faults level size power papers
+BENCHMARKS := yardstick laws large_sample study scaling bootstrap reading cold_start
+
+.PHONY: demo test lint wheel-check validate bench papers
+
+demo: $(VENV)/.core
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: $(VENV)/.dev
+	bash .ci/check-install $(abspath $(BIN))/python
+
+# These two run every check, and fail at the end if one missed its target.
+validate: $(VENV)/.dev
+	@missed=; for name in $(VALIDATIONS); do echo "== $$name"; \
+	$(BIN)/python -m validation.$$name || missed="$$missed $$name"; done; \
+	test -z "$$missed" || { echo "Missed:$$missed"; exit 1; }
+
+bench: $(VENV)/.bench
+	@failed=; for name in $(BENCHMARKS); do echo "== $$name"; \
+	$(BIN)/python -m benchmarks.$$name || failed="$$failed $$name"; done; \
+	test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
+
+papers: $(VENV)/.core
+	@for script in examples/papers/[a-z]*.py; do \
+	$(BIN)/python $$script --out out/papers/$$(basename $$script .py) || exit 1; done
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "jaxsurv needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[$*]'
+	@touch $@ $(VENV)/.core
