@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsurv.models._constraints import Constraint, nonnegative, positive, real
@@ -30,9 +31,8 @@ def hazard_law(
         return tails_of_log_cumulative_hazard(log_h(log_t, *theta))
 
     def log_hazard(log_t: Array, *theta: Array) -> Array:
-        value: Array
         value, slope = jax.jvp(lambda x: log_h(x, *theta), (log_t,), (jnp.ones_like(log_t),))
-        return value + jnp.log(slope) - log_t
+        return jnp.add(value, jnp.log(slope)) - log_t
 
     def inverse(log_cdf: Array, log_sf: Array, *theta: Array) -> Array:
         assert log_time is not None
@@ -44,7 +44,7 @@ def hazard_law(
 
 def _bounded(log_t: Array) -> Array:
     """log t, held within the range where t times a parameter is still a number."""
-    limit = 0.9 * math.log(float(jnp.finfo(log_t.dtype).max))
+    limit = 0.9 * math.log(float(np.finfo(log_t.dtype).max))
     return jnp.where(jnp.abs(log_t) > limit, jnp.sign(log_t) * limit, log_t)
 
 

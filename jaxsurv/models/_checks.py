@@ -1,6 +1,7 @@
 """Checks that a user's law can be traced and is a survival function."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import jax
@@ -11,12 +12,16 @@ from jax import Array
 from jaxsurv._errors import DataError, warn
 from jaxsurv.models._law import Law
 from jaxsurv.models._probes import probe_values
+from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._precision import Floats, in_float64
 
 _FAR = np.array([690.0, 345.0, 170.0, 80.0, 40.0, 30.0, 25.0, 20.0])
 _LOG_TIMES = np.concatenate([-_FAR, np.arange(-16, -4, 0.5), np.arange(-4, 16, 0.125), _FAR[::-1]]) + 0.0123
 _MODERATE = np.abs(_LOG_TIMES) < 26
 _TOLERANCE = 1e-6
+
+Row = Mapping[str, Floats]
+"""What a law gives along `_LOG_TIMES`, at one set of parameter values."""
 
 
 @contextlib.contextmanager
@@ -38,6 +43,12 @@ def explaining_trace_errors(name: str) -> Iterator[None]:
         ) from error
     except Exception as error:
         cause = str(error).partition("\n")[0].rstrip(".")
+        if re.search("igamma|betainc", cause, re.IGNORECASE):
+            raise DataError(
+                f"{name} has a parameter in the shape of gammainc or betainc, where JAX lacks the "
+                "derivatives that a fit needs. Build the law with the generator gamma_g or beta_g, or with "
+                "gammaP or betaI in jaxsurv.formula."
+            ) from error
         raise DataError(
             f"{name} cannot be evaluated or differentiated: {type(error).__name__}: {cause}. It must map "
             "single numbers to one number, using jax.numpy."
@@ -73,14 +84,20 @@ def check_law(
             values["time"] = quantile(jnp.exp(terms.log_cdf), *theta)
         return values
 
+    def along_parameters(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda theta: jax.jvp(function, (theta,), (theta,))[1]
+
     with explaining_trace_errors(law.name):
+        # Fits take second derivatives. Tracing them finds a function that has none, and compiles nothing.
+        curvature = along_parameters(along_parameters(lambda theta: law.terms(jnp.zeros(()), *theta).log_pdf))
+        jax.eval_shape(curvature, vectors[0])
         table = jax.device_get(
-            jax.jit(jax.vmap(jax.vmap(evaluate, (0, None)), (None, 0)))(_LOG_TIMES, vectors)
+            kernel(jax.vmap(jax.vmap(evaluate, (0, None)), (None, 0)))(_LOG_TIMES, vectors)
         )
     rows = [{key: column[index] for key, column in table.items()} for index in range(len(vectors))]
     places = [_describe(law.names, vector) for vector in vectors]
     with np.errstate(all="ignore"):
-        _require_survival(law.name, gives, [row["log_sf"] for row in rows], places)
+        _require_survival(law.name, gives, rows, places)
         for row, place in zip(rows, places, strict=True):
             _require_agreement(law.name, row, place, quantile_option)
 
@@ -90,16 +107,14 @@ def _describe(names: Sequence[str], vector: Floats) -> str:
     return f"with {values}, " if values else ""
 
 
-def _require_survival(name: str, gives: str, curves: Sequence[Floats], places: Sequence[str]) -> None:
+def _require_survival(name: str, gives: str, rows: Sequence[Row], places: Sequence[str]) -> None:
     remedy = f"Check its signs and its parameters' ranges, and that it is {gives}."
-    usable = [
-        (curve, place) for curve, place in zip(curves, places, strict=True) if not np.isnan(curve).all()
-    ]
+    usable = [(row, at) for row, at in zip(rows, places, strict=True) if not np.isnan(row["log_sf"]).all()]
     if not usable:
         raise DataError(
             f"{name} is not a survival function: it is NaN or outside [0, 1] at every time. {remedy}"
         )
-    faults = [place + fault for curve, place in usable if (fault := _fault(curve))]
+    faults = [place + fault for row, place in usable if (fault := _fault(row))]
     if len(faults) == len(usable):
         raise DataError(f"{name} is not a survival function: {faults[0]}. {remedy}")
     if faults:
@@ -109,17 +124,31 @@ def _require_survival(name: str, gives: str, curves: Sequence[Floats], places: S
         )
 
 
-def _fault(log_sf: Floats) -> str | None:
-    """What keeps one curve of log S from being a survival function."""
+def _fault(row: Row) -> str | None:
+    """What keeps the law from being a survival function at one set of parameter values."""
+    log_cdf, log_sf = row["log_cdf"], row["log_sf"]
     known = ~np.isnan(log_sf)
     time, survival = np.exp(_LOG_TIMES), np.exp(log_sf)
-    t, s = time[known & _MODERATE], survival[known & _MODERATE]
+    t, s, log_s = (column[known & _MODERATE] for column in (time, survival, log_sf))
     if (above := np.flatnonzero(s > 1 + _TOLERANCE)).size:
         at = above[np.argmin(np.abs(np.log(t[above])))]
         return f"S({t[at]:.3g}) is {s[at]:.7g}, above 1 (log S is positive)"
+    if (below := np.flatnonzero((log_cdf > _TOLERANCE) & _MODERATE)).size:
+        return (
+            f"F({time[below[0]]:.3g}) is {np.exp(log_cdf[below[0]]):.7g}, so S is negative "
+            "(if lifetimes are meant to end before then, cap F at 1)"
+        )
     if (rises := np.diff(s)).size and rises.max() > _TOLERANCE:
         at = np.argmax(rises)
         return f"S increases from {s[at]:.6g} at t={t[at]:.3g} to {s[at + 1]:.6g} at t={t[at + 1]:.3g}"
+    # A tiny S may be the rounding of 1 - F, so the slope must confirm a rise: a negative hazard has no log.
+    clear = np.isnan(row["log_hazard"][known & _MODERATE][1:]) & (np.abs(log_s[1:] + 34) > 11)
+    clear &= np.isfinite(log_s[:-1]) & (log_s[:-1] < -1)
+    if (late := np.flatnonzero(clear & (log_s[1:] > 0.99 * log_s[:-1]))).size:
+        at = late[0]
+        return f"log S increases from {log_s[at]:.6g} at t={t[at]:.3g} to {log_s[at + 1]:.6g}"
+    if np.any((s > 0) & (s < 1 - _TOLERANCE)) and np.ptp(s) > 0 and not np.any(row["log_hazard"] > -np.inf):
+        return "S falls in steps, so it has no density, and only continuous laws can be fitted"
     failed = 1.0 - survival[known]
     if not np.any(failed > 0):
         return "S is 1 at every time"
@@ -130,7 +159,7 @@ def _fault(log_sf: Floats) -> str | None:
     return None
 
 
-def _require_agreement(name: str, row: Mapping[str, Floats], place: str, quantile_option: str) -> None:
+def _require_agreement(name: str, row: Row, place: str, quantile_option: str) -> None:
     log_sf, log_hazard = row["log_sf"], row["log_hazard"]
     # Only the body is compared: a law written naively is itself inexact in its tails.
     body = (log_sf < -1e-5) & (log_sf > -12) & np.isfinite(log_hazard) & _MODERATE

@@ -71,6 +71,15 @@ class Distribution(Pointwise):
             return math.inf
         return float(self.ppf(0.5))
 
+    def support(self) -> tuple[float, float]:
+        """The shortest and the longest possible lifetime: (0, inf) unless the law is cut off."""
+        try:
+            with np.errstate(all="ignore"):
+                ends = [self._mesh.end(s) if self._mesh.is_bounded(s) else s * np.inf for s in (-1, 1)]
+        except Undefined:
+            ends = [-np.inf, np.inf]
+        return float(quiet_exp(ends[0])), float(quiet_exp(ends[1]))
+
     def interval(self, confidence: ArrayLike) -> tuple[Numbers, Numbers]:
         """The range that holds this share of lifetimes, with equal shares left out on either side."""
         tail = (1.0 - _each_within(confidence, "confidence", _PROBABILITY)) / 2
@@ -219,6 +228,11 @@ class Distribution(Pointwise):
     def restricted_mean(self, t: ArrayLike) -> Numbers:
         """E[min(T, t)], the area under the survival curve up to t. It is finite for every law."""
         return self._curve("restricted mean", _log_times(t), properties.restricted_mean)
+
+    def _quantile(self, log_cdf: Floats, log_sf: Floats) -> Numbers:
+        time = super()._quantile(log_cdf, log_sf)
+        at_an_end = np.minimum(log_cdf, log_sf) == -np.inf
+        return np.clip(time, *self.support()) if at_an_end.any() else time
 
     @cached_property
     def _mesh(self) -> Mesh:

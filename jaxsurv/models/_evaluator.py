@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsurv.models._law import Law
+from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._precision import Floats, in_float64
 
 _SMALL_CHUNK, _LARGE_CHUNK = 256, 16384
@@ -26,24 +27,24 @@ class Values(NamedTuple):
     log_pdf: Floats
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(kernel, static_argnames="law")
 def _terms(law: Law, theta: Array, log_t: Array) -> Array:
     return jax.vmap(lambda x: jnp.stack(law.terms(x, *theta)), out_axes=1)(log_t)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(kernel, static_argnames="law")
 def _log_quantiles(law: Law, theta: Array, log_cdf: Array, log_sf: Array) -> Array:
     return jax.vmap(lambda lower, upper: law.log_quantile(lower, upper, *theta))(log_cdf, log_sf)
 
 
 @in_float64
-def _in_chunks(kernel: Callable[..., Array], *columns: Floats) -> Floats:
-    """Run `kernel` along its last axis in pieces of a fixed size, so that a new length does not recompile."""
+def _in_chunks(compiled: Callable[..., Array], *columns: Floats) -> Floats:
+    """Run `compiled` along its last axis in pieces of a fixed size, so that no length recompiles."""
     count = columns[0].size
     size = _SMALL_CHUNK if count <= 4 * _LARGE_CHUNK else _LARGE_CHUNK
     pieces = max(1, -(-count // size))
     padded = [np.resize(column, (pieces, size)) for column in columns]
-    results = [kernel(*piece) for piece in zip(*padded, strict=True)]
+    results = [compiled(*piece) for piece in zip(*padded, strict=True)]
     joined = np.concatenate([np.asarray(result, dtype=float) for result in results], axis=-1)
     return joined[..., :count].reshape(joined.shape[:-1] + columns[0].shape)
 
@@ -120,10 +121,12 @@ class Evaluator:
 
     @cached_property
     def at_infinity(self) -> Values:
-        log_cdf, log_sf, log_hazard, _ = self._ladder
+        # Even the slowest power tail has died away at the two extra times, and left only a cured share.
+        log_cdf, log_sf, _, _ = self.raw(np.append(_LADDER[2:], [1e100, 1e200]))
         last, next_to_last = np.append(np.flatnonzero(~np.isnan(log_sf))[::-1], [0, 0])[:2]
         if np.isfinite(log_sf[last]) and np.isclose(log_sf[last], log_sf[next_to_last], rtol=1e-13, atol=0):
             return Values(*np.array([log_cdf[last], log_sf[last], -np.inf, -np.inf]))
+        log_cdf, log_sf, log_hazard, _ = self._ladder
         hazard = limit(_LADDER, np.where(np.isfinite(log_sf) & (log_sf < log_cdf), log_hazard, np.nan))
         return Values(*np.array([0.0, -np.inf, hazard, -np.inf]))
 

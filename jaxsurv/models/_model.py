@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from typing import Never
 
 import numpy as np
 
@@ -36,7 +37,10 @@ class Model:
     def constraints(self) -> dict[str, Constraint]:
         return dict(self._law.constraints)
 
-    def __call__(self, /, **params: float) -> Distribution:
+    def __call__(self, /, *unnamed: Never, **params: float) -> Distribution:
+        if unnamed:
+            call = ", ".join(f"{name}=..." for name in self.parameters)
+            raise DataError(f"Give the parameters by name, as in {self.name}({call}).")
         return Distribution(self, self._vector(params))
 
     def fix(self, /, **params: float) -> "Model":

@@ -250,6 +250,15 @@ def mgf(law: Expectations, s: float) -> Signed:
     return law.of(weight)
 
 
+def _hazard_keeps_falling(law: Expectations) -> bool:
+    """Whether the hazard shows no sign of levelling off as H doubles, within the reach of the law."""
+    log_sf = -min(law.mesh.depth(1)[-1], 1e6) * np.array([[0.125, 0.25, 0.5], [0.2, 0.4, 0.8]])
+    log_t = law.evaluator.log_quantile(np.log(-np.expm1(log_sf)), log_sf)
+    earlier, later = -np.diff(law.evaluator.raw(log_t).log_hazard).T
+    rounding = np.array([1e-6, 1e-2])
+    return not np.all((later < rounding) | (later < 0.8 * earlier))
+
+
 def _check_hazard_exceeds(law: Expectations, log_s: float) -> bool:
     """Refuse an s that the hazard does not stay above. Returns whether the hazard's limit is known.
 
@@ -257,9 +266,10 @@ def _check_hazard_exceeds(law: Expectations, log_s: float) -> bool:
     """
     right = law.mesh.edges >= law.mesh.centre
     log_t, log_hazard = law.mesh.edges[right][:-1], law.mesh.values.log_hazard[right][:-1]
-    log_rate = limit(log_t, log_hazard)
+    # A law written as F loses S, and with it the hazard, to rounding as it nears the end of its mesh.
+    log_rate = limit(log_t, log_hazard) if law.mesh.depth(1)[-1] > 40 else np.nan
     if np.isnan(log_rate):
-        if log_hazard[-1] < log_hazard[-3:].max() - 0.01:
+        if _hazard_keeps_falling(law):
             raise Undefined(np.nan, OUT_OF_REACH.format("right"))
         return False
     if log_s < log_rate - 1e-11:

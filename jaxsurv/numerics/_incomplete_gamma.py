@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -35,5 +36,5 @@ def _tail(log_x: Array, a: Array) -> Tail:
     offset = log_x - log_a
     log_density = a * (offset - jnp.expm1(offset)) + (0.5 * log_a - LOG_ROOT_TWO_PI - stirling_error(a))
     integral = outward_tail(log_density, lambda v, x, a: x * jnp.expm1(v) - a * v, (x, a), x)
-    overflowed = x > 0.01 * float(jnp.finfo(x.dtype).max) * jnp.minimum(a, 1.0)
+    overflowed = x > 0.01 * float(np.finfo(x.dtype).max) * jnp.minimum(a, 1.0)
     return either(x <= SERIES_REACH, series, either(overflowed, Tail(-x, log_x, -one), integral))

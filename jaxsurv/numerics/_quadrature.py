@@ -78,7 +78,7 @@ def add_up(panels: Panels) -> Panels:
     """The sum of `panels`, as one panel in the unit of the largest."""
     log_unit = panels.log_unit.max(keepdims=True)
     scale = np.exp(panels.log_unit - np.where(np.isfinite(log_unit), log_unit, 0.0))
-    return Panels(log_unit, *(np.sum(scale * column, keepdims=True) for column in panels[1:]))
+    return Panels(log_unit, *np.sum(scale * np.array(panels[1:]), axis=1, keepdims=True))
 
 
 def join(*groups: Panels) -> Panels:

@@ -1,7 +1,8 @@
 """Quotients that are 0/0 at zero, with accurate derivatives there. A short series covers the middle."""
 
-from collections.abc import Sequence
+import functools
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,12 +12,22 @@ _LOG_SINHC = (1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800, 1 / 479001600, -691 /
 _ATANH_EXCESS = tuple(1 / k for k in range(3, 21, 2))
 
 
-def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
     """The sum of coefficients[k] x**k."""
     total = jnp.full_like(x, coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
     return total
+
+
+@polynomial.defjvp
+def _polynomial_jvp(
+    coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    # Differentiating Horner's rule step by step would triple its length with each order of derivative.
+    slopes = tuple(k * coefficient for k, coefficient in enumerate(coefficients))[1:] or (0.0,)
+    return polynomial(coefficients, primals[0]), polynomial(slopes, primals[0]) * tangents[0]
 
 
 def log_mean_decay(x: Array) -> Array:

@@ -2,10 +2,12 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxsurv.numerics._logspace import log1mexp, log_epsilon
+from jaxsurv.numerics._logspace import log1mexp, log_epsilon, ratio
 
 Pair = tuple[Array, Array]
 
@@ -47,13 +49,24 @@ def tails_of_log_odds(log_odds: Array) -> Pair:
     return oriented(left, exponent + far, far)
 
 
+@jax.custom_jvp
+def _log(x: Array) -> Array:
+    """A logarithm whose higher derivatives never form a power of 1 / x, which would overflow."""
+    return jnp.log(x)
+
+
+@_log.defjvp
+def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return _log(primals[0]), ratio(tangents[0], primals[0])
+
+
 def log_of_sum(log_x: Array, x: Array, rest: Array) -> Array:
     """log(x + rest), where x may have underflowed and `rest` is either 0 or far from underflow.
 
     At rest = 0 the slope in `rest` is 1 / x. It is capped where its square would overflow (1e138 in
     double precision), so that a parameter on its bound keeps finite derivatives of the right sign.
     """
-    floor = float(jnp.finfo(x.dtype).tiny) ** 0.45
+    floor = float(np.finfo(x.dtype).tiny) ** 0.45
     below = x < floor
     shortfall = jnp.where(below & (rest == 0), log_x - math.log(floor), 0.0)
-    return jnp.log(jnp.where(below, floor, x) + rest) + shortfall
+    return _log(jnp.where(below, floor, x) + rest) + shortfall
