@@ -1,0 +1,113 @@
+"""Studies on other processes: a Dask cluster on loopback, and a process pool."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+import jaxsurv as js
+from jaxsurv.simulation import _workers
+from jaxsurv.simulation._checkpoint import Checkpoint
+
+EXPONENTIAL = js.models.exponential(rate=2.0)
+QUARTER = js.censoring.random(0.25)
+CELL = """
+import jaxsurv as js
+
+SIGN = -1.0
+
+def exposure(t, rate):
+    return rate * t
+
+@js.model(rate=js.positive)
+def constant_hazard(t, rate):
+    return SIGN * exposure(t, rate)
+"""
+
+
+def notebook_law():
+    """A law that no process can import, with a helper and a constant from the same cell."""
+    namespace = {"__name__": "__main__"}
+    exec(CELL, namespace)
+    return namespace["constant_hazard"]
+
+
+def assert_same(study, expected):
+    for table in ("estimates", "tests", "outcomes", "draws"):
+        pd.testing.assert_frame_equal(getattr(study, table), getattr(expected, table), rtol=1e-5)
+
+
+def test_a_notebooks_law_on_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    save = Checkpoint.save
+
+    def save_and_kill(checkpoint, scenario, first, records):
+        save(checkpoint, scenario, first, records)
+        if first == 80:
+            os.kill(victim, signal.SIGKILL)
+
+    monkeypatch.setattr(Checkpoint, "save", save_and_kill)
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, processes=True, local_directory=tmp_path, **loopback
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        victim = min(client.run(os.getpid).values())
+        options = {"executor": client, "block_size": 40, "checkpoint": tmp_path / "run"}
+        found = js.simulate(notebook_law()(rate=2.0), 20, 600, QUARTER, tests=["rnbu"], **options)
+        assert victim not in client.run(os.getpid).values()
+    assert_same(found, js.simulate(EXPONENTIAL, 20, 600, QUARTER, tests=["rnbu"]))
+    assert len(list((tmp_path / "run").glob("*.npy"))) == 15
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="nothing forks here")
+def test_a_text_law_on_a_process_pool_that_is_spawned_and_not_forked():
+    tests = [js.CustomStatistic(lambda time, event, law: time[-1] * law.params["rate"])]
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool,
+        pytest.warns(js.JaxsurvWarning, match="forked process"),
+    ):
+        law = js.formula(survival="exp(-rate*t)")(rate=2.0)
+        found = js.simulate(law, 20, 300, QUARTER, tests=tests, executor=pool)
+    assert_same(found, js.simulate(EXPONENTIAL, 20, 300, QUARTER, tests=tests))
+
+
+def test_a_study_that_cannot_travel_says_so():
+    lock = threading.Lock()
+    tests = [js.CustomStatistic(lambda time, event, law: lock.locked())]
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        pytest.raises(js.DataError, match="cannot be sent to the workers"),
+    ):
+        js.simulate(EXPONENTIAL, 20, 10, tests=tests, executor=pool)
+
+
+def test_a_worker_refuses_another_release_and_names_a_missing_module():
+    with pytest.raises(js.DataError, match="Install the same"):
+        _workers.jaxsurv_block("0.0.1", b"", None, 0, 0, 1)
+    with pytest.raises(js.DataError, match=r"my_own_laws.*register_pickle_by_value"):
+        _workers.jaxsurv_block(js.__version__, b"cmy_own_laws\nlaw\n.", None, 0, 0, 1)
+
+
+def test_an_error_in_a_block_ends_the_study_and_leaves_the_executor_open():
+    calls = []
+
+    def broken(time, event, law):
+        calls.append(1)
+        raise ZeroDivisionError
+
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(ZeroDivisionError):
+            js.simulate(EXPONENTIAL, 20, 10**6, tests=[js.CustomStatistic(broken)], executor=pool)
+        assert pool.submit(abs, -1).result() == 1
+    assert len(calls) <= 3
