@@ -1,5 +1,7 @@
 """The `jaxsurv` program."""
 
+import atexit
+import gc
 import io
 import shlex
 import sys
@@ -49,6 +51,10 @@ def _program(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and end by `SystemExit` with its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        # Importing JAX and tracing make many objects and little garbage, so collecting often only costs time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal may lack the letters of a column's name.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,6 +1,7 @@
 """`jaxsurv compare`."""
 
 import textwrap
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import jaxsurv as js
@@ -13,11 +14,10 @@ from jaxsurv.cli._tests import PANEL, Bootstrap, Cells, Seed, chosen_tests
 from jaxsurv.cli._values import option
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from jaxsurv.assessment._compare import Ranked
     from jaxsurv.data import Sample
 
-USUAL_MODELS = ("exponential", "weibull", "gamma", "lognormal", "loglogistic", "gompertz")
+USUAL_MODELS = ("exponential", "weibull", "gamma", "lognormal", "loglogistic")
 
 
 def compare(
@@ -27,7 +27,12 @@ def compare(
     by: Annotated[str, option("NAME", "The criterion that ranks: aic, aicc, bic or hqic.")] = "aic",
     seed: Seed = 0,
     test: Annotated[
-        list[str] | None, option("NAME", "hazard (the default), bn, nrr, ks, cvm, ad or none.", PANEL)
+        list[str] | None,
+        option(
+            "NAME",
+            "For every law: hazard, bn, nrr, ks, cvm, ad or none. By default only the best is tested.",
+            PANEL,
+        ),
     ] = None,
     cells: Cells = None,
     bootstrap: Bootstrap = None,
@@ -37,10 +42,12 @@ def compare(
 ) -> int:
     """Fit, test and rank several laws.
 
-    Repeat --model, or separate the laws by commas. With none, it ranks six usual ones.
+    Repeat --model, or separate the laws by commas. With none, it ranks five usual ones.
 
     Example: jaxsurv compare trial.xlsx --report report.html
     """
+    from jaxsurv.assessment._compare import rank
+
     tests = chosen_tests(test, cells, implied=True)
     if len(tests) > 1:
         raise DataError("compare takes one --test. 'jaxsurv fit' runs several on one law.")
@@ -48,18 +55,23 @@ def compare(
     models = laws.all() or list(map(js.models.get, USUAL_MODELS))
 
     def work(sample: "Sample") -> Outcome:
-        chosen = tests[0] if tests else None
-        return _outcome(js.compare(models, sample, test=chosen, bootstrap=bootstrap, by=by, seed=seed))
+        ranked = partial(rank, sample=sample, bootstrap=bootstrap, by=by, seed=seed)
+        rows = ranked(models, test=tests[0] if tests and test else None)
+        # A bootstrap compiles a second set of kernels for each law, and the verdict needs only one.
+        if not test and rows[0].fit:
+            rows[0] = ranked([rows[0].fit], test=tests[0])[0]._replace(name=rows[0].name)
+        return _outcome(rows, by)
 
-    return analyse(work, f"Fitting {len(models)} laws", data, reading, group, output)
+    return analyse(
+        work, f"Fitting {len(models)} laws; a first run compiles each", data, reading, group, output
+    )
 
 
-def _outcome(ranking: "pd.DataFrame") -> Outcome:
-    from jaxsurv.report._summaries import summary_of
+def _outcome(rows: list["Ranked"], by: str) -> Outcome:
+    from jaxsurv.report._summaries._comparison import of_ranking
     from jaxsurv.simulation._study import _rows
 
-    rows, by = vars(ranking)["_ranking"]
-    summary, best = summary_of(ranking), rows[0].fit
+    summary, best = of_ranking(rows, by), rows[0].fit
     for note in summary.notes:
         warn(note)
     table = summary.tables["ranking"]
@@ -73,7 +85,7 @@ def _outcome(ranking: "pd.DataFrame") -> Outcome:
         entry
         | {"params": None, "se": None, "test": row.result and row.result.to_dict()}
         | ({key: row.fit.to_dict()[key] for key in ("params", "se")} if row.fit else {})
-        for entry, row in zip(_rows(ranking), rows, strict=True)
+        for entry, row in zip(_rows(table.frame), rows, strict=True)
     ]
     error = None if best else "No model could be fitted."
-    return Outcome("\n\n".join(filter(None, blocks)), {"by": by, "models": values}, ranking, error)
+    return Outcome("\n\n".join(filter(None, blocks)), {"by": by, "models": values}, summary, error)

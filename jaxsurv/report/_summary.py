@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from jaxsurv._display import Column, columns_of
+from jaxsurv.simulation._options import distinct
 from jaxsurv.simulation._study import _with_errors
 
 Tone = Literal["good", "neutral", "caution", "bad"]
@@ -98,7 +99,7 @@ class Summary:
         keyed = dict(self.tables)
         for name in self.tables.keys() & (self.tables if tables is None else tables):
             frame = self.tables[name].frame.copy()
-            frame.insert(0, column, label, allow_duplicates=True)
+            frame.insert(0, distinct([column], taken=frame)[0], label)
             keyed[name] = replace(self.tables[name], frame=frame)
         return replace(self, tables=keyed)
 

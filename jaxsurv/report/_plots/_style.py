@@ -73,5 +73,5 @@ def finish(ax: "Axes", x: str, y: str, *, title: str | None = None, legend: str 
         if count > _MOST_ENTRIES_INSIDE:
             place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "fontsize": "x-small"}
         heading = title and plain(title)
-        ax.legend(title=heading, title_fontsize="small", edgecolor="none", handlelength=2.6, **place)
+        ax.legend(title=heading, title_fontsize="small", edgecolor="0.85", handlelength=2.6, **place)
     return ax

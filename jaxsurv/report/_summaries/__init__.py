@@ -15,6 +15,7 @@ from jaxsurv.report import plot
 from jaxsurv.report._summaries import _comparison, _fits, _study, _verification
 from jaxsurv.report._summary import Picture, Summary, Table, Verdict, merged
 from jaxsurv.simulation import Study
+from jaxsurv.simulation._options import distinct
 
 _MOST_GROUPS_DRAWN = 8
 
@@ -34,7 +35,7 @@ def summary_of(result: Any) -> Summary:
         case FitError() | DataError():
             return Summary("No fit", [Verdict("bad", "No fit.", str(result))], notes=[str(result)])
         case pd.DataFrame() if _comparison.is_ranking(result):
-            return _comparison.of_ranking(result)
+            return _comparison.of_ranking(*vars(result)["_ranking"])
         case pd.DataFrame() | pd.Series():
             return _of_frame(pd.DataFrame(result))
         case Mapping() if result:
@@ -56,7 +57,7 @@ def _of_frame(frame: pd.DataFrame) -> Summary:
     names = [name if isinstance(name, tuple) else (name,) for name in flat.columns]
     if not names:
         raise DataError("The table has no columns.")
-    flat.columns = [" ".join(filter(None, map(str, parts))) for parts in names]
+    flat.columns = distinct(" ".join(filter(None, map(str, parts))) for parts in names)
     return Summary("Table", tables={"table": Table("", flat, hidden=None)})
 
 

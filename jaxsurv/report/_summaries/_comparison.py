@@ -21,19 +21,17 @@ def is_ranking(frame: pd.DataFrame) -> bool:
     return "_ranking" in vars(frame) and bool(frame.equals(table(*vars(frame)["_ranking"])))
 
 
-def of_ranking(frame: pd.DataFrame) -> Summary:
-    rows: list[Ranked]
-    rows, by = vars(frame)["_ranking"]
+def of_ranking(rows: list[Ranked], by: str) -> Summary:
     test = next((f"; p-values are from {row.result.test}" for row in rows if row.result), "")
     caption = f"Models by {_NAMES[by]}, best first. delta is the gap to the best{test}"
-    tables = {"ranking": Table(caption, frame, hidden=("note", "calibration"))}
+    tables = {"ranking": Table(caption, table(rows, by), hidden=("note", "calibration"))}
     notes = [f"{row.name}: {row.note}" for row in rows if row.note]
     fits = {row.name: row.fit for row in rows if row.fit}
     if not fits:
         return Summary(
             "Models compared", [Verdict("bad", "No model could be fitted.", "")], tables, notes=notes
         )
-    parts = [of_fit(fit).keyed("model", name) for name, fit in fits.items()]
+    parts = [of_fit(fit).keyed("model", name, ["parameters"]) for name, fit in fits.items()]
     details = merged("", parts + [of_test(row.result) for row in rows if row.result])
     tables |= {name: details.tables[name] for name in ("parameters", "tests") if name in details.tables}
     drawn = list(fits.values())[:_MOST_DRAWN]

@@ -1,12 +1,12 @@
 """The summary of a check of formulas."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jaxsurv.data._sample import counted
 from jaxsurv.report._summary import Passage, Summary, Table, Verdict
 
 if TYPE_CHECKING:
-    from jaxsurv.verification import Verification
+    from jaxsurv.verification._result import Check, Verification
 
 
 def of_verification(result: "Verification") -> Summary:
@@ -26,12 +26,12 @@ def of_verification(result: "Verification") -> Summary:
     )
 
 
-def _passage(check: Any) -> Passage:
+def _passage(check: "Check") -> Passage:
     paragraphs = [
         ("Claimed formula", check.text and " ".join(check.text.split())),
-        ("Counterexample", check.counterexample and str(check.counterexample)),
-        ("Diagnosis", " ".join(finding.message for finding in check.findings)),
+        ("Counterexample", str(check.counterexample or "")),
+        ("Diagnosis", check.diagnosis),
         ("Corrected formula", check.corrected and " ".join(check.corrected.split())),
-        ("Cost", check.cost and check.cost.message),
+        ("Cost", check.cost.message if check.cost else ""),
     ]
     return Passage(f"{check.label} is {check.verdict}", [(label, text) for label, text in paragraphs if text])
