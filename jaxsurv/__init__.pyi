@@ -51,3 +51,4 @@ from .statistics import RNBUmgf as RNBUmgf
 from .verification import Verification as Verification
 from .verification import assert_formulas as assert_formulas
 from .verification import verify as verify
+from .verification import verify_file as verify_file

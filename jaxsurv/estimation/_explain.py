@@ -3,18 +3,19 @@
 import numpy as np
 
 from jaxsurv.estimation._criteria import L_MOMENTS, MLE
-from jaxsurv.estimation._problem import Problem, take
+from jaxsurv.estimation._problem import Points, Problem, take
+from jaxsurv.estimation._search import TIE
 from jaxsurv.estimation._solve import Search
 from jaxsurv.estimation._starts import has_scale
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._verdict import is_spike, travel
 
 
-def values_text(params: dict[str, float]) -> str:
+def _values_text(params: dict[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in params.items())
 
 
-def escape_route(problem: Problem, search: Search) -> str:
+def _escape_route(problem: Problem, search: Search) -> str:
     """Where the highest lane is heading, as a clause; empty when that is not plain."""
     summit = take(search.trail.points, [search.verdicts[0].summit])
     moved = travel(problem, summit, search.starts[0])[0]
@@ -30,6 +31,35 @@ def escape_route(problem: Problem, search: Search) -> str:
     return f" as {' and '.join(parts)}" if parts else ""
 
 
+def bound_note(on_bound: dict[str, float]) -> str:
+    return (
+        f"On a bound: {_values_text(on_bound)}. Such a parameter has no standard error, "
+        "and those of the others hold it fixed."
+    )
+
+
+def rival_note(params: dict[str, float], gap: float, weight: float) -> str:
+    height = "An equally high maximum" if gap <= TIE else f"Another local maximum, {gap * weight:.3g} lower,"
+    return f"{height} lies at {_values_text(params)}."
+
+
+def caution(problem: Problem, found: Search, point: Points) -> str:
+    """Why a reported fit is not simply the maximum."""
+    law = problem.law
+    if found.verdicts[0].status == Status.LOCAL_MAXIMUM:
+        return (
+            f"The likelihood of {law.name} is unbounded: it grows{_escape_route(problem, found)}, "
+            "where the density becomes a spike on an observation. This fit is the best regular local maximum."
+        )
+    along = [
+        name for name, lost in zip(law.names, np.isnan(np.diagonal(point.inverse[0])), strict=True) if lost
+    ]
+    return (
+        f"The data do not identify {' and '.join(along)} in {law.name}: a ridge of values has the same "
+        "likelihood, and this fit is one point of it. Fix one of them with .fix() to get standard errors."
+    )
+
+
 def failure(problem: Problem, search: Search, weight: float) -> str:
     """Why there is no estimate, and what to try."""
     law, points, verdict = problem.law, search.trail.points, search.verdicts[0]
@@ -41,7 +71,7 @@ def failure(problem: Problem, search: Search, weight: float) -> str:
     elif verdict.status == Status.NOT_CONVERGED:
         cause = f"The search for {law.name} stopped at a point that is not a maximum."
     elif problem.criterion is not MLE:
-        route = escape_route(problem, search)
+        route = _escape_route(problem, search)
         cause = (
             f"{law.name} has no estimate by {problem.criterion.title}: the criterion keeps improving{route}."
         )
@@ -49,12 +79,12 @@ def failure(problem: Problem, search: Search, weight: float) -> str:
         summit = problem.parameters(take(points, [verdict.summit]))[0]
         growth = "grows without bound" if is_spike(problem, take(problem.rows, 0), summit) else "keeps rising"
         cause = f"The likelihood of {law.name} has no finite maximum on these data: it {growth}"
-        cause += f"{escape_route(problem, search)}."
+        cause += f"{_escape_route(problem, search)}."
     if problem.criterion is MLE and points.clear.any():
         lane = int(np.where(points.clear, points.value, -np.inf).argmax())
         params = dict(zip(law.names, problem.parameters(take(points, lane)), strict=True))
         cause += (
-            f" A lower local maximum lies at {values_text(params)} (log-likelihood "
+            f" A lower local maximum lies at {_values_text(params)} (log-likelihood "
             f"{points.value[lane] * weight:.6g}, against at least {height * weight:.6g}); "
             "to fit it, give it as the start and switch the search off."
         )

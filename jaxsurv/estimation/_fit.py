@@ -9,7 +9,7 @@ from jaxsurv._errors import DataError, FitError, warn
 from jaxsurv.data._sample import Sample, as_sample, sorted_rows
 from jaxsurv.estimation._block import errors
 from jaxsurv.estimation._criteria import MLE, Criterion, criterion_of
-from jaxsurv.estimation._explain import escape_route, failure, values_text
+from jaxsurv.estimation._explain import bound_note, caution, failure, rival_note
 from jaxsurv.estimation._information import row_scores
 from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
 from jaxsurv.estimation._options import checked_optimizer, checked_seed, model_to_fit
@@ -48,19 +48,14 @@ def fit(
         DataError: The input is not valid.
         FitError: There is no maximum to report; the message says why.
     """
+    read_here = not isinstance(sample, Sample)
     model, sample, criterion = model_to_fit(model), as_sample(sample), criterion_of(method)
+    optimizer, seed = checked_optimizer(optimizer), checked_seed(seed)
     if not search and start is None:
         raise DataError("With search=False the fit needs start=, a value for each parameter.")
     given = None if start is None else model._vector(start)[None]
     rows, weight = normalised(_rows(model, sample, criterion, method))
-    solver = Solver(
-        model._law,
-        criterion,
-        rows,
-        batch=False,
-        optimizer=checked_optimizer(optimizer),
-        seed=checked_seed(seed),
-    )
+    solver = Solver(model._law, criterion, rows, batch=False, optimizer=optimizer, seed=seed)
     found = solver.search(np.zeros(1, np.intp), None if search else 0, given)
     problem, (status, lane, _) = solver.problem, found.verdicts[0]
     if status > Status.NOT_IDENTIFIED:
@@ -68,40 +63,31 @@ def fit(
 
     point = _polished(problem, take(found.trail.points, [lane]))
     theta, se = problem.parameters(point)[0], errors(problem, point)[0] / np.sqrt(weight)
-    loglik = (
-        point.value[0] * weight
-        if criterion is MLE
-        else row_scores(model._law, MLE, take(rows, 0), theta)[0].sum()
-    )
+    if criterion is MLE:
+        loglik, rivals = point.value[0] * weight, _rivals(problem, found, weight)
+    else:
+        loglik, rivals = row_scores(model._law, MLE, take(rows, 0), theta)[0].sum(), ()
     params, se_by_name = (dict(zip(model.parameters, values.tolist(), strict=True)) for values in (theta, se))
-    on_bound = tuple(name for name, free in zip(model.parameters, point.free[0], strict=True) if not free)
-    rivals = _rivals(problem, found, weight) if criterion is MLE else ()
+    on_bound = {name: params[name] for name, free in zip(params, point.free[0], strict=True) if not free}
     second_pass = not found.trail.first_pass[np.abs(found.trail.points.value - point.value) <= TIE].any()
 
     notes = []
     if status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
-        notes.append(_caution(problem, found, point))
+        notes.append(caution(problem, found, point))
         warn(notes[0])
     if on_bound:
-        notes.append(
-            f"On a bound: {values_text({name: params[name] for name in on_bound})}. Such a parameter has no "
-            "standard error, and those of the others hold it fixed."
-        )
+        notes.append(bound_note(on_bound))
     if rivals:
-        gap = loglik - rivals[0].loglik
-        height = (
-            "An equally high maximum" if gap <= TIE * weight else f"Another local maximum, {gap:.3g} lower,"
-        )
-        notes.append(f"{height} lies at {values_text(rivals[0].params)}.")
+        notes.append(rival_note(rivals[0].params, (loglik - rivals[0].loglik) / weight, weight))
     if not criterion.is_likelihood:
-        notes.append(
-            f"No standard errors are computed for {criterion.title}; a study at the fitted law gives them."
-        )
+        notes.append("This method gives no standard errors; a study at the fitted law does.")
     if not search:
         notes.append("The search was off: this is the maximum near the start, and a higher one may exist.")
     if second_pass:
         notes.append("The first optimiser did not finish; damped Newton steps did.")
-    outcome = (float(loglik), status.label, on_bound, rivals, second_pass, tuple(notes))
+    if read_here:
+        notes += sample.notes
+    outcome = (float(loglik), status.label, tuple(on_bound), rivals, second_pass, tuple(notes))
     return Fit(model, sample, method, params, se_by_name, *outcome, _correlation(problem, point))
 
 
@@ -156,20 +142,4 @@ def _rivals(problem: Problem, found: Search, weight: float) -> tuple[Rival, ...]
             float(points.value[lane] * weight),
         )
         for lane in kept[1 : 1 + _MOST_RIVALS]
-    )
-
-
-def _caution(problem: Problem, found: Search, point: Points) -> str:
-    law = problem.law
-    if found.verdicts[0].status == Status.LOCAL_MAXIMUM:
-        return (
-            f"The likelihood of {law.name} is unbounded: it grows{escape_route(problem, found)}, "
-            "where the density becomes a spike on an observation. This fit is the best regular local maximum."
-        )
-    along = [
-        name for name, lost in zip(law.names, np.isnan(np.diagonal(point.inverse[0])), strict=True) if lost
-    ]
-    return (
-        f"The data do not identify {' and '.join(along)} in {law.name}: a ridge of values has the same "
-        "likelihood, and this fit is one point of it. Fix one of them with .fix() to get standard errors."
     )

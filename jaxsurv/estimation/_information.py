@@ -105,9 +105,7 @@ def _complete_size(sample: Sample | Any) -> float:
 
 def _checked(values: Floats, what: str, model: Model) -> Floats:
     if not np.isfinite(values).all():
-        warn(
-            f"The {what} of {model.name} is not finite here: the law overflows or is undefined."
-        )
+        warn(f"The {what} of {model.name} is not finite here: the law overflows or is undefined.")
     return values
 
 

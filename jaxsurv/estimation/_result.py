@@ -214,9 +214,7 @@ class Fit:
 
     def _held_errors(self) -> Floats:
         if self.on_bound:
-            warn(
-                f"These intervals hold {', '.join(self.on_bound)} fixed on the bound and may be too short."
-            )
+            warn(f"These intervals hold {', '.join(self.on_bound)} fixed on the bound and may be too short.")
         return np.where(self._free, list(self.se.values()), 0.0)
 
     @in_float64
