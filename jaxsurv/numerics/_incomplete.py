@@ -76,6 +76,39 @@ def _gauss_rule() -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights / 2
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _mean_height(drop: Callable[..., Array], axes: tuple[int, ...], end: Array, *args: Array) -> Array:
+    """The mean of exp(-drop(v, *args)) from 0 to a constant `end`, differentiated in the `axes` of `args`."""
+    nodes, weights = (jnp.asarray(column, end.dtype) for column in _gauss_rule())
+
+    def heights(axes: tuple[int, ...], *at: Array) -> Array:
+        if not axes:
+            return jnp.exp(-drop(end * nodes, *at))
+        j = axes[0]
+        slope: Array = jax.jvp(
+            lambda z: heights(axes[1:], *at[:j], z, *at[j + 1 :]), (at[j],), (jnp.ones_like(end),)
+        )[1]
+        return slope
+
+    return jnp.sum(weights * heights(axes, *args))
+
+
+def _mean_height_jvp(
+    drop: Callable[..., Array], axes: tuple[int, ...], primals: tuple[Array, ...], tangents: Any
+) -> Pair:
+    # One sum for each partial derivative serves every direction in which a caller differentiates.
+    value = _mean_height(drop, axes, *primals)
+    changes = (
+        _mean_height(drop, tuple(sorted((*axes, j))), *primals) * tangent
+        for j, tangent in enumerate(tangents[1:])
+        if not isinstance(tangent, SymbolicZero)
+    )
+    return value, sum(changes, jnp.zeros_like(value))
+
+
+_mean_height.defjvp(_mean_height_jvp, symbolic_zeros=True)
+
+
 def outward_tail(
     log_density: Array, drop: Callable[..., Array], args: tuple[Array, ...], bend: Array
 ) -> Tail:
@@ -99,8 +132,7 @@ def outward_tail(
     side = jnp.where(slope < 0, jnp.ones_like(slope), -1.0)
     parabolic = -side * 2.0 * depth / (jnp.abs(slope) + jnp.hypot(slope, jnp.sqrt(2.0 * depth * bend)))
     end = jax.lax.fori_loop(0, 6, newton, parabolic)
-    nodes, weights = (jnp.asarray(column, end.dtype) for column in _gauss_rule())
-    log_width = jnp.log(jnp.abs(end)) + jnp.log(jnp.sum(weights * jnp.exp(-drop(end * nodes, *args))))
+    log_width = jnp.log(jnp.abs(end)) + jnp.log(_mean_height(drop, (), end, *args))
     log_width = jnp.where(jnp.abs(drop(end, *constants) - depth) < 3.0, log_width, jnp.nan)
     return Tail(log_density + log_width, -log_width, side)
 

@@ -35,6 +35,10 @@ def _tail(log_x: Array, a: Array) -> Tail:
     # Measured from the mode, the log density has no terms of size a log a to cancel.
     offset = log_x - log_a
     log_density = a * (offset - jnp.expm1(offset)) + (0.5 * log_a - LOG_ROOT_TWO_PI - stirling_error(a))
-    integral = outward_tail(log_density, lambda v, x, a: x * jnp.expm1(v) - a * v, (x, a), x)
+    integral = outward_tail(log_density, _drop, (log_x, a), x)
     overflowed = x > 0.01 * float(np.finfo(x.dtype).max) * jnp.minimum(a, 1.0)
     return either(x <= SERIES_REACH, series, either(overflowed, Tail(-x, log_x, -one), integral))
+
+
+def _drop(v: Array, log_x: Array, a: Array) -> Array:
+    return jnp.exp(log_x) * jnp.expm1(v) - a * v
