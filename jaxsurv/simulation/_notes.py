@@ -14,8 +14,15 @@ _DOMINATED = 0.4
 
 
 def notes_on(summaries: list[Summary], estimates: list[Row], tests: list[Row]) -> list[str]:
-    settings = [note for summary in summaries for note in _on_settings(summary)]
-    return list(dict.fromkeys([*settings, *_on_counts(estimates, tests)]))
+    laws_of: dict[str, dict[str, None]] = {}
+    for summary in summaries:
+        for note in _on_settings(summary):
+            laws_of.setdefault(note, {})[summary.entry.key.get("law", "")] = None
+    everyone = len({summary.entry.key.get("law") for summary in summaries})
+    settings = [
+        note if len(laws) == everyone else f"For {', '.join(laws)}: {note}" for note, laws in laws_of.items()
+    ]
+    return [*settings, *_on_counts(estimates, tests)]
 
 
 def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Iterator[str]:

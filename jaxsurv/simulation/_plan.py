@@ -145,7 +145,7 @@ def _truth_and_start(
         raise DataError(f"start must be 'truth', 'search' or a dict of parameter values, not {start!r:.60}.")
     given = family._vector(start) if isinstance(start, Mapping) else None
     true = _member(family, truth, lifetimes, {**truth.model._fixed, **truth.params})
-    if true is None and given is not None:
+    if true is None and isinstance(start, Mapping):
         true = _member(family, truth, lifetimes, start)
     if true is None and start == "truth":
         raise DataError(

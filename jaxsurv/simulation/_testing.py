@@ -29,7 +29,7 @@ class Fits(NamedTuple):
 
     @classmethod
     def given(cls, theta: Floats) -> "Fits":
-        return cls(theta, np.ones(theta.shape, dtype=bool), np.isfinite(theta).all(axis=1))
+        return cls(theta, np.ones(theta.shape, dtype=bool), np.asarray(np.isfinite(theta).all(axis=1)))
 
 
 def fits_of(law: Law, samples: Samples, start: Floats | None, method: str = "mle") -> Fits:

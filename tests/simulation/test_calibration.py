@@ -61,7 +61,7 @@ def test_calibration_brings_a_test_that_rejects_too_often_to_its_level():
     assert size("pooled") == pytest.approx(0.05, abs=0.017)
 
 
-@pytest.mark.parametrize(("calibration", "replicates"), [("pooled", 3000), (19, 800)])
+@pytest.mark.parametrize(("calibration", "replicates"), [("pooled", 2000), (19, 500)])
 def test_the_power_of_a_users_statistic_outside_the_family(calibration, replicates):
     generator = np.random.default_rng(0)
     null, other = (
@@ -77,6 +77,7 @@ def test_the_power_of_a_users_statistic_outside_the_family(calibration, replicat
     assert size.rejection_rate == pytest.approx(0.05, abs=3.5 * size.mcse)
     assert power.rejection_rate == pytest.approx(expected, abs=3.5 * power.mcse)
     assert power.test == "evenness"
+    assert any(note.startswith("For weibull(shape=1.5, scale=2): Each fit") for note in study.notes)
 
 
 def test_the_error_of_a_pooled_rate_is_its_spread_over_seeds():

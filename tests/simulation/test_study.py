@@ -1,6 +1,7 @@
 """`simulate` against exact sampling theory, and its tables."""
 
 import json
+import weakref
 
 import jax
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import stats
 
 import jaxsurv as js
 from jaxsurv.simulation._plan import plan
-from jaxsurv.simulation._summary import Moments
+from jaxsurv.simulation._summary import Moments, Summary
 
 EXPONENTIAL = js.models.exponential(rate=2.0)
 WEIBULL = js.models.weibull(shape=1.5, scale=2.0)
@@ -96,9 +97,11 @@ def test_more_replicates_extend_a_study_and_another_seed_does_not(study):
 def test_a_grid_is_its_single_studies_and_compiles_nothing_new(study):
     laws = [js.models.weibull(shape=1.2, scale=30.0), WEIBULL]
     compiled = []
-    listener = lambda event, duration, **_: (
-        compiled.append(event) if event.endswith("mlir_module_duration") else None
-    )  # noqa: E731
+
+    def listener(event, duration, **_):
+        if event.endswith("mlir_module_duration"):
+            compiled.append(event)
+
     jax.monitoring.register_event_duration_secs_listener(listener)
     try:
         grid = js.simulate(laws, [20], 600, [QUARTER, js.censoring.random(0.1), None], tests=[HAZARD], seed=3)
@@ -196,6 +199,27 @@ def test_dropped_draws_say_so():
         study.iter_draws()
 
 
+@pytest.mark.parametrize(("draws", "most"), [("drop", range(1, 5)), ("keep", [40])])
+def test_dropped_blocks_leave_memory_as_the_study_runs(monkeypatch, draws, most):
+    blocks, alive, add = [], [], Summary.add
+
+    def counting(summary, records):
+        blocks.append(weakref.ref(records))
+        alive.append(sum(block() is not None for block in blocks))
+        add(summary, records)
+
+    monkeypatch.setattr(Summary, "add", counting)
+    js.simulate(EXPONENTIAL, 20, 2000, tests=["rnbu"], draws=draws, threads=1, block_size=50)
+    assert max(alive) in most
+
+
+def test_an_estimator_without_a_variance_is_noted(study):
+    # With one failure the estimated rate is inverse gamma of shape 1, which has no mean.
+    notes = js.simulate(EXPONENTIAL, 20, 2000, js.censoring.type2(1)).notes
+    assert any("extreme estimates dominate" in note for note in notes)
+    assert not any("extreme" in note for note in study.notes)
+
+
 def test_a_study_prints_its_tables_and_notes(study):
     text = str(study)
     assert text.startswith(
@@ -236,6 +260,8 @@ def test_streamed_moments_match_those_of_all_the_values(seed, cuts, offset):
         ({"replicates": 0}, "replicates must be"),
         ({"replicates": True}, "replicates must be"),
         ({"replicates": 10**8}, "draws='drop'"),
+        ({"replicates": 10**8, "draws": "drop", "tests": ["ad"]}, "Pooled calibration holds"),
+        ({"law": js.models.exponential.fix(rate=1)()}, "no free parameter"),
         ({"seed": -1}, "seed must be"),
         ({"censoring": 0.25}, r"js.censoring.random\(0.25\)"),
         ({"model": "weibul"}, "weibull"),
