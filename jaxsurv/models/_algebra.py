@@ -69,6 +69,11 @@ class Algebra:
     def sign(self, term: Term) -> int:
         return sign_of(self.regular(term).range)
 
+    def may_cancel(self, factor: Factor) -> bool:
+        """Whether a factor is a sum, dependent on time, whose terms may differ in sign."""
+        is_sum = factor.kind == "sum" and factor.timed
+        return is_sum and abs(sum(map(self.sign, factor.args))) < len(factor.args)
+
     def exp(self, x: Term) -> Term:
         if not x.coefficient:
             return ONE
@@ -154,7 +159,7 @@ class Algebra:
                 terms = opened
             result = self._grouped(terms)
             for probability in _probabilities(terms):
-                if not self.sign(result):
+                if any(self.may_cancel(factor) for factor, _ in result.powers):
                     terms = self._homogeneous(terms, probability)
                     result = self._grouped(terms)
         except TooComplexError:
@@ -167,7 +172,7 @@ class Algebra:
         return times(common, result) if gained else None
 
     def _difference(self, terms: list[Term]) -> Term | None:
-        """A - B as A (1 - e^-x), when B / A is an exponential."""
+        """A - B as A (1 - e^-x), when B / A is an exponential. The larger is factored out."""
         if len(terms) != 2:
             return None
         quotient = times(terms[1], raised(terms[0], -1))
@@ -177,7 +182,11 @@ class Algebra:
         if quotient.coefficient != -1 or not decays or not positive:
             return None
         x = self.add(*decays, *(scaled(self.log(term_of(f)), -power) for f, power in others))
-        return None if others and x.only("sum") else times(terms[0], self._rise(x))
+        if others and x.only("sum"):
+            return None
+        return (
+            times(terms[1], self._rise(scaled(x, -1))) if self.sign(x) < 0 else times(terms[0], self._rise(x))
+        )
 
     def _opened(self, term: Term) -> list[Term]:
         """A term with one level of its brackets multiplied out."""

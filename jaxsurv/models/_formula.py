@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsurv._errors import DataError, unknown_name
@@ -131,7 +132,9 @@ class TextTails:
         log_t = jnp.asarray(log_t, jnp.result_type(log_t, *theta, 1.0))
         named = zip(self.constraints, theta, strict=True)
         values = TermValues(algebra, log_t, {key: jnp.asarray(x, log_t.dtype) for (key, _), x in named})
-        return values.plain(log_cdf), values.plain(log_sf)
+        # A constant may overflow in float32; the engine then falls back to float64.
+        with np.errstate(over="ignore"):
+            return values.plain(log_cdf), values.plain(log_sf)
 
     def __str__(self) -> str:
         equations = [(f"{_SYMBOLS[self.gives]}(t)", self.text), *self.where]

@@ -7,7 +7,8 @@ smoothly through 0, as it must when a parameter reaches a closed bound.
 import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
+from fractions import Fraction
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from jax import Array
 from jax.scipy import special
 
 from jaxsurv.models._algebra import Algebra
-from jaxsurv.models._terms import Factor, Term, sign_of
+from jaxsurv.models._terms import Factor, Powers, Term, raised, scaled, times
 from jaxsurv.numerics._incomplete_beta import beta_tails
 from jaxsurv.numerics._incomplete_gamma import gamma_tails
 from jaxsurv.numerics._logspace import one_minus_exp, ratio
@@ -51,6 +52,10 @@ def _times(value: Array, number: float) -> Array:
     return value if number == 1 else -value if number == -1 else number * value
 
 
+def _raised(value: Array, power: Fraction) -> Array:
+    return value if power == 1 else value ** int(power)
+
+
 def _is_plain(factor: Factor) -> bool:
     """Whether a factor is known without an exponential of its log scale."""
     if factor.kind == "sum":
@@ -58,16 +63,42 @@ def _is_plain(factor: Factor) -> bool:
     return factor.kind in ("parameter", "log", "call") or (factor.kind == "rise" and factor.range[0] == 0)
 
 
+def _growth(term: Term) -> Powers:
+    """The factor e^(k x) of a term c (e^x - 1)^k. It is 1 wherever the rest underflows."""
+    rises = [(f.args, -power) for f, power in term.powers if f.kind == "rise" and _is_plain(f) and power > 0]
+    growth = tuple((f, power) for f, power in term.powers if f.kind == "decay" and rises == [(f.args, power)])
+    return growth if len(term.powers) == 2 else ()
+
+
+def _first_order(factor: Factor) -> Term | None:
+    """What 1 - e^-x or log(1 - x) equals when x is tiny."""
+    if factor.kind == "log" and len(factor.args) == 2:
+        return scaled(factor.args[1], -1)
+    return factor.args[0] if factor.kind == "rise" else None
+
+
+@jax.custom_jvp
+def _log(x: Array) -> Array:
+    """A logarithm whose second derivative does not square a tiny x."""
+    return jnp.log(x)
+
+
+@_log.defjvp
+def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return _log(primals[0]), ratio(tangents[0], primals[0])
+
+
 class TermValues:
     """The values of terms at one time and one set of parameters. Each factor is traced once."""
 
     def __init__(self, algebra: Algebra, log_t: Array, parameters: Mapping[str, Array]) -> None:
-        self._regular = algebra.regular
+        self._regular, self._may_cancel = algebra.regular, algebra.may_cancel
         self._log_t = log_t
         self._parameters = parameters
         self._epsilon = float(jnp.finfo(log_t.dtype).eps)
         self._cancelled: dict[Factor, Array] = {}
         self.plain = functools.cache(self._plain)
+        self._scalings = functools.cache(lambda term, number: _times(self.plain(term), float(number)))
         self._factor = functools.cache(self._scaled_factor)
         self._plain_factor = functools.cache(self._unscaled_factor)
         self._tails = functools.cache(lambda name, args: _TAILS[name](*map(self.plain, args)))
@@ -88,10 +119,14 @@ class TermValues:
 
     def _plain(self, term: Term) -> Array:
         term = self._regular(term)
-        lone_sum = term.only("sum") is not None
-        if not lone_sum and not all(_is_plain(f) and (power > 0 or not f.timed) for f, power in term.powers):
+        growth = _growth(term)
+        others = [power for power in term.powers if power not in growth]
+        direct = all(_is_plain(f) and (power > 0 or not f.timed) for f, power in others)
+        if not direct and term.only("sum") is None:
             return self._unscaled(self._scaled(term))
-        product = _joined(operator.mul, (self._plain_factor(f) ** int(power) for f, power in term.powers))
+        factors = [_raised(self._plain_factor(f), power) for f, power in others]
+        factors += [self._unscaled(self._scaled(Term(Fraction(1), growth)))] if growth else []
+        product = _joined(operator.mul, factors)
         coefficient = float(term.coefficient)
         return self._number(coefficient) if product is None else _times(product, coefficient)
 
@@ -102,7 +137,7 @@ class TermValues:
             case "sum":
                 return functools.reduce(operator.add, map(self.plain, factor.args))
             case "rise":
-                return one_minus_exp(-self.plain(factor.args[0]))
+                return one_minus_exp(self._multiple(factor.args[0], -1))
             case "log":
                 return self._log(*factor.args)
             case _:
@@ -111,12 +146,17 @@ class TermValues:
 
     def _scaled(self, term: Term) -> Scaled:
         term = self._regular(term)
-        parts = [(self._factor(factor), power) for factor, power in term.powers]
-        weights = [part.weight ** int(power) for part, power in parts if part.weight is not None]
+        parts = [(self._factor(factor), power) for factor, power in term.powers if factor.kind != "decay"]
+        weights = [_raised(part.weight, power) for part, power in parts if part.weight is not None]
         if term.coefficient != 1:
             weights.append(self._number(float(term.coefficient)))
         scales = [_times(part.log_scale, float(power)) for part, power in parts if part.log_scale is not None]
+        scales += [self._multiple(f.args[0], -power) for f, power in term.powers if f.kind == "decay"]
         return Scaled(_joined(operator.mul, weights), _joined(operator.add, scales))
+
+    def _multiple(self, term: Term, number: Fraction | int) -> Array:
+        """A multiple of a term. Equal multiples are one value, so their exponentials are shared."""
+        return self._scalings(Term(Fraction(1), term.powers), term.coefficient * number)
 
     def _scaled_factor(self, factor: Factor) -> Scaled:
         match factor.kind:
@@ -124,8 +164,6 @@ class TermValues:
                 return Scaled(log_scale=self._log_t)
             case "parameter" if factor.range[0] >= 0 and not factor.may_vanish:
                 return Scaled(log_scale=jnp.log(self._parameters[factor.name]))
-            case "decay":
-                return Scaled(log_scale=-self.plain(factor.args[0]))
             case "lower" | "upper":
                 return Scaled(log_scale=self._tails(factor.name, factor.args)[factor.kind == "upper"])
             case "sum" if not _is_plain(factor):
@@ -137,10 +175,7 @@ class TermValues:
             case "log_rate":
                 return self._log_rate(*factor.args)
             case "log" if len(factor.args) == 2:
-                rest = factor.args[1]
-                return self._unless_tiny(
-                    Scaled(self._plain_factor(factor)), Term(-rest.coefficient, rest.powers), self.plain(rest)
-                )
+                return self._unless_tiny(Scaled(self._plain_factor(factor)), factor)
             case _:
                 return Scaled(self._plain_factor(factor))
 
@@ -149,14 +184,35 @@ class TermValues:
         weight, log_scale = (jnp.where(condition, a, b) for a, b in pairs)
         return Scaled(weight, None if chosen.log_scale is otherwise.log_scale is None else log_scale)
 
-    def _unless_tiny(self, value: Scaled, first_order: Term, size: Array) -> Scaled:
-        """`value`, or its first-order term where they are equal: that term survives an underflow."""
-        return self._chosen(jnp.abs(size) < self._epsilon, self._scaled(first_order), value)
+    def _unless_tiny(self, value: Scaled, factor: Factor) -> Scaled:
+        """A factor's `value`, or its first-order term where they are equal: that survives an underflow."""
+        tiny, term, _ = self._limit(factor)
+        return self._chosen(tiny, self._scaled(term), value)
+
+    def _limit(self, factor: Factor) -> tuple[Array, Term, Fraction]:
+        """Where a factor takes its first-order term; that term; and the power of epsilon that it is by then.
+
+        A tiny x that is a low power of another such factor is far from underflow until that is tiny too.
+        Waiting for both leaves one choice to differentiate in the place of two.
+        """
+        term = self._regular(cast(Term, _first_order(factor)))
+        tiny = jnp.abs(self.plain(term)) < self._epsilon
+        parameters = tuple(power for power in term.powers if power[0].kind == "parameter")
+        inner = [power for power in term.powers if power not in (*parameters, *_growth(term))]
+        if len(inner) == 1 and inner[0][1] > 0 and _first_order(inner[0][0]) is not None:
+            also, deeper, degree = self._limit(inner[0][0])
+            if (degree := degree * inner[0][1]) <= 2:
+                return (
+                    tiny & also,
+                    times(Term(term.coefficient, parameters), raised(deeper, int(inner[0][1]))),
+                    degree,
+                )
+        return tiny, term, Fraction(1)
 
     def _rise(self, factor: Factor) -> Scaled:
-        x = self.plain(factor.args[0])
-        value = Scaled(self._plain_factor(factor)) if _is_plain(factor) else self._signed_rise(x)
-        return self._unless_tiny(value, factor.args[0], x)
+        if _is_plain(factor):
+            return self._unless_tiny(Scaled(self._plain_factor(factor)), factor)
+        return self._unless_tiny(self._signed_rise(self.plain(factor.args[0])), factor)
 
     def _signed_rise(self, x: Array) -> Scaled:
         size = one_minus_exp(jnp.where(x < 0, x, -x))
@@ -191,7 +247,7 @@ class TermValues:
             gap = jnp.where(leader == index, 0.0, log_scale - top)
             terms.append(weight * jnp.exp(jnp.where(gap > cap, cap, gap)))
         total = functools.reduce(operator.add, terms)
-        if factor.timed and not sign_of(factor.range):
+        if self._may_cancel(factor):
             noise = self._epsilon ** (2 / 3) * functools.reduce(operator.add, map(jnp.abs, terms))
             self._cancelled[factor] = jnp.abs(total) < noise
         return Scaled(total, top)
@@ -201,13 +257,15 @@ class TermValues:
         value = self._scaled(x)
         weight, log_scale = self._filled(value)
         if rest is None:
-            result = log_scale if value.weight is None else jnp.log(weight) + log_scale
+            result = log_scale if value.weight is None else _log(weight) + log_scale
         else:
             small = self.plain(rest)
             near = jnp.abs(small) < 0.5
-            rounded = jnp.where(near, 1.0 - small, weight)
+            # 1 - e^-y is already the rounded difference, and has an accurate slope.
+            is_rise = x.coefficient == 1 and (rise := x.only("rise")) is not None and _is_plain(rise)
+            rounded = weight if is_rise else jnp.where(near, 1.0 - small, weight)
             lost = jax.lax.stop_gradient(((1.0 - rounded) - small) * (2.0 - rounded))
-            result = jnp.log(rounded) + jnp.where(near, lost, log_scale)
+            result = _log(rounded) + jnp.where(near, lost, log_scale)
         for factor, power in x.powers:
             if factor in self._cancelled:
                 # All that is left of this sum is rounding, which a search must not mistake for a fit.

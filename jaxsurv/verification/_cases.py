@@ -50,7 +50,7 @@ class Cases:
 
 
 def shape_of(quantity: Quantity, count: int) -> tuple[int, ...]:
-    """The shape of the quantity for a law of `count` parameters. C is never square: its axes are told apart."""
+    """The shape for a law of `count` parameters. C is never square, so its axes can be told apart."""
     if quantity.base not in ARRAY_ORDERS:
         return ()
     return {"score": (count,), "C": (count, 2 if count == 3 else 3)}.get(quantity.base, (count, count))

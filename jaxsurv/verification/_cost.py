@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._sample import Sample, sorted_rows
-from jaxsurv.estimation._explain import values_text
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._cases import Subject, Trial
@@ -17,7 +16,7 @@ from jaxsurv.verification._result import Cost
 from jaxsurv.verification._truth import Truth
 
 MAX_ROWS = 2000
-_STAGES = 8
+_STAGES = 4
 _CLOSE = 1e-4
 """A root must be this many standard errors from exact."""
 
@@ -30,7 +29,7 @@ def has_cost(subject: Subject) -> bool:
 def checked_rows(sample: Sample) -> tuple[Floats, Any]:
     if sample.n > MAX_ROWS:
         raise DataError(
-            f"data= takes at most {MAX_ROWS:,} observations, and this sample has {sample.n:,.10g}. Use a part."
+            f"data takes at most {MAX_ROWS:,} observations, not {sample.n:,.10g}. Use a part of the sample."
         )
     t, event = sorted_rows(sample, "The cost of a wrong formula")
     return t, event.astype(int)
@@ -39,7 +38,7 @@ def checked_rows(sample: Sample) -> tuple[Floats, Any]:
 def cost(claim: Claim, trial: Trial, fit: Fit) -> Cost:
     """Solve the likelihood equations with the claim in the place of the true formula."""
     equations, data = _Equations(claim, trial, fit), fit.sample.name or "the data"
-    true = f"the true estimate is {values_text(fit.params)}"
+    true = f"the true estimate is {_rounded(fit.params)}"
     if (theta := equations.root()) is None:
         message = f"On {data}, following it from the true estimate leads to no solution; {true}."
         return Cost(data, fit.params, None, None, message)
@@ -47,8 +46,12 @@ def cost(claim: Claim, trial: Trial, fit: Fit) -> Cost:
     lost = max(0.0, equations.loglik(fit._theta) - equations.loglik(theta))
     if np.allclose(theta, fit._theta, rtol=1e-5, atol=0):
         return Cost(data, fit.params, params, lost, f"On {data} it changes nothing: {true}.")
-    message = f"On {data} it leads to {values_text(params)}; {true}, with a log-likelihood {lost:.3g} higher."
+    message = f"On {data} it leads to {_rounded(params)}; {true}, with a log-likelihood {lost:.3g} higher."
     return Cost(data, fit.params, params, lost, message)
+
+
+def _rounded(params: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in params.items())
 
 
 class _Equations:
@@ -89,7 +92,7 @@ class _Equations:
 
         z = np.where(self.fit._free, 0.0, residual(np.zeros(len(unit)), 0.0))
         for share in np.linspace(0, 1, _STAGES + 1)[1:]:
-            found = optimize.root(residual, z, (share,), options={"eps": 1e-10, "factor": 1.0, "maxfev": 150})
+            found = optimize.root(residual, z, (share,), options={"eps": 1e-10, "factor": 1.0, "maxfev": 80})
             z = found.x if np.abs(found.fun).max() < 0.1 else z
         theta = self._parameters(np.clip(z, low, high) * unit)
         # Scores fade as a parameter runs off, so the error is measured in the information at the root.
@@ -126,7 +129,7 @@ class _Equations:
             index = self.names.index(quantity.by[0])
             fault[index] = self._total(theta, values)[0] - replaced[index]
         else:
-            for index, step in enumerate(np.diag(1e-4 * self.unit * self._slopes(theta))):
+            for index, step in enumerate(np.diag(1e-3 * self.unit * self._slopes(theta))):
                 above, below = (np.clip(theta + move, self.lower, self.upper) for move in (step, -step))
                 rise = self._total(above, values)[0] - self._total(below, values)[0]
                 fault[index] = rise / (above - below)[index] - replaced[index]

@@ -69,7 +69,7 @@ def _contents(path: Path) -> dict[str, Any]:
 def _check_keys(contents: dict[str, Any]) -> None:
     if contents.get("format", FORMAT) != FORMAT:
         raise DataError(
-            f"This version of jaxsurv reads format = {FORMAT}, not {contents['format']!r:.40}. Upgrade jaxsurv."
+            f"This jaxsurv reads format = {FORMAT}, not {contents['format']!r:.40}. Upgrade jaxsurv."
         )
     for key, value in contents.items():
         if key not in _TYPES:

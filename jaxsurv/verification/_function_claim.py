@@ -18,6 +18,7 @@ from jaxsurv.verification._quantities import ARRAY_ORDERS, Quantity
 # Uneven, so that the steps cannot keep time with the sawtooth of a rounding error.
 _STEPS = np.array([-0.0193, -0.0131, -0.0047, 0.0, 0.0071, 0.0113, 0.0179])
 _DOMAIN_ERRORS = ("math domain error", "expected a", "not complex")
+_EVENT_NAMES = {"d", "delta", "event", "status", "_"}
 _DIGITS = 120
 
 
@@ -58,12 +59,14 @@ class FunctionClaim:
         """The values with many digits, as far as the function lets them through."""
         arithmetic, claimed = precise(_DIGITS), self.floats(inputs)
         widened = np.frompyfunc(lambda x: arithmetic.number(float(x)), 1, 1)
-        cases = _each(inputs)
+        cases, function = _each(inputs), self._function
+        with contextlib.suppress(ValueError):  # A closure may hold a variable that has no value yet.
+            function = arithmetic.without_math(function)
         for row in np.flatnonzero(np.broadcast_to(among, len(cases))):
             numbers = {name: value if name == "d" else widened(value) for name, value in cases[row].items()}
             # Compiled code, such as SciPy's, takes only doubles.
             with contextlib.suppress(Exception):
-                claimed[row] = self._entries(self._call(arithmetic.without_math(self._function), numbers))
+                claimed[row] = self._entries(self._call(function, numbers))
         return claimed
 
     def settle(self, trial: Trial, doubtful: Flags) -> tuple[Floats, Floats]:
@@ -158,8 +161,8 @@ def _calling(
         except TypeError:
             continue
         # In f(t, k, scale) for a law of shape and scale, k is a misnamed parameter, not the event flag.
-        misnamed = count == 2 and len(keywords) < len(model.parameters) and "d" not in quantity.variables
-        if not misnamed or list(signature.parameters)[1:2] in (["d"], ["delta"], ["event"], ["_"]):
+        second = list(signature.parameters)[1:count][:1]
+        if len(keywords) == len(model.parameters) or set(second) <= _EVENT_NAMES:
             return offered[:count], keywords
     raise DataError(
         f"The function for {label} takes {signature}, but must take "

@@ -58,8 +58,8 @@ def why_undecided(judgement: Judgement) -> str:
     usable = judgement.cases.usable
     if judgement.wrong.any():
         return (
-            f"It differs at {judgement.wrong.sum()} points, too few or too extreme to rule out rounding in the "
-            "function. Give the claim as text to settle them."
+            f"It differs at {judgement.wrong.sum()} points, too few or too extreme to rule out rounding "
+            "in the function. Give the claim as text to settle them."
         )
     if usable.mean() < _LEAST_USABLE:
         return (

@@ -103,10 +103,8 @@ def _entries(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Findi
     if not wrong.all():
         names = itertools.compress(entry_names(claim.subject.quantity, trial.law.names), wrong)
         entries = [f"({name})" for name in names]
-        yield Finding(
-            "entries",
-            f"Only the {'entry' if len(entries) == 1 else 'entries'} {listed(entries)} differ{'s' * (len(entries) == 1)}.",
-        )
+        subject = f"entry {entries[0]} differs" if len(entries) == 1 else f"entries {listed(entries)} differ"
+        yield Finding("entries", f"Only the {subject}.")
 
 
 def _rows(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Finding]:

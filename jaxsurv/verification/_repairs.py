@@ -54,7 +54,7 @@ def repair(claim: TextClaim, trial: Trial, judgement: Judgement) -> tuple[tuple[
 
 
 class _Search:
-    """Candidates are tried in doubles, on the central points, or on the others if the fault shows only there."""
+    """Candidates are tried in doubles, at the central points and any that alone show the fault."""
 
     def __init__(self, claim: TextClaim, judgement: Judgement) -> None:
         cases = judgement.cases

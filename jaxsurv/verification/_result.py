@@ -111,7 +111,7 @@ class Check:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
-    """Claims about a law, each with its verdict. `result[label]` is one `Check`; it is true if all are right."""
+    """Claims about a law with their verdicts; true if all are right. `result[label]` is one `Check`."""
 
     model: Model
     checks: tuple[Check, ...]

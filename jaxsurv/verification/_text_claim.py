@@ -57,7 +57,7 @@ class TextClaim:
             if node.kind == "name" and node.name not in (*quantity.variables, *self._parameters):
                 raise node.source.error(
                     node.start,
-                    f"{node.text[:100]} is not known. Write {quantity} in {' and '.join(quantity.variables)}, "
+                    f"{node.text[:99]} is unknown. Write {quantity} in {' and '.join(quantity.variables)}, "
                     f"the parameters ({', '.join(self._parameters)}) and the abbreviations in where.",
                 )
         return tree
@@ -103,7 +103,7 @@ class TextClaim:
         return {spelled(name): np.asarray(x, float) for name, x in {**self.model._fixed, **inputs}.items()}
 
     def _rounding(self, inputs: Inputs) -> Floats:
-        """How far the values move when every operation errs by hundreds of roundings; inf after an underflow."""
+        """How far the values move when each operation errs by many roundings; inf after an underflow."""
         random, plain = np.random.default_rng(0), self.floats(inputs)
         lost = np.zeros(len(plain), bool)
 

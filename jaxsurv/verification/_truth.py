@@ -25,8 +25,9 @@ _CHUNK = 384
 _FLOOR = 1e-11
 _SHARE_OF_SINGLE_ERROR = 1e-5
 _WORST_SINGLE_ERROR = 1e-2
-# These kernels run for microseconds, so the time to compile them is all that counts.
-_quick_jit = functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+# These kernels run for a millisecond, so the time to compile them is what counts.
+_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_quick_jit = functools.partial(jax.jit, compiler_options=_QUICK)
 
 
 class Known(NamedTuple):
@@ -60,11 +61,11 @@ def _log_times(law: Law, log_cdf: Array, log_sf: Array, theta: Array) -> tuple[A
     return (jax.vmap(lambda lower, upper, at: law.log_quantile(lower, upper, *at))(log_cdf, log_sf, theta),)
 
 
-def _in_chunks(kernel: Callable[..., Any], *columns: Floats, double: bool = True) -> list[Floats]:
+def _in_chunks(run: Callable[..., Any], *columns: Floats, double: bool = True) -> list[Floats]:
     count = len(columns[0])
     pieces = np.resize(np.arange(count), (-(-count // _CHUNK), _CHUNK))
     with jax.enable_x64(double):
-        results = [kernel(*(column[rows] for column in columns)) for rows in pieces]
+        results = [run(*(column[rows] for column in columns)) for rows in pieces]
     return [np.concatenate(parts, dtype=float)[:count] for parts in zip(*results, strict=True)]
 
 
