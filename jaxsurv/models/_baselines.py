@@ -14,7 +14,7 @@ from jaxsurv.models._model import Model
 from jaxsurv.numerics._logspace import log_cumulative_hazard, tails_of_log_cumulative_hazard
 from jaxsurv.numerics._normal import normal_score, normal_tails
 from jaxsurv.numerics._quotients import log1p_shortfall, log_mean_decay, log_mean_growth
-from jaxsurv.numerics._tails import swapped, tails_of_log_odds
+from jaxsurv.numerics._tails import steady_log, swapped, tails_of_log_odds
 
 _LOG_TWO = math.log(2.0)
 
@@ -52,7 +52,9 @@ def _linear_log_h(log_t: Array, alpha: Array, lam: Array) -> Array:
     # Either coefficient may be 0, so neither has a logarithm.
     bounded = _bounded(log_t)
     quadratic = jnp.where(log_t > 0, lam > 0, alpha == 0)
-    return log_t + jnp.log(alpha + 0.5 * lam * jnp.exp(bounded)) + jnp.where(quadratic, log_t - bounded, 0.0)
+    return (
+        log_t + steady_log(alpha + 0.5 * lam * jnp.exp(bounded)) + jnp.where(quadratic, log_t - bounded, 0.0)
+    )
 
 
 def _linear_log_time(log_h: Array, alpha: Array, lam: Array) -> Array:

@@ -78,7 +78,8 @@ class Distribution(Pointwise):
                 ends = [self._mesh.end(s) if self._mesh.is_bounded(s) else s * np.inf for s in (-1, 1)]
         except Undefined:
             ends = [-np.inf, np.inf]
-        return float(quiet_exp(ends[0])), float(quiet_exp(ends[1]))
+        cured = self._evaluator.log_cured > -np.inf
+        return float(quiet_exp(ends[0])), math.inf if cured else float(quiet_exp(ends[1]))
 
     def interval(self, confidence: ArrayLike) -> tuple[Numbers, Numbers]:
         """The range that holds this share of lifetimes, with equal shares left out on either side."""

@@ -50,14 +50,14 @@ def tails_of_log_odds(log_odds: Array) -> Pair:
 
 
 @jax.custom_jvp
-def _log(x: Array) -> Array:
+def steady_log(x: Array) -> Array:
     """A logarithm whose higher derivatives never form a power of 1 / x, which would overflow."""
     return jnp.log(x)
 
 
-@_log.defjvp
-def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return _log(primals[0]), ratio(tangents[0], primals[0])
+@steady_log.defjvp
+def _steady_log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return steady_log(primals[0]), ratio(tangents[0], primals[0])
 
 
 def log_of_sum(log_x: Array, x: Array, rest: Array) -> Array:
@@ -69,4 +69,4 @@ def log_of_sum(log_x: Array, x: Array, rest: Array) -> Array:
     floor = float(np.finfo(x.dtype).tiny) ** 0.45
     below = x < floor
     shortfall = jnp.where(below & (rest == 0), log_x - math.log(floor), 0.0)
-    return _log(jnp.where(below, floor, x) + rest) + shortfall
+    return steady_log(jnp.where(below, floor, x) + rest) + shortfall

@@ -191,3 +191,7 @@ def test_shapes_and_ends_of_the_time_axis():
     for shape, ends in [(0.5, [np.inf, 0]), (1, [0.4, 0.4]), (2, [0, np.inf])]:
         np.testing.assert_allclose(law("weibull", shape=shape, scale=2.5).hazard([0, np.inf]), ends)
     assert law("cure(lomax)", shape=1e-5, scale=2, p_fail=0.75).sf(np.inf) == pytest.approx(0.25)
+
+
+def test_a_linear_hazard_keeps_its_derivatives_at_a_huge_time():
+    assert (exact.errors("generalized_linear_exponential", 587.0, [2.0, 0.4, 1.6e-4]) < 1e-8).all()

@@ -165,6 +165,7 @@ def test_a_support_with_two_ends():
     law = js.model(gives="cdf", b=js.positive)(lambda t, b: jnp.clip(t / b - 1, 0, 1))(b=2)
     assert law.support() == close((2, 4))
     assert law.ppf([0, 0.5, 1]) == close([2, 3, 4])
+    assert js.generators.cure(law.model)(b=2, p_fail=0.5).support() == close((2, INF))
     assert (*law.stats("mvk"), law.entropy()) == close((3, 1 / 3, -1.2, math.log(2)))
     assert law.mgf(1) == close((math.exp(4) - math.exp(2)) / 2)
 
