@@ -10,7 +10,7 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv.assessment._choice import doubt_about_bounds, doubt_about_counts
 from jaxsurv.assessment._resampling import Caution, Resampling, announced, noted
-from jaxsurv.assessment._result import GoodnessOfFit
+from jaxsurv.assessment._result import LEVEL, GoodnessOfFit
 from jaxsurv.data._sample import Sample, as_sample, sorted_rows
 from jaxsurv.estimation._result import Fit
 from jaxsurv.models._catalogue import get
@@ -20,10 +20,13 @@ from jaxsurv.numerics._precision import Flags, Floats, in_float64
 from jaxsurv.simulation._schemes import Scheme
 from jaxsurv.statistics._block import evaluate_one
 from jaxsurv.statistics._chi_square import ChiSquareTest
+from jaxsurv.statistics._distance import AndersonDarling, CramerVonMises, KolmogorovSmirnov
 from jaxsurv.statistics._hazard import BagdonaviciusNikulin
 from jaxsurv.statistics._names import as_test
 from jaxsurv.statistics._rnbu import RNBUmgf
 from jaxsurv.statistics._test import Test
+
+_FEWEST_FOR_A_DISTANCE = 40
 
 
 def goodness_of_fit(
@@ -85,7 +88,8 @@ def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
             f"The parameters of {fit.model.name} are not identified, so a bootstrap cannot refit them. "
             "Hold one of them with .fix() and fit again."
         )
-    return resampling.calibrate(result, test, null, time, event, fit.method if fit else "mle")
+    result = resampling.calibrate(result, test, null, time, event, fit.method if fit else "mle")
+    return noted(result, *_on_size(test, fit, result.pvalue)) if fit else result
 
 
 def _checked_fit(subject: Any, test: Test) -> Fit:
@@ -131,6 +135,24 @@ def _on_doubt(test: ChiSquareTest, fit: Fit) -> Iterator[str]:
         )
     elif near := doubt_about_bounds(fit.model.constraints, fit.params, fit.se):
         yield f"The chi-square p-value is approximate: {near}. {remedy}"
+
+
+def _on_size(test: Test, fit: Fit, pvalue: float) -> Iterator[str]:
+    """Where `python -m validation.size` finds that even the bootstrap misses its level."""
+    near = doubt_about_bounds(fit.model.constraints, fit.params, fit.se)
+    if isinstance(test, BagdonaviciusNikulin) and near and fit.sample.censored:
+        yield Caution(
+            f"Under censoring and near a bound ({near}), even the bootstrap of {test.name} can reject a true "
+            "model too often: about 7% of the time at the 5% level. HazardChiSquare holds its level there."
+        )
+    few = fit.sample.censored and fit.sample.events < _FEWEST_FOR_A_DISTANCE
+    if isinstance(test, KolmogorovSmirnov | CramerVonMises | AndersonDarling) and (near or few):
+        cause = near or f"the sample is censored and has fewer than {_FEWEST_FOR_A_DISTANCE} failures"
+        # A test that rejects too seldom casts no doubt on a rejection.
+        yield (str if pvalue <= LEVEL else Caution)(
+            f"The p-value may be too large because {cause}: {test.name} then rejects a true model as little "
+            "as 2.5% of the time at the 5% level. HazardChiSquare holds its level there."
+        )
 
 
 def _why_undefined(test: Test, details: dict[str, Any]) -> str:

@@ -65,7 +65,7 @@ def likelihood_ratio_test(
     statistic = float(_doubled(gain, bool(held)))
     on_bound = tuple(name for name in held if held[name] in closed_ends(full.model.constraints[name]))
     weights = _mixture(null, full, held, on_bound)
-    pvalue = _mixture_pvalue(statistic, weights) if weights else math.nan
+    pvalue = mixture_pvalue(statistic, weights) if weights else math.nan
     details = {"alternative": full.model.name, "held": held, "on_bound": on_bound, "weights": weights}
     df = len(held) if weights else None
     result = GoodnessOfFit(
@@ -179,7 +179,7 @@ def _covariance_at_null(null: Fit, full: Fit, held: dict[str, float]) -> Floats 
     return np.asarray(np.linalg.inv(matrix))
 
 
-def _mixture_pvalue(statistic: float, weights: dict[int, float]) -> float:
+def mixture_pvalue(statistic: float, weights: dict[int, float]) -> float:
     from scipy.special import chdtrc
 
     if statistic == 0:
