@@ -1,6 +1,7 @@
 """A Dask client for `--dask`."""
 
 import logging
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -23,7 +24,12 @@ def dask_client(address: str | None) -> Iterator[Any]:
     with ExitStack() as stack:
         if address == "local":
             quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}}
-            cluster = LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **quiet)
+            # Ctrl-C reaches the workers too. They inherit this setting, and leave it to this process.
+            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            try:
+                cluster = LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **quiet)
+            finally:
+                signal.signal(signal.SIGINT, handler)
             address = stack.enter_context(cluster).scheduler_address
         try:
             client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)

@@ -35,7 +35,7 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
     def run(context: typer.Context, **values: Any) -> None:
         for name, group in groups.items():
             values[name] = group(**{field: values.pop(field) for field in options[name]})
-        values["output"].command = context.obj
+        values["output"].command, values["output"].seed = context.obj, values.get("seed")
         raise typer.Exit(_guarded(function, values))
 
     flat = [inspect.signature(run).parameters["context"]]

@@ -42,6 +42,7 @@ class Output:
 
     def __post_init__(self) -> None:
         self.command = ""
+        self.seed: int | None = None
         self.warnings: list[str] = []
         self.exports: list[tuple[str | None, Path]] = []
         self._page: Path | None = None
@@ -49,6 +50,8 @@ class Output:
 
     def check(self, tables: Collection[str], inputs: Iterable[str | None] = ()) -> None:
         """Refuse, before any work, an output that could not be written or that would replace an input."""
+        if flags := [text for text in (self.report, *(self.export or ())) if text and text.startswith("-")]:
+            raise DataError(f"--report and --export take the name of a file, not {flags[0]!r}.")
         for text in self.export or ():
             from jaxsurv.report._export import format_of
 
@@ -101,7 +104,9 @@ class Output:
 
         summary = summary_of(result)
         unsaid = [w for w in dict.fromkeys(self.warnings) if not any(w in note for note in summary.notes)]
-        summary = replace(summary, notes=[*summary.notes, *unsaid])
+        summary = replace(
+            summary, notes=[*summary.notes, *unsaid], seeds=[] if self.seed is None else [self.seed]
+        )
         # Every text is ready before the first file is replaced.
         texts = {path: rendered(summary, format_of(path), name) for name, path in self.exports}
         if self._page:

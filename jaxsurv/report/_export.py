@@ -54,7 +54,7 @@ def format_of(path: Path) -> str:
 
 
 def rendered(summary: Summary, format: str, name: str | None = None, digits: int = 4) -> str:
-    """Markdown and LaTeX carry the result's notes, so that a warning stays with its numbers."""
+    """Markdown and LaTeX carry the findings and notes, so that a warning stays with its numbers."""
     if format not in FORMATS.values():
         raise unknown_name("format", format, FORMATS.values())
     if not summary.tables:
@@ -67,12 +67,16 @@ def rendered(summary: Summary, format: str, name: str | None = None, digits: int
         raise unknown_name("table", name, known)
     if format == "csv":
         return _csv(tables[0].frame)
+    remarks = [
+        f"{part.heading}. {label}: {text}" for part in summary.passages for label, text in part.paragraphs
+    ]
+    remarks += [f"Note: {note}" for note in summary.notes]
     if format == "markdown":
         blocks = [_markdown(table, digits) for table in tables]
-        notes = [f"- Note: {_text.markdown(note)}" for note in summary.notes]
+        notes = [f"- {_text.markdown(remark)}" for remark in remarks]
     else:
         blocks = [_latex(table, digits) for table in tables]
-        notes = [f"% Note: {_text.latex(note)}" for note in summary.notes]
+        notes = [f"% {_text.latex(remark)}" for remark in remarks]
     return "\n\n".join(filter(None, [*blocks, "\n".join(notes)])) + "\n"
 
 

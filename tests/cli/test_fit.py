@@ -107,6 +107,7 @@ def test_compare_turns_a_messy_file_into_a_ranking_and_a_report(run):
     assert f"{2 - 2 * (3 * math.log(3 / 16) - 3):.2f}" in Path("t.tex").read_text()
     page = Path("r.html").read_text("utf-8")
     assert f"jaxsurv {line}" in page
+    assert "<dt>Seed</dt>\n<dd>0</dd>" in page
     assert done.err.split("Warning: ")[1][:15] in page
 
 
@@ -155,6 +156,7 @@ def test_compare_keeps_a_row_for_a_failed_model(run, monkeypatch):
         ("fit trial.csv -m weibull --export a.pdf", "End its name"),
         ("fit missing.csv -m weibull --report no/out.html", "folder does not exist"),
         ("compare trial.csv --test ks --test ad", "one --test"),
+        ("fit trial.csv -m weibull --report --json", "name of a file"),
         ("compare trial.csv --by r2", "Unknown criterion"),
     ],
 )

@@ -44,9 +44,9 @@ def test_latex():
 
 def test_csv_keeps_every_digit(fit, tmp_path):
     js.export(fit, tmp_path / "fit.CSV")
-    pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "fit.CSV", float_precision="round_trip"), fit.to_frame(), check_exact=True
-    )
+    head, *rows = csv.reader((tmp_path / "fit.CSV").read_text().splitlines())
+    assert head == ["parameter", "estimate", "se", "lower", "upper"]
+    assert [[name, *map(float, values)] for name, *values in rows] == fit.to_frame().to_numpy().tolist()
 
 
 @given(st.floats(allow_nan=False, min_value=-1e300, max_value=1e300), st.integers(1, 15))

@@ -49,7 +49,7 @@ def survival(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None)
     if shared is not None:
         _draw_kaplan_meier(ax, series[0], level, {"color": DATA, "label": "Kaplan-Meier"}, not any(banded))
     for each, has_band in zip(series, banded, strict=True):
-        style = next_style(ax) | {"label": plain(each.label)}
+        style: dict[str, Any] = next_style(ax) | {"label": plain(each.label)}
         if shared is None:
             steps = style if each.fit is None else {"color": style["color"]}
             _draw_kaplan_meier(ax, each, None if has_band else level, steps, filled=True)
@@ -158,7 +158,7 @@ def _draw_kaplan_meier(
     time = np.append(series.origin, curve.time[kept])
     estimate, lower, upper = (np.append(1, part[kept]) for part in (curve.estimate, curve.lower, curve.upper))
     colour = style["color"]
-    ax.plot(time, estimate, drawstyle="steps-post", **({"linewidth": 1.1} | style))
+    ax.plot(time, estimate, drawstyle="steps-post", **{"linewidth": 1.1, **style})
     censored = curve.time[curve.censored > 0]
     if 0 < len(censored) <= _MOST_TICKS:
         ax.plot(censored, curve(censored), "|", color=colour, markersize=6)

@@ -62,7 +62,7 @@ def sampling_distribution(study: Study, name: str, *, ax: "Axes | None" = None) 
         low, high = np.quantile(values, [0.005, 0.995])
         counts, edges = np.histogram(values, min(_BINS, int(2 * len(values) ** (1 / 3))), (low, high))
         heights = np.concatenate([[0], np.repeat(counts / len(values) / np.diff(edges), 2), [0]])
-        ax.plot(np.repeat(edges, 2), heights, label=plain(text), **next_style(ax) | {"linewidth": 1.3})
+        ax.plot(np.repeat(edges, 2), heights, label=plain(text), **next_style(ax))
     truths = study.estimates.loc[study.estimates["parameter"] == name, "true"].dropna().unique()
     for turn, truth in enumerate(truths):
         ax.axvline(truth, label=None if turn else "Truth", **GUIDE)

@@ -42,8 +42,8 @@ def summary_of(result: Any) -> Summary:
             return _of_groups(result)
         case list() | tuple() if result:
             return _of_several(result)
-        case _ if callable(getattr(result, "to_frame", None)):
-            return _of_frame(result.to_frame())
+        case _ if callable(to_frame := getattr(result, "to_frame", None)):
+            return _of_frame(to_frame())
     raise DataError(
         "Expected a result of jaxsurv or a DataFrame, or a list or dict of them, "
         f"but got {result!r:.60}, a {type(result).__name__}."

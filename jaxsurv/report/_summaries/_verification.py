@@ -19,7 +19,11 @@ def of_verification(result: "Verification") -> Summary:
     return Summary(
         result.title or f"Formulas for {result.model.name}",
         verdicts,
-        {"checks": Table("Formulas against automatic differentiation", result.to_frame(), ("quantity",))},
+        {
+            "checks": Table(
+                "Formulas against automatic differentiation", result.to_frame(), ("quantity", "diagnosis")
+            )
+        },
         [_passage(check) for check in result.checks if not check.ok],
         notes=list(result.notes),
         seeds=[result.seed],
