@@ -22,9 +22,9 @@ results = []
 for device, methods in ((None, []), (jax.devices()[1:], []), (jax.devices()[2], ["mle"])):
     study = js.simulate(
         js.models.exponential(rate=2.0), 20, 120, js.censoring.random(0.25),
-        methods=methods, tests=["ad", where], block_size=20, device=device,
+        methods=methods, tests=[where, *["ad"] * len(methods)], block_size=20, device=device,
     )
-    results.append(study.draws.filter(["device", "rate", "AndersonDarling"]).to_dict("list"))
+    results.append(study.draws.filter(["device", "rate", "AndersonDarling", "failures"]).to_dict("list"))
 print(json.dumps(results))
 """
 
