@@ -22,6 +22,7 @@ from jaxsurv.numerics._incomplete_gamma import gamma_tails
 from jaxsurv.numerics._logspace import one_minus_exp, ratio
 from jaxsurv.numerics._normal import normal_score, normal_tails
 from jaxsurv.numerics._quotients import log1p_shortfall, log_mean_decay
+from jaxsurv.numerics._tails import steady_log
 
 _TAILS: dict[str, Callable[..., tuple[Array, Array]]] = {
     "gammaP": gamma_tails,
@@ -75,17 +76,6 @@ def _first_order(factor: Factor) -> Term | None:
     if factor.kind == "log" and len(factor.args) == 2:
         return scaled(factor.args[1], -1)
     return factor.args[0] if factor.kind == "rise" else None
-
-
-@jax.custom_jvp
-def _log(x: Array) -> Array:
-    """A logarithm whose second derivative does not square a tiny x."""
-    return jnp.log(x)
-
-
-@_log.defjvp
-def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return _log(primals[0]), ratio(tangents[0], primals[0])
 
 
 class TermValues:
@@ -257,7 +247,7 @@ class TermValues:
         value = self._scaled(x)
         weight, log_scale = self._filled(value)
         if rest is None:
-            result = log_scale if value.weight is None else _log(weight) + log_scale
+            result = log_scale if value.weight is None else steady_log(weight) + log_scale
         else:
             small = self.plain(rest)
             near = jnp.abs(small) < 0.5
@@ -265,7 +255,7 @@ class TermValues:
             is_rise = x.coefficient == 1 and (rise := x.only("rise")) is not None and _is_plain(rise)
             rounded = weight if is_rise else jnp.where(near, 1.0 - small, weight)
             lost = jax.lax.stop_gradient(((1.0 - rounded) - small) * (2.0 - rounded))
-            result = _log(rounded) + jnp.where(near, lost, log_scale)
+            result = steady_log(rounded) + jnp.where(near, lost, log_scale)
         for factor, power in x.powers:
             if factor in self._cancelled:
                 # All that is left of this sum is rounding, which a search must not mistake for a fit.

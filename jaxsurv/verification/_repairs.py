@@ -73,7 +73,11 @@ class _Search:
         self.names = self._evaluated(list(dict.fromkeys([*variables, *used, *claim.where]))[:_MAX_NAMES])
 
     def repairs(self) -> Iterator[Repair]:
-        single = sorted(self._single_edits(), key=lambda edit: edit.rank)[: _MOST_TRIED - 3]
+        def unlikeliness(edit: Edit) -> float:
+            # Other claims share the abbreviations, so a like edit of the claim's own text comes first.
+            return edit.rank + 1.5 * (edit.node.source != self.claim.tree.source)
+
+        single = sorted(self._single_edits(), key=unlikeliness)[: _MOST_TRIED - 3]
         yield from (self._repair([edit]) for edit in single if edit.rank < FAR_FETCHED)
         yield from self._new_coefficients()
         yield from (self._repair([edit]) for edit in single if edit.rank >= FAR_FETCHED)
