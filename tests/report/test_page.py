@@ -47,6 +47,7 @@ def test_a_fit_with_its_test(fit, hazard_test, tmp_path):
     assert hazard_test.conclusion in shown.sections["verdict"]
     assert f"{fit.loglik:.2f}" in shown.sections["tables"]
     assert "Efron 1988" in shown.sections["data"]
+    assert "Efron 1988" not in shown.sections["notes"]
     assert "first\nsecond" in shown.sections["reproduce"]
     assert f"jaxsurv {js.__version__}" in shown.sections["reproduce"]
     assert len(shown.tags["img"]) == 6 + len(fit.params) + 1
@@ -57,7 +58,7 @@ def test_a_fit_with_its_test(fit, hazard_test, tmp_path):
 
 def test_users_text_stays_text(small_fit):
     sample = js.Sample([1, 2, 3, 4, 6], name=AWKWARD, unit="<b>\x1b\udcff", notes=[AWKWARD])
-    odd = dataclasses.replace(small_fit, sample=sample, notes=(AWKWARD,))
+    odd = dataclasses.replace(small_fit, sample=sample, notes=(AWKWARD + ".",))
     summary = summary_of({AWKWARD: odd, "B": small_fit})
     shown = Page(page(dataclasses.replace(summary, pictures=summary.pictures[:2]), AWKWARD, AWKWARD))
     assert not {"script", "b"} & shown.tags.keys()

@@ -53,7 +53,7 @@ def of_fit(fit: Fit) -> Summary:
         [Verdict(tone, lead, sentence)],
         tables,
         pictures=pictures,
-        notes=list(fit.notes),
+        notes=[note for note in fit.notes if note not in fit.sample.notes],
         data=data_notes(fit.sample),
     )
 
