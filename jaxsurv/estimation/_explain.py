@@ -8,7 +8,7 @@ from jaxsurv.estimation._search import TIE
 from jaxsurv.estimation._solve import Search
 from jaxsurv.estimation._starts import has_scale
 from jaxsurv.estimation._status import Status
-from jaxsurv.estimation._verdict import is_spike, travel
+from jaxsurv.estimation._verdict import travel
 
 
 def _values_text(params: dict[str, float]) -> str:
@@ -63,7 +63,7 @@ def caution(problem: Problem, found: Search, point: Points) -> str:
 def failure(problem: Problem, search: Search, weight: float) -> str:
     """Why there is no estimate, and what to try."""
     law, points, verdict = problem.law, search.trail.points, search.verdicts[0]
-    height = points.value[verdict.summit]
+    height = points.value[verdict.lane]
     if not np.isfinite(height):
         cause = f"{law.name} could not be evaluated on these data from any start: it overflows or gives NaN."
     elif problem.criterion is L_MOMENTS:
@@ -76,8 +76,7 @@ def failure(problem: Problem, search: Search, weight: float) -> str:
             f"{law.name} has no estimate by {problem.criterion.title}: the criterion keeps improving{route}."
         )
     else:
-        summit = problem.parameters(take(points, [verdict.summit]))[0]
-        growth = "grows without bound" if is_spike(problem, take(problem.rows, 0), summit) else "keeps rising"
+        growth = "grows without bound" if verdict.unbounded else "keeps rising"
         cause = f"The likelihood of {law.name} has no finite maximum on these data: it {growth}"
         cause += f"{_escape_route(problem, search)}."
     if problem.criterion is MLE and points.clear.any():

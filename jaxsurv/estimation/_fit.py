@@ -57,7 +57,7 @@ def fit(
     rows, weight = normalised(_rows(model, sample, criterion, method))
     solver = Solver(model._law, criterion, rows, batch=False, optimizer=optimizer, seed=seed)
     found = solver.search(np.zeros(1, np.intp), None if search else 0, given)
-    problem, (status, lane, _) = solver.problem, found.verdicts[0]
+    problem, (status, lane) = solver.problem, found.verdicts[0][:2]
     if status > Status.NOT_IDENTIFIED:
         raise FitError(failure(problem, found, weight), status.label)
 

@@ -78,7 +78,7 @@ class Problem:
     """
 
     def __init__(self, law: Law, criterion: Criterion, rows: Any, *, batch: bool) -> None:
-        self.law, self.criterion, self.rows = law, criterion, rows
+        self.law, self.criterion, self.rows, self.batch = law, criterion, rows, batch
         self.coordinates = Coordinates(law.constraints.values())
         self._count = rows.weight.shape[1]
         self._length = self._count if criterion is L_MOMENTS else padded_length(self._count, batch)

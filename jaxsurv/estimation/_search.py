@@ -25,6 +25,8 @@ class Trail(NamedTuple):
     points: Points
     first_pass: Flags
     """The first-order optimiser alone got there."""
+    unbounded: Flags
+    """The likelihood was seen to rise without bound from there."""
 
 
 def climb(
@@ -36,7 +38,7 @@ def climb(
     reached = points.value.copy()
     problem.resume(samples, points, ~points.clear, _NEWTON_STEPS)
     with np.errstate(invalid="ignore"):
-        return Trail(samples, points, points.value - reached <= TIE)
+        return Trail(samples, points, points.value - reached <= TIE, np.zeros(len(samples), bool))
 
 
 def ranks(trail: Trail, eligible: Flags) -> Indices:
@@ -88,7 +90,7 @@ def excursions(problem: Problem, trail: Trail) -> Trail:
     samples = np.tile(samples, len(stops))
     released = problem.lanes_at(np.vstack(stops), np.tile(origin.anchors, (len(stops), 1)))
     points = problem.refine(samples, released, _NEWTON_STEPS)
-    result: Trail = joined(trail, Trail(samples, points, np.zeros(len(samples), bool)))
+    result: Trail = joined(trail, Trail(samples, points, *np.zeros((2, len(samples)), bool)))
     return result
 
 

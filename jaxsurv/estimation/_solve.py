@@ -1,17 +1,20 @@
 """From rows to estimates: the passes and searches that a single fit, a batch and a study all share."""
 
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import optax
 from numpy.typing import NDArray
 
-from jaxsurv.estimation._criteria import Criterion
+from jaxsurv.estimation._criteria import MLE, Criterion
 from jaxsurv.estimation._landmarks import failure_times, landmarks, thinned
 from jaxsurv.estimation._likelihood import Rows
 from jaxsurv.estimation._problem import Indices, Points, Problem, joined, put, take
 from jaxsurv.estimation._search import TIE, Trail, climb, excursions, finalists, persevere
+from jaxsurv.estimation._spikes import unbounded_lanes
 from jaxsurv.estimation._starts import MAX_STARTS, starting_points
 from jaxsurv.estimation._verdict import Verdict, judge, status_at
 from jaxsurv.models._law import Law
@@ -77,7 +80,7 @@ class Solver:
             trail.points, status_at(self.problem, trail.points).astype(np.int8), ~trail.first_pass
         )
         for samples in _groups(everyone[~trail.points.clear]):
-            known = Trail(samples, take(trail.points, samples), trail.first_pass[samples])
+            known = jax.tree.map(itemgetter(samples), trail)
             found = self.search(samples, _FEW_STARTS, known=known).answers()
             _store(answers, samples, found._replace(second_pass=np.ones(len(samples), bool)))
         return answers
@@ -112,14 +115,20 @@ class Solver:
         if given is not None:
             starts = np.concatenate([starts, given[:, None]], axis=1)
         owners, theta = np.repeat(samples, starts.shape[1]), np.vstack(starts)
+        # With two parameters a spike needs all failures at one time, and then every start finds it.
+        hunt = wide and self._criterion is MLE and len(self._law.names) > 2
         if self._rows.weight.shape[1] <= _SEARCH_ROWS:
             trail = self._explore(self.problem, owners, theta, wide, known)
+            if hunt:
+                trail = joined(trail, unbounded_lanes(self.problem, trail, starts))
         else:
             sketch = self._problem(thinned(take(self._rows, samples), _SEARCH_ROWS // 2))
-            places, theta = finalists(
-                sketch, self._explore(sketch, np.searchsorted(samples, owners), theta, wide)
-            )
+            rough = self._explore(sketch, np.searchsorted(samples, owners), theta, wide)
+            places, theta = finalists(sketch, rough)
             trail = self._explore(self.problem, samples[places], theta, False, known)
+            if hunt:
+                spikes = unbounded_lanes(sketch, rough, starts)
+                trail = joined(trail, spikes._replace(samples=samples[spikes.samples]))
         verdicts = [
             judge(self.problem, trail, np.flatnonzero(trail.samples == sample), own)
             for sample, own in zip(samples, starts, strict=True)

@@ -17,13 +17,12 @@ from jaxsurv.estimation._problem import (
     take,
 )
 from jaxsurv.estimation._search import TIE, Trail
+from jaxsurv.estimation._spikes import SPIKE, spike_heights
 from jaxsurv.estimation._status import Status
 from jaxsurv.numerics._precision import Floats
 
 _FAR = 5.0
 """A coordinate that has moved this far from the typical start is on its way to a limit."""
-_SPIKE = 7.0
-"""The log of how many times denser than its sample's range a law must be at a failure to count as a spike."""
 
 
 class Verdict(NamedTuple):
@@ -31,7 +30,8 @@ class Verdict(NamedTuple):
     lane: int
     """The lane to report; for a failure, the highest one."""
     summit: int
-    """The highest lane. It differs from `lane` when the likelihood is unbounded."""
+    """The lane that shows where the likelihood is heading: the highest, or one on a spike."""
+    unbounded: bool = False
 
 
 def status_at(problem: Problem, points: Points) -> Indices:
@@ -52,24 +52,26 @@ def judge(problem: Problem, trail: Trail, lanes: Indices, starts: Floats) -> Ver
         return Verdict(Status.NOT_CONVERGED, summit, summit)
     rows = take(problem.rows, trail.samples[summit])
     top = lanes[points.value[lanes] >= points.value[summit] - TIE]
+    spikes = lanes[trail.unbounded[lanes]]
     if not points.clear[top].any() and (nullity := _nullity(problem, rows, starts)):
         for lane in top[np.argsort(np.abs(travel(problem, take(points, top), starts)).max(axis=1))]:
             if _on_ridge(points, lane, nullity):
                 return Verdict(Status.NOT_IDENTIFIED, lane, lane)
-    elif points.regular[top].any():
+    elif points.regular[top].any() and not spikes.size:
         lane = _preferred(points, top[points.regular[top]])
         return Verdict(Status(status_at(problem, take(points, [lane]))[0]), lane, lane)
 
     highest = take(points, [summit])
-    if problem.criterion is MLE and is_spike(problem, rows, problem.parameters(highest)[0]):
-        maxima = lanes[points.clear[lanes]]
-        if maxima.size:
-            lane = _preferred(points, maxima[points.value[maxima] >= points.value[maxima[0]] - TIE])
-            return Verdict(Status.LOCAL_MAXIMUM, lane, summit)
-        return Verdict(Status.NO_FINITE_MAXIMUM, summit, summit)
-    escaping = np.abs(travel(problem, highest, starts)).max() > _FAR or _has_levelled_off(
-        take(points, summit)
-    )
+    if spikes.size or (
+        problem.criterion is MLE and spike_heights(problem, trail.samples[[summit]], highest)[0] > SPIKE
+    ):
+        spike, maxima = int(spikes[0]) if spikes.size else summit, lanes[points.clear[lanes]]
+        if not maxima.size:
+            return Verdict(Status.NO_FINITE_MAXIMUM, summit, spike, unbounded=True)
+        lane = _preferred(points, maxima[points.value[maxima] >= points.value[maxima[0]] - TIE])
+        return Verdict(Status.LOCAL_MAXIMUM, lane, spike, unbounded=True)
+    far = np.abs(travel(problem, highest, starts)).max() > _FAR
+    escaping = far or _has_levelled_off(take(points, summit))
     return Verdict(Status.NO_FINITE_MAXIMUM if escaping else Status.NOT_CONVERGED, summit, summit)
 
 
@@ -77,14 +79,6 @@ def travel(problem: Problem, points: Points, starts: Floats) -> Floats:
     """How far each coordinate has moved from the typical start."""
     typical = np.broadcast_to(np.median(starts, axis=0), points.x.shape)
     return points.x - problem.coordinates.of(typical, points.anchors)
-
-
-def is_spike(problem: Problem, rows: Points, theta: Floats) -> bool:
-    """A likelihood can grow without bound only through the density at some failure."""
-    terms = row_scores(problem.law, problem.criterion, rows, theta)[0]
-    finite = rows.log_time[np.isfinite(rows.log_time)]
-    exact = (terms + rows.log_time)[rows.event]
-    return bool(exact.size and exact.max() + np.log(np.ptp(finite) or 1.0) > _SPIKE)
 
 
 def _preferred(points: Points, lanes: Indices) -> int:

@@ -125,7 +125,7 @@ def _examine(
     return Solution(x, value, gradient, curvature, free, inverse, pivot, step, distance, converged)
 
 
-def _for_line_searches(objective: Objective) -> Callable[[Array], Array]:
+def _for_line_searches(objective: Objective) -> Callable[..., Array]:
     """The value alone, which optax's line searches can differentiate in either mode."""
 
     @jax.custom_jvp
@@ -137,4 +137,5 @@ def _for_line_searches(objective: Objective) -> Callable[[Array], Array]:
         value, gradient, _ = objective(primals[0])
         return value, jnp.sum(gradient * tangents[0])
 
-    return value_fn
+    # A line search refuses any extra argument that the function does not name.
+    return lambda x, box=None, curvature=None: value_fn(x)

@@ -1,0 +1,141 @@
+"""Fit seeded censored samples with no start, and check each outcome.
+
+    python -m validation.fit_sweep [--samples 60] [--laws weibull bxw]
+
+A fit is good when it reaches the log-likelihood that a start at the truth reaches, or when its claim that
+there is no maximum holds. Every check recomputes the likelihood from the law's own density and survival
+function, with no derivative and none of the optimiser's values.
+"""
+
+import argparse
+import warnings
+import zlib
+from collections import Counter
+
+import numpy as np
+
+import jaxsurv as js
+from jaxsurv.estimation._criteria import MLE
+from jaxsurv.estimation._likelihood import rows_of
+from jaxsurv.estimation._solve import Solver
+from jaxsurv.numerics._precision import in_float64
+
+SIZES = (15, 25, 50, 100, 1000)
+TOLERANCE = 1e-5
+
+
+def ranges(**spans):
+    """A law's truth in a unit of time: each parameter is uniform in (low, high), times unit**power."""
+
+    def draw(generator, unit):
+        return {name: generator.uniform(*span[:2]) * unit ** sum(span[2:]) for name, span in spans.items()}
+
+    return draw
+
+
+SCALE, RATE, SHAPE = (0.5, 2, 1), (0.5, 2, -1), (0.5, 3)
+LAWS = {
+    "exponential": ranges(rate=RATE),
+    "weibull": ranges(shape=(0.3, 8), scale=SCALE),
+    "loglogistic": ranges(shape=(0.5, 6), scale=SCALE),
+    "lognormal": lambda generator, unit: {"mu": np.log(unit), "sigma": generator.uniform(0.1, 3)},
+    "gamma": ranges(shape=(0.3, 8), rate=RATE),
+    "gompertz": ranges(shape=RATE, rate=RATE),
+    "lomax": ranges(shape=SHAPE, scale=SCALE),
+    "inverse_weibull": ranges(alpha=SCALE, beta=(0.5, 5)),
+    "exponentiated(exponential)": ranges(rate=RATE, alpha=(0.3, 6)),
+    "exponential_geometric": ranges(lam=RATE, p=(0.1, 0.9)),
+    "linear_exponential": ranges(alpha=RATE, lam=(0.5, 4, -2)),
+    "bxw": ranges(theta=(0.5, 10), beta=(0.2, 2)),
+    "dbx": ranges(theta1=SHAPE, theta2=SHAPE),
+    "scaled(bxw)": ranges(theta=SHAPE, beta=(0.3, 2), scale=SCALE),
+    "bxii_ir": ranges(alpha=(0.4, 2), beta=SHAPE, a=SCALE),
+    "tgle": ranges(alpha=RATE, lam=(0.3, 2, -2), beta=(0.5, 2), sigma=(-0.9, 0.9)),
+    "transmuted(weibull)": ranges(shape=SHAPE, scale=SCALE, sigma=(-0.9, 0.9)),
+    "cure(weibull)": ranges(shape=SHAPE, scale=SCALE, p_fail=(0.5, 0.9)),
+}
+
+
+def draw(model, truth_of, generator, n):
+    truth = truth_of(generator, 10 ** generator.uniform(-6, 9))
+    law = model(**truth)
+    life = law.ppf(generator.random(n))
+    limit = generator.exponential(law.ppf(0.4) * generator.uniform(1.5, 10), n)
+    if (life <= limit).sum() < 4:
+        return draw(model, truth_of, generator, n)
+    return truth, js.Sample(np.minimum(life, limit), life <= limit)
+
+
+def loglik(model, theta, sample):
+    try:
+        law = model(**dict(zip(model.parameters, theta, strict=True)))
+    except js.DataError:
+        return -np.inf
+    return law.logpdf(sample.time[sample.event]).sum() + law.logsf(sample.time[~sample.event]).sum()
+
+
+def is_local_maximum(fit, generator):
+    """No nearby point is higher: along each parameter, and in random directions shaped by the covariance."""
+    theta, se = (np.array(list(values.values())) for values in (fit.params, fit.se))
+    free = np.isfinite(se)
+    root = np.linalg.cholesky(fit.cov[np.ix_(free, free)] / np.outer(se[free], se[free]))
+    moves = np.zeros((12, len(theta)))
+    moves[:, free] = generator.standard_normal((12, free.sum())) @ root.T * se[free]
+    moves *= np.minimum(0.02, 0.002 / np.abs(moves[:, free] / theta[free]).max(axis=1))[:, None]
+    moves = np.vstack([moves, np.diag(1e-3 * theta)])
+    height = loglik(fit.model, theta, fit.sample)
+    nearby = [loglik(fit.model, theta + move, fit.sample) for move in (*moves, *-moves)]
+    return abs(height - fit.loglik) < TOLERANCE and max(nearby) <= height + 1e-8
+
+
+@in_float64
+def highest_point(model, sample):
+    """The likelihood at the highest point that the search reached."""
+    solver = Solver(model._law, MLE, rows_of(sample), batch=False)
+    found = solver.search(np.zeros(1, np.intp))
+    return loglik(model, solver.problem.parameters(found.trail.points)[found.verdicts[0].lane], sample)
+
+
+def outcome(model, truth, sample, generator):
+    try:
+        near_truth = js.fit(model, sample, start=truth, search=False).loglik
+    except js.FitError:
+        near_truth = loglik(model, [truth[name] for name in model.parameters], sample)
+    try:
+        fit = js.fit(model, sample)
+    except js.FitError as error:
+        truthful = error.status == "no_finite_maximum" and highest_point(model, sample) > near_truth
+        return "no maximum" if truthful else "missed"
+    if fit.status != "not_identified" and not is_local_maximum(fit, generator):
+        return "false claim"
+    return "reached" if fit.loglik >= near_truth - TOLERANCE else "missed"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--samples", type=int, default=60, help="for each law")
+    parser.add_argument("--laws", nargs="+", default=list(LAWS), choices=list(LAWS), metavar="LAW")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", js.JaxsurvWarning)
+    kinds, total = ("reached", "no maximum", "missed", "false claim"), Counter()
+
+    def show(name, counts):
+        print(f"{name:28}" + "".join(f"{counts[kind]:>13}" for kind in kinds), flush=True)
+
+    show("law", {kind: kind for kind in kinds})
+    for name in options.laws:
+        model, counts = js.models.get(name), Counter()
+        for index in range(options.samples):
+            generator = np.random.default_rng([zlib.crc32(name.encode()), index])
+            truth, sample = draw(model, LAWS[name], generator, SIZES[index % len(SIZES)])
+            counts[kind := outcome(model, truth, sample, generator)] += 1
+            if kind in kinds[2:]:
+                print(f"  {kind}: {name}, sample {index}", flush=True)
+        show(name, counts)
+        total += counts
+    show(f"all {total.total()}", total)
+    return int(total["missed"] > 0.01 * total.total() or total["false claim"] > 0)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
