@@ -147,7 +147,7 @@ def changes_the_function(right, faulty):
 
 def bare(text):
     """A term without its spaces, leading sign and brackets."""
-    return re.sub(r"[\s()]", "", text).lstrip("-")
+    return re.sub(r"[\s()]", "", text).lstrip("+-")
 
 
 def _is_sum(node):

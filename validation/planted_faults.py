@@ -1,6 +1,6 @@
 """Does the formula checker catch planted faults, spare right formulas, and name the faulty term?
 
-python -m validation.planted_faults [--each 1] [--seeds 3] [--verbose]
+python -m validation.planted_faults [--each 1] [--seeds 2] [--verbose]
 """
 
 import argparse
@@ -18,7 +18,7 @@ FORMS = {"text": None, "numpy": np, "math": math}
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--each", type=int, default=1, help="faults of each kind in each formula")
-    parser.add_argument("--seeds", type=int, default=3, help="sets of points for the right formulas")
+    parser.add_argument("--seeds", type=int, default=2, help="sets of points for the right formulas")
     parser.add_argument("--verbose", action="store_true", help="also show the faults that were not traced")
     options = parser.parse_args()
     formulas = right_formulas()

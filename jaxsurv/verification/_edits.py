@@ -96,7 +96,8 @@ def edits(
     if parent not in ("product", "negative", "inverse"):
         for constant in (*_FACTORS, *fitted, *[0] * (parent == "sum")):
             yield rescaling(layout, node, value, constant)
-        yield from _missing_factors(node, value, names)
+        # Inside a logarithm, a missing factor is better told as a missing term.
+        yield from _missing_factors(node, value, names, FAR_FETCHED if parent == "log" else 6)
         for shift in (1, -1, 2, -2) if exponent else (1, -1):
             text = f"{node.text} {'+-'[shift < 0]} {abs(shift)}"
             yield becomes(6 if exponent else FAR_FETCHED, "missing_term", value + shift, text, loose=True)
@@ -109,6 +110,9 @@ def edits(
     is_name = node.kind in ("name", "alias")
     for name, other in names.items():
         yield becomes(5 if is_name else FAR_FETCHED + (parent == "alias"), "swapped", other, name)
+        if node.kind in ("number", "name", "sum") and parent not in ("sum", "negative"):
+            for sign, new in (("+", value + other), ("-", value - other)):
+                yield becomes(FAR_FETCHED, "missing_term", new, f"{node.text} {sign} {name}", loose=True)
     if is_name:
         yield becomes(FAR_FETCHED, "swapped", 1 - value, f"1 - {node.text}", loose=True)
         yield becomes(FAR_FETCHED, "function", np.log(value), f"log({node.text})")
@@ -117,10 +121,10 @@ def edits(
         yield becomes(5, kind, values[inner], as_factor(inner))
 
 
-def _missing_factors(node: Node, value: Any, names: Mapping[str, Any]) -> Iterator[Edit]:
+def _missing_factors(node: Node, value: Any, names: Mapping[str, Any], rank: int) -> Iterator[Edit]:
     sign, body = unsigned(node)
     rest = as_factor(body)
     for name, other in names.items():
         times, over = multiple(sign, f"{name}*{rest}"), multiple(sign, f"{rest}/{name}")
-        yield Edit(6, "missing_factor", body.text, f"lacks the factor {name}", node, value * other, times)
-        yield Edit(6, "missing_factor", body.text, f"lacks the divisor {name}", node, value / other, over)
+        yield Edit(rank, "missing_factor", body.text, f"lacks the factor {name}", node, value * other, times)
+        yield Edit(rank, "missing_factor", body.text, f"lacks the divisor {name}", node, value / other, over)

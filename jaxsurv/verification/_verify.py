@@ -19,6 +19,7 @@ from jaxsurv.verification._cases import Trial
 from jaxsurv.verification._cost import checked_rows, cost, has_cost
 from jaxsurv.verification._function_claim import FunctionClaim
 from jaxsurv.verification._judge import Claim, counterexample, judge, why_undecided
+from jaxsurv.verification._layout import unsigned
 from jaxsurv.verification._patterns import patterns
 from jaxsurv.verification._quantities import Quantity, quantity_of
 from jaxsurv.verification._repairs import repair
@@ -138,12 +139,14 @@ def _check(claim: Claim, trial: Trial) -> Check:
         return dataclasses.replace(check, counterexample=example, findings=findings)
     general = patterns(claim, trial, judgement)
     traced, corrected = repair(claim, trial, judgement) if isinstance(claim, TextClaim) else ((), None)
-    if any(finding.kind in ("sign", "factor") for finding in general):
+    if isinstance(claim, TextClaim) and any(finding.kind in ("sign", "factor") for finding in general):
         # The whole formula is off, so no single term is to blame.
-        traced = tuple(finding for finding in traced if finding.term != " ".join(str(claim.text).split()))
+        traced = tuple(finding for finding in traced if finding.term != unsigned(claim.tree)[1].text)
     if claim.text is not None and not traced and not corrected:
         general.append(
-            Finding("untraced", "No single change that was tried mends it: it may hold several faults.")
+            Finding(
+                "untraced", "No single change was found to mend it. A term may be missing, or several wrong."
+            )
         )
     return dataclasses.replace(
         check, counterexample=example, findings=(*traced, *general), corrected=corrected
