@@ -19,7 +19,7 @@ from jaxsurv.estimation._problem import joined
 from jaxsurv.estimation._solve import Optimizer
 from jaxsurv.estimation._status import Status, labels, succeeded
 from jaxsurv.models._model import Model
-from jaxsurv.numerics._compile import core_count
+from jaxsurv.numerics._compile import core_count, default_device
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
 
 if TYPE_CHECKING:
@@ -154,7 +154,7 @@ def _numbers(values: Any, name: str) -> NDArray[Any]:
 
 def _device(device: Any) -> Any:
     if device is None:
-        return jax.config.jax_default_device
+        return default_device()
     try:
         return jax.devices(device)[0] if isinstance(device, str) else device
     except RuntimeError:

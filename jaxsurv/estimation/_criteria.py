@@ -57,7 +57,8 @@ def _anderson_darling(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
 def _log_spread(log_time: Floats) -> Floats:
     """The log standard deviation. Dividing by it moves no optimum, and makes the tolerances free of units."""
     largest = log_time[:, -1:]
-    return largest + np.log(np.maximum(np.exp(log_time - largest).std(axis=1, keepdims=True), 1e-12))
+    spread = np.exp(log_time - largest).std(axis=1, keepdims=True)
+    return np.asarray(largest + np.log(spread.clip(min=1e-12)))
 
 
 def _plotting_positions(law: Law, log_time: Floats) -> _Ranked:

@@ -63,7 +63,7 @@ def information(
 
 def expected_information(law: Law, theta: Array, nodes: int = 85, reach: float = 3.5) -> Array:
     """Fisher's information in one complete observation, as the expectation of the score's outer product."""
-    log_cdf, log_sf, weights = probability_rule(nodes, reach)
+    log_cdf, log_sf, weights = map(jnp.asarray, probability_rule(nodes, reach))
 
     def scores(lower: Array, upper: Array) -> Array:
         log_t = law.log_quantile(lower, upper, *theta)

@@ -48,8 +48,8 @@ def wald_bounds(
             return np.asarray(low + (high - low) / (1 + odds))
         if open_low or open_high:
             end = low if open_low else high
-            return end + (value - end) * np.exp(shift / (value - end))
-        return value + shift
+            return np.asarray(end + (value - end) * np.exp(shift / (value - end)))
+        return np.asarray(value + shift)
 
     with np.errstate(all="ignore"):
         return np.clip(moved(-reach), low, high), np.clip(moved(reach), low, high)

@@ -30,8 +30,8 @@ def failure_times(rows: Rows) -> tuple[Floats, Flags]:
 def landmarks(rows: Rows) -> Landmarks:
     log_time, failed = failure_times(rows)
     order = np.argsort(log_time, axis=1)
-    log_time, failed, weight = (np.take_along_axis(a, order, axis=1) for a in (log_time, failed, rows.weight))
-    deaths = weight * failed
+    log_time, weight = (np.take_along_axis(a, order, axis=1) for a in (log_time, rows.weight))
+    deaths = weight * np.take_along_axis(failed, order, axis=1)
     jumps = deaths / np.cumsum(weight[:, ::-1], axis=1)[:, ::-1]
     hazard = np.cumsum(jumps, axis=1) - jumps / 2
     share = np.cumsum(deaths, axis=1) / deaths.sum(axis=1, keepdims=True)

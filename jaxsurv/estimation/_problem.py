@@ -134,7 +134,8 @@ class Problem:
             part = slice(begin, begin + self._capacity)
             used = len(samples[part])
             packed = Lanes(*(padded(a[part], (self._capacity, a.shape[1]), self.plan.chunk) for a in lanes))
-            result = call(*jax.device_put((self._packed_rows(samples[part]), packed)), used)
+            rows, packed = jax.device_put((self._packed_rows(samples[part]), packed))
+            result = call(rows, packed, used)
             parts.append(jax.tree.map(lambda array, used=used: np.asarray(array)[:used], result))
         found, steps = joined(*parts)
         with np.errstate(invalid="ignore"):

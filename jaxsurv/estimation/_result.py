@@ -71,7 +71,7 @@ class Fit:
     def cov(self) -> Floats:
         """The covariance matrix, in the order of `model.parameters`; NaN where a standard error is."""
         se = np.array(list(self.se.values()))
-        return self._correlation * np.outer(se, se)
+        return np.asarray(self._correlation * np.outer(se, se))
 
     @property
     def distribution(self) -> Distribution:
@@ -189,7 +189,7 @@ class Fit:
         def number(value: float) -> str:
             return "-" if math.isnan(value) else f"{value:.6g}"
 
-        table = [("parameter", "estimate", "std. error", "95% lower", "95% upper")]
+        table: list[tuple[str, ...]] = [("parameter", "estimate", "std. error", "95% lower", "95% upper")]
         table += [(name, *map(number, values)) for name, *values in self._table(0.95)]
         width = max(len(row[0]) for row in table)
         lines = [row[0].ljust(width) + "".join(cell.rjust(13) for cell in row[1:]) for row in table]

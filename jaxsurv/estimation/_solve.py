@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from operator import itemgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -26,7 +26,7 @@ _SEARCH_ROWS = 1024
 """A longer sample is searched on a thinned copy, and only the finalists meet all its rows."""
 _SEARCHED_AT_ONCE = 128
 
-Optimizer = optax.GradientTransformation | None
+Optimizer: TypeAlias = optax.GradientTransformation | None
 
 
 class Answers(NamedTuple):
@@ -90,8 +90,8 @@ class Solver:
         everyone = np.arange(len(self._rows.weight))
         starts = self._starts(everyone, _FEW_STARTS)
         count = starts.shape[1]
-        trail = climb(self.problem, np.repeat(everyone, count), np.vstack(starts), self._optimizer)
-        value, clear = (array.reshape(-1, count) for array in (trail.points.value, trail.points.clear))
+        trail = climb(self.problem, np.repeat(everyone, count), np.concatenate(starts), self._optimizer)
+        value, clear = trail.points.value.reshape(-1, count), trail.points.clear.reshape(-1, count)
         first = take(trail.points, everyone * count)
         answers = Answers(first, status_at(self.problem, first).astype(np.int8), ~trail.first_pass[::count])
         with np.errstate(invalid="ignore"):
@@ -114,7 +114,7 @@ class Solver:
         starts = self._starts(samples, min(MAX_STARTS, 12 * len(self._law.names)) if count is None else count)
         if given is not None:
             starts = np.concatenate([starts, given[:, None]], axis=1)
-        owners, theta = np.repeat(samples, starts.shape[1]), np.vstack(starts)
+        owners, theta = np.repeat(samples, starts.shape[1]), np.concatenate(starts)
         # With two parameters a spike needs all failures at one time, and then every start finds it.
         hunt = wide and self._criterion is MLE and len(self._law.names) > 2
         if self._rows.weight.shape[1] <= _SEARCH_ROWS:

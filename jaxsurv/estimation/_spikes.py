@@ -45,7 +45,7 @@ def unbounded_lanes(problem: Problem, trail: Trail, starts: Floats) -> Trail:
     weight[lanes, np.where(rows.event, order, np.inf).argmin(axis=1)] += total
     bait = Problem(problem.law, MLE, rows._replace(weight=weight), batch=problem.batch)
 
-    points = bait.refine(lanes, bait.lanes(np.tile(np.vstack(origins), (2, 1))), _STEPS)
+    points = bait.refine(lanes, bait.lanes(np.tile(np.concatenate(origins), (2, 1))), _STEPS)
     going, found = ~points.regular, np.zeros(len(lanes), bool)
     height = np.full(len(lanes), -np.inf)
     for _ in range(_ROUNDS):

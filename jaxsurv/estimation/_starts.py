@@ -15,6 +15,7 @@ from jax import Array
 
 from jaxsurv.estimation._coordinates import Coordinates
 from jaxsurv.estimation._landmarks import Landmarks
+from jaxsurv.estimation._problem import Indices
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._logspace import tails_of_log_cumulative_hazard
@@ -81,7 +82,7 @@ def _chart(law: Law, signs: Floats | None) -> Chart:
 
 def _drift(law: Law, chart: Chart, points: Floats) -> Floats:
     values, slopes = _with_slopes(lambda x: _log_quantiles(law, chart(x), _PROBES), points)
-    known = np.isfinite(slopes).all(axis=2)
+    known = np.asarray(np.isfinite(slopes).all(axis=2))
     drift = np.linalg.pinv(np.where(known[..., None], slopes, 0.0), rcond=1e-7).sum(axis=2)
     # Most laws have a drift of whole numbers; removing its noise makes their starts equal in all units.
     drift = np.where(np.abs(drift - drift.round()) < 1e-3, drift.round(), drift)
@@ -145,7 +146,7 @@ def _matched(law: Law, chart: Chart, x: Floats, levels: Floats, centre: Floats, 
     active = np.arange(len(x))
     for _ in range(_MATCHING_STEPS):
 
-        def misfit(points: Floats, active: Floats = active) -> Floats:  # type: ignore[assignment]
+        def misfit(points: Floats, active: Indices = active) -> Floats:
             low, high = np.moveaxis(_log_quantiles(law, chart(points), levels[active]), -1, 0)
             return np.stack(
                 [((low + high) / 2 - centre[active]) / spread[active], np.log((high - low) / spread[active])],

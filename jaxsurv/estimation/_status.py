@@ -27,4 +27,4 @@ def succeeded(codes: ArrayLike) -> NDArray[np.bool_]:
 
 
 def labels(codes: ArrayLike) -> NDArray[np.str_]:
-    return np.array([status.label for status in Status])[np.asarray(codes)]
+    return np.asarray(np.array([status.label for status in Status])[np.asarray(codes)])

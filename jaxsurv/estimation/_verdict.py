@@ -99,7 +99,7 @@ def _nullity(problem: Problem, rows: Points, starts: Floats) -> int:
             ranks.append(int(np.linalg.matrix_rank(scores, rtol=1e-10)))
             if ranks[-1] == size:
                 break
-    return size - max(ranks, default=size)
+    return int(size - max(ranks, default=size))
 
 
 def _spectrum(point: Points) -> tuple[Floats, Floats, Floats]:

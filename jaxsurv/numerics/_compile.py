@@ -25,9 +25,14 @@ def kernel(function: Callable[..., Any], static_argnames: str | tuple[str, ...] 
     return jax.jit(function, static_argnames=static_argnames, compiler_options=dict(_OPTIONS))
 
 
+def default_device() -> Any:
+    """The device that `jax.default_device` has chosen for this thread, or None."""
+    return jax.config.jax_default_device  # type: ignore[attr-defined]
+
+
 def on_cpu() -> bool:
     """Whether work started in this thread runs on a CPU."""
-    device = jax.config.jax_default_device or jax.default_backend()
+    device = default_device() or jax.default_backend()
     return bool(getattr(device, "platform", device) == "cpu")
 
 

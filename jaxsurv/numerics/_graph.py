@@ -66,7 +66,8 @@ class Graph:
         def read(variable: Any) -> Node:
             if not isinstance(variable, core.Literal):
                 return values[variable]
-            number = np.asarray(variable.val, variable.aval.dtype)
+            kind: Any = variable.aval
+            number = np.asarray(variable.val, kind.dtype)
             return self._known.setdefault((number.dtype, number.shape, number.tobytes()), [leaf(number)])[0]
 
         for equation in jaxpr.eqns:

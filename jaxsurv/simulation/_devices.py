@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxsurv._errors import DataError
-from jaxsurv.numerics._compile import chunk_size
+from jaxsurv.numerics._compile import chunk_size, default_device
 from jaxsurv.simulation import _options
 
 _VALUES_IN_A_BLOCK = 1 << 18
@@ -30,7 +30,7 @@ class Place(NamedTuple):
     def of(cls, device: Any, *, here: bool) -> "Place":
         """`here` says that the blocks run in this process, so the devices can be checked at once."""
         if device is None and here:
-            device = jax.config.jax_default_device  # type: ignore[attr-defined]
+            device = default_device()
         if device is None or isinstance(device, str):
             return cls(cls(device).devices()[0].platform if here else device)
         chosen = _options.listed(device, "device")
