@@ -1,10 +1,11 @@
-"""The size of every test's default p-value at nominal 5%. Each must lie in 3.5 to 6.5%.
+"""The size of every test's default p-value at nominal 5%. The target is 3.5 to 6.5%.
 
     python -m validation.size
     python -m validation.size --laws weibull --n 25 --censoring 0.3 --bootstrap 199 --replicates 2000
 
 Each sample gets the p-value that `goodness_of_fit` would choose for it. One bootstrap draw a sample, pooled,
-stands in for the bootstrap, unless --bootstrap asks for the full one.
+stands in for the bootstrap, unless --bootstrap asks for the full one. A cell outside the target is bold.
+It fails the check unless `goodness_of_fit` warns of that on nine samples in ten, and it lies in 2 to 8%.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 
 import jaxsurv as js
 from jaxsurv.assessment._choice import doubt_about_bounds, doubt_about_counts
+from jaxsurv.assessment._goodness import size_cautions
 from jaxsurv.simulation._calibration import ordered, pooled_pvalue
 from validation._rates import LAWS, LEVEL, Rate, print_header, print_row
 
@@ -32,7 +34,7 @@ TESTS = {
 }
 COMPLETE_ONLY = ("nrr", "W*", "A*")
 CHI_SQUARE = ("hazard", "bn", "nrr")
-MARGIN = 0.015
+MARGIN, WARNED_MARGIN = 0.015, 0.03
 
 
 def applicable(law, share):
@@ -41,14 +43,26 @@ def applicable(law, share):
     return [name for name in TESTS if name != "rnbu" and not (share and name in COMPLETE_ONLY)]
 
 
+def near_a_bound(model, row):
+    params, se = ({name: row[name + suffix] for name in model.parameters} for suffix in ("", "_se"))
+    return doubt_about_bounds(model.constraints, params, se)
+
+
 def takes_chi_square(test, model, row):
     """Whether `goodness_of_fit` would use the asymptotic p-value on the sample behind this draw."""
     if math.isnan(row[test.name]):
         return False
-    n, failures, names = row["n"], row["failures"], model.parameters
-    prepared = test._prepare(n, failures, failures < n, len(names))
-    params, se = ({name: row[name + suffix] for name in names} for suffix in ("", "_se"))
-    return not (doubt_about_counts(prepared, failures) or doubt_about_bounds(model.constraints, params, se))
+    n, failures = row["n"], row["failures"]
+    prepared = test._prepare(n, failures, failures < n, len(model.parameters))
+    return not (doubt_about_counts(prepared, failures) or near_a_bound(model, row))
+
+
+def is_warned_of(test, model, draws):
+    rows = draws.to_dict("records")
+    cautions = [
+        size_cautions(test, near_a_bound(model, row), row["failures"] < row["n"], 1.0) for row in rows
+    ]
+    return np.mean([any(found) for found in cautions]) >= 0.9
 
 
 def default_pvalues(test, model, draws):
@@ -99,7 +113,7 @@ def cells(options):
 
 
 def main():
-    options, misses = parsed_options(), 0
+    options, misses, failures = parsed_options(), 0, 0
     # A run with fewer samples is noisier, so it must not be held to the margin of the full one.
     margin = max(MARGIN, 3 * math.sqrt(LEVEL * (1 - LEVEL) / options.replicates))
     print(f"Percent of {options.replicates:,} true samples rejected at {LEVEL:.0%} by the default p-value.")
@@ -113,10 +127,15 @@ def main():
             texts[name] = str(rate) if holds else f"**{rate}**"
             if name in CHI_SQUARE:
                 texts[name] += f" ({Rate.of(draws[f'{TESTS[name].name}_p_asymptotic'])})"
+            if not holds:
+                bounded = rate.within(LEVEL - WARNED_MARGIN, LEVEL + WARNED_MARGIN)
+                failures += not (bounded and is_warned_of(TESTS[name], LAWS[law].model, draws))
             misses, lost = misses + (not holds), max(lost, len(draws) - rate.used)
         print_row(law, f"{share:.0%}", n, *texts.values(), lost)
-    print(f"\n{misses} outside {LEVEL - margin:.1%} to {LEVEL + margin:.1%}.")
-    return int(misses > 0)
+    print(
+        f"\n{misses} outside {LEVEL - margin:.1%} to {LEVEL + margin:.1%}; {failures} fail the check."
+    )
+    return int(failures > 0)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ from jaxsurv.statistics._names import as_test
 from jaxsurv.statistics._rnbu import RNBUmgf
 from jaxsurv.statistics._test import Test
 
-_FEWEST_FOR_A_DISTANCE = 40
+_AGAINST_KAPLAN_MEIER = (KolmogorovSmirnov, CramerVonMises, AndersonDarling, RNBUmgf)
 
 
 def goodness_of_fit(
@@ -89,7 +89,9 @@ def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
             "Hold one of them with .fix() and fit again."
         )
     result = resampling.calibrate(result, test, null, time, event, fit.method if fit else "mle")
-    return noted(result, *_on_size(test, fit, result.pvalue)) if fit else result
+    near = doubt_about_bounds(fit.model.constraints, fit.params, fit.se) if fit else None
+    estimated_censoring = resampling.scheme is None and not event.all()
+    return noted(result, *size_cautions(test, near, estimated_censoring, result.pvalue))
 
 
 def _checked_fit(subject: Any, test: Test) -> Fit:
@@ -137,21 +139,22 @@ def _on_doubt(test: ChiSquareTest, fit: Fit) -> Iterator[str]:
         yield f"The chi-square p-value is approximate: {near}. {remedy}"
 
 
-def _on_size(test: Test, fit: Fit, pvalue: float) -> Iterator[str]:
-    """Where `python -m validation.size` finds that even the bootstrap misses its level."""
-    near = doubt_about_bounds(fit.model.constraints, fit.params, fit.se)
-    if isinstance(test, BagdonaviciusNikulin) and near and fit.sample.censored:
+def size_cautions(test: Test, near: str | None, estimated_censoring: bool, pvalue: float) -> Iterator[str]:
+    """Where `python -m validation.size` finds that even the bootstrap misses its level.
+
+    `near` is the doubt about bounds, if there is one.
+    """
+    if isinstance(test, BagdonaviciusNikulin) and near and estimated_censoring:
         yield Caution(
             f"Under censoring and near a bound ({near}), even the bootstrap of {test.name} can reject a true "
-            "model too often: about 7% of the time at the 5% level. HazardChiSquare holds its level there."
+            "model too often: up to 7% of the time at the 5% level. HazardChiSquare holds its level there."
         )
-    few = fit.sample.censored and fit.sample.events < _FEWEST_FOR_A_DISTANCE
-    if isinstance(test, KolmogorovSmirnov | CramerVonMises | AndersonDarling) and (near or few):
-        cause = near or f"the sample is censored and has fewer than {_FEWEST_FOR_A_DISTANCE} failures"
+    if isinstance(test, _AGAINST_KAPLAN_MEIER) and (near or estimated_censoring):
         # A test that rejects too seldom casts no doubt on a rejection.
         yield (str if pvalue <= LEVEL else Caution)(
-            f"The p-value may be too large because {cause}: {test.name} then rejects a true model as little "
-            "as 2.5% of the time at the 5% level. HazardChiSquare holds its level there."
+            f"The p-value may be too large because {near or 'the bootstrap has to estimate the censoring'}: "
+            f"{test.name} then rejects a true model as little as 2.4% of the time at the 5% level. "
+            "HazardChiSquare holds its level there."
         )
 
 
@@ -188,4 +191,6 @@ def _on_rnbu(test: RNBUmgf, subject: Any, mean: float) -> Iterator[str]:
         )
     if isinstance(subject, Fit) and subject.model != get("exponential"):
         yield f"RNBUmgf tests the exponential law, so it says nothing about the fit of {subject.model.name}."
+    if test.s <= 1:
+        yield f"With s = {test.s:g} the test almost never detects ageing in a small sample. The default is 5."
     yield "The test is one-sided: it detects ageing, not a falling hazard."

@@ -23,6 +23,8 @@ from jaxsurv.simulation._schemes import Scheme
 from jaxsurv.statistics._test import Block, Outcome, Test
 
 _SINGULAR = 1e-10
+_FEWEST_ON_A_BOUND = 1000
+"""A bound makes the test one-sided, so the skew of the estimate no longer cancels between two tails."""
 
 
 @dataclass(frozen=True)
@@ -141,8 +143,8 @@ def _doubt(null: Fit, full: Fit, details: dict[str, Any]) -> str | None:
         return "more than two held values lie on a bound"
     if not details["weights"]:
         return f"the information of {full.model.name} is singular at the sub-model"
-    if null.sample.events < FEWEST_FAILURES:
-        return f"the sample has fewer than {FEWEST_FAILURES} failures"
+    if null.sample.events < (needed := _FEWEST_ON_A_BOUND if details["on_bound"] else FEWEST_FAILURES):
+        return f"the sample has fewer than {needed:,} failures"
     ranges = {
         name: allowed for name, allowed in full.model.constraints.items() if name not in details["on_bound"]
     }

@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxsurv as js
 from jaxsurv.assessment._choice import doubt_about_bounds
+from jaxsurv.assessment._goodness import size_cautions
 from tests.reference import VALUES, load
 from tests.statistics.support import censored_weibull
 
@@ -157,12 +158,14 @@ def test_a_statistic_of_your_own_is_bootstrapped_and_its_gaps_are_counted():
 
 
 def test_the_situations_in_which_a_bootstrap_misses_its_level_are_warned_of():
-    with pytest.warns(js.JaxsurvWarning, match="too large because the sample is censored"):
-        js.goodness_of_fit(fitted("pike_rats"), "ks", bootstrap=99)
-    on_bound = fitted("leukemia_autologous", "linear_exponential")
-    with pytest.warns(js.JaxsurvWarning, match="even the bootstrap of BagdonaviciusNikulin"):
-        js.goodness_of_fit(on_bound, js.BagdonaviciusNikulin(3), bootstrap=99)
-    assert not js.goodness_of_fit(large_fit(), "ad").notes
+    fit = fitted("pike_rats")
+    with pytest.warns(js.JaxsurvWarning, match="too large because the bootstrap has to estimate"):
+        js.goodness_of_fit(fit, "ks", bootstrap=99)
+    assert "may be too large" in js.goodness_of_fit(fit, "rnbu").notes[-1]
+    assert not js.goodness_of_fit(fit, "ks", censoring=js.censoring.random(0.1)).notes
+    near = "lam lies on its bound"
+    assert "too often" in next(size_cautions(js.BagdonaviciusNikulin(), near, True, 0.01))
+    assert near in next(size_cautions(js.AndersonDarling(), near, False, 0.5))
 
 
 def test_heavy_ties_and_tiny_bootstraps_are_warned_of():

@@ -9,7 +9,11 @@ import jaxsurv as js
 from tests.reference import load
 
 QUANTILES = -np.log1p(-(np.arange(150) + 0.5) / 150)
-"""A sample that follows the exponential law closely."""
+
+
+def bent(power):
+    """1,050 failures whose hazard rises if `power` is below 1."""
+    return js.Sample(QUANTILES**power, weights=np.full(150, 7))
 
 
 @js.model(rate=js.positive, slope=js.nonnegative, fall=js.interval(-np.inf, 0), gives="cumulative_hazard")
@@ -40,9 +44,7 @@ def test_the_bootstrap_serves_small_samples_and_models_that_were_not_fixed():
 
 
 def test_a_value_on_its_bound_halves_the_pvalue():
-    fits = [
-        js.fit(model, QUANTILES**0.85) for model in ("linear_exponential.fix(lam=0)", "linear_exponential")
-    ]
+    fits = [js.fit(model, bent(0.95)) for model in ("linear_exponential.fix(lam=0)", "linear_exponential")]
     result = js.likelihood_ratio_test(*fits)
     assert (result.calibration, result.details["weights"]) == ("asymptotic", {0: 0.5, 1: 0.5})
     assert result.pvalue == pytest.approx(stats.chi2.sf(2 * (fits[1].loglik - fits[0].loglik), 1) / 2)
@@ -50,15 +52,13 @@ def test_a_value_on_its_bound_halves_the_pvalue():
 
 
 def test_a_maximum_on_the_bound_gives_no_evidence():
-    fits = [
-        js.fit(model, QUANTILES**1.3) for model in ("linear_exponential.fix(lam=0)", "linear_exponential")
-    ]
+    fits = [js.fit(model, bent(1.3)) for model in ("linear_exponential.fix(lam=0)", "linear_exponential")]
     result = js.likelihood_ratio_test(*fits)
     assert (result.statistic, result.pvalue) == (0, 1)
 
 
 def test_two_bounds_mix_by_the_correlation_of_the_estimates():
-    full = js.fit(quadratic_hazard, QUANTILES**0.85)
+    full = js.fit(quadratic_hazard, bent(0.95))
     result = js.likelihood_ratio_test(js.fit(quadratic_hazard.fix(slope=0, fall=0), full.sample), full)
     # The gradients of log h are 1, t and t^2 (inwards), and the first only centres the others.
     both_inside = stats.multivariate_normal(
