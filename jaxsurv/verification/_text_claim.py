@@ -127,6 +127,8 @@ class TextClaim:
                 results.append(float(evaluate(self.tree, numbers, self._masked(arithmetic.apply))))
             except OutOfReachError:
                 break
-            if len(results) > 1 and np.isclose(*results[-2:], rtol=1e-13, atol=1e-50, equal_nan=True):
+            if len(results) > 1 and np.isclose(
+                results[-2], results[-1], rtol=1e-13, atol=1e-50, equal_nan=True
+            ):
                 return results[-1], 0.0
         return np.nan, np.inf

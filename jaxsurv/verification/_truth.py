@@ -118,5 +118,5 @@ class Truth:
         if quantity.base == "loglik":
             failed, censored = (self._column(tables, Quantity(base, quantity.by), d) for base in LOGS[::2])
             return np.where(d, failed, censored)
-        index = (slice(None), _BASES.index(quantity.base), *map(self._names.index, quantity.by))
+        index: Any = (slice(None), _BASES.index(quantity.base), *map(self._names.index, quantity.by))
         return tables[len(quantity.by)][index]
