@@ -119,4 +119,4 @@ class Truth:
             failed, censored = (self._column(tables, Quantity(base, quantity.by), d) for base in LOGS[::2])
             return np.where(d, failed, censored)
         index: Any = (slice(None), _BASES.index(quantity.base), *map(self._names.index, quantity.by))
-        return tables[len(quantity.by)][index]
+        return np.asarray(tables[len(quantity.by)][index])
