@@ -64,9 +64,9 @@ class _QuadraticDistance(Test):
         n = block.event.shape[1]
         log_cdf, log_sf = log_tails(block)
         if not modified:
-            return n * self._integral(log_cdf, log_sf, block.event)
+            return np.asarray(n * self._integral(log_cdf, log_sf, block.event))
         factor = 1 + self._factor[0] / n + self._factor[1] / n**2
-        return factor * n * self._integral(*_standardised(log_cdf, log_sf), block.event)
+        return np.asarray(factor * n * self._integral(*_standardised(log_cdf, log_sf), block.event))
 
     @abstractmethod
     def _integral(self, log_cdf: Floats, log_sf: Floats, event: Flags) -> Floats:
