@@ -54,7 +54,9 @@ def judge(problem: Problem, trail: Trail, lanes: Indices, starts: Floats) -> Ver
     top = lanes[points.value[lanes] >= points.value[summit] - TIE]
     spikes = lanes[trail.unbounded[lanes]]
     if not points.clear[top].any() and (nullity := _nullity(problem, rows, starts)):
-        for lane in top[np.argsort(np.abs(travel(problem, take(points, top), starts)).max(axis=1))]:
+        moved = np.abs(travel(problem, take(points, top), starts)).max(axis=1)
+        # Very far out, a likelihood that has all but reached its limit looks like a ridge too.
+        for lane in top[np.argsort(moved)][np.sort(moved) < 3 * _FAR]:
             if _on_ridge(points, lane, nullity):
                 return Verdict(Status.NOT_IDENTIFIED, lane, lane)
     elif points.regular[top].any() and not spikes.size:

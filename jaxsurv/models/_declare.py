@@ -46,7 +46,7 @@ def model(
     Args:
         gives: What the function returns: "log_survival", "survival", "cumulative_hazard", "cdf" or "log_cdf".
         log_hazard: log h(t, **parameters), to be used in place of the derivative.
-        quantile: t(q, **parameters), which speeds up sampling.
+        quantile: t(q, **parameters), which starts the root search for quantiles.
         start: Starting values by name, or a function (time, event) that returns them. Fits need none.
         name: The law's name in output. The default is the function's.
         **constraints: Each parameter's range: `positive`, `nonnegative`, `real` or `interval(a, b)`.

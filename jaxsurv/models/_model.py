@@ -1,8 +1,9 @@
 """`Model`: a family of lifetime laws with named, constrained parameters."""
 
+import contextlib
 import functools
 from collections.abc import Mapping
-from typing import Never
+from typing import Any, Never, SupportsIndex
 
 import numpy as np
 
@@ -57,6 +58,15 @@ class Model:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._law == other._law
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """A model of the catalogue pickles as its name. Any other holds code, which needs cloudpickle."""
+        from jaxsurv.models._catalogue import get
+
+        with contextlib.suppress(DataError):
+            if get(self.name) == self:
+                return get, (self.name,)
+        return super().__reduce_ex__(protocol)
 
     def __hash__(self) -> int:
         return hash(self._law)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 
 import jax
 import numpy as np
@@ -185,6 +186,19 @@ def test_summary_and_json_of_a_fit_on_a_bound():
     assert "On a bound: lam = 0, sigma = -1" in repr(fit)
     plain = json.loads(json.dumps(fit.to_dict(), allow_nan=False))
     assert (plain["se"]["sigma"], plain["on_bound"], plain["n"]) == (None, ["lam", "sigma"], 51)
+
+
+def test_a_limit_is_not_taken_for_a_ridge():
+    # Two times cannot identify three parameters, but here the likelihood also rises towards a Pareto law.
+    with pytest.raises(js.FitError, match="alpha tends to infinity"):
+        js.fit("bxii_ir", [1, 2])
+
+
+def test_a_fit_of_a_catalogue_law_can_be_pickled():
+    fit = js.fit("weibull", SAMPLE)
+    copy = pickle.loads(pickle.dumps(fit))
+    assert copy.model is js.models.weibull
+    assert copy.confint() == fit.confint()
 
 
 def test_no_global_setting_changes():
