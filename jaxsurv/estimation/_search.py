@@ -12,6 +12,7 @@ TIE = 1e-6
 """Values this close count as equal."""
 OWN_OPTIMIZER_STEPS = 2000
 _FIRST_PASS_STEPS = 30
+_FEW_NEWTON_STEPS = 5
 _NEWTON_STEPS = 60
 _LONG_RUN_STEPS = 200
 _LONG_RUNS = 3
@@ -36,7 +37,9 @@ def climb(
     steps = OWN_OPTIMIZER_STEPS if optimizer else _FIRST_PASS_STEPS
     points = problem.descend(samples, problem.lanes(theta), optimizer, steps)
     reached = points.value.copy()
-    problem.resume(samples, points, ~points.clear, _NEWTON_STEPS)
+    # Most lanes need few steps. Gathering the rest keeps them from holding up their chunks.
+    problem.resume(samples, points, ~points.clear, _FEW_NEWTON_STEPS)
+    problem.resume(samples, points, ~points.clear & (points.steps == _FEW_NEWTON_STEPS), _NEWTON_STEPS)
     with np.errstate(invalid="ignore"):
         return Trail(samples, points, points.value - reached <= TIE, np.zeros(len(samples), bool))
 

@@ -23,6 +23,7 @@ from jaxsurv.numerics._precision import Floats
 
 _FAR = 5.0
 """A coordinate that has moved this far from the typical start is on its way to a limit."""
+_EDGE_OF_DOUBLES = 100.0
 
 
 class Verdict(NamedTuple):
@@ -73,7 +74,9 @@ def judge(problem: Problem, trail: Trail, lanes: Indices, starts: Floats) -> Ver
         lane = _preferred(points, maxima[points.value[maxima] >= points.value[maxima[0]] - TIE])
         return Verdict(Status.LOCAL_MAXIMUM, lane, spike, unbounded=True)
     far = np.abs(travel(problem, highest, starts)).max() > _FAR
-    escaping = far or _has_levelled_off(take(points, summit))
+    escaping = _has_levelled_off(take(points, summit)) or (
+        far and not _is_blocked(problem, trail.samples[[summit]], highest)
+    )
     return Verdict(Status.NO_FINITE_MAXIMUM if escaping else Status.NOT_CONVERGED, summit, summit)
 
 
@@ -133,6 +136,19 @@ def _on_ridge(points: Points, lane: int, nullity: int) -> bool:
     whole[np.ix_(point.free, point.free)] = inverse
     put(points, lane, point._replace(inverse=whole))
     return True
+
+
+def _is_blocked(problem: Problem, sample: Indices, point: Points) -> bool:
+    """Whether the law itself overflows just uphill, at ordinary parameters. A maximum may lie beyond."""
+    if np.abs(point.x).max() > _EDGE_OF_DOUBLES:
+        return False
+    uphill = np.where(point.free, point.gradient, 0.0)[0]
+    with np.errstate(all="ignore"):
+        uphill /= np.linalg.norm(uphill)
+        length = np.fmin(0.01, np.abs(uphill @ point.curvature[0] @ uphill) ** -0.5)
+    lanes = problem.lanes_at(point.x, point.anchors)
+    beyond = lanes._replace(x=np.clip(point.x + length * uphill, lanes.lower, lanes.upper))
+    return not np.isfinite(problem.refine(sample, beyond, 0).curvature).all()
 
 
 def _has_levelled_off(point: Points) -> bool:

@@ -5,6 +5,7 @@ import math
 import pickle
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
@@ -192,6 +193,19 @@ def test_a_limit_is_not_taken_for_a_ridge():
     # Two times cannot identify three parameters, but here the likelihood also rises towards a Pareto law.
     with pytest.raises(js.FitError, match="alpha tends to infinity"):
         js.fit("bxii_ir", [1, 2])
+
+
+def test_a_law_that_underflows_does_not_deny_the_maximum_beyond():
+    @js.model(theta=js.positive, beta=js.positive)
+    def written(t, theta, beta):
+        return js.log1mexp(theta * js.log1mexp(-(jnp.expm1(t**beta) ** 2)))
+
+    # The maximum lies where the square of t**beta underflows, which the built-in form avoids.
+    time = 0.995 * np.linspace(0.01, 1, 30) ** 0.6
+    assert time[0] ** (2 * js.fit("bxw", time).params["beta"]) == 0
+    with pytest.raises(js.FitError, match="log space") as caught:
+        js.fit(written, time, start={"theta": 1.5, "beta": 0.7}, search=False)
+    assert caught.value.status == "not_converged"
 
 
 def test_a_fit_of_a_catalogue_law_can_be_pickled():
