@@ -105,6 +105,22 @@ def test_shapes_keep_a_peak_in_view_beside_a_pole(ax):
     assert density.max() < ax.get_ylim()[1] < 2 * density.max()
 
 
+def test_shapes_scale_a_hazard_by_the_times_that_its_law_reaches(ax):
+    plot.shapes("weibull", {"shape": 8, "scale": [1, 1.1, 2]}, curve="hazard", ax=ax)
+    # Each hazard is below 31 up to its law's 99% point, and the first passes 10,000 on the shared axis.
+    assert 10 < ax.get_ylim()[1] < 3 * 31
+
+
+def test_a_legend_of_many_long_labels_stays_within_the_figure():
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(5.6, 4), layout="constrained")
+    params = {"alpha": np.linspace(0.31, 0.38, 8), "lam": np.linspace(0.61, 0.68, 8)}
+    ax = plot.shapes("tgle", params | {"beta": params["lam"], "sigma": params["alpha"]}, ax=figure.subplots())
+    figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().width < 0.8 * figure.bbox.width
+
+
 @pytest.mark.parametrize("column", ["bias", "mse", "coverage"])
 def test_estimates_against_size(study, ax, column):
     getattr(plot, column)(study, "shape", ax=ax)

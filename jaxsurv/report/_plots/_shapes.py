@@ -1,7 +1,7 @@
 """The shapes that a law takes."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ _CURVES = {
     "cdf": "Probability of failure",
     "cumulative_hazard": "Cumulative hazard",
 }
+_SPENT = 0.01
 
 
 def shapes(
@@ -55,7 +56,7 @@ def shapes(
     ax.margins(x=0)
     if curve in ("sf", "cdf"):
         ax.set_ylim(0, 1.02)
-    elif top := _top(curves):
+    elif top := _top(curves, [law.sf(grid) for law in laws]):
         ax.set_ylim(0, top)
     title = f"{family.name}, {_values(laws[0], held)}" if varying and held else family.name
     return finish(ax, "Time", _CURVES[curve], title=title)
@@ -86,12 +87,14 @@ def _grid(laws: list[Distribution]) -> Floats:
     return np.linspace(0, end, 513)[1:]
 
 
-def _top(curves: Floats) -> float:
+def _top(curves: Floats, survivals: list[Any]) -> float:
     """A height that shows every peak, but follows neither a pole at 0 nor a hazard that explodes."""
     curves = np.where(np.isfinite(curves), curves, 0)
     inner = curves[:, 1:-1]
     peaks = inner[(inner > curves[:, :-2]) & (inner > curves[:, 2:])]
-    usual = np.quantile(curves, 0.9, axis=1)
+    # A hazard can be enormous where a law has no survivors left, on a grid that another law has stretched.
+    alive = [survival >= _SPENT * survival[0] for survival in survivals]
+    usual = [np.quantile(heights[kept], 0.9) for heights, kept in zip(curves, alive, strict=True)]
     return float(min(1.05 * curves.max(), max(1.1 * peaks.max(initial=0), 2.5 * np.median(usual))))
 
 

@@ -68,10 +68,11 @@ def finish(ax: "Axes", x: str, y: str, *, title: str | None = None, legend: str 
     ax.set_xlabel(plain(x))
     ax.set_ylabel(plain(y))
     ax.spines[["top", "right"]].set_visible(False)
-    if count := len(ax.get_legend_handles_labels()[0]):
+    if labels := ax.get_legend_handles_labels()[1]:
         place: dict[str, Any] = {"loc": legend, "fontsize": "small"}
-        if count > _MOST_ENTRIES_INSIDE:
-            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "fontsize": "x-small"}
+        if len(labels) > _MOST_ENTRIES_INSIDE:
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "fontsize": "x-small"}
+            place["ncols"] = 2 if max(map(len, labels)) <= _LONGEST_LABEL // 2 else 1
         heading = title and plain(title)
         ax.legend(title=heading, title_fontsize="small", edgecolor="0.85", handlelength=2.6, **place)
     return ax
