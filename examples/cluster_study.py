@@ -15,17 +15,20 @@ import jaxsurv as js
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out/cluster_study"), metavar="DIR")
-    parser.add_argument("--quick", action="store_true", help="one small size, few replicates")
+    parser.add_argument("--quick", action="store_true", help="one worker, one small size, few replicates")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    sizes, replicates = ([25], 2000) if options.quick else ([25, 150], 250_000)
+    workers, sizes, replicates = (1, [25], 2000) if options.quick else (2, [25, 150], 250_000)
 
     loopback = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard": False},
     }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
         study = js.simulate(
             js.models.weibull(shape=1.5, scale=2),
             n=sizes,

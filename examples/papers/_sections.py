@@ -10,10 +10,12 @@ CENSORING = js.censoring.random(0.25)
 """No paper states its scheme. This one has exponential censoring times, and censors a quarter on average."""
 
 
-def shapes(paper, model, params, caption):
-    with paper.figure("shapes", caption) as (left, right):
-        js.plot.shapes(model, params, curve="pdf", ax=left)
-        js.plot.shapes(model, params, curve="hazard", ax=right)
+def shapes(paper, model, params, caption, names=None):
+    with paper.figure("shapes", caption) as axes:
+        for curve, ax in zip(("pdf", "hazard"), axes, strict=True):
+            js.plot.shapes(model, params, curve=curve, ax=ax)
+            if names:
+                ax.legend(ax.lines, names, fontsize="small", ncols=2)
 
 
 def properties(paper, laws):
@@ -58,8 +60,20 @@ def hazard_tests(cells):
     return [js.BagdonaviciusNikulin(cells=cells), js.HazardChiSquare(cells=cells)]
 
 
-def levels(paper, name, caption, printed, studies, cells):
+def estimation(paper, name, title, studies):
+    caption = (
+        f"{title}. The Cramer-Rao bound is for an unbiased estimator on complete data, and censoring only "
+        "raises it. The bound alone is that with the other parameters known"
+    )
+    paper.table(name, caption, tables.estimation(paper.printed(name, "n"), studies))
+
+
+def levels(paper, name, title, printed, studies, cells):
     """Rejection rates from studies of `hazard_tests`."""
+    caption = (
+        f"{title}. The recomputed rate is that of BagdonaviciusNikulin, with the degrees of freedom that the "
+        f"rank of G gives. The last column always takes {cells}, the number of cells"
+    )
     paper.table(name, caption, tables.with_df(tables.rejections(printed, studies), studies, cells))
 
 

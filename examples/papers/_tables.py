@@ -27,11 +27,7 @@ def stacked(tables, key="law"):
 
 
 def estimation(printed, studies):
-    """Means or biases, and MSEs with the Cramer-Rao bound. `studies` are by the label of their law.
-
-    The bound is that of an unbiased estimator on complete data, and censoring only raises it. `bound_alone`
-    is the bound when the other parameters are known.
-    """
+    """Means or biases, and MSEs with the Cramer-Rao bound. `studies` are by the label of their law."""
     centre = "bias" if "bias" in printed else "mean"
     columns = ["n", "method", "parameter", "true", centre, "mse", "mse_mcse", "failed"]
     table = beside(printed, stacked({label: study.estimates[columns] for label, study in studies.items()}))

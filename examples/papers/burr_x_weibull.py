@@ -58,12 +58,11 @@ def law(paper):
 def maximum_likelihood(paper):
     """Section 5.1: maximum likelihood on complete samples
 
-    A law is (theta,beta). We follow the table's (3,0.2), where the text has (3,0.02).
+    A law is (theta,beta). We follow the table's (3,0.2), where the text has (3,0.02). The law has no
+    scale, so a sample that lies wholly below 1 can give a very large beta. A few of those dominate some MSEs.
     """
     found = studies(paper, [(0.4, 2.5), (3, 0.2), (0.6, 0.6), (0.19, 2.5)], [100, 200, 500], 5000)
-    paper.table(
-        "table_1", "Table 1: biases and MSEs", tables.estimation(paper.printed("table_1", "n"), found)
-    )
+    common.estimation(paper, "table_1", "Table 1", found)
     study = paper.simulate(js.models.bxw(theta=1, beta=1), range(50, 1001, 50), 1000)
     with paper.figure("figure_2", "Figure 2: bias and MSE at theta = beta = 1") as (left, right):
         js.plot.bias(study, ax=left)
@@ -73,11 +72,12 @@ def maximum_likelihood(paper):
 def four_estimators(paper):
     """Section 5.2: four estimators compared
 
-    Our copy lacks the MSEs of beta = 0.1.
+    Our copy lacks the MSEs of beta = 0.1. In small samples the L-moment equations often have no solution.
+    Those samples are counted as failed, and are left out of that method's rows.
     """
-    found = studies(paper, [(2, 0.5), (0.6, 0.4), (6, 0.1)], SIZES, 1000, methods=METHODS)
-    table = tables.estimation(paper.printed("tables_2_5", "n"), found)
-    paper.table("tables_2_5", "Tables 2 to 5: means and MSEs", table)
+    methods = METHODS[:2] if paper.quick else METHODS
+    found = studies(paper, [(2, 0.5), (0.6, 0.4), (6, 0.1)], SIZES, 1000, methods=methods)
+    common.estimation(paper, "tables_2_5", "Tables 2 to 5", found)
 
 
 def rivals(paper):
@@ -127,8 +127,7 @@ def censored_study(paper):
     """
     options = {"censoring": common.CENSORING, "tests": common.hazard_tests(5)}
     found = studies(paper, [(1.5, 0.7), (0.8, 0.5), (3, 0.4)], SIZES, 10_000, **options)
-    table = tables.estimation(paper.printed("table_12", "n"), found)
-    paper.table("table_12", "Table 12: means and MSEs", table)
+    common.estimation(paper, "table_12", "Table 12", found)
     printed = tables.stacked(dict.fromkeys(found, paper.printed("table_13", "n", "rate")))
     common.levels(paper, "table_13", "Table 13: rejection rates of the true law", printed, found, cells=5)
 

@@ -95,10 +95,10 @@ def estimation(paper):
     A law is (alpha,beta,a). The paper states no censoring scheme for Table 6. Ours has exponential times and
     censors 25% on average, the share that Section 7.2 names.
     """
+    sizes = [30, 100, 250, 500]
     for number, truths, censoring in ((5, COMPLETE, None), (6, CENSORED, common.CENSORING)):
-        sizes, printed = [30, 100, 250, 500], paper.printed(f"table_{number}", "n")
         found = {key: paper.simulate(law, sizes, 10_000, censoring=censoring) for key, law in truths.items()}
-        paper.table(f"table_{number}", f"Table {number}: means and MSEs", tables.estimation(printed, found))
+        common.estimation(paper, f"table_{number}", f"Table {number}", found)
 
 
 def sturges(n):

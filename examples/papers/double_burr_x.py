@@ -11,7 +11,6 @@ Not recomputed:
 """
 
 import _sections as common
-import _tables as tables
 from _paper import Paper, load
 
 import jaxsurv as js
@@ -36,9 +35,7 @@ def simulations(paper):
     truth, sizes = js.models.dbx(theta1=2, theta2=1.2), [15, 25, 50, 130, 350, 500, 1000]
     study = paper.simulate(truth, sizes, 10_000, censoring=common.CENSORING, tests=common.hazard_tests(5))
     studies = {"(2,1.2)": study}
-    paper.table(
-        "table_1", "Table 1: means and MSEs", tables.estimation(paper.printed("table_1", "n"), studies)
-    )
+    common.estimation(paper, "table_1", "Table 1", studies)
     printed = paper.printed("table_2", "n", "rate")
     common.levels(paper, "table_2", "Table 2: rejection rates of the true law", printed, studies, cells=5)
     with paper.figure("study", "Bias, MSE and the rejection rate at 5%", columns=3) as axes:

@@ -54,7 +54,9 @@ def law(paper):
         "The family. The gap is the largest between the survival functions of tgle and the catalogue's law"
     )
     paper.table("family", caption, pd.DataFrame(rows))
-    common.shapes(paper, "tgle", list(params.values()), "Density and hazard. The paper has no figure")
+    common.shapes(
+        paper, "tgle", list(params.values()), "Density and hazard. The paper has no figure", list(params)
+    )
     if not paper.quick:
         common.formulas(paper, "tgle")
 
@@ -72,8 +74,7 @@ def simulations(paper):
     studies = {
         name: paper.simulate(member(name), sizes, 10_000, **options) for name in paper.some(MODELS, "TGLE")
     }
-    table = tables.estimation(paper.printed("table_1", "n"), {"TGLE": studies["TGLE"]})
-    paper.table("table_1", "Table 1: means and MSEs", table)
+    common.estimation(paper, "table_1", "Table 1", {"TGLE": studies["TGLE"]})
     outcomes = tables.stacked({name: study.outcomes for name, study in studies.items()})
     paper.table("outcomes", "How the fits ended", outcomes)
     printed = paper.printed("levels", "n", "rate")

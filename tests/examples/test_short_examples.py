@@ -1,0 +1,51 @@
+"""The three short examples, each run as its user would."""
+
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+import jaxsurv as js
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_a_new_law_goes_from_formula_to_tables(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["new_law.py", "--quick", "--out", str(tmp_path)])
+    fit = runpy.run_path(str(EXAMPLES / "new_law.py"), run_name="__main__")["fit"]
+    sample = js.datasets.load("aluminium_cells")
+
+    def minus_loglik(log_params):
+        theta, alpha = np.exp(log_params)
+        u = sample.time**alpha
+        density = alpha * theta**2 / (1 + theta) * (1 + u) * u / sample.time
+        return -np.sum(np.log(np.where(sample.event, density, 1 + theta * u / (1 + theta))) - theta * u)
+
+    best = minimize(minus_loglik, [0, 0], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-12})
+    np.testing.assert_allclose([fit.params["theta"], fit.params["alpha"]], np.exp(best.x), rtol=1e-5)
+    for name in ("fit", "ranking", "study"):
+        assert r"\begin{tabular}" in (tmp_path / f"{name}.tex").read_text(encoding="utf-8")
+    for name in ("fit", "study"):
+        assert "power_lindley" in (tmp_path / f"{name}.html").read_text(encoding="utf-8")
+
+
+def test_the_slip_in_the_manuscript_is_found_and_mended(capsys):
+    result = runpy.run_path(str(EXAMPLES / "check_manuscript.py"), run_name="__main__")["result"]
+    assert [check.label for check in result if not check.ok] == ["dloglik/dshape"]
+    assert result["dloglik/dshape"].cost is not None
+    assert "every formula is right" in capsys.readouterr().out
+
+
+def test_the_cluster_study_leaves_its_table_and_checkpoint(tmp_path):
+    command = [sys.executable, EXAMPLES / "cluster_study.py", "--quick", "--out", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    table = pd.read_csv(tmp_path / "estimates.csv")
+    assert len(table) == 4
+    assert (table["used"] == 2000).all()
+    np.testing.assert_allclose(table["mean"], table["true"], rtol=0.15)
+    assert (tmp_path / "quick_checkpoint" / "study.json").exists()
