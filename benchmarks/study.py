@@ -1,6 +1,6 @@
 """Time a whole study beside its fits alone, and on two cores beside one.
 
-    python -m benchmarks.study [--replicates 40960] [--rounds 7]
+    python -m benchmarks.study [--replicates 102400] [--rounds 5]
 
 The study draws, censors, fits, takes standard errors and runs one hazard test, at n = 150. The law is bxw,
 built in and as a user would write it. Each figure is the best of several interleaved rounds, after
@@ -57,8 +57,8 @@ def serve(cores, replicates, pipe):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--replicates", type=int, default=40_960)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--replicates", type=int, default=102_400)
+    parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
     cores, spawn = sorted(os.sched_getaffinity(0)), multiprocessing.get_context("spawn")
     pipes = {}

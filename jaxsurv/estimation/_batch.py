@@ -19,7 +19,7 @@ from jaxsurv.estimation._problem import joined
 from jaxsurv.estimation._solve import Optimizer
 from jaxsurv.estimation._status import Status, labels, succeeded
 from jaxsurv.models._model import Model
-from jaxsurv.numerics._compile import core_count, default_device
+from jaxsurv.numerics._compile import default_device, thread_count
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def fit_many(
                 model._law, log_time, flags != 0, start=theta, standard_errors=True, **options
             )
 
-    pool = ThreadPoolExecutor(core_count())
+    pool = ThreadPoolExecutor(thread_count())
     try:
         found: Estimates = joined(*pool.map(run, range(0, len(times), size)))
     finally:

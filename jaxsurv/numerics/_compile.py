@@ -42,6 +42,7 @@ def chunk_size(values_per_sample: int) -> int:
     return 1 << max(values // values_per_sample, 1).bit_length() - 1
 
 
-def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def thread_count() -> int:
+    """One thread for each core that this process may use, and a spare to run while another waits."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores + (cores > 1)

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError, warn
 from jaxsurv._version import __version__
-from jaxsurv.numerics._compile import core_count
+from jaxsurv.numerics._compile import thread_count
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.simulation import _options
 from jaxsurv.simulation._devices import Place
@@ -71,7 +71,7 @@ class Workers(ExitStack):
         self.place = Place.of(device, here=not self.remote)
         self._client = executor if hasattr(executor, "get_executor") else None
         self._executor = self._own_pool(threads) if executor is None else self._adapted(executor)
-        self._count = getattr(self._executor, "_max_workers", None) or core_count()
+        self._count = getattr(self._executor, "_max_workers", None) or thread_count()
         self._counted_at, self._turn = -np.inf, 0
         self._packed: tuple[Any, bytes] = None, b""
 
@@ -109,7 +109,7 @@ class Workers(ExitStack):
         if threads is None:
             devices = len(self.place.devices())
             # An accelerator computes while a second thread prepares its next block.
-            threads = max(core_count(), devices if self.place.platform == "cpu" else 2 * devices)
+            threads = max(thread_count(), devices if self.place.platform == "cpu" else 2 * devices)
         count = _options.whole_number(threads, "threads", 1, _MAX_THREADS)
         return self.enter_context(ThreadPoolExecutor(count, thread_name_prefix="jaxsurv"))
 

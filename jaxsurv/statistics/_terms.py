@@ -19,7 +19,8 @@ from jaxsurv.numerics._lowering import accelerated
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.statistics._test import TILE, Block
 
-VALUES_A_CALL = 1 << 15
+VALUES_A_CALL = 3 << 17
+"""With smaller arrays, threads spend their time handing over the interpreter lock."""
 _TILES_A_CALL = VALUES_A_CALL // TILE
 _TILES_A_STEP = 64
 _NEWTON_STEPS = 12
