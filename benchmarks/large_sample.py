@@ -54,9 +54,7 @@ def main():
     print(
         f"ten times the rows: {large[1] / small[1]:.1f} times the time, {large[2] / small[2]:.1f} the memory"
     )
-    print(
-        f"lifelines over jaxsurv, at the larger size: {found['lifelines', SIZES[1]][1] / large[1]:.1f}"
-    )
+    print(f"lifelines over jaxsurv, at the larger size: {found['lifelines', SIZES[1]][1] / large[1]:.1f}")
 
 
 if __name__ == "__main__":

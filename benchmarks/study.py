@@ -1,17 +1,20 @@
 """Time a whole study beside its fits alone, and on two cores beside one.
 
-    python -m benchmarks.study [--replicates 102400] [--rounds 5]
+    python -m benchmarks.study [--replicates 65536] [--rounds 4]
 
 The study draws, censors, fits, takes standard errors and runs one hazard test, at n = 150. The law is bxw,
 built in and as a user would write it. Each figure is the best of several interleaved rounds, after
-compilation. Needs Linux, to pin the cores.
+compilation. Two separate processes, one on each core, show what the machine itself gains from its second
+core. Needs Linux, to pin the cores.
 """
 
 import argparse
+import itertools
 import multiprocessing
 import os
-import time
 from functools import partial
+
+from benchmarks._timing import seconds
 
 N, PARAMS = 150, {"theta": 1.5, "beta": 0.7}
 LAWS = ("built in", "log S only")
@@ -22,12 +25,6 @@ def whole_study(replicates, model=None, **options):
 
     law, tests = (model or js.models.bxw)(**PARAMS), [js.HazardChiSquare(cells=5)]
     return js.simulate(law, N, replicates, js.censoring.random(0.25), tests=tests, progress=False, **options)
-
-
-def seconds(work):
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
 
 
 def serve(cores, replicates, pipe):
@@ -57,35 +54,40 @@ def serve(cores, replicates, pipe):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--replicates", type=int, default=102_400)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--replicates", type=int, default=65_536)
+    parser.add_argument("--rounds", type=int, default=4)
     options = parser.parse_args()
     cores, spawn = sorted(os.sched_getaffinity(0)), multiprocessing.get_context("spawn")
     pipes = {}
-    for count in (1, 2)[: len(cores)]:
-        pipes[count], theirs = spawn.Pipe()
-        spawn.Process(target=serve, args=(cores[:count], options.replicates, theirs), daemon=True).start()
+    for name, pinned in {"first": cores[:1], "second": cores[1:2] or cores, "both": cores[:2]}.items():
+        pipes[name], theirs = spawn.Pipe()
+        spawn.Process(target=serve, args=(pinned, options.replicates, theirs), daemon=True).start()
         theirs.close()
-    runs = [("fits", 1), *(("study", count) for count in pipes)]
-    best = {(law, *run): float("inf") for law in LAWS for run in runs}
+    runs = {
+        "fits alone, one core": ("fits", ["first"]),
+        "study, one core": ("study", ["first"]),
+        "study, two cores": ("study", ["both"]),
+        "study, two processes": ("study", ["first", "second"]),
+    }
+    best = {law: dict.fromkeys(runs, 0.0) for law in LAWS}
     # The extra round compiles.
     for _ in range(options.rounds + 1):
-        for law, job, count in best:
-            pipes[count].send((law, job))
-            best[law, job, count] = min(best[law, job, count], pipes[count].recv())
+        for law, (label, (job, workers)) in itertools.product(LAWS, runs.items()):
+            for name in workers:
+                pipes[name].send((law, job))
+            rate = len(workers) * options.replicates / max(pipes[name].recv() for name in workers)
+            best[law][label] = max(best[law][label], rate)
     for pipe in pipes.values():
         pipe.send(None)
-    for law in LAWS:
+    for law, rates in best.items():
         print(f"bxw ({law}), n = {N}, 25% censored, {options.replicates:,} replicates")
-        for job, count in runs:
-            print(
-                f"  {job:5} on {count} core(s):{options.replicates / best[law, job, count]:10,.0f} a second"
-            )
-        one_core = best[law, "study", 1]
-        print(f"  study over fits, in time: {one_core / best[law, 'fits', 1]:.2f} (target: at most 4)")
-        if 2 in pipes:
-            gain = one_core / best[law, "study", 2]
-            print(f"  two cores over one, in rate: {gain:.2f} (target: at least 1.7)")
+        for label, rate in rates.items():
+            print(f"  {label:22}{rate:10,.0f} a second")
+        fits, one, two, apart = rates.values()
+        print(f"  study over fits, in time: {fits / one:.2f} (target: at most 4)")
+        print(
+            f"  two cores over one: {two / one:.2f} (target: at least 1.7); two processes: {apart / one:.2f}"
+        )
 
 
 if __name__ == "__main__":
