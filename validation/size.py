@@ -132,9 +132,7 @@ def main():
                 failures += not (bounded and is_warned_of(TESTS[name], LAWS[law].model, draws))
             misses, lost = misses + (not holds), max(lost, len(draws) - rate.used)
         print_row(law, f"{share:.0%}", n, *texts.values(), lost)
-    print(
-        f"\n{misses} outside {LEVEL - margin:.1%} to {LEVEL + margin:.1%}; {failures} fail the check."
-    )
+    print(f"\n{misses} outside {LEVEL - margin:.1%} to {LEVEL + margin:.1%}; {failures} fail the check.")
     return int(failures > 0)
 
 
