@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -72,18 +72,15 @@ def spelled(name: str) -> str:
 @functools.cache
 def numpy_function(kind: str) -> Callable[..., Any]:
     """The NumPy or SciPy function behind an operation."""
-    function: Callable[..., Any]
     if kind not in (*_IN_SCIPY, "trigamma", "betaI"):
-        function = getattr(np, kind)
-        return function
+        return cast("Callable[..., Any]", getattr(np, kind))
     from scipy import special
 
     if kind == "trigamma":
         return functools.partial(special.polygamma, 1)
     if kind == "betaI":
         return lambda x, a, b: special.betainc(a, b, x)
-    function = getattr(special, _IN_SCIPY[kind])
-    return function
+    return cast("Callable[..., Any]", getattr(special, _IN_SCIPY[kind]))
 
 
 def in_floats(node: Node, args: list[Any]) -> Any:

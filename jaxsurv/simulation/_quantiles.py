@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array
 from numpy.lib.stride_tricks import sliding_window_view
 
+from jaxsurv.models._inversion import newton_log_times
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import chunk_size, kernel
-from jaxsurv.numerics._logspace import log_cumulative_hazard
 from jaxsurv.numerics._lowering import accelerated
 from jaxsurv.numerics._precision import Floats
 
@@ -28,7 +28,6 @@ _TOLERANCE = 1e-11
 """The error allowed in a table's cell, in the log odds of the probability."""
 _LANES = 32
 """The probabilities in one row of a kernel, which share their parameters."""
-_NEWTON_STEPS = 8
 _LAST_RESIDUAL = 1e-7
 """A Newton step squares the residual of log H, so from here one more step leaves only rounding."""
 
@@ -73,26 +72,8 @@ def _from_law(law: Law, uniforms: Array, guesses: Array, theta: Array) -> Array:
 
 @partial(kernel, static_argnames="law")
 def _by_newton(law: Law, uniforms: Array, guesses: Array, theta: Array) -> Array:
-    """Bare Newton steps, which take a third of the time of the law's bracketed search; NaN if unsettled."""
-
-    def step(log_time: Array, target: Array, *parameters: Array) -> tuple[Array, Array]:
-        log_hazard = jax.vmap(lambda x: log_cumulative_hazard(*law.tails(x, *parameters)))
-        value, slope = jax.jvp(log_hazard, (log_time,), (jnp.ones_like(log_time),))
-        return (target - value) / slope, jnp.where(slope > 0, jnp.abs(target - value), jnp.inf)
-
-    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        log_time, settled, steps = state
-        move, residual = jax.vmap(accelerated(step))(log_time, target, *theta.T)
-        following = jnp.where(settled, log_time, log_time + jnp.clip(move, -4.0, 4.0))
-        return following, settled | ((residual < _LAST_RESIDUAL) & (jnp.abs(move) < 1e-3)), steps + 1
-
     target = accelerated(lambda u: jnp.log(-jnp.log1p(-u)))(uniforms)
-    log_time, settled, _ = jax.lax.while_loop(
-        lambda state: ~state[1].all() & (state[2] < _NEWTON_STEPS),
-        advance,
-        (guesses, jnp.zeros(uniforms.shape, dtype=bool), jnp.int32(0)),
-    )
-    return jnp.where(settled, log_time, jnp.nan)
+    return newton_log_times(law, tuple(theta.T), target, guesses, _LAST_RESIDUAL)
 
 
 def _in_pieces(run: Callable[..., Any], rows: int, *arrays: Floats) -> Floats:

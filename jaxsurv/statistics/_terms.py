@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsurv.models._inversion import newton_log_times
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import kernel, on_cpu
-from jaxsurv.numerics._logspace import log1mexp, log_cumulative_hazard
+from jaxsurv.numerics._logspace import log1mexp
 from jaxsurv.numerics._lowering import accelerated
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.statistics._test import TILE, Block
@@ -23,7 +24,6 @@ VALUES_A_CALL = 3 << 17
 """With smaller arrays, threads spend their time handing over the interpreter lock."""
 _TILES_A_CALL = VALUES_A_CALL // TILE
 _TILES_A_STEP = 64
-_NEWTON_STEPS = 12
 _LAST_GAP = 1e-4
 """A Newton step squares the error of log H, so one from here leaves far less than the quadrature does."""
 
@@ -83,32 +83,8 @@ def _gradient_at(term: str, law: Law, theta: tuple[Array, ...], level: Array) ->
     return log_t, *_gradient(term, law, theta, log_t)
 
 
-def _newton_step(law: Law, theta: tuple[Array, ...], log_t: Array, target: Array) -> tuple[Array, ...]:
-    """The next log time, and whether it is the last that is needed."""
-    value, slope = jax.jvp(
-        lambda x: log_cumulative_hazard(*law.tails(x, *theta)), (log_t,), (jnp.ones_like(log_t),)
-    )
-    # Where log H falls exponentially, a plain step would overshoot and underflow. This one is on log(-log H).
-    gap = jnp.where((value < -1) & (target < -1), value * jnp.log(target / value), target - value)
-    move = gap / slope
-    return log_t + move, (jnp.abs(gap) < _LAST_GAP) & (jnp.abs(move) < 1e-3) & (slope < jnp.inf)
-
-
 def _newton_roots(law: Law, theta: tuple[Array, ...], level: Array, guess: Array) -> tuple[Array, ...]:
-    """Bare Newton steps on tiles, several times quicker than a bracketed search; NaN where unsettled."""
-    target = accelerated(jnp.log)(level)
-
-    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        log_t, settled, steps = state
-        following, last = _tiled(_newton_step, law, theta, log_t, target)
-        return jnp.where(settled, log_t, following), settled | last, steps + 1
-
-    log_t, settled, _ = jax.lax.while_loop(
-        lambda state: ~state[1].all() & (state[2] < _NEWTON_STEPS),
-        advance,
-        (guess, jnp.zeros(guess.shape, dtype=bool), jnp.int32(0)),
-    )
-    return (jnp.where(settled, log_t, jnp.nan),)
+    return (newton_log_times(law, theta, accelerated(jnp.log)(level), guess, _LAST_GAP),)
 
 
 def _tiled(point: _Function, law: Law, theta: tuple[Array, ...], *tiles: Array) -> tuple[Array, ...]:
