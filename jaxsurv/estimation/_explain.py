@@ -87,8 +87,12 @@ def failure(problem: Problem, search: Search, weight: float) -> str:
             f"{points.value[lane] * weight:.6g}, against at least {height * weight:.6g}); "
             "to fit it, give it as the start and switch the search off."
         )
+    if verdict.status == Status.NOT_CONVERGED and np.isfinite(height):
+        cause += " Try another start or seed; for a law of your own, write it in log space."
     if not has_scale(law):
-        return f"{cause} It has no scale, so the unit of time matters: try scaled({law.name})."
+        return f"{cause} The law has no scale, so the unit of time matters: try scaled({law.name})."
+    if not np.isfinite(height):
+        return f"{cause} Give a start; for a law of your own, write it in log space."
     if verdict.status == Status.NOT_CONVERGED:
-        return f"{cause} Try another start or seed; for a law of your own, write it in log space."
+        return cause
     return f"{cause} The data do not determine all its parameters: try a simpler law, or fix a parameter."

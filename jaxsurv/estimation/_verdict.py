@@ -1,6 +1,6 @@
 """What a search has found: a maximum, a ridge, a supremum not attained, or an unbounded likelihood."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def judge(problem: Problem, trail: Trail, lanes: Indices, starts: Floats) -> Ver
         moved = np.abs(travel(problem, take(points, top), starts)).max(axis=1)
         # Very far out, a likelihood that has all but reached its limit looks like a ridge too.
         for lane in top[np.argsort(moved)][np.sort(moved) < 3 * _FAR]:
-            if _on_ridge(points, lane, nullity):
+            if _on_ridge(problem, rows, points, lane, nullity):
                 return Verdict(Status.NOT_IDENTIFIED, lane, lane)
     elif points.regular[top].any() and not spikes.size:
         lane = _preferred(points, top[points.regular[top]])
@@ -91,16 +91,22 @@ def _preferred(points: Points, lanes: Indices) -> int:
     return int(lanes[np.lexsort((~points.clear[lanes], *(~points.free[lanes]).T[::-1]))[0]])
 
 
-def _nullity(problem: Problem, rows: Points, starts: Floats) -> int:
+def _balanced_scores(problem: Problem, rows: Any, theta: Floats) -> Floats:
+    """Each row's gradient, with rows and columns brought to one size, which does not change the rank."""
+    scores = row_scores(problem.law, problem.criterion, rows, theta)[1]
+    with np.errstate(invalid="ignore"):
+        for axis in (0, 1, 0):
+            scores = scores / np.maximum(np.abs(scores).max(axis=axis, keepdims=True), 1e-300)
+    return scores
+
+
+def _nullity(problem: Problem, rows: Any, starts: Floats) -> int:
     """How many directions change no row's term, wherever one looks."""
     size = starts.shape[1]
     ranks = []
     for theta in starts[:12]:
-        scores = row_scores(problem.law, problem.criterion, rows, theta)[1]
+        scores = _balanced_scores(problem, rows, theta)
         if np.isfinite(scores).all():
-            # Rows and columns are brought to one size, since neither changes the rank.
-            for axis in (0, 1, 0):
-                scores = scores / np.maximum(np.abs(scores).max(axis=axis, keepdims=True), 1e-300)
             ranks.append(int(np.linalg.matrix_rank(scores, rtol=1e-10)))
             if ranks[-1] == size:
                 break
@@ -116,7 +122,7 @@ def _spectrum(point: Points) -> tuple[Floats, Floats, Floats]:
     return values, vectors, scale
 
 
-def _on_ridge(points: Points, lane: int, nullity: int) -> bool:
+def _on_ridge(problem: Problem, rows: Any, points: Points, lane: int, nullity: int) -> bool:
     """Whether the lane is a maximum across a flat ridge. If so, its covariance becomes NaN along it."""
     point = take(points, lane)
     values, vectors, scale = _spectrum(point)
@@ -130,7 +136,10 @@ def _on_ridge(points: Points, lane: int, nullity: int) -> bool:
         return False
     if inverse.max() > LARGEST_VARIANCE:
         return False
-    along = np.abs(vectors[:, flat]).max(axis=1) > 1e-5
+    # The scores give the ridge's direction exactly; the curvature does so only at the very top.
+    scores = _balanced_scores(problem, rows, problem.parameters(point))[:, point.free]
+    idle = np.linalg.svd(np.linalg.qr(np.nan_to_num(scores), mode="r")).Vh[-flat.sum() :]
+    along = np.abs(idle).max(axis=0) > 1e-7
     inverse[along] = inverse[:, along] = np.nan
     whole = np.zeros_like(point.inverse)
     whole[np.ix_(point.free, point.free)] = inverse
