@@ -4,7 +4,7 @@ import html
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -67,6 +67,17 @@ def columns_of(frame: "pd.DataFrame", digits: int = 4) -> list[Column]:
         )
         for name, values in frame.items()
     ]
+
+
+def for_json(value: Any) -> Any:
+    """Nested plain values for strict JSON: a number that is not finite becomes None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: for_json(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def html_table(columns: list[Column]) -> str:

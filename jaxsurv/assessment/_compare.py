@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxsurv._errors import DataError, FitError, JaxsurvWarning, unknown_name
+from jaxsurv._options import distinct, listed
 from jaxsurv.assessment._goodness import assess
 from jaxsurv.assessment._resampling import Caution, Resampling
 from jaxsurv.assessment._result import GoodnessOfFit
-from jaxsurv.data._sample import Sample, as_sample
+from jaxsurv.data._sample import Sample, as_sample, same_sample
 from jaxsurv.estimation._fit import fit as fit_law
 from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.estimation._result import Fit
 from jaxsurv.models._model import Model
-from jaxsurv.simulation._options import distinct, listed
 from jaxsurv.statistics._distance import AndersonDarling, CramerVonMises
 from jaxsurv.statistics._names import as_test
 from jaxsurv.statistics._test import Test
@@ -116,17 +116,6 @@ def table(rows: list[Ranked], by: str = "aic") -> "pd.DataFrame":
     # A report draws the fits behind the table. Unlike `attrs`, this is neither copied nor pickled.
     vars(frame)["_ranking"] = rows, by
     return frame
-
-
-def same_sample(one: Sample, other: Sample) -> bool:
-    """Whether two samples hold the same rows, in any order."""
-
-    def rows(sample: Sample) -> Any:
-        columns = (sample.time, sample.event, sample.weights, sample.upper, sample.entry)
-        values = np.array([np.zeros(len(sample)) if column is None else column for column in columns])
-        return values[:, np.lexsort(values)]
-
-    return one is other or np.array_equal(rows(one), rows(other))
 
 
 def _common_sample(sample: Any, fits: list[Fit]) -> Sample:

@@ -9,10 +9,9 @@ import numpy as np
 
 from jaxsurv._errors import DataError, JaxsurvWarning
 from jaxsurv.assessment._choice import FEWEST_FAILURES, closed_ends, doubt_about_bounds
-from jaxsurv.assessment._compare import same_sample
 from jaxsurv.assessment._resampling import Caution, Resampling, announced, noted
 from jaxsurv.assessment._result import GoodnessOfFit
-from jaxsurv.data._sample import sorted_rows
+from jaxsurv.data._sample import same_sample, sorted_rows
 from jaxsurv.estimation._block import estimate_block
 from jaxsurv.estimation._information import information
 from jaxsurv.estimation._result import Fit

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsurv._errors import DataError, warn
+from jaxsurv._options import checked_seed, whole_number
 from jaxsurv.assessment._result import LEVEL, GoodnessOfFit
-from jaxsurv.estimation._options import checked_seed
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.simulation._bootstrap import null_statistics
 from jaxsurv.simulation._calibration import bootstrap_pvalue, share_mcse
-from jaxsurv.simulation._options import whole_number
 from jaxsurv.simulation._schemes import NoCensoring, Scheme, as_scheme
 from jaxsurv.statistics._test import Test
 

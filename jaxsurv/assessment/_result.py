@@ -1,13 +1,12 @@
 """`GoodnessOfFit`: a statistic, its p-value, and what that means."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxsurv._display import notebook_html
+from jaxsurv._display import for_json, notebook_html
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
 
@@ -83,7 +82,7 @@ class GoodnessOfFit:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values for strict JSON: a number that is not finite becomes None."""
-        return {name: _plain(getattr(self, name)) for name in _PLAIN_FIELDS}
+        return {name: for_json(getattr(self, name)) for name in _PLAIN_FIELDS}
 
     def __repr__(self) -> str:
         summary = "statistic undefined" if math.isnan(self.statistic) else f"statistic {self.statistic:.6g}"
@@ -120,13 +119,3 @@ class GoodnessOfFit:
         # Two digits would show 5.04% as 5%, beside a verdict that it is above 5%.
         digits = 3 if abs(self.pvalue - LEVEL) < 1e-3 or self.pvalue > 0.99 else 2
         return f"about {100 * self.pvalue:.{digits}g}% of samples"
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

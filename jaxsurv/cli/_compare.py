@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import jaxsurv as js
+from jaxsurv._display import for_json
 from jaxsurv._errors import DataError, warn
 from jaxsurv.cli._data import Data, Group, Reading
 from jaxsurv.cli._groups import Outcome, analyse
@@ -69,7 +70,6 @@ def compare(
 
 def _outcome(rows: list["Ranked"], by: str) -> Outcome:
     from jaxsurv.report._summaries._comparison import of_ranking
-    from jaxsurv.simulation._study import _rows
 
     summary, best = of_ranking(rows, by), rows[0].fit
     for note in summary.notes:
@@ -85,7 +85,7 @@ def _outcome(rows: list["Ranked"], by: str) -> Outcome:
         entry
         | {"params": None, "se": None, "test": row.result and row.result.to_dict()}
         | ({key: row.fit.to_dict()[key] for key in ("params", "se")} if row.fit else {})
-        for entry, row in zip(_rows(table.frame), rows, strict=True)
+        for entry, row in zip(for_json(table.frame.to_dict("records")), rows, strict=True)
     ]
     error = None if best else "No model could be fitted."
     return Outcome("\n\n".join(filter(None, blocks)), {"by": by, "models": values}, summary, error)

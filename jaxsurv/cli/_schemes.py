@@ -37,7 +37,8 @@ def scheme_of(text: str) -> "Scheme":
 
 def _removals(runs: list[str]) -> list[int]:
     """A run such as "0*14" is fourteen zeros."""
-    from jaxsurv.simulation._options import MAX_SIZE, whole_number
+    from jaxsurv._options import whole_number
+    from jaxsurv.simulation._limits import MAX_SIZE
 
     removals: list[int] = []
     for run in runs:

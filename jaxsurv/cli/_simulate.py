@@ -48,7 +48,7 @@ def simulate(
     dask: Annotated[str | None, option("ADDRESS", "A Dask scheduler, or local.", _SCALE)] = None,
     device: Annotated[str | None, option("KIND", "cpu or gpu. By default what JAX finds.", _SCALE)] = None,
     threads: Annotated[
-        int | None, option("N", "Blocks that run at once. By default one a core.", _SCALE)
+        int | None, option("N", "Blocks that run at once. By default it suits the cores.", _SCALE)
     ] = None,
     output: Output,
 ) -> int:

@@ -1,14 +1,13 @@
 """Estimates that assume no law: Kaplan-Meier, Nelson-Aalen and the total time on test."""
 
 from dataclasses import dataclass, fields
-from numbers import Real
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError, warn
+from jaxsurv._options import normal_quantile
 from jaxsurv.data._checks import Floats
 from jaxsurv.data._sample import Sample, as_sample, counted, refuse_intervals
 
@@ -128,12 +127,6 @@ def _risk_table(sample: Sample, purpose: str) -> _RiskTable:
     return _RiskTable(time, at_risk, events, censored)
 
 
-def _normal_quantile(level: float) -> float:
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise DataError(f"level is {level!r}. Give a number between 0 and 1, such as 0.95.")
-    return -NormalDist().inv_cdf((1 - level) / 2)
-
-
 def kaplan_meier(sample: Any, level: float = 0.95) -> StepCurve:
     """The Kaplan-Meier estimate of survival, with Greenwood's errors and log(-log) limits.
 
@@ -143,7 +136,7 @@ def kaplan_meier(sample: Any, level: float = 0.95) -> StepCurve:
     >>> float(kaplan_meier(Sample([1, 2, 3, 4], [1, 0, 1, 1]))(3.5))
     0.375
     """
-    z = _normal_quantile(level)
+    z = normal_quantile(level)
     table = _risk_table(as_sample(sample), "The Kaplan-Meier estimate")
     hazard = np.minimum(table.events / table.at_risk, 1)
     survival = np.cumprod(1 - hazard)
@@ -163,7 +156,7 @@ def nelson_aalen(sample: Any, level: float = 0.95) -> StepCurve:
     >>> float(nelson_aalen(Sample([1, 2, 3, 4], [1, 0, 1, 1]))(3.5))
     0.75
     """
-    z = _normal_quantile(level)
+    z = normal_quantile(level)
     table = _risk_table(as_sample(sample), "The Nelson-Aalen estimate")
     hazard = table.events / table.at_risk
     total, se = np.cumsum(hazard), np.sqrt(np.cumsum(hazard / table.at_risk))

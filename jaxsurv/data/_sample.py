@@ -235,6 +235,17 @@ def as_sample(data: Any) -> Sample:
     return Sample(data)
 
 
+def same_sample(one: Sample, other: Sample) -> bool:
+    """Whether two samples hold the same rows, in any order."""
+
+    def rows(sample: Sample) -> Any:
+        columns = (sample.time, sample.event, sample.weights, sample.upper, sample.entry)
+        values = np.array([np.zeros(len(sample)) if column is None else column for column in columns])
+        return values[:, np.lexsort(values)]
+
+    return one is other or np.array_equal(rows(one), rows(other))
+
+
 def refuse_intervals(sample: Sample, purpose: str) -> None:
     if sample.upper is not None:
         raise DataError(

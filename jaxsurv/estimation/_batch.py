@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsurv._errors import DataError, warn
+from jaxsurv._options import checked_seed
 from jaxsurv.estimation._block import Estimates, estimate_block
 from jaxsurv.estimation._criteria import criterion_of
-from jaxsurv.estimation._options import checked_optimizer, checked_seed, model_to_fit
+from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._padding import lanes_in_a_call
 from jaxsurv.estimation._problem import joined
 from jaxsurv.estimation._solve import Optimizer

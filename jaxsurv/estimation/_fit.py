@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._errors import DataError, FitError, warn
+from jaxsurv._options import checked_seed
 from jaxsurv.data._sample import Sample, as_sample, sorted_rows
 from jaxsurv.estimation._block import errors
 from jaxsurv.estimation._criteria import MLE, Criterion, criterion_of
 from jaxsurv.estimation._explain import bound_note, caution, failure, rival_note
 from jaxsurv.estimation._information import row_scores
 from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
-from jaxsurv.estimation._options import checked_optimizer, checked_seed, model_to_fit
+from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._problem import Points, Problem, take
 from jaxsurv.estimation._result import Fit, Rival
 from jaxsurv.estimation._search import TIE

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -13,7 +12,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
-from jaxsurv.estimation._options import checked_level
+from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._padding import padded_length
 from jaxsurv.models._constraints import Constraint, positive
 from jaxsurv.models._law import Law
@@ -23,10 +22,6 @@ from jaxsurv.numerics._precision import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def normal_quantile(level: float) -> float:
-    return NormalDist().inv_cdf(0.5 + checked_level(level) / 2)
 
 
 def wald_bounds(

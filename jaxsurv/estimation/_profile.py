@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxsurv._errors import warn
-from jaxsurv.estimation._intervals import normal_quantile
+from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._problem import Problem
 from jaxsurv.numerics._precision import Floats
 

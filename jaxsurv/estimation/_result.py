@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxsurv._display import notebook_html
+from jaxsurv._display import for_json, notebook_html
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._criteria import MLE, criterion_of
@@ -167,19 +167,15 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values for strict JSON: a number that is not finite becomes None."""
-
-        def plain(values: dict[str, float]) -> dict[str, float | None]:
-            return {name: value if math.isfinite(value) else None for name, value in values.items()}
-
         return {
             "model": self.model.name,
             "method": self.method,
             "n": self.sample.n,
             "events": self.sample.events,
             "status": self.status,
-            "params": plain(self.params),
-            "se": plain(self.se),
-            **plain({name: getattr(self, name) for name in ("loglik", "aic", "aicc", "bic", "hqic")}),
+            "params": for_json(self.params),
+            "se": for_json(self.se),
+            **for_json({name: getattr(self, name) for name in ("loglik", "aic", "aicc", "bic", "hqic")}),
             "on_bound": list(self.on_bound),
             "rivals": [rival._asdict() for rival in self.rivals],
             "notes": list(self.notes),

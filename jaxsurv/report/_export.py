@@ -9,11 +9,11 @@ import pandas as pd
 
 from jaxsurv._display import MISSING, Column
 from jaxsurv._errors import DataError, unknown_name
+from jaxsurv._options import whole_number
 from jaxsurv.report import _text
 from jaxsurv.report._files import checked_path, write_text
 from jaxsurv.report._summaries import summary_of
 from jaxsurv.report._summary import Summary, Table
-from jaxsurv.simulation._options import whole_number
 
 FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from jaxsurv._display import Column, columns_of
-from jaxsurv.simulation._options import distinct
+from jaxsurv._options import distinct
 from jaxsurv.simulation._study import _with_errors
 
 Tone = Literal["good", "neutral", "caution", "bad"]

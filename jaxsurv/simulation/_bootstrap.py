@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxsurv import _options
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
-from jaxsurv.simulation import _options
+from jaxsurv.simulation import _limits
 from jaxsurv.simulation._devices import samples_in_a_block
 from jaxsurv.simulation._lifetimes import Lifetimes
 from jaxsurv.simulation._samples import ReverseKaplanMeier, in_time_order
@@ -34,9 +35,7 @@ def null_statistics(
     The samples are censored by the reverse Kaplan-Meier estimate of (time, event), unless a scheme is
     given. A statistic is NaN where it is undefined or its sample could not be refitted.
     """
-    replicates = _options.whole_number(
-        replicates, "The count of bootstrap replicates", 1, _options.MAX_STORED
-    )
+    replicates = _options.whole_number(replicates, "The count of bootstrap replicates", 1, _limits.MAX_STORED)
     seed, n = _options.checked_seed(seed), len(time)
     lifetimes = Lifetimes.of(distribution)
     stated = None if censoring is None else as_scheme(censoring)._rule(lifetimes, n)

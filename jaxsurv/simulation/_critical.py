@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxsurv import _options
 from jaxsurv._errors import DataError, warn
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.numerics._precision import in_float64
-from jaxsurv.simulation import _options
+from jaxsurv.simulation import _limits
 from jaxsurv.simulation._calibration import critical_value, ordered
 from jaxsurv.simulation._notes import warnings_on
 from jaxsurv.simulation._plan import STATISTIC_ONLY, plan
@@ -44,7 +45,7 @@ def critical_values(
     import pandas as pd
 
     chosen = as_test(test)
-    replicates = _options.whole_number(replicates, "replicates", 1, _options.MAX_STORED)
+    replicates = _options.whole_number(replicates, "replicates", 1, _limits.MAX_STORED)
     checked_levels = _options.checked_levels(levels)
     if min(checked_levels) * (replicates + 1) < 1:
         raise DataError(

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import jax
 
+from jaxsurv import _options
 from jaxsurv._errors import DataError
 from jaxsurv.numerics._compile import chunk_size, default_device
-from jaxsurv.simulation import _options
 
 _VALUES_IN_A_BLOCK = 1 << 19
 _MOST_SAMPLES = 4096

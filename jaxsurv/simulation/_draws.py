@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsurv._errors import DataError
+from jaxsurv._options import distinct
 from jaxsurv.estimation._status import Status
 from jaxsurv.simulation._calibration import pooled_pvalue
 from jaxsurv.simulation._checkpoint import Checkpoint
-from jaxsurv.simulation._options import distinct
 from jaxsurv.simulation._scenario import Records
 from jaxsurv.simulation._summary import Summary
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.estimation._criteria import COMPLETE_ONLY, criterion_of
 from jaxsurv.estimation._options import model_to_fit
@@ -13,7 +14,7 @@ from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.simulation import _options
+from jaxsurv.simulation import _limits
 from jaxsurv.simulation._lifetimes import Lifetimes, label
 from jaxsurv.simulation._samples import Complete
 from jaxsurv.simulation._scenario import Null, PlannedTest, Scenario
@@ -54,7 +55,7 @@ def plan(
     seed: Any,
 ) -> list[Entry]:
     truths = [_as_truth(item) for item in _options.listed(law, "law")]
-    sizes = [_options.whole_number(size, "Each n", 2, _options.MAX_SIZE) for size in _options.listed(n, "n")]
+    sizes = [_options.whole_number(size, "Each n", 2, _limits.MAX_SIZE) for size in _options.listed(n, "n")]
     schemes = [as_scheme(item) for item in _options.listed(censoring, "censoring")]
     estimators, seed = _as_methods(methods), _options.checked_seed(seed)
     checked_tests = (

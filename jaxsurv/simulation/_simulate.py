@@ -4,11 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import in_float64
-from jaxsurv.simulation import _options
+from jaxsurv.simulation import _limits
 from jaxsurv.simulation._checkpoint import Checkpoint
 from jaxsurv.simulation._draws import Draws
 from jaxsurv.simulation._lifetimes import label
@@ -72,10 +73,10 @@ def simulate(
         draws: "keep" each replicate's results, "drop" them, or leave them on "disk" in `checkpoint`.
         device: "cpu", "gpu", or some of `jax.devices()`. By default all the devices that JAX finds.
         block_size: Replicates in a block. By default it suits the device and n.
-        threads: Blocks that run at once. By default one for each core that this process may use.
+        threads: Blocks that run at once. By default it suits the cores that this process may use.
         progress: Whether to draw a bar on standard error. By default only on a terminal.
     """
-    replicates = _options.whole_number(replicates, "replicates", 1, _options.MAX_REPLICATES)
+    replicates = _options.whole_number(replicates, "replicates", 1, _limits.MAX_REPLICATES)
     checked_levels, confidence = _options.checked_levels(levels), _options.fraction(confidence, "confidence")
     entries = plan(law, n, censoring, model, methods, tests, calibration, start, seed)
     _check_draws(draws, checkpoint, replicates * sum(len(entry.scenario.methods) or 1 for entry in entries))
@@ -110,18 +111,18 @@ def _check_draws(draws: Any, checkpoint: Any, rows: int) -> None:
         raise unknown_name("value of draws=", draws, ("keep", "drop", "disk"))
     if draws == "disk" and checkpoint is None:
         raise DataError("draws='disk' leaves the draws in the checkpoint, so give checkpoint= a folder.")
-    if draws == "keep" and rows > _options.MAX_STORED:
+    if draws == "keep" and rows > _limits.MAX_STORED:
         raise DataError(
-            f"This study has {rows:,} draws, and at most {_options.MAX_STORED:,} are kept in memory. Use "
+            f"This study has {rows:,} draws, and at most {_limits.MAX_STORED:,} are kept in memory. Use "
             "draws='drop', or draws='disk' with a checkpoint."
         )
 
 
 def _check_pools(entry: Entry, replicates: int) -> None:
     pooled = any(planned.calibration == "pooled" for planned in entry.scenario.tests)
-    if pooled and replicates > _options.MAX_STORED:
+    if pooled and replicates > _limits.MAX_STORED:
         raise DataError(
-            f"Pooled calibration holds its draws in memory, so it takes at most {_options.MAX_STORED:,} "
+            f"Pooled calibration holds its draws in memory, so it takes at most {_limits.MAX_STORED:,} "
             "replicates. Use fewer, or give calibration a count of bootstrap draws."
         )
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from jaxsurv._display import notebook_html
+from jaxsurv._display import for_json, notebook_html
 from jaxsurv._errors import DataError
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.simulation._draws import Draws
@@ -70,7 +70,7 @@ class Study:
             "replicates": self.replicates,
             "seed": self.seed,
             "confidence": self.confidence,
-            **{name: _rows(table) for name, table in tables.items()},
+            **{name: for_json(table.to_dict("records")) for name, table in tables.items()},
             "notes": list(self.notes),
         }
 
@@ -116,16 +116,6 @@ class Study:
             shown[f"{100 * level:g}%"] = _with_errors(rows["rejection_rate"], rows["mcse"])
         shown["undefined"] = firsts["undefined"]
         return str(shown.to_string(index=False))
-
-
-def _rows(table: "pd.DataFrame") -> list[dict[str, Any]]:
-    return [
-        {
-            name: None if isinstance(value, float) and not math.isfinite(value) else value
-            for name, value in row.items()
-        }
-        for row in table.to_dict("records")
-    ]
 
 
 def _number(value: float, style: str) -> str:

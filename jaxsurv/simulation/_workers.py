@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from jaxsurv import _options
 from jaxsurv._errors import DataError, warn
 from jaxsurv._version import __version__
 from jaxsurv.numerics._compile import thread_count
 from jaxsurv.numerics._precision import in_float64
-from jaxsurv.simulation import _options
 from jaxsurv.simulation._devices import Place
 
 K = TypeVar("K")

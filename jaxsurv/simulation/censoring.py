@@ -6,9 +6,10 @@ A `share` is always the share of units that is censored.
 import math
 from collections.abc import Sequence
 
+from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.models._distribution import Distribution
-from jaxsurv.simulation import _options, _schemes
+from jaxsurv.simulation import _limits, _schemes
 from jaxsurv.simulation._schemes import Scheme
 
 __all__ = ["Scheme", "hybrid", "none", "progressive", "random", "type1", "type2"]
@@ -58,7 +59,7 @@ def progressive(removals: Sequence[int]) -> Scheme:
     """
     counts = _options.listed(removals, "removals")
     return _schemes.Progressive(
-        tuple(_options.whole_number(count, "Each of removals", 0, _options.MAX_SIZE) for count in counts)
+        tuple(_options.whole_number(count, "Each of removals", 0, _limits.MAX_SIZE) for count in counts)
     )
 
 
@@ -75,4 +76,4 @@ def hybrid(time: float, failures: int, *, stop: str = "first") -> Scheme:
 
 
 def _count_of_failures(failures: int | None) -> int:
-    return _options.whole_number(failures, "The count of failures", 1, _options.MAX_SIZE)
+    return _options.whole_number(failures, "The count of failures", 1, _limits.MAX_SIZE)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from jaxsurv._display import notebook_html
+from jaxsurv._display import for_json, notebook_html
 from jaxsurv._errors import unknown_name
 from jaxsurv.models._model import Model
 
@@ -161,7 +161,7 @@ class Verification:
             "ok": self.ok,
             "counts": self.counts,
             "notes": list(self.notes),
-            "checks": [_plain(dataclasses.asdict(check)) for check in self.checks],
+            "checks": [for_json(dataclasses.asdict(check)) for check in self.checks],
         }
 
     def __repr__(self) -> str:
@@ -189,11 +189,3 @@ def _wrapped(text: str, indent: int) -> str:
 
 
 _WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._errors import DataError, FitError
+from jaxsurv._options import checked_seed
 from jaxsurv.data._sample import Sample, as_sample
 from jaxsurv.estimation._fit import fit
-from jaxsurv.estimation._options import checked_seed
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._formula import TextTails
 from jaxsurv.models._model import Model

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
+from jaxsurv._options import checked_level
 from jaxsurv.data._nonparametric import kaplan_meier
 from jaxsurv.data._sample import Sample, refuse_intervals
-from jaxsurv.estimation._options import checked_level
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.report._plots._series import (
     Series,

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
+from jaxsurv._options import normal_quantile
 from jaxsurv.data._nonparametric import kaplan_meier, total_time_on_test
 from jaxsurv.data._sample import refuse_intervals
-from jaxsurv.estimation._intervals import normal_quantile
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.report._plots._series import Series, long_tailed, series_of, thinned, with_unit

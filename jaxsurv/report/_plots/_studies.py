@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._intervals import normal_quantile
+from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._status import Status, succeeded
 from jaxsurv.report._plots._style import GUIDE, axes, finish, next_style, plain
 from jaxsurv.simulation._lifetimes import label

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from jaxsurv._errors import DataError, FitError
+from jaxsurv._options import distinct
 from jaxsurv.assessment import GoodnessOfFit
 from jaxsurv.data._checks import is_instance
 from jaxsurv.estimation import Fit
@@ -15,7 +16,6 @@ from jaxsurv.report import plot
 from jaxsurv.report._summaries import _comparison, _fits, _study, _verification
 from jaxsurv.report._summary import Picture, Summary, Table, Verdict, merged
 from jaxsurv.simulation import Study
-from jaxsurv.simulation._options import distinct
 
 _MOST_GROUPS_DRAWN = 8
 

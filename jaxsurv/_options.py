@@ -1,16 +1,12 @@
-"""Checks of the numbers and lists that a study takes."""
+"""Checks of the numbers and lists that entry points take. It imports no layer."""
 
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
+from statistics import NormalDist
 from typing import Any
 
 from jaxsurv._errors import DataError
-
-MAX_REPLICATES = 10**9
-MAX_SIZE = 10**6
-MAX_STORED = 20_000_000
-"""The most results of single replicates that are held in memory."""
 
 
 def _number(value: Any) -> float:
@@ -38,6 +34,17 @@ def fraction(value: Any, name: str, *, allow_zero: bool = False) -> float:
     if not (0 < number < 1 or (allow_zero and number == 0)):
         raise DataError(f"{name} must be a number between 0 and 1 (0.25 for 25%), not {value!r:.60}.")
     return float(number)
+
+
+def checked_level(level: Any) -> float:
+    if not 0 < (number := _number(level)) < 1:
+        raise DataError(f"level must be a number between 0 and 1, such as 0.95, not {level!r:.60}.")
+    return float(number)
+
+
+def normal_quantile(level: Any) -> float:
+    """The half-width, in standard errors, of a normal interval at a user's `level`."""
+    return -NormalDist().inv_cdf((1 - checked_level(level)) / 2)
 
 
 def positive_time(value: Any, name: str) -> float:
