@@ -88,7 +88,8 @@ def _trusted_step(point: _Point, radius: Array, lower: Array, upper: Array, has_
     pull = jnp.where(box.allows(point.x, -point.gradient), point.gradient, 0)
     enough = jnp.linalg.norm(pull) / radius + jnp.sum(jnp.abs(point.hessian))
     # The lowest rung damps little enough to take a full step along a flat direction.
-    least = 1e-15 * jnp.min(jnp.abs(diagonal(point.hessian))) + 1e-9 * jnp.linalg.norm(pull) / radius + 1e-300
+    least = 1e-15 * jnp.min(jnp.abs(diagonal(point.hessian))) + 1e-9 * jnp.linalg.norm(pull) / radius
+    least += 1e8 * jnp.finfo(least.dtype).tiny
     identity = jnp.eye(point.x.size, dtype=point.x.dtype)
 
     def attempt(damping: Array) -> tuple[Array, Array]:
