@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 from numpy.typing import NDArray
 
 from jaxsurv.numerics._quick.lanes import on_grid, on_lanes
@@ -159,13 +160,57 @@ class Iteration(NamedTuple):
 
 
 def until_done(iteration: Callable[..., Iteration], chunk: int, wanted: Array, *columns: Any) -> Any:
-    """As `each_lane`, for lanes that need different counts of steps.
-
-    On an accelerator each test of a loop waits on the host. So there is one loop, whose turn gathers the
-    lanes that are still running and gives them a fixed count of steps.
-    """
-    if tuning() != ACCELERATOR:
+    """As `each_lane`, for lanes that need different counts of steps. None waits for a slower one."""
+    if tuning() == ACCELERATOR:
+        return _gathered(iteration, wanted, *columns)
+    if tuning() == QUICK or chunk == 1 or wanted.size <= chunk:
         return each_lane(lambda *lane: iteration(*lane).run(), chunk, wanted, *columns)
+    return _refilled(iteration, chunk, wanted, *columns)
+
+
+def _refilled(iteration: Callable[..., Iteration], chunk: int, wanted: Array, *columns: Any) -> Any:
+    """A CPU steps `chunk` lanes at a time, and the next in the queue takes the seat of one that is done."""
+    queue, used, count = _argsort(~wanted), jnp.sum(wanted), wanted.size
+    begin = jax.jit(jax.vmap(lambda *lane: iteration(*lane).first))
+
+    def outcome(state: Any, *lane: Any) -> tuple[Array, Callable[[Array], Any]]:
+        # A store costs as much for one number as for all of a lane's, so they are stored as one vector.
+        return ravel_pytree(iteration(*lane).finish(state))
+
+    def step(state: Any, *lane: Any) -> tuple[Any, Array]:
+        state = iteration(*lane).advance(state)
+        return state, outcome(state, *lane)[0]
+
+    def turn(loop: tuple[Array, Array, Any, Array]) -> tuple[Array, Array, Any, Array]:
+        places, called, states, results = loop
+        empty = ~states.running
+        places = jnp.where(empty, called + jnp.sum(np.tri(chunk, k=-1, dtype=bool) & empty, axis=1), places)
+        # Without the barrier, each loop over the rows would gather them again.
+        lanes = lax.optimization_barrier(lanes_of(columns, lanes_of(queue, lax.min(places, used - 1))))
+        states, found = jax.vmap(step)(select(empty, begin(*lanes), states), *lanes)
+
+        def store(seat: Array, results: Array) -> Any:
+            return lax.dynamic_update_index_in_dim(results, found[seat], places[seat], 0)
+
+        # Not a scatter: XLA's newer emitters take a loop with one for small, and do not vectorise it.
+        results = lax.fori_loop(0, chunk, store, results)
+        states = states._replace(running=states.running & (places < used))
+        return places, called + jnp.sum(empty), states, results
+
+    lanes = jax.tree.map(lambda array: array[:chunk], columns)
+    states = begin(*lanes)._replace(running=jnp.zeros(chunk, bool))
+    vector, unravel = outcome(*jax.tree.map(lambda array: array[0], (states, *lanes)))
+    # Seats that stay empty at the end store their results beyond those of the queue.
+    first = jnp.zeros(chunk, used.dtype), 0 * used, states, jnp.zeros((count + 1, vector.size), vector.dtype)
+    results = lax.while_loop(lambda loop: (loop[1] < used) | loop[2].running.any(), turn, first)[3]
+    return jax.vmap(unravel)(lanes_of(results, _argsort(queue)))
+
+
+def _gathered(iteration: Callable[..., Iteration], wanted: Array, *columns: Any) -> Any:
+    """On an accelerator each test of a loop waits on the host.
+
+    So there is one loop, whose turn gathers the lanes that are still running and gives them a few steps.
+    """
     count = wanted.size
     values = max(array.size for array in jax.tree.leaves(columns)) // count
     width = min(count, max(count // 8, power_below(_VALUES_IN_A_TURN // values)))

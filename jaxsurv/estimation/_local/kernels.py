@@ -159,10 +159,10 @@ def first_pass(
     def narrowed(array: Array) -> Array:
         return array.astype(dtype) if jnp.issubdtype(array.dtype, jnp.floating) else array
 
-    design = jax.tree.map(narrowed, design)
+    rows, design = jax.tree.map(narrowed, (rows, design))
 
     def iteration(rows: Any, lane: Lanes) -> Iteration:
-        rows, (x, anchors, lower, upper) = jax.tree.map(narrowed, (rows, lane))
+        x, anchors, lower, upper = jax.tree.map(narrowed, lane)
         objective = _objective(spec, rows, anchors, not spec.criterion.is_likelihood, design)
         box = Box(lower, upper) if spec.has_closed_ends else None
         rule = optimizer or barzilai_borwein_steps()
