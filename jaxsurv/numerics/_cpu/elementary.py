@@ -1,8 +1,8 @@
-"""exp, expm1, log, log1p and 1 / x as plain arithmetic, good to a few units in the last place.
+"""exp, expm1, log and log1p as plain arithmetic, good to a few units in the last place.
 
 XLA's CPU backend calls a scalar routine for most of these in float64, which keeps a whole loop from
-being vectorised, and it ends a loop at each division. Like that backend, they treat subnormal numbers as
-zero. They have no derivatives: `accelerated` puts them in after differentiation.
+being vectorised. Like that backend, they treat subnormal numbers as zero. They have no derivatives:
+`accelerated` puts them in after differentiation.
 """
 
 import math
@@ -16,8 +16,6 @@ _LOG2_HEAD = {32: 0.693359375, 64: 0.6931471803691238}
 _LOG2_TAIL = {32: -2.1219444005469057e-4, 64: 1.9082149292705877e-10}
 _EXP_TERMS = {32: 7, 64: 13}
 _ATANH_TERMS = {32: 4, 64: 9}
-# Subtracting a number's bits from these gives its reciprocal to about 5%.
-_RECIPROCAL_BITS = {32: 0x7EF311C7, 64: 0x7FDE623822FC16E6}
 
 
 def _polynomial(x: Array, coefficients: Sequence[float]) -> Array:
@@ -31,26 +29,6 @@ def _polynomial(x: Array, coefficients: Sequence[float]) -> Array:
         return total
 
     return chain(coefficients[0::2]) + x * chain(coefficients[1::2])
-
-
-def _guess_reciprocal(x: Array) -> Array:
-    bits = jnp.finfo(x.dtype).bits
-    return lax.bitcast_convert_type(
-        _RECIPROCAL_BITS[bits] - lax.bitcast_convert_type(x, f"int{bits}"), x.dtype
-    )
-
-
-def _ordinary_reciprocal(x: Array) -> Array:
-    y = _guess_reciprocal(x)
-    for _ in range(2):
-        miss = 1.0 - x * y
-        y = y + y * (miss + miss * miss)
-    return y + y * (1.0 - x * y) if jnp.finfo(x.dtype).bits == 64 else y
-
-
-def reciprocal(x: Array) -> Array:
-    nonzero = jnp.where(jnp.abs(x) > float(jnp.finfo(x.dtype).max) / 8, 0.0, _ordinary_reciprocal(x))
-    return jnp.where(x == 0, _guess_reciprocal(x) * jnp.inf, nonzero)
 
 
 def _reduced_exp(x: Array) -> tuple[Array, Array]:
@@ -83,7 +61,8 @@ def log(x: Array) -> Array:
     root_half = lax.bitcast_convert_type(jnp.asarray(math.sqrt(0.5), x.dtype), integer)
     exponent = (bits - root_half) >> info.nmant
     f = lax.bitcast_convert_type(bits - (exponent << info.nmant), x.dtype) - 1.0
-    s = f * _ordinary_reciprocal(f + 2.0)
+    # XLA gives a loop of its own to a quotient that is used twice, but not to this product.
+    s = f * (1.0 / (f + 2.0))
     series = [2 / (2 * power + 1) for power in range(1, _ATANH_TERMS[info.bits] + 1)]
     square = s * s
     near_one = f - s * (f - square * _polynomial(square, series))

@@ -20,7 +20,7 @@ _RECIPES = {
     **{name: getattr(elementary, name) for name in _WRITTEN_OUT},
     "power_of_exp": lambda exponent, power: jnp.exp(power * exponent),
     # Derivatives divide by the same few values again and again; this way they share one division.
-    "div": lambda numerator, denominator: numerator * elementary.reciprocal(denominator),
+    "div": lambda numerator, denominator: numerator * (1.0 / denominator),
 }
 
 
