@@ -1,7 +1,7 @@
 """Kernels: which route a call takes, and the bounded cache of what has been traced or compiled.
 
 Small work takes the quick route, which compiles nothing. Once a kernel has spent about as long there as its
-compilation would take, it is compiled, so no use of it costs more than twice the better choice.
+compilation would take, it is compiled, so no use of it costs much more than the better choice.
 """
 
 import functools
@@ -37,6 +37,8 @@ MOST_KERNELS = 160
 """A compiled kernel holds megabytes, and about 100 of the 65,530 memory maps that Linux allows a process."""
 
 _SECONDS_TO_COMPILE, _MORE_FOR_A_CALL = 0.1, 2e-3
+_RUNS_OF_ONE_SEARCH = 32
+"""Until then a kernel may be near the end of its only job, and it gets twice the time."""
 
 _ahead: ContextVar[Executor | None] = ContextVar("ahead", default=None)
 
@@ -57,8 +59,10 @@ class _Entry:
     def may_be_quick(self) -> bool:
         if self.jitted is not None or self._needs_compiler:
             return False
-        meter = self.quick and self.quick.meter
-        return not meter or meter.seconds < _SECONDS_TO_COMPILE + _MORE_FOR_A_CALL * meter.calls
+        if (quick := self.quick) is None:
+            return True
+        cost = _SECONDS_TO_COMPILE + _MORE_FOR_A_CALL * quick.meter.calls
+        return quick.meter.seconds < cost * (2 if quick.meter.runs < _RUNS_OF_ONE_SEARCH else 1)
 
     def interpreted(self, function: Callable[..., Any], *arguments: Any) -> Interpreted | None:
         with self._lock:

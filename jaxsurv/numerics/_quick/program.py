@@ -34,6 +34,7 @@ class Meter:
 
     calls: int = 0
     seconds: float = 0.0
+    runs: int = 0
 
 
 @dataclass(frozen=True)
@@ -182,6 +183,7 @@ class Interpreted:
         arguments = [
             np.asarray(leaf, dtype)[..., None] for leaf, dtype in zip(leaves, self._dtypes, strict=True)
         ]
+        self.meter.runs += 1
         with np.errstate(all="ignore"):
             results = self._program(*arguments)
         # A result may be one of the program's constants or the caller's arguments, so it is copied.
