@@ -2,16 +2,18 @@
 
     python -m benchmarks.repeated_fit
 
-The slowest repeat is the one that compiles the main kernel. The times before and after it are medians.
+JAX says which fits compiled something. The repeats before the first of those, and the last ten, give medians.
 """
 
 from functools import partial
-from statistics import median
+
+import jax
+import numpy as np
 
 import jaxsurv as js
 from benchmarks._timing import seconds
 
-REPEATS = 60
+REPEATS = 40
 LAWS = {
     "weibull": "weibull",
     "lognormal": "lognormal",
@@ -21,16 +23,25 @@ LAWS = {
 
 
 def main():
-    sample = js.datasets.load("carbon_fibre")
-    print("| law | first fit, s | quick repeats | each, ms | compiling, s | each after that, ms | ratio |")
+    sample, events = js.datasets.load("carbon_fibre"), []
+    jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: events.append(event))
+
+    def timed(law):
+        events.clear()
+        taken = seconds(partial(js.fit, law, sample))
+        return taken, any(event.endswith("backend_compile_duration") for event in events)
+
+    print(
+        "| law | first fit, s | quick repeats | each, ms | the fit that compiles, s | each after that, ms |"
+    )
     for name, law in LAWS.items():
-        first, *times = (seconds(partial(js.fit, law, sample)) for _ in range(REPEATS))
-        slowest = times.index(max(times))
-        quick, later = median(times[:slowest]), median(times[-10:])
+        times, compiled = map(np.array, zip(*(timed(law) for _ in range(REPEATS)), strict=True))
+        turn = np.flatnonzero(np.append(compiled, True))[0]
+        quick = f"{np.median(times[1:turn]) * 1e3:.0f}" if turn > 1 else ""
+        wait = f"{times[turn]:.1f}" if turn < REPEATS else ""
+        later = np.median(times[-10:]) * 1e3
         print(
-            f"| {name} | {first:.2f} | {slowest} | {quick * 1e3:.0f} | {times[slowest]:.1f} "
-            f"| {later * 1e3:.0f} | {quick / later:.1f} |",
-            flush=True,
+            f"| {name} | {times[0]:.2f} | {max(turn - 1, 0)} | {quick} | {wait} | {later:.0f} |", flush=True
         )
 
 

@@ -3,8 +3,8 @@
     python -m benchmarks.yardstick [--cores 1]
 
 The work is 20,000 samples of 150 from bxw(1.5, 0.7), about 24% censored, started at the truth. The law is
-given three ways, and once with no start. Each rate is the best of five rounds, after compilation.
-SciPy and C use one core. A fit counts only when its log-likelihood is within 1e-6 of C's.
+given three ways, and once with no start on a tenth of the samples. Each rate is the best of five rounds,
+after compilation. SciPy and C use one core. A fit counts only when its log-likelihood is within 1e-6 of C's.
 Needs Linux and gcc.
 """
 
@@ -44,7 +44,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         fitters = {"SciPy": by_hand.with_scipy, "C": by_hand.build_c(folder)}
     fitters |= {name: partial(with_jaxsurv, model) for name, model in laws().items()}
-    fitters["no start"] = lambda times, events: js.fit_many("bxw", times, events).loglik
+    fitters["no start"] = lambda times, events: js.fit_many("bxw", times[:2048], events[:2048]).loglik
     samples = by_hand.draw(0)
     jobs = {name: partial(fitter, *samples) for name, fitter in fitters.items()}
     logliks = {name: job() for name, job in jobs.items()}
