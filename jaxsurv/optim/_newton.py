@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxsurv.numerics._linear import diagonal, times
+from jaxsurv.numerics._tuning import QUICK, tuning
 from jaxsurv.optim._box import Box, descent
 from jaxsurv.optim._interface import Steps
 
@@ -20,6 +22,15 @@ class _Point(NamedTuple):
     value: Array
     gradient: Array
     hessian: Array
+
+
+class _Bracket(NamedTuple):
+    """Logarithms of a damping that is too weak and of one that suffices, and the step of the latter."""
+
+    low: Array
+    high: Array
+    step: Array
+    rounds: Array
 
 
 class NewtonState(NamedTuple):
@@ -74,15 +85,17 @@ def damped_newton() -> Steps:
 
         origin = jax.tree.map(lambda new, old: jnp.where(accepted | recover, new, old), here, base)
         reach = jnp.where(recover, 0.25 * length, radius)
-        step = _trusted_step(origin, reach, box.lower, box.upper, box.has_walls)
+        step = _trusted_step(origin, reach, box.lower, box.upper, box.has_walls, tuning() == QUICK)
         base = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), here, base)
         return origin.x - params + step, NewtonState(base, radius, recover)
 
     return Steps(init, update)
 
 
-@functools.partial(jax.jit, static_argnames="has_walls")  # So that laws share one trace of it.
-def _trusted_step(point: _Point, radius: Array, lower: Array, upper: Array, has_walls: bool) -> Array:
+@functools.partial(jax.jit, static_argnames=("has_walls", "quick"))  # So that laws share one trace of it.
+def _trusted_step(
+    point: _Point, radius: Array, lower: Array, upper: Array, has_walls: bool, quick: bool
+) -> Array:
     """The least damped step that fits the radius, from a ladder of dampings that are solved side by side."""
     box = Box(lower, upper, has_walls)
     pull = jnp.where(box.allows(point.x, -point.gradient), point.gradient, 0)
@@ -96,13 +109,21 @@ def _trusted_step(point: _Point, radius: Array, lower: Array, upper: Array, has_
         step, definite = descent(point.x, point.gradient, point.hessian + damping * identity, box)
         return step, definite & (jnp.linalg.norm(step) <= radius)
 
-    def narrow(_: int, search: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        low, high, _step = search
-        rungs = jnp.linspace(low, high, _DAMPINGS)
+    def narrow(search: _Bracket) -> _Bracket:
+        share = np.linspace(0, 1, _DAMPINGS, dtype=point.x.dtype)
+        rungs = search.low * (1 - share) + search.high * share
         steps, fits = jax.vmap(attempt)(jnp.exp(rungs))
-        first = jnp.argmax(fits | (jnp.arange(_DAMPINGS) == _DAMPINGS - 1))
-        return rungs[jnp.maximum(first - 1, 0)], rungs[first], steps[first]
+        first = lax.argmax(fits | (share == 1), 0, jnp.int32)
+        pick = functools.partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+        below = lax.max(first - 1, np.int32(0))
+        return _Bracket(pick(rungs, below), pick(rungs, first), pick(steps, first), search.rounds + 1)
 
-    step = jax.lax.fori_loop(0, 2, narrow, (jnp.log(least), jnp.log(2 * enough + least), point.x))[2]
-    step = jnp.where(jnp.isfinite(step), step, 0.0)
-    return box.shorten(point.x, step)
+    found = _Bracket(jnp.log(least), jnp.log(2 * enough + least), jnp.zeros_like(point.x), jnp.int32(0))
+    if quick:
+        # When the lowest rung fits, a second round has nothing to narrow. Compiled lanes could not skip it.
+        found = lax.while_loop(
+            lambda search: (search.rounds < 2) & (search.low != search.high), narrow, found
+        )
+    else:
+        found = lax.fori_loop(0, 2, lambda _, search: narrow(search), found)
+    return box.shorten(point.x, jnp.where(jnp.isfinite(found.step), found.step, 0.0))
