@@ -178,6 +178,17 @@ def test_large_work_is_compiled_and_so_is_small_work_that_goes_on():
     assert kinds[0] and not kinds[-1] and kinds == sorted(kinds, reverse=True)
 
 
+def test_a_first_search_may_overrun_the_cost_of_compiling():
+    def halved(x):
+        for _ in range(20):
+            x = x / 2
+        return x
+
+    # By its counts this kernel would be compiled after 27 runs, and with twice the time after 54.
+    run = kernel(halved)
+    assert [type(run(np.ones(SMALL_WORK))) is np.ndarray for _ in range(33)] == [True] * 32 + [False]
+
+
 @pytest.fixture
 def compilations():
     seen = []
