@@ -16,7 +16,7 @@ from benchmarks._timing import seconds
 REPEATS = 40
 LAWS = {
     "weibull": "weibull",
-    "lognormal": "lognormal",
+    "gamma": "gamma",
     "tgle": "tgle",
     "typed": js.formula(cdf="1 - (1 + b*t^a/(b + 1))*exp(-b*t^a)"),
 }

@@ -68,12 +68,20 @@ _FULL_NAMES = {
     "bxii_ir": "burr_xii_inverse_rayleigh",
     "tgle": "transmuted_generalized_linear_exponential",
 }
+_LOG_CONCAVE = (
+    # log T has a log-concave density with a location m and a scale s. The parameters are m/s and 1/s.
+    *("weibull", "inverse_weibull", "lognormal", "loglogistic", "inverse_rayleigh"),
+    # The hazard is linear in the parameters.
+    *("exponential", "rayleigh", "linear_exponential", "linear_failure_rate", "makeham"),
+)
 _LAWS = {law.name: law for law in _LAW_TEXTS}
 _LAWS |= {full: _LAWS[short] for short, full in _FULL_NAMES.items()}
 _GENERATORS = {generator.name: generator for generator in _GENERATOR_TEXTS}
 # In every process these compute the same, so their kernels can be kept on disk under their names.
 for _model in _LAW_TEXTS:
     _model._law.known_by(_model.name)
+for _name in _LOG_CONCAVE:
+    object.__setattr__(_LAWS[_name]._law, "log_concave", True)
 for _generator in _GENERATOR_TEXTS:
     _generator._token = _generator.name
 

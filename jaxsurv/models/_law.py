@@ -50,6 +50,8 @@ class Law:
             a spike, such a limit does not displace a regular maximum.
         token: The law's identity. It survives pickling, so a worker compiles a law once.
         recipe: What it computes, if that is known. Laws with one recipe share their kernels.
+        log_concave: In some parameters, the log of the density and of the chance of any interval are concave.
+            A law that is made from this one does not inherit that.
     """
 
     name: str
@@ -64,6 +66,7 @@ class Law:
     has_cliffs: bool = False
     token: str = field(default_factory=lambda: uuid.uuid4().hex, init=False, repr=False)
     recipe: Any = field(default=None, init=False, repr=False)
+    log_concave: bool = field(default=False, init=False, repr=False)
 
     def __hash__(self) -> int:
         return hash(self.token)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._local.climb import NEWTON_STEPS, TIE
 from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, take
@@ -41,11 +42,18 @@ def ranks(history: SearchHistory, eligible: Flags) -> Indices:
     return places
 
 
+def _may_rise(problem: Problem, history: SearchHistory) -> Flags:
+    """For each lane, whether its sample may have another maximum. A concave log-likelihood has only one."""
+    rows, concave = problem.rows, problem.law.log_concave and problem.criterion is MLE
+    concave = concave and rows.log_entry is None and rows.log_truncation is None
+    return ~np.isin(history.samples, history.samples[history.points.well_conditioned & concave])
+
+
 def persevere(problem: Problem, history: SearchHistory) -> None:
     """Give the highest lanes that ran out of steps a long run: their maximum may be far, or missing."""
     points, limit = history.points, NEWTON_STEPS
     for _ in range(_LONG_RUNS):
-        climbing = ~points.regular & (points.steps >= limit)
+        climbing = ~points.regular & (points.steps >= limit) & _may_rise(problem, history)
         problem.resume(history.samples, points, climbing & (ranks(history, climbing) < 4), _LONG_RUN_STEPS)
         limit = _LONG_RUN_STEPS
 
@@ -57,6 +65,7 @@ def excursions(problem: Problem, history: SearchHistory, first: int | None = Non
     `first` keeps the excursions to so many of the coordinates.
     """
     leaders = (ranks(history, history.points.regular) == 0) & np.isfinite(history.points.value)
+    leaders &= _may_rise(problem, history)
     axes = np.eye(history.points.x.shape[1], dtype=bool)[:first]
     size = len(axes)
     samples = np.repeat(history.samples[leaders], 2 * size)
