@@ -123,6 +123,39 @@ def test_a_cluster_with_another_jax_gets_no_work_and_a_restart_is_explained(tmp_
             js.simulate(EXPONENTIAL, 20, 10**6, methods=[], tests=["rnbu"], **options)
 
 
+@pytest.mark.parametrize("loss", ["restart in transit", "restart in transit, executor", "client", "cluster"])
+def test_a_cluster_that_goes_away_stops_the_study_with_a_message(loss, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp",
+            local_directory=tmp_path,
+            **LOOPBACK,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False, timeout=2) as client,
+    ):
+        executor, gather = client.get_executor() if "executor" in loss else client, client._gather
+
+        def restart_first(*arguments, **named):
+            client._handle_restart()
+            return gather(*arguments, **named)
+
+        if "restart" in loss:
+            monkeypatch.setattr(client, "_gather", restart_first)
+        else:
+            monkeypatch.setattr(
+                Checkpoint, "save", lambda *_: (client if loss == "client" else cluster).close()
+            )
+        options = {"executor": executor, "block_size": 40, "checkpoint": tmp_path / "run"}
+        with pytest.raises(js.DataError, match="restarted or closed"):
+            js.simulate(EXPONENTIAL, 20, 4000, methods=[], tests=["rnbu"], **options)
+    with pytest.raises(js.DataError, match="Open a new one"):
+        js.simulate(EXPONENTIAL, 20, 40, executor=executor)
+
+
 def test_local_workers_get_one_gpu_each_and_claim_no_memory_in_advance(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(os, "environ", {"CUDA_VISIBLE_DEVICES": "3, 5"})

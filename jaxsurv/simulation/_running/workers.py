@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -85,8 +85,19 @@ class Workers(ExitStack):
         self.remote = executor is not None and not isinstance(executor, ThreadPoolExecutor)
         self.place = Place.of(device, values, here=not self.remote)
         self._client = executor if hasattr(executor, "get_executor") else None
-        self._executor = self._own_pool(threads) if executor is None else self._adapted(executor)
-        self._count = getattr(self._executor, "_max_workers", None) or thread_count()
+        pool: Any = self._own_pool(threads) if executor is None else self._adapted(executor)
+        self._count = getattr(pool, "_max_workers", None) or thread_count()
+        # Unlike a client's future, one of Dask's executor hangs if the cluster goes as its result travels.
+        self._dask = pool._client if type(pool).__module__ == "distributed.cfexecutor" else None
+        self._submit: Callable[..., Future[Any]] = (
+            pool.submit
+            if self._dask is None
+            else partial(self._dask.submit, **pool._kwargs | {"pure": False})
+        )
+        if self._has_lost_its_cluster:
+            raise DataError(
+                "The Dask client given as executor= is closed, or has no scheduler. Open a new one."
+            )
         self._counted_at, self._turn = -np.inf, 0
         self._packed: tuple[Any, bytes] = None, b""
         self._versions = _versions(pkgutil.resolve_name)
@@ -100,34 +111,45 @@ class Workers(ExitStack):
             self._count, self._counted_at = max(sum(self._client.nthreads().values()), 1), time.monotonic()
         return int(self._count)
 
+    @property
+    def _has_lost_its_cluster(self) -> bool:
+        return self._dask is not None and self._dask.status != "running"
+
     def submit(self, job: Job[R], first: int, size: int) -> Future[R]:
         self._turn += 1
         if not self.remote:
-            return self._executor.submit(_run, job, self.place, self._turn - 1, first, size)
+            return self._submit(_run, job, self.place, self._turn - 1, first, size)
         arguments = self._versions, self._payload(job), self.place, self._turn - 1, first, size
-        return self._executor.submit(jaxsurv_block, *arguments)
+        return self._submit(jaxsurv_block, *arguments)
 
     def in_order(self, futures: Iterable[tuple[K, Future[R]]]) -> Iterator[tuple[K, R]]:
         """The results of `futures`, which is read only a few blocks a worker ahead."""
         pending: deque[tuple[K, Future[R]]] = deque()
-        self.callback(lambda: [future.cancel() for _, future in pending])
+        self.callback(self._cancel, pending)
 
         def oldest() -> tuple[K, R]:
-            try:
-                result = pending[0][1].result()
-            except CancelledError:
-                raise DataError(
-                    "The executor cancelled the study's blocks: its cluster was restarted or closed. Run the "
-                    "study again; with checkpoint= it resumes from the blocks that had finished."
-                ) from None
+            result = pending[0][1].result()
             return pending.popleft()[0], result
 
-        for item in futures:
-            pending.append(item)
-            while pending and (len(pending) >= _BLOCKS_A_WORKER * self.count or pending[0][1].done()):
+        try:
+            for item in futures:
+                pending.append(item)
+                while pending and (len(pending) >= _BLOCKS_A_WORKER * self.count or pending[0][1].done()):
+                    yield oldest()
+            while pending:
                 yield oldest()
-        while pending:
-            yield oldest()
+        except Exception as error:
+            if not (isinstance(error, CancelledError) or self._has_lost_its_cluster):
+                raise
+            raise DataError(
+                "The executor cancelled the study's blocks: its cluster was restarted or closed. Run the "
+                "study again; with checkpoint= it resumes from the blocks that had finished."
+            ) from None
+
+    def _cancel(self, pending: Iterable[tuple[Any, Future[Any]]]) -> None:
+        for _, future in pending:
+            if not self._has_lost_its_cluster:
+                future.cancel()
 
     def _check_cluster(self, client: Any) -> None:
         """Before any work is sent, and by the standard library alone, which every worker can load.
@@ -155,7 +177,7 @@ class Workers(ExitStack):
 
     def _adapted(self, executor: Any) -> Executor:
         if self._client is not None:
-            executor = self._client.get_executor(pure=False)
+            executor = self._client.get_executor()
         if not isinstance(executor, Executor):
             raise DataError(
                 f"executor must be a concurrent.futures executor or a Dask Client, not {executor!r:.80}."
