@@ -19,7 +19,7 @@ from jaxsurv.estimation._search.solver import Optimizer
 from jaxsurv.estimation._status import Status, labels, succeeded
 from jaxsurv.models._model import Model, law_of, vector_of
 from jaxsurv.numerics._batching import padded_length
-from jaxsurv.numerics._devices import Place, Room, even_share, side_by_side
+from jaxsurv.numerics._devices import Place, Room, side_by_side
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ def fit_many(
     )
     room = Room(padded_length(times.shape[1], batch=True), bulk_of(law_of(model), criterion_of(method)))
     options: dict[str, Any] = {"method": method, "optimizer": optimizer, "seed": seed, "room": room}
-    size = even_share(len(times), room.usual(place.wide))
+    size = room.block_size(len(times), place.threads(), place.wide)
 
     @in_float64
     def run(turn: int) -> Estimates:

@@ -24,7 +24,7 @@ IN_FLIGHT = 2
 FEWEST_LANES = 64
 """An accelerator runs this many in the time of one, and each count of lanes is compiled anew."""
 
-_CPU_VALUES, _CPU_LANES = 1 << 19, 4096
+_CPU_VALUES, _CPU_LANES = 1 << 20, 4096
 _ACCELERATOR_VALUES = 1 << 22
 _BYTES_A_VALUE = 400
 """The most memory that the CUDA compiler asks for, for one observation of a light job."""
@@ -142,6 +142,11 @@ class Room:
         if wide:
             return power_below(int(_ACCELERATOR_VALUES / self._bulk) // self._length)
         return min(_CPU_LANES, power_below(_CPU_VALUES // self._length))
+
+    def block_size(self, count: int, workers: int, wide: bool) -> int:
+        """The size of the equal blocks of `count` items. A CPU's shrink until each worker has a few."""
+        usual = self.usual(wide)
+        return even_share(count, usual if wide else min(usual, max(usual // 2, count // (4 * workers), 1)))
 
     @property
     def capacity(self) -> int:
