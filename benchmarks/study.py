@@ -1,11 +1,12 @@
 """Time a whole study beside its fits alone, and on two cores beside one.
 
-    python -m benchmarks.study [--replicates 65536] [--rounds 5]
+    python -m benchmarks.study [--replicates 65536] [--rounds 11]
 
 The study draws, censors, fits, takes standard errors and runs one hazard test, at n = 150. The law is bxw,
-built in and as a user would write it. Each figure is the best of several interleaved rounds, after
-compilation. Two separate processes, one on each core, show what the machine itself gains from its second
-core; the two threads get as many replicates as both of them. Needs Linux, to pin the cores.
+built in and as a user would write it. The jobs take turns, after compilation. Each figure is the median over
+the rounds, and a ratio is taken within a round, since a shared machine's speed drifts between rounds.
+Two separate processes, one on each core, show what the machine itself gains from its second core; the two
+threads get as many replicates as both of them. Needs Linux, to pin the cores.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import multiprocessing
 import os
 import sys
 from functools import partial
+from statistics import median
 
 from benchmarks._timing import seconds
 
@@ -53,10 +55,14 @@ def serve(cores, replicates, pipe):
         pipe.send(seconds(jobs[job]))
 
 
+def ratio(above, below):
+    return median(one / other for one, other in zip(above, below, strict=True))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--replicates", type=int, default=65_536)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=11)
     options = parser.parse_args()
     cores, spawn = sorted(os.sched_getaffinity(0)), multiprocessing.get_context("spawn")
     pipes, work = {}, {}
@@ -73,28 +79,29 @@ def main():
         "study, two cores": ("study", ["both"]),
         "study, two processes": ("study", ["first", "second"]),
     }
-    best = {law: dict.fromkeys(runs, 0.0) for law in LAWS}
+    found = {law: {label: [] for label in runs} for law in LAWS}
     # The extra round compiles.
     for _ in range(options.rounds + 1):
         for law, (label, (job, workers)) in itertools.product(LAWS, runs.items()):
             for name in workers:
                 pipes[name].send((law, job))
             rate = sum(map(work.get, workers)) / max(pipes[name].recv() for name in workers)
-            best[law][label] = max(best[law][label], rate)
+            found[law][label].append(rate)
     for pipe in pipes.values():
         pipe.send(None)
     missed = False
-    for law, rates in best.items():
+    for law in LAWS:
         print(f"bxw ({law}), n = {N}, 25% censored, {options.replicates:,} replicates")
-        for label, rate in rates.items():
-            print(f"  {label:26}{rate:10,.0f} a second")
-        fits, study = list(rates.values())[:3], list(rates.values())[3:]
-        print(f"  study over fits, in time: {fits[0] / study[0]:.2f} (target: at most 2.5)")
-        missed |= fits[0] / study[0] > 2.5
+        rates = [rounds[1:] for rounds in found[law].values()]
+        for label, rounds in zip(runs, rates, strict=True):
+            print(f"  {label:26}{median(rounds):10,.0f} a second")
+        fits, study = rates[:3], rates[3:]
+        print(f"  study over fits, in time: {ratio(fits[0], study[0]):.2f} (target: at most 2.5)")
+        missed |= ratio(fits[0], study[0]) > 2.5
         for name, (one, two, apart) in ("fits", fits), ("study", study):
-            gains = f"two threads gain {two / one:.2f} and two processes {apart / one:.2f}"
-            print(f"  {name}: {gains}, a ratio of {two / apart:.2f} (target: at least 0.9)")
-            missed |= two / apart < 0.9
+            gains = f"two threads gain {ratio(two, one):.2f} and two processes {ratio(apart, one):.2f}"
+            print(f"  {name}: {gains}, a ratio of {ratio(two, apart):.2f} (target: at least 0.9)")
+            missed |= ratio(two, apart) < 0.9
     return missed
 
 
