@@ -189,7 +189,9 @@ def test_the_bootstrap_under_random_censoring_is_seeded():
         ("weibull", js.Sample([1, 2, 3], [1, 0, 0]), "fewer distinct"),
     ],
 )
-def test_the_profile_takes_the_place_of_rstar_and_says_so(model, sample, reason):
+def test_the_profile_takes_the_place_of_rstar_and_says_so(model, sample, reason, monkeypatch):
+    # A kernel that was compiled between the two tables would round differently.
+    monkeypatch.setattr("jaxsurv.numerics._compile._SECONDS_TO_COMPILE", math.inf)
     fit = js.fit(model, sample)
     with pytest.warns(js.JaxsurvWarning, match=reason):
         table = fit.to_frame(method="rstar")
