@@ -4,6 +4,7 @@ A lane is one small problem, such as a sample with a start. Code is written for 
 spread it: over small chunks that stay in a CPU's cache, or over a whole accelerator at once.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -112,6 +113,8 @@ def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns:
     """The device's loop: `function` on each wanted lane of `columns`. Other lanes' results mean nothing."""
     if tuning() == QUICK:
         return on_lanes(function, wanted, *columns)
+    if chunk == 1 and tuning() != ACCELERATOR:
+        return _one_by_one(jax.jit(function), wanted, columns)
     run, count = jax.jit(jax.vmap(function)), wanted.size
     if tuning() == ACCELERATOR or count <= chunk:
         return run(*lanes_of(columns, jnp.where(wanted, jnp.arange(count), jnp.argmax(wanted))))
@@ -126,6 +129,24 @@ def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns:
     parts = jax.tree.map(lambda array: jax.ShapeDtypeStruct((chunk, *array.shape[1:]), array.dtype), columns)
     empty = jax.tree.map(lambda part: jnp.zeros((count, *part.shape[1:]), part.dtype), run.eval_shape(*parts))
     return lanes_of(lax.fori_loop(0, lax.div(used + chunk - 1, chunk), store, empty), _argsort(queue))
+
+
+def _one_by_one(function: Any, wanted: Array, columns: Any) -> Any:
+    """With no `vmap` and no queue, a kernel takes much less time to trace and compile."""
+
+    def turn(loop: tuple[Array, Any]) -> tuple[Array, Any]:
+        left, results = loop
+        lane = jnp.argmax(left)
+        found = function(
+            *jax.tree.map(lambda array: lax.dynamic_index_in_dim(array, lane, 0, False), columns)
+        )
+        store = functools.partial(lax.dynamic_update_index_in_dim, index=lane, axis=0)
+        return store(left, False), jax.tree.map(store, results, found)
+
+    parts = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape[1:], array.dtype), columns)
+    kinds = function.eval_shape(*parts)
+    empty = jax.tree.map(lambda kind: jnp.zeros((wanted.size, *kind.shape), kind.dtype), kinds)
+    return lax.while_loop(lambda loop: loop[0].any(), turn, (wanted, empty))[1]
 
 
 def each_entry(function: Callable[..., R], *columns: Array) -> R:

@@ -34,11 +34,12 @@ def steps_by_hand(number):
     return 1 if following == 1 else 1 + steps_by_hand(following)
 
 
-@pytest.fixture(scope="module", params=["cpu", "accelerator"])
+@pytest.fixture(scope="module", params=[("cpu", 1), ("cpu", 4), ("accelerator", 4)], ids=str)
 def run(request):
+    form, chunk = request.param
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("JAXSURV_TUNING", request.param)
-        loop = jax.jit(lambda wanted, starts: until_done(collatz, 4, wanted, starts))
+        patch.setenv("JAXSURV_TUNING", form)
+        loop = jax.jit(lambda wanted, starts: until_done(collatz, chunk, wanted, starts))
         return loop.lower(np.ones(LANES, bool), np.ones(LANES, np.int32)).compile()
 
 

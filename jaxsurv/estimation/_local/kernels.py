@@ -55,7 +55,7 @@ def kernel_spec(law: Law, criterion: Criterion, length: int, batch: bool) -> Ker
     """`batch` asks for the tuned kernels, which repay their longer compilation over many samples or rows."""
     # Unrolled derivatives would repeat each of a law's loops for every pair of parameters.
     unrolled = (batch or length > 1024) and criterion.is_likelihood and not _has_loops(law)
-    chunk = chunk_size(max(length, 32)) if batch else max(1, min(4, 512 // length))
+    chunk = chunk_size(max(length, 32)) if batch else 1
     return KernelSpec(law, criterion, unrolled, chunk)
 
 
