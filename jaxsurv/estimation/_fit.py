@@ -13,7 +13,7 @@ from jaxsurv.estimation._block import errors
 from jaxsurv.estimation._criteria import MLE, Criterion, criterion_of
 from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._local.kernels import Endpoints
+from jaxsurv.estimation._local.kernels import Endpoints, second_pass
 from jaxsurv.estimation._local.problem import Problem, take
 from jaxsurv.estimation._local.walls import OUTWARDS, outermost
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
@@ -28,6 +28,7 @@ from jaxsurv.estimation._uncertainty.no_failures import without_failures
 from jaxsurv.models._evaluator import Evaluator, ends_at
 from jaxsurv.models._model import Model, law_of, vector_of
 from jaxsurv.models._support.ends import movers, trial_values
+from jaxsurv.numerics._compile import compiled_when_repeated
 from jaxsurv.numerics._precision import Floats, in_float64
 
 _MOST_RIVALS = 5
@@ -73,7 +74,8 @@ def fit(
     rows, weight = normalised(_rows(model, sample, criterion, method))
     _require_within_fixed_ends(model, rows)
     solver = Solver(law_of(model), criterion, rows, batch=False, optimizer=optimizer, seed=seed)
-    found = solver.search(np.zeros(1, np.intp), None if search else 0, given)
+    with compiled_when_repeated(second_pass):
+        found = solver.search(np.zeros(1, np.intp), None if search else 0, given)
     problem, (status, lane) = solver.problem, found.verdicts[0][:2]
     account = Account(model, sample, problem, found, weight)
     if status > Status.NOT_IDENTIFIED:
@@ -88,7 +90,7 @@ def fit(
         loglik, rivals = row_scores(law_of(model), MLE, take(rows, 0), theta)[0].sum(), ()
     params, se_by_name = (dict(zip(model.parameters, values.tolist(), strict=True)) for values in (theta, se))
     on_bound = {name: params[name] for name, free in zip(params, point.free[0], strict=True) if not free}
-    second_pass = not found.history.first_pass[np.abs(found.history.points.value - point.value) <= TIE].any()
+    by_newton = not found.history.first_pass[np.abs(found.history.points.value - point.value) <= TIE].any()
 
     notes = []
     if status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
@@ -104,13 +106,13 @@ def fit(
         notes.append("This method gives no standard errors; a study at the fitted law does.")
     if not search:
         notes.append("The search was off: this is the maximum near the start, and a higher one may exist.")
-    if second_pass:
+    if by_newton:
         notes.append("The first optimiser did not finish; damped Newton steps did.")
     if has_few_failures(method, status.label, sample.events):
         notes.append(wald_note(sample.events))
     if read_here:
         notes += sample.notes
-    outcome = (float(loglik), status.label, tuple(on_bound), rivals, second_pass, tuple(notes))
+    outcome = (float(loglik), status.label, tuple(on_bound), rivals, by_newton, tuple(notes))
     result = Fit(model, sample, method, params, se_by_name, *outcome, _correlation(problem, point))
     return warned_of_ties(result)
 

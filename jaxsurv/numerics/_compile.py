@@ -8,12 +8,12 @@ import functools
 import gc
 import inspect
 import threading
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -39,8 +39,17 @@ MOST_KERNELS = 160
 _SECONDS_TO_COMPILE, _MORE_FOR_A_CALL = 0.1, 2e-3
 _RUNS_OF_ONE_SEARCH = 32
 """Until then a kernel may be near the end of its only job, and it gets twice the time."""
+_CALLS_THAT_SLOW_A_JOB = 20_000
+"""So many calls of NumPy take as long as a compiled fit. The work on their values is alike on both routes."""
+
+
+class _Job(NamedTuple):
+    watched: Callable[..., Any]
+    calls: Counter["_Entry"]
+
 
 _ahead: ContextVar[Executor | None] = ContextVar("ahead", default=None)
+_job: ContextVar[_Job | None] = ContextVar("job", default=None)
 
 Static = str | tuple[str, ...]
 
@@ -53,11 +62,11 @@ class _Entry:
         self.quick: Interpreted | None = None
         self.jitted: Any = None
         self._lock = threading.RLock()
-        self._needs_compiler = self._is_compiled = False
+        self._needs_compiler = self._is_compiled = self.slowed_a_job = False
 
     @property
     def may_be_quick(self) -> bool:
-        if self.jitted is not None or self._needs_compiler:
+        if self.jitted is not None or self._needs_compiler or (self.slowed_a_job and _job.get()):
             return False
         if (quick := self.quick) is None:
             return True
@@ -113,6 +122,18 @@ def compiling_ahead() -> Iterator[None]:
             yield
         finally:
             _ahead.reset(token)
+
+
+@contextmanager
+def compiled_when_repeated(watched: Callable[..., Any]) -> Iterator[None]:
+    """One job. If the kernel `watched` slows it, the next such job compiles that kernel at once."""
+    token = _job.set(job := _Job(watched, Counter()))
+    try:
+        yield
+    finally:
+        _job.reset(token)
+        for entry, calls in job.calls.items():
+            entry.slowed_a_job = calls > _CALLS_THAT_SLOW_A_JOB
 
 
 _entries: OrderedDict[Hashable, _Entry] = OrderedDict()
@@ -177,7 +198,10 @@ def kernel(function: Callable[..., Any], static_argnames: Static = (), *, quick:
             if entry.jitted is None and not (small and entry.quick and entry.may_be_quick):
                 entry = _entry((key, _recipe(statics, True)))
             if small and entry.may_be_quick and (program := entry.interpreted(bound(fixed), given, named)):
-                return program(leaves)
+                before, results = program.meter.calls_made, program(leaves)
+                if (job := _job.get()) and job.watched is call:
+                    job.calls[entry] += program.meter.calls_made - before
+                return results
             return entry.run_compiled(bound(fixed), given, named)
 
     return call

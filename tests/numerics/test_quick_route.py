@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from jax import lax
 from jax.scipy import special
+from scipy import optimize
 
 import jaxsurv as js
 from jaxsurv.numerics._batching import each_entry, each_pair
@@ -207,6 +208,27 @@ def test_a_small_analysis_compiles_nothing(compilations):
     assert fit.quantile([0.5])["estimate"].item() == pytest.approx(fit.distribution.median())
     assert fit.distribution.mean() > 0
     assert js.goodness_of_fit(fit).replicates == 999
+    assert not compilations
+
+
+def test_a_slow_search_compiles_one_kernel_when_it_is_repeated_and_not_before(compilations):
+    """A typed Weibull law is not known to be concave, so it gets the whole search."""
+    law, times = js.formula(cdf="1 - exp(-(t/width)^steep)"), js.datasets.load("carbon_fibre").time
+    shape = optimize.brentq(
+        lambda k: np.average(np.log(times), weights=times**k) - np.log(times).mean() - 1 / k, 1, 9, xtol=1e-14
+    )
+    counts = []
+    for unit in (1, 2, 3):
+        fit = js.fit(law, unit * times)
+        assert fit.params["steep"] == pytest.approx(shape, rel=1e-10)
+        fit.confint(method="profile")
+        counts.append(len(compilations))
+    assert counts == [0, 1, 1]
+
+
+def test_a_brief_search_compiles_nothing_when_it_is_repeated(compilations):
+    for _ in range(3):
+        js.fit("weibull", "head_neck")
     assert not compilations
 
 

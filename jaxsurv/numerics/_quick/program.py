@@ -35,6 +35,7 @@ class Meter:
     calls: int = 0
     seconds: float = 0.0
     runs: int = 0
+    calls_made: int = 0
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Program:
         results: list[Any] = self.run(*arguments)
         count = max([math.prod(result.shape[-self.depth :]) for result in results], default=1)
         self.meter.seconds += self.calls * _SECONDS_A_CALL + count * self.values * _SECONDS_A_VALUE
+        self.meter.calls_made += self.calls
         return results
 
 
