@@ -81,7 +81,7 @@ _GENERATORS = {generator.name: generator for generator in _GENERATOR_TEXTS}
 for _model in _LAW_TEXTS:
     _model._law.known_by(_model.name)
 for _name in _LOG_CONCAVE:
-    object.__setattr__(_LAWS[_name]._law, "log_concave", True)
+    _LAWS[_name]._law.mark_log_concave()
 for _generator in _GENERATOR_TEXTS:
     _generator._token = _generator.name
 

@@ -83,6 +83,9 @@ class Law:
         object.__setattr__(self, "recipe", (*recipe, tuple(self.constraints.items())))
         return self
 
+    def mark_log_concave(self) -> None:
+        object.__setattr__(self, "log_concave", True)
+
     def within(self, support: Support | None, *, may_cure: bool = False) -> "Law":
         """This law, which need only be right inside `support`, made valid on the whole time axis."""
         if support is None:

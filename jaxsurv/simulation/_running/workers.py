@@ -84,15 +84,14 @@ class Workers(ExitStack):
             raise DataError("threads= sizes the built-in pool. With executor=, size the executor instead.")
         self.remote = executor is not None and not isinstance(executor, ThreadPoolExecutor)
         self.place = Place.of(device, values, here=not self.remote)
-        self._client = executor if hasattr(executor, "get_executor") else None
         pool: Any = self._own_pool(threads) if executor is None else self._adapted(executor)
         self._count = getattr(pool, "_max_workers", None) or thread_count()
         # Unlike a client's future, one of Dask's executor hangs if the cluster goes as its result travels.
-        self._dask = pool._client if type(pool).__module__ == "distributed.cfexecutor" else None
+        self._client = pool._client if type(pool).__module__ == "distributed.cfexecutor" else None
         self._submit: Callable[..., Future[Any]] = (
             pool.submit
-            if self._dask is None
-            else partial(self._dask.submit, **pool._kwargs | {"pure": False})
+            if self._client is None
+            else partial(self._client.submit, **pool._kwargs | {"pure": False})
         )
         if self._has_lost_its_cluster:
             raise DataError(
@@ -113,7 +112,7 @@ class Workers(ExitStack):
 
     @property
     def _has_lost_its_cluster(self) -> bool:
-        return self._dask is not None and self._dask.status != "running"
+        return self._client is not None and self._client.status != "running"
 
     def submit(self, job: Job[R], first: int, size: int) -> Future[R]:
         self._turn += 1
@@ -176,8 +175,8 @@ class Workers(ExitStack):
         return self.enter_context(ThreadPoolExecutor(count, thread_name_prefix="jaxsurv"))
 
     def _adapted(self, executor: Any) -> Executor:
-        if self._client is not None:
-            executor = self._client.get_executor()
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor()
         if not isinstance(executor, Executor):
             raise DataError(
                 f"executor must be a concurrent.futures executor or a Dask Client, not {executor!r:.80}."
