@@ -165,6 +165,15 @@ def test_the_limit_of_doubles_is_not_called_a_missing_maximum_and_the_advice_wor
     assert fit.loglik - 50 * math.log(divisor) == pytest.approx(CASES["additive_weibull"]["right"]["loglik"])
 
 
+def test_a_search_that_is_stuck_on_a_cliff_does_not_deny_the_maximum():
+    """SciPy finds the maximum, of -24.9, at log a = -570. The search stops near -40, at a value of -2e185."""
+    model = js.formula(cdf="(1 - exp(-a*(exp(t^2) - 1)))^b")
+    sample = js.Sample([0.5, 1, 2, 4, 21.6], event=[1, 1, 1, 1, 0])
+    with pytest.raises(js.FitError, match="cannot tell whether a maximum") as caught:
+        js.fit(model, sample)
+    assert caught.value.status == "not_converged" and math.isnan(caught.value.supremum)
+
+
 @pytest.mark.parametrize("unit", [1e-250, 1e250])
 def test_derivatives_hold_over_the_whole_range_of_a_double(unit):
     declared = js.model(shape=js.positive, scale=js.positive)(lambda t, shape, scale: -((t / scale) ** shape))

@@ -26,6 +26,8 @@ EXTREME = 100.0
 """A limit that is not reached by this coordinate is approached too slowly to tell how far off it is."""
 _EDGE_OF_DOUBLES = 690.0
 """The logarithm of a number that is about to overflow."""
+_LOWEST_RESOLVED = -1e12
+"""Below this value, rounding alone is more than a step near a maximum gains."""
 
 
 class Verdict(NamedTuple):
@@ -158,8 +160,8 @@ def _on_ridge(problem: Problem, rows: Any, points: Endpoints, lane: int, nullity
 
 
 def _is_blocked(problem: Problem, sample: Indices, point: Endpoints) -> bool:
-    """Whether a parameter or the law itself overflows just uphill. A maximum may lie beyond."""
-    if np.abs(point.x).max() > _EDGE_OF_DOUBLES:
+    """Whether the value has lost its digits, or something overflows just uphill. A maximum may lie beyond."""
+    if np.abs(point.x).max() > _EDGE_OF_DOUBLES or point.value[0] < _LOWEST_RESOLVED:
         return True
     uphill = np.where(point.free, point.gradient, 0.0)[0]
     with np.errstate(all="ignore"):
