@@ -245,9 +245,11 @@ def _matched(
         gap, slopes = _with_slopes(misfit, x[active])
         slopes[..., movers(law).either] = 0.0
         error = np.hypot(np.arcsinh(gap[:, 0]), gap[:, 1])
+        # One parameter seldom matches both quantiles, so it stops when it no longer gains.
+        hopeful = (error < least[active] - 0.01) | (x.shape[1] > 1)
         closer = active[error < least[active]]
         best[closer], least[closer] = x[closer], error[error < least[active]]
-        going = (error > 0.05) & np.isfinite(slopes).all(axis=(1, 2))
+        going = (error > 0.05) & hopeful & np.isfinite(slopes).all(axis=(1, 2))
         active, gap, slopes = active[going], gap[going], slopes[going]
         if not active.size:
             break
