@@ -110,8 +110,8 @@ def check_law(
 def _table(
     law: Law, vectors: Floats, log_hazard: Callable[..., Array] | None, quantile: Callable[..., Array] | None
 ) -> list[Row]:
-    def evaluate(theta: Sequence[Array], log_t: Array) -> dict[str, Array]:
-        values = {}
+    def evaluate(numbered: Sequence[Array], log_t: Array) -> dict[str, Array]:
+        values, theta = {}, numbered[1:]
         if law.support is not None:
             lower, upper = law.ends(*theta)
             age = jnp.where(upper < jnp.inf, (upper - lower) * jax.nn.sigmoid(log_t), jnp.exp(log_t))
@@ -132,7 +132,9 @@ def _table(
     # Fits take second derivatives. Tracing them finds a function that has none, and compiles nothing.
     curvature = along_parameters(along_parameters(lambda theta: law.terms(jnp.zeros(()), *theta).log_pdf))
     jax.eval_shape(curvature, vectors[0])
-    table = jax.device_get(kernel(lambda *both: each_pair(evaluate, *both))(tuple(vectors.T), _LOG_TIMES))
+    # The numbers give the table its rows even if the law has no parameter.
+    numbered = np.arange(len(vectors)), *vectors.T
+    table = jax.device_get(kernel(lambda *both: each_pair(evaluate, *both))(numbered, _LOG_TIMES))
     return [{key: column[index] for key, column in table.items()} for index in range(len(vectors))]
 
 

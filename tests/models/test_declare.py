@@ -147,3 +147,18 @@ def test_a_generator_of_both_tails_keeps_them():
 def test_a_bad_generator_is_refused_with_its_cause(function, options, message):
     with pytest.raises(js.DataError, match=message):
         js.generator(a=js.positive, **options)(function)
+
+
+@pytest.mark.parametrize(
+    "declare",
+    [
+        lambda: js.model()(lambda t: -2 * t),
+        lambda: js.formula(cdf="1 - exp(-2*t)"),
+        lambda: js.generator(gives="log_survival")(lambda log_sf: 2 * log_sf)("exponential").fix(rate=1),
+    ],
+    ids=["function", "text", "generator"],
+)
+def test_a_law_or_a_generator_may_have_no_parameter(declare):
+    model = declare()
+    assert (model().logsf(3.0), model().mean()) == pytest.approx((-6, 0.5))
+    assert js.fit(js.generators.scaled(model), [1.0, 2.0, 6.0]).params["scale"] == pytest.approx(6)
