@@ -70,14 +70,19 @@ def own_filters(**options: Any) -> Iterator[Any]:
         yield caught
 
 
+_INSIDE = "jaxsurv", "contextlib"
+"""A function that a context manager decorates is called from the latter."""
+
+
 def warn(message: str) -> None:
     """Issue a `JaxsurvWarning` that points at the caller's line, not at the package."""
     if (messages := _collector.get()) is not None:
-        messages.append(message)
+        if message not in messages:
+            messages.append(message)
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxsurv":
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
     with _filters:
         warnings.warn(message, JaxsurvWarning, stacklevel=level)

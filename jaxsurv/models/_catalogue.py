@@ -134,6 +134,7 @@ def get(spec: str | Model) -> Model:
         jaxsurv.models.get("mixture(weibull, shifted(exponential))")
     """
     if isinstance(spec, Model):
+        spec._law.refresh()
         return spec
     if not isinstance(spec, str):
         raise DataError(_not_a_model(spec))

@@ -81,14 +81,19 @@ def model(
         if isinstance(support, Constraint) and _may_take(function, "support"):
             given["support"], ends = support, None
         ranges = declared_parameters(function, label, given, ["the time"])
-        value = steadied(by_position(function, label, ranges))
+        value = steadied(written := by_position(function, label, ranges))
         law = Law(
             label,
             ranges,
             lambda log_t, *theta: TAILS_OF[gives](value(jnp.exp(log_t), *theta)),
             survival_only=gives not in ("cdf", "log_cdf"),
         ).within(_support(ends, label, ranges))
-        declared = _with_extras(law, gives, log_hazard, quantile, start)
+        law, extras = _with_extras(law, gives, log_hazard, quantile, start)
+        size = len(ranges)
+        parts = *((part, size + 1) for part in (written, *extras)), (law.support, size)
+        sources = function, log_hazard, quantile, ends
+        computation = Computation(label, [(part, count) for part, count in parts if part], sources)
+        declared = Model(law.known_by(computation, gives, *(part is None for part, _ in parts)))
         declared.__doc__ = function.__doc__
         return declared
 
@@ -171,7 +176,8 @@ def by_position(function: Function, name: str, names: Mapping[str, Constraint]) 
 
 def _with_extras(
     law: Law, gives: str, log_hazard: Function | None, quantile: Function | None, start: Start | None
-) -> Model:
+) -> tuple[Law, tuple[Function | None, ...]]:
+    """The checked law, and its written hazard and quantile as kernels call them."""
     written = time_of = None
     if log_hazard is not None:
         of_time = steadied(by_position(log_hazard, f"log_hazard= of {law.name}", law.constraints))
@@ -197,13 +203,8 @@ def _with_extras(
     law = law.within(found)
     inverse = None if time_of is None else _polished(law, time_of)
     begin = None if start is None else starting_values
-    law, size = (
-        dataclasses.replace(law, written_log_hazard=written, inverse=inverse, start=begin),
-        len(law.names),
-    )
-    parts = (law.tails, size + 1), (written, size + 1), (time_of, size + 1), (law.support, size)
-    computation = Computation(law.name, [(part, count) for part, count in parts if part])
-    return Model(law.known_by(computation, gives, *(part is None for part, _ in parts)))
+    law = dataclasses.replace(law, written_log_hazard=written, inverse=inverse, start=begin)
+    return law, (written, time_of)
 
 
 def _of_log_time(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -271,6 +272,8 @@ def generator(
         backward = _on_tails(inverse, f"inverse= of {label}", gives, ranges) if inverse else None
         declared = Generator(label, mapping(forward, backward), **ranges)
         _check(generate(declared, exponential.fix(rate=1))._law, label, gives)
+        maps = [(part, len(ranges) + 2) for part in (forward, backward) if part]
+        declared._token = Computation(label, maps, (function, inverse))
         declared.__doc__ = function.__doc__
         return declared
 

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import uuid
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 from jax import Array
@@ -30,7 +30,8 @@ class Generator:
         jaxsurv.generators.shifted("weibull")(shape=2, scale=10, threshold=100)
     """
 
-    _token: str | None = None
+    _token: Hashable = None
+    """What it computes, as part of a law's recipe."""
 
     def __init__(self, name: str, build: Callable[[Law], Kernels], /, **constraints: Constraint) -> None:
         self.name = name

@@ -16,6 +16,7 @@ from jax import Array
 
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._support.place import ConfinedTails, Support, ends_of, place_of
+from jaxsurv.numerics._digest import Computation, recipe_of
 from jaxsurv.numerics._logspace import log_cumulative_hazard
 from jaxsurv.numerics._roots import increasing_root
 
@@ -82,6 +83,10 @@ class Law:
         """This law, with parts that decide all that it computes. A law that is made from it has no recipe."""
         object.__setattr__(self, "recipe", (*recipe, tuple(self.constraints.items())))
         return self
+
+    def refresh(self) -> None:
+        """Notice a change in a variable that a user's function reads, so that no old kernel answers."""
+        recipe_of(self, Computation.refresh)
 
     def mark_log_concave(self) -> None:
         object.__setattr__(self, "log_concave", True)

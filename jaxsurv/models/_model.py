@@ -52,6 +52,7 @@ class Model:
         if unnamed:
             call = ", ".join(f"{name}=..." for name in self.parameters)
             raise DataError(f"Give the parameters by name, as in {self.name}({call}).")
+        self._law.refresh()
         return Distribution(self, self._vector(params))
 
     def fix(self, /, **params: float) -> "Model":

@@ -21,6 +21,7 @@ import numpy as np
 
 from jaxsurv._waiting import waiting
 from jaxsurv.numerics._devices import in_this_scope, thread_count
+from jaxsurv.numerics._digest import Computation, recipe_of
 from jaxsurv.numerics._quick.program import Interpreted
 from jaxsurv.numerics._quick.store import stored
 from jaxsurv.numerics._tuning import (
@@ -149,16 +150,6 @@ def _entry(key: Hashable) -> _Entry:
     return entry
 
 
-def _recipe(static: Any, recheck: bool) -> Hashable:
-    """A static argument as what it computes: an object that has a `recipe` is known by that."""
-    if isinstance(static, tuple):
-        return type(static), *(_recipe(part, recheck) for part in static)
-    if recheck and hasattr(static, "recheck"):
-        static.recheck()
-    recipe = getattr(static, "recipe", None)
-    return static if recipe is None else _recipe(recipe, recheck)
-
-
 def _kind(leaf: Any) -> Any:
     return (leaf.shape, leaf.dtype) if hasattr(leaf, "shape") else type(leaf)
 
@@ -194,9 +185,9 @@ def kernel(function: Callable[..., Any], static_argnames: Static = (), *, quick:
                 (function, tree, *map(_kind, leaves), x64, tuning(), on_cpu()),
                 tuple(fixed.items()),
             )
-            entry, small = _entry((key, _recipe(statics, False))), quick and is_small()
+            entry, small = _entry((key, recipe_of(statics))), quick and is_small()
             if entry.jitted is None and not (small and entry.quick and entry.may_be_quick):
-                entry = _entry((key, _recipe(statics, True)))
+                entry = _entry((key, recipe_of(statics, Computation.retrace)))
             if small and entry.may_be_quick and (program := entry.interpreted(bound(fixed), given, named)):
                 before, results = program.meter.calls_made, program(leaves)
                 if (job := _job.get()) and job.watched is call:

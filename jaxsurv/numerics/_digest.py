@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,43 +12,75 @@ import numpy as np
 from jax.extend import core
 
 from jaxsurv._errors import warn
+from jaxsurv._version import __version__
 from jaxsurv.numerics._precision import in_float64
+from jaxsurv.numerics._snapshot import snapshot
 
 _OURS = tuple(str(Path(path).parent) for path in (inspect.getfile(jax), Path(__file__).parent))
-
-
-class _OpaqueError(Exception):
-    """The trace holds Python code, such as a user's own rule for a derivative, that it cannot describe."""
+_OPAQUE = "<opaque>"
+"""Stands for Python code in a trace, such as a user's own rule for a derivative."""
+_RELEASES = jax.__version__, __version__
 
 
 class Computation:
-    """Functions of scalars, each with its count of arguments. `recipe` is a digest of their traces."""
+    """Functions of scalars, each with its count of arguments. `recipe` is a digest of their traces.
 
-    def __init__(self, name: str, functions: Sequence[tuple[Callable[..., Any], int]]) -> None:
-        self._name, self._functions = name, functions
-        self.recipe = self._digest() or uuid.uuid4().hex
+    `sources` are the user's own functions inside them.
+    """
 
-    def recheck(self) -> None:
-        """Before a kernel is traced. It must not be filed under what the functions used to compute."""
-        if (now := self._digest()) not in (None, self.recipe):
-            self.recipe = str(now)
-            warn(
-                f"{self._name} no longer computes what it did when it was declared: a variable that it reads "
-                "has changed, and results since then may have used the old value. Declare the law again "
-                "after each such change."
-            )
+    # For a pickle that lacks them.
+    _releases = _sources = _snapshot = _declared = None
+    _salt = ""
+
+    def __init__(
+        self, name: str, functions: Sequence[tuple[Callable[..., Any], int]], sources: Sequence[Any]
+    ) -> None:
+        self._name, self._functions, self._sources, self._salt = name, functions, sources, uuid.uuid4().hex
+        self.retrace()
 
     @in_float64
-    def _digest(self) -> str | None:
-        digest = hashlib.sha256()
-        try:
-            for function, count in self._functions:
-                # JAX would answer for a function that it has seen from its cache.
-                traced = jax.make_jaxpr(lambda *args, function=function: function(*args))(*np.ones(count))
-                digest.update(repr(list(_described(traced))).encode())
-        except _OpaqueError:
-            return None
-        return digest.hexdigest()
+    def retrace(self) -> None:
+        """Before a kernel is traced. It must not be filed under what the functions used to compute."""
+        reading = snapshot(self._sources) if self._sources else None
+        # JAX would answer for a function that it has seen from its cache.
+        traces = [
+            jax.make_jaxpr(lambda *args, function=function: function(*args))(*np.ones(count))
+            for function, count in self._functions
+        ]
+        text = repr(list(_described(traces)))
+        self.recipe = hashlib.sha256((text + self._salt * (_OPAQUE in text)).encode()).hexdigest()
+        self._snapshot = reading
+        # Another release, as opens a stored law, traces the same function differently.
+        if self._releases != _RELEASES:
+            self._releases, self._declared = _RELEASES, self.recipe
+
+    def refresh(self) -> None:
+        """`retrace`, unless the variables that the functions read are plainly as they were."""
+        if self._snapshot is None or self._snapshot != snapshot(self._sources):
+            self.retrace()
+
+    def warn_if_changed(self) -> None:
+        if self._declared not in (None, self.recipe):
+            warn(
+                f"{self._name} no longer computes what it did when it was declared: a variable that it reads "
+                "has changed. Its results, and those of its earlier fits, may use either value. Declare it "
+                "again for each value, and bind that value as a default, as in def law(t, rate, c=c)."
+            )
+
+
+def recipe_of(static: Any, update: Callable[[Computation], None] | None = None) -> Hashable:
+    """A kernel's static argument as what it computes: an object that has a `recipe` is known by that.
+
+    `update` is first called on each `Computation` inside it.
+    """
+    if isinstance(static, tuple):
+        return type(static), *(recipe_of(part, update) for part in static)
+    if isinstance(static, Computation):
+        if update:
+            update(static)
+        static.warn_if_changed()
+    recipe = getattr(static, "recipe", None)
+    return static if recipe is None else recipe_of(recipe, update)
 
 
 def _described(value: Any) -> Iterator[Any]:
@@ -61,11 +93,10 @@ def _described(value: Any) -> Iterator[Any]:
     elif isinstance(value, np.ndarray | jax.Array):
         yield _number(value)
     elif source := getattr(getattr(value, "debug_info", None), "func_src_info", None):
-        if not source.partition(" at ")[2].startswith(_OURS):
-            raise _OpaqueError
-        yield source.partition(" at ")[0]
+        name, _, path = source.partition(" at ")
+        yield name if path.startswith(_OURS) else _OPAQUE
     elif (callable(value) and not isinstance(value, type | jax.sharding.Mesh)) or " at 0x" in repr(value):
-        raise _OpaqueError
+        yield _OPAQUE
     else:
         yield repr(value)
 
@@ -88,5 +119,5 @@ def _number(value: Any) -> tuple[Any, ...]:
     try:
         array = np.asarray(value)
     except TypeError:  # A random key.
-        raise _OpaqueError from None
+        return (_OPAQUE,)
     return array.dtype.str, array.shape, hashlib.sha256(array.tobytes()).hexdigest()

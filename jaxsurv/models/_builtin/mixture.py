@@ -96,4 +96,5 @@ def _mixed(first: Model, second: Model) -> Model:
         ordered=ordered if interchangeable else None,
         has_cliffs=one.has_cliffs or other.has_cliffs,
     )
-    return Model(law.within(support if one.support or other.support else None, may_cure=True))
+    law = law.within(support if one.support or other.support else None, may_cure=True)
+    return Model(law.known_by("mixture", one, other, one == other))
