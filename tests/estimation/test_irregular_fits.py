@@ -11,6 +11,7 @@ from scipy import optimize, stats
 import jaxsurv as js
 from jaxsurv.cli import main
 from tests.reference import LAWS
+from validation.fit_sweep import seeded
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*best regular local maximum:jaxsurv.JaxsurvWarning")
 CASES = {case["id"]: case for case in LAWS["cases"][2:]}
@@ -172,6 +173,39 @@ def test_a_search_that_is_stuck_on_a_cliff_does_not_deny_the_maximum():
     with pytest.raises(js.FitError, match="cannot tell whether a maximum") as caught:
         js.fit(model, sample)
     assert caught.value.status == "not_converged" and math.isnan(caught.value.supremum)
+
+
+def test_a_point_beside_a_narrow_valley_is_not_taken_for_a_maximum():
+    """As beta grows, scaled(bxw) tends to the power law (t/top)^k, with a bump on the last failure."""
+    sample = seeded("scaled(bxw)", 5)[1]
+    shares, failed = sample.time / sample.time.max(), sample.event
+
+    def of_power_law(k):
+        density = stats.powerlaw.logpdf(shares[failed], k) - np.log(sample.time.max())
+        return density.sum() + stats.powerlaw.logsf(shares[~failed], k).sum()
+
+    def of_bump(u):
+        return np.log(u * np.expm1(u) * np.exp(u) / np.expm1(np.expm1(u) ** 2))
+
+    supremum = -sum(
+        optimize.minimize_scalar(lambda x, part=part: -part(x), bounds=(0.01, 2)).fun
+        for part in (of_power_law, of_bump)
+    )
+    # Seed 0 meets such a point on the quick route, and the others once the fit is compiled.
+    for seed in (0, 67, 213, 350):
+        with pytest.raises(js.FitError, match="theta tends to 0 and beta tends to infinity") as caught:
+            js.fit("scaled(bxw)", sample, seed=seed)
+        assert caught.value.supremum == pytest.approx(supremum, abs=1e-5)
+
+
+def test_a_parameter_that_has_settled_far_from_its_starts_is_not_said_to_run_away():
+    """The best b is 0, and the law is then Rayleigh's, whose maximum is known."""
+    times = js.datasets.load("carbon_fibre").time
+    failed = np.arange(times.size) % 5 > 0
+    rate = failed.sum() / np.sum(times**2)
+    with pytest.raises(js.FitError, match=r"keeps rising as b tends to 0\.") as caught:
+        js.fit(js.formula(cdf="1 - exp(-a*t^2 - b*t^4)"), js.Sample(times, failed))
+    assert caught.value.supremum == pytest.approx(np.sum(np.log(2 * rate * times[failed]) - 1), abs=1e-5)
 
 
 @pytest.mark.parametrize("unit", [1e-250, 1e250])

@@ -15,7 +15,7 @@ from jaxsurv.estimation._local.problem import Problem, take
 from jaxsurv.estimation._local.walls import outermost
 from jaxsurv.estimation._search.solver import Search
 from jaxsurv.estimation._search.starts import has_scale
-from jaxsurv.estimation._search.verdict import EXTREME, is_near_its_limit, travel
+from jaxsurv.estimation._search.verdict import EXTREME, is_near_its_limit, settled_coordinates, travel
 from jaxsurv.estimation._status import Status
 from jaxsurv.models._catalogue import get, in_catalogue
 from jaxsurv.models._evaluator import ends_at
@@ -205,6 +205,8 @@ class Account:
             moved = travel(self.problem, self._summit(), self.search.starts[0])[0]
             leaving = np.abs(moved) > max(2.0, np.abs(moved).max() / 4)
             leaving &= (moved > 0) | np.isinf(coordinates.lower)
+            if not self.search.verdicts[0].unbounded:
+                leaving &= ~settled_coordinates(take(self._summit(), 0))
             leaving[[index for side in met for index in ends[side]]] = False
             ranges = list(self.problem.walls.ranges().values())
             for index in np.flatnonzero(leaving):

@@ -50,12 +50,17 @@ def _may_rise(problem: Problem, history: SearchHistory) -> Flags:
 
 
 def persevere(problem: Problem, history: SearchHistory) -> None:
-    """Give the highest lanes that ran out of steps a long run: their maximum may be far, or missing."""
+    """Give the highest lanes that ran out of steps a long run: their maximum may be far, or missing.
+
+    Then examine each ill-conditioned maximum once more.
+    """
     points, limit = history.points, NEWTON_STEPS
     for _ in range(_LONG_RUNS):
-        climbing = ~points.regular & (points.steps >= limit) & _may_rise(problem, history)
+        climbing = ~points.well_conditioned & (points.steps >= limit) & _may_rise(problem, history)
         problem.resume(history.samples, points, climbing & (ranks(history, climbing) < 4), _LONG_RUN_STEPS)
         limit = _LONG_RUN_STEPS
+    # Just off the floor of a curved valley a point can pass for a maximum. Its last step lands on the floor.
+    problem.resume(history.samples, points, points.regular & ~points.well_conditioned, 0)
 
 
 def excursions(problem: Problem, history: SearchHistory, first: int | None = None) -> SearchHistory:

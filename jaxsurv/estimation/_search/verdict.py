@@ -18,7 +18,7 @@ from jaxsurv.estimation._search.explore import SearchHistory
 from jaxsurv.estimation._search.spikes import SPIKE, scores_of, spike_heights
 from jaxsurv.estimation._status import Status
 from jaxsurv.numerics._compile import namespace
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import Flags, Floats
 
 _FAR = 5.0
 """A coordinate that has moved this far from the typical start is on its way to a limit."""
@@ -178,6 +178,15 @@ def is_near_its_limit(point: Endpoints) -> bool:
     slopes = (point.gradient[point.free] / scale) @ vectors
     gain = np.sum(slopes**2 / np.maximum(np.abs(values), 1e-15))
     return _has_levelled_off(point) or bool(gain < 1e-4 and np.abs(point.x).max() < EXTREME)
+
+
+def settled_coordinates(point: Endpoints) -> Flags:
+    """Those that the data hold near a finite value, while others run to the likelihood's limit."""
+    settled = np.zeros_like(point.free)
+    if is_near_its_limit(point):
+        values, vectors, scale = _spectrum(point)
+        settled[point.free] = np.sum(vectors**2 / np.maximum(np.abs(values), 1e-15), axis=1) < 100 * scale**2
+    return settled
 
 
 def _has_levelled_off(point: Endpoints) -> bool:
