@@ -6,8 +6,9 @@ Names load on first use, so that importing the package is quick and changes no J
 
 import lazy_loader
 
-from jaxsurv import _moved
+from jaxsurv import _garbage, _moved
 from jaxsurv._version import __version__ as __version__
 
 _moved.register()
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _garbage.no_collection()(_load)

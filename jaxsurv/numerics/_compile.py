@@ -5,7 +5,6 @@ compilation would take, it is compiled, so no use of it costs much more than the
 """
 
 import functools
-import gc
 import inspect
 import threading
 from collections import Counter, OrderedDict
@@ -19,6 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsurv._garbage import no_collection
 from jaxsurv._waiting import waiting
 from jaxsurv.numerics._devices import in_this_scope, thread_count
 from jaxsurv.numerics._digest import Computation, recipe_of
@@ -78,7 +78,7 @@ class _Entry:
         with self._lock:
             if self.quick is None and self.may_be_quick:
                 try:
-                    with quick_form(), _no_collection():
+                    with quick_form(), no_collection():
                         self.quick = stored(self._key, lambda: Interpreted(function, *arguments))
                 except Exception as error:
                     # A new release of JAX may describe a primitive in a new way. Its compiler knows how.
@@ -100,18 +100,6 @@ class _Entry:
             shapes = self.jitted.eval_shape(*arguments)
         pool.submit(in_this_scope(self.run_compiled), function, *arguments)
         return jax.tree.map(lambda kind: np.zeros(kind.shape, kind.dtype), shapes)
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """A trace makes many objects and no garbage. Python's search for some would take a fifth of its time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 @contextmanager
