@@ -79,6 +79,12 @@ def draw(model, truth_of, generator, n):
     return truth, js.Sample(np.minimum(life, limit), life <= limit)
 
 
+def seeded(name, index):
+    """A law's truth and sample of this number, and the generator that drew them."""
+    generator = np.random.default_rng([zlib.crc32(name.encode()), index])
+    return *draw(js.models.get(name), LAWS[name], generator, SIZES[index % len(SIZES)]), generator
+
+
 def loglik(model, theta, sample):
     try:
         law = model(**dict(zip(model.parameters, theta, strict=True)))
@@ -172,9 +178,7 @@ def main():
     for name in options.laws:
         model, counts = js.models.get(name), Counter()
         for index in range(options.samples):
-            generator = np.random.default_rng([zlib.crc32(name.encode()), index])
-            truth, sample = draw(model, LAWS[name], generator, SIZES[index % len(SIZES)])
-            counts[kind := outcome(model, truth, sample, generator)] += 1
+            counts[kind := outcome(model, *seeded(name, index))] += 1
             if kind in kinds[2:]:
                 print(f"  {kind}: {name}, sample {index}", flush=True)
         show(name, counts)
