@@ -20,6 +20,7 @@ _OURS = tuple(str(Path(path).parent) for path in (inspect.getfile(jax), Path(__f
 _OPAQUE = "<opaque>"
 """Stands for Python code in a trace, such as a user's own rule for a derivative."""
 _RELEASES = jax.__version__, __version__
+_SETTINGS = "eager_constant_folding", "jax_disable_jit", "jax_default_matmul_precision"
 
 
 class Computation:
@@ -29,8 +30,9 @@ class Computation:
     """
 
     # For a pickle that lacks them.
-    _releases = _sources = _snapshot = _declared = None
-    _salt = ""
+    _sources = _snapshot = None
+    _salt, _changed = "", False
+    _first_recipes: tuple[tuple[Hashable, str], ...] = ()
 
     def __init__(
         self, name: str, functions: Sequence[tuple[Callable[..., Any], int]], sources: Sequence[Any]
@@ -50,9 +52,12 @@ class Computation:
         text = repr(list(_described(traces)))
         self.recipe = hashlib.sha256((text + self._salt * (_OPAQUE in text)).encode()).hexdigest()
         self._snapshot = reading
-        # Another release, as opens a stored law, traces the same function differently.
-        if self._releases != _RELEASES:
-            self._releases, self._declared = _RELEASES, self.recipe
+        # The same function has another trace in a later release, and under these settings of JAX.
+        way = _RELEASES, *(getattr(jax.config, name, None) for name in _SETTINGS)
+        if first := dict(self._first_recipes).get(way):
+            self._changed = self.recipe != first
+        else:
+            self._first_recipes += ((way, self.recipe),)
 
     def refresh(self) -> None:
         """`retrace`, unless the variables that the functions read are plainly as they were."""
@@ -60,7 +65,7 @@ class Computation:
             self.retrace()
 
     def warn_if_changed(self) -> None:
-        if self._declared not in (None, self.recipe):
+        if self._changed:
             warn(
                 f"{self._name} no longer computes what it did when it was declared: a variable that it reads "
                 "has changed. Its results, and those of its earlier fits, may use either value. Declare it "

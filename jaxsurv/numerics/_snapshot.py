@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from dis import opmap
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -55,6 +56,8 @@ def _parts(value: Any, depth: int) -> Iterator[Any]:
 
 
 def _names(code: CodeType) -> Iterator[str]:
+    if opmap["IMPORT_NAME"] in code.co_code[::2]:
+        raise _HiddenError
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

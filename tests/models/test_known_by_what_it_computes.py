@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import sys
 import types
 import weakref
 
@@ -116,6 +117,21 @@ def test_a_change_after_a_fit_is_never_answered_by_the_old_kernels(place):
     assert {each.filename for each in caught} == {__file__}
 
 
+def test_a_change_in_a_module_that_the_law_imports_is_noticed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "settings_of_a_law", module := types.SimpleNamespace(c=1.0))
+
+    @js.model(rate=js.positive)
+    def law(t, rate):
+        from settings_of_a_law import c
+
+        return -c * rate * t
+
+    assert rate_of(law) == pytest.approx(1 / 3)
+    module.c = 2.0
+    with pytest.warns(js.JaxsurvWarning, match="no longer computes"):
+        assert rate_of(law) == pytest.approx(1 / 6)
+
+
 def with_own_rule():
     same = jax.custom_jvp(lambda x: x)
     same.defjvp(lambda x, dx: (x[0], dx[0]))
@@ -177,6 +193,15 @@ def test_a_law_that_another_release_stored_is_not_called_changed(monkeypatch):
     monkeypatch.setattr(_digest, "_RELEASES", ("another", "pair"))
     monkeypatch.setattr(_digest, "_described", lambda value: ["traced in a new way", *described(value)])
     assert rate_of(cloudpickle.loads(stored)) == pytest.approx(1 / 39)
+
+
+@pytest.mark.parametrize("setting", [jax.ensure_compile_time_eval, jax.disable_jit])
+def test_a_setting_of_jax_is_no_change_in_the_law(setting):
+    factor = reading("settings.c")[0]
+    law = js.model(rate=js.positive)(lambda t, rate: -jnp.where(factor() > 0, 17, 0) * rate * t)
+    with setting():
+        js.models.get(law)
+    assert rate_of(law) == pytest.approx(1 / 51)
 
 
 def test_the_code_of_a_law_that_is_no_longer_used_is_freed(monkeypatch):

@@ -182,7 +182,7 @@ def is_near_its_limit(point: Endpoints) -> bool:
 
 def settled_coordinates(point: Endpoints) -> Flags:
     """Those that the data hold near a finite value, while others run to the likelihood's limit."""
-    settled = np.zeros_like(point.free)
+    settled: Flags = np.zeros_like(point.free)
     if is_near_its_limit(point):
         values, vectors, scale = _spectrum(point)
         settled[point.free] = np.sum(vectors**2 / np.maximum(np.abs(values), 1e-15), axis=1) < 100 * scale**2
