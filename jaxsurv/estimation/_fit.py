@@ -94,7 +94,7 @@ def fit(
 
     notes = []
     if status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
-        notes.append(account.caution(point))
+        notes.append(account.caution(point, bool(rivals)))
         warn(notes[0])
     if loglik == -np.inf:
         notes.append(f'The fitted law gives an observation no chance, which method="{method}" allows.')

@@ -145,7 +145,7 @@ def _cautions(result: Regression, outcome: Outcome, status: Status) -> Iterator[
     if status == Status.LOCAL_MAXIMUM:
         yield (
             f"The likelihood of {name} rises higher{outcome.route()}, where the law becomes a spike or ends "
-            "abruptly on an observation. This fit is the best regular local maximum."
+            "abruptly on an observation. This fit is the best regular local maximum that the search found."
         )
     if status == Status.NOT_IDENTIFIED:
         lost = joined(term for term, se in (result.baseline_se | result.se).items() if np.isnan(se))

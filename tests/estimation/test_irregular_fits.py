@@ -235,6 +235,13 @@ def test_the_components_of_a_mixture_come_in_one_order():
     assert (again.params, again.se) == (pytest.approx(fit.params), pytest.approx(fit.se))
 
 
+@pytest.mark.parametrize(("name", "several"), [("mixture", True), ("threshold_early_suspension", False)])
+def test_one_of_several_local_maxima_is_not_said_to_be_the_best_there_is(name, several):
+    with pytest.warns(js.JaxsurvWarning, match="best regular local maximum that the search found"):
+        fit = fitted(name)
+    assert ("another seed= may find a higher one" in fit.notes[0]) == several
+
+
 def two_peaks(start):
     """An exponential law whose rate has two local optima in a, the higher at a > 0."""
     return js.model(a=js.real, start=start)(lambda t, a: -t / (1.2 + (a * a - 1) ** 2 - 0.1 * jnp.tanh(a)))

@@ -27,6 +27,10 @@ _WIDER = {
     "gompertz": ("signed_gompertz", "also allows a falling hazard"),
 }
 _OUTERMOST = ("the first failure", "the last observation")
+_AMONG_SEVERAL = (
+    " There are several, and another seed= may find a higher one. Compare the fit with its rivals: a very "
+    "narrow peak describes only a few close observations."
+)
 
 
 def _values_text(params: dict[str, float]) -> str:
@@ -48,7 +52,7 @@ class Account:
     search: Search
     weight: float
 
-    def caution(self, point: Endpoints) -> str:
+    def caution(self, point: Endpoints, has_rivals: bool) -> str:
         """Why a reported fit is not simply the maximum."""
         name, verdict = self.model.name, self.search.verdicts[0]
         if verdict.status == Status.LOCAL_MAXIMUM:
@@ -60,7 +64,8 @@ class Account:
                 cause += "where the law starts or ends abruptly"
             return (
                 f"The likelihood of {name} {cause} on an observation. "
-                f"This fit is the best regular local maximum.{self._spacings()}"
+                "This fit is the best regular local maximum that the search found."
+                f"{_AMONG_SEVERAL * has_rivals}{self._spacings()}"
             )
         lost = np.isnan(np.diagonal(point.inverse[0]))
         along = " and ".join(np.array(self.model.parameters)[lost])
