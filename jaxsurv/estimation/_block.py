@@ -1,7 +1,7 @@
 """Estimates for a block of right-censored samples: what batches, studies and bootstraps all call.
 
 `estimates` is a chain of kernels that leaves its arrays on the device, so it can also be traced as part of
-one larger program. Only a sample that needs more starts is taken to the host.
+one larger program. Only a sample in doubt, or with no start, is taken to the host.
 """
 
 import functools
@@ -14,8 +14,8 @@ from jax import Array
 
 from jaxsurv.estimation._criteria import L_MOMENTS, MLE, Criterion, criterion_of
 from jaxsurv.estimation._likelihood import Rows, log_likelihood
-from jaxsurv.estimation._linked import Linked
-from jaxsurv.estimation._local.climb import climb
+from jaxsurv.estimation._linked import Linked, own_size
+from jaxsurv.estimation._local.climb import NEWTON_STEPS, follow
 from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._local.kernels import Endpoints, KernelSpec, Lanes, bulk_of, kernel_spec, lanes_from
 from jaxsurv.estimation._local.problem import Problem, joined, put, take
@@ -24,14 +24,20 @@ from jaxsurv.estimation._search.solver import Optimizer, Solver
 from jaxsurv.estimation._search.verdict import status_at
 from jaxsurv.estimation._status import Status
 from jaxsurv.models._law import Law
+from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._batching import chunk_size, each_lane, padded, padded_length, select
 from jaxsurv.numerics._compile import is_traced, kernel, namespace, placed
 from jaxsurv.numerics._devices import Room
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.numerics._tuning import ACCELERATOR, tuning
+from jaxsurv.optim._valley import AWAY
 
 UNSETTLED = len(Status)
 """In place of a status: the climb found no plain maximum, and the host has yet to search."""
+_MOST_GAIN_OF_A_LIKELIHOOD, _MOST_GAIN = 30.0, 5.0
+"""From the truth, hardly any sample gains this much. The other criteria are on a smaller scale."""
+_NO_SLOPE = 1e-6
+_EFFORT_OF_A_PARAMETER = 3
 
 
 class SampleBlock(NamedTuple):
@@ -56,6 +62,8 @@ class Estimates(NamedTuple):
     second_pass: Any
     cov: Any = None
     """For a regression, whose coefficients are reported in other terms, the whole covariance matrix."""
+    heading: Any = None
+    """For a fit that ran away, 1 or -1 for each coordinate that did. It is 0 where the host has searched."""
 
 
 class Estimator(NamedTuple):
@@ -76,6 +84,11 @@ class Estimator(NamedTuple):
     def bulk(self) -> float:
         return bulk_of(self.law, self.criterion)
 
+    @property
+    def effort(self) -> float:
+        """Its work on the quick route, over that for two parameters. Each one more brings longer ridges."""
+        return float(_EFFORT_OF_A_PARAMETER ** max(own_size(self.law) - 2, 0))
+
 
 def estimates(estimator: Estimator, samples: SampleBlock, start: Any, wanted: Any) -> Estimates:
     """Fit the wanted samples, from `start` (one vector, or one a sample) or with None by the search."""
@@ -88,7 +101,9 @@ def estimates(estimator: Estimator, samples: SampleBlock, start: Any, wanted: An
     if criterion.prepare is None:
         rows = Rows(samples.log_time, samples.event, rows)
     spec = kernel_spec(law, criterion, rows.weight.shape[1], batch=True)
-    found = _judged(spec, *climb(spec, estimator.optimizer, rows, lanes, valid, samples.design), valid)
+    found = _judged(
+        spec, *follow(spec, estimator.optimizer, rows, lanes, valid, samples.design), lanes.x, valid
+    )
     if not is_traced(found.status):
         found = _settled(estimator, samples, start, found)
     return _with_loglik(estimator, samples, found)
@@ -124,7 +139,8 @@ def _blank(law: Law, valid: Any) -> Estimates:
     status = xp.where(valid, UNSETTLED, int(Status.INVALID_DATA)).astype(np.int8)
     theta, loglik, se = (xp.full(part, np.nan) for part in (shape, valid.size, shape))
     cov = xp.full((*shape, shape[1]), np.nan) if isinstance(law, Linked) else None
-    return Estimates(theta, loglik, status, xp.ones(shape, bool), se, xp.zeros(valid.size, bool), cov)
+    free, heading = xp.ones(shape, bool), xp.zeros(shape, np.int8)
+    return Estimates(theta, loglik, status, free, se, xp.zeros(valid.size, bool), cov, heading)
 
 
 @functools.partial(kernel, static_argnames=("law", "criterion"))
@@ -133,16 +149,29 @@ def _unsearched(law: Law, criterion: Criterion, samples: SampleBlock, wanted: Ar
 
 
 @functools.partial(kernel, static_argnames="spec")
-def _judged(spec: KernelSpec, points: Endpoints, sufficed: Array, valid: Array) -> Estimates:
-    found = _reported(spec, points, status_at(spec, points), ~sufficed)
-    settled = valid & points.well_conditioned
+def _judged(spec: KernelSpec, points: Endpoints, sufficed: Array, origin: Array, valid: Array) -> Estimates:
+    status = _verdict(spec, points, origin)
+    found = _reported(spec, points, status, ~sufficed | ~points.well_conditioned)
+    settled = valid & (status != UNSETTLED)
     if spec.law.ordered:
         # The host puts the parts of a mixture back in their order.
-        settled &= jnp.all(
-            jnp.stack(jax.vmap(spec.law.ordered)(*found.theta.T), axis=1) == found.theta, axis=1
-        )
+        in_order = jnp.stack(jax.vmap(spec.law.ordered)(*found.theta.T), axis=1) == found.theta
+        settled &= jnp.all(in_order, axis=1) | ~points.well_conditioned
     result: Estimates = select(settled, found, _blank(spec.law, valid))
     return result
+
+
+def _verdict(spec: KernelSpec, points: Endpoints, origin: Array) -> Array:
+    """The status of each lane that was followed from `origin`, or `UNSETTLED` for a doubt."""
+    # From a start that does not suit the sample, a failure says little about its maximum.
+    suited = points.climbed < (_MOST_GAIN_OF_A_LIKELIHOOD if spec.criterion.is_likelihood else _MOST_GAIN)
+    runs_away = jnp.any(points.heading != 0, axis=1)
+    # One that stalls near its start, on a flat ridge or at an end of the support needs a search.
+    lost = (jnp.max(jnp.abs(points.x - origin), axis=1) > AWAY) & (not movers(spec.law).either)
+    lost &= (jnp.max(jnp.abs(points.gradient), axis=1) > _NO_SLOPE) | (points.steps > NEWTON_STEPS)
+    failure = jnp.where(runs_away, int(Status.NO_FINITE_MAXIMUM), int(Status.NOT_CONVERGED))
+    failure = jnp.where(suited & (runs_away | lost), failure, UNSETTLED)
+    return jnp.where(points.well_conditioned, status_at(spec, points), failure)
 
 
 def _reported(problem: KernelSpec | Problem, points: Endpoints, status: Any, second_pass: Any) -> Estimates:
@@ -154,7 +183,14 @@ def _reported(problem: KernelSpec | Problem, points: Endpoints, status: Any, sec
     )
     loglik, free = xp.where(reported, points.value, np.nan), points.free | ~reported[:, None]
     cov = covariances(problem, points) if isinstance(problem.law, Linked) else None
-    return Estimates(theta, loglik, status.astype(np.int8), free, se, second_pass, cov)
+    heading = (
+        xp.zeros(theta.shape)
+        if points.heading is None
+        else points.heading * ~points.well_conditioned[:, None]
+    )
+    return Estimates(
+        theta, loglik, status.astype(np.int8), free, se, second_pass, cov, heading.astype(np.int8)
+    )
 
 
 def covariances(problem: KernelSpec | Problem, points: Endpoints) -> Any:

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxsurv._errors import DataError, warn
 from jaxsurv._options import checked_seed
-from jaxsurv.estimation._block import Estimates, estimate_block
+from jaxsurv.estimation._block import Estimates, Estimator, estimate_block
 from jaxsurv.estimation._criteria import criterion_of
-from jaxsurv.estimation._local.kernels import bulk_of
 from jaxsurv.estimation._local.problem import joined
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._search.solver import Optimizer
 from jaxsurv.estimation._status import Status, labels, succeeded
 from jaxsurv.models._model import Model, law_of, vector_of
 from jaxsurv.numerics._batching import padded_length
+from jaxsurv.numerics._compile import whole_size
 from jaxsurv.numerics._devices import Place, Room, side_by_side
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
 
@@ -95,12 +95,11 @@ def fit_many(
     times, events = _arrays(times, events)
     if criterion_of(method).needs_complete_data and not events.all():
         raise DataError(f'The method "{method}" is not defined for censored samples. Use method="mle".')
-    optimizer, seed, place = (
-        checked_optimizer(optimizer),
-        checked_seed(seed),
-        Place.of(device, times.size * (_STARTS if start is None else 1)),
-    )
-    room = Room(padded_length(times.shape[1], batch=True), bulk_of(law_of(model), criterion_of(method)))
+    optimizer, seed = checked_optimizer(optimizer), checked_seed(seed)
+    estimator = Estimator.of(law_of(model), method, times.shape[1])
+    length, work = padded_length(times.shape[1], batch=True), times.size * estimator.effort
+    work = times.size * _STARTS if start is None else whole_size(((estimator,), length), work)
+    place, room = Place.of(device, work), Room(length, estimator.bulk)
     options: dict[str, Any] = {"method": method, "optimizer": optimizer, "seed": seed, "room": room}
     size = room.block_size(len(times), place.threads(), place.wide)
 

@@ -177,3 +177,8 @@ def linked(law: Law, kind: str, widths: tuple[int, ...]) -> Linked:
     )
     found.known_by(widths, row)
     return found
+
+
+def own_size(law: Law) -> int:
+    """The count of a law's parameters, without the coefficients of a regression."""
+    return law.own if isinstance(law, Linked) else len(law.names)

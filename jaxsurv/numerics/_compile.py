@@ -43,6 +43,8 @@ _RUNS_OF_ONE_SEARCH = 32
 _CALLS_THAT_SLOW_A_JOB = 20_000
 """So many calls of NumPy take as long as a compiled fit. The work on their values is alike on both routes."""
 
+_RUNS_OF_A_REPEATED_JOB = 16
+
 
 class _Job(NamedTuple):
     watched: Callable[..., Any]
@@ -63,7 +65,7 @@ class _Entry:
         self.quick: Interpreted | None = None
         self.jitted: Any = None
         self._lock = threading.RLock()
-        self._needs_compiler = self._is_compiled = self.slowed_a_job = False
+        self._needs_compiler = self._is_compiled = self.slowed_a_job = self.is_repeated = False
 
     @property
     def may_be_quick(self) -> bool:
@@ -136,6 +138,13 @@ def _entry(key: Hashable) -> _Entry:
         if len(_entries) > MOST_KERNELS:
             _entries.popitem(last=False)
     return entry
+
+
+def whole_size(job: tuple[object, ...], values: float) -> float:
+    """The size by which a job of `values` is routed. One that comes again is taken for one of many."""
+    entry = _entry((whole_size, recipe_of(job)))
+    repeated, entry.is_repeated = entry.is_repeated, True
+    return values * (_RUNS_OF_A_REPEATED_JOB if repeated else 1)
 
 
 def _kind(leaf: Any) -> Any:

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxsurv.numerics._tuning import QUICK, tuning
 
-_MOST_UNROLLED = 12
+MOST_UNROLLED = 12
 """A larger matrix, as a regression has, is inverted in a loop: written out, it takes minutes to compile."""
 
 
@@ -23,27 +23,30 @@ def invert_definite(matrix: Array, free: Array) -> tuple[Array, Array]:
     kept = free[:, None] & free[None, :]
     work = jnp.where(kept, matrix, jnp.eye(size, dtype=matrix.dtype))
     smallest = jnp.ones((), matrix.dtype)
-    if size > _MOST_UNROLLED:
+    if size > MOST_UNROLLED:
         axes = np.eye(size, dtype=bool)
         steps = axes, jnp.abs(jnp.sum(jnp.where(axes, work, 0.0), axis=1))
-        (work, smallest), _ = lax.scan(_swept, (work, smallest), steps)
+        (work, smallest), _ = lax.scan(_turn, (work, smallest), steps)
         return jnp.where(kept, -work, 0.0), smallest
     scale = jnp.abs(diagonal(work))
     for k in range(size):
         smallest = jnp.minimum(smallest, work[k, k] / scale[k])
-        here = jnp.arange(size) == k
-        column = jnp.where(here, -1.0, work[:, k])
-        work = jnp.where(here[:, None] | here, 0.0, work) - column[:, None] * (column / work[k, k])
+        work = swept(work, jnp.arange(size) == k, work[:, k], work[k, k])
     return jnp.where(kept, -work, 0.0), smallest
 
 
-def _swept(state: tuple[Array, Array], step: tuple[Any, Array]) -> tuple[tuple[Array, Array], None]:
+def swept(matrix: Array, here: Array, column: Array, pivot: Array) -> Array:
+    """Beaton's sweep on the `column` that `here` marks. The rows not yet swept hold the Schur complement."""
+    column = jnp.where(here, -1.0, column)
+    return jnp.where(here[:, None] | here, 0.0, matrix) - column[:, None] * (column / pivot)
+
+
+def _turn(state: tuple[Array, Array], step: tuple[Any, Array]) -> tuple[tuple[Array, Array], None]:
     """One turn of `invert_definite`, for the row that `here` marks."""
     (work, smallest), (here, scale) = state, step
     column = jnp.sum(jnp.where(here[:, None], work, 0.0), axis=0)
-    pivot, column = jnp.sum(jnp.where(here, column, 0.0)), jnp.where(here, -1.0, column)
-    work = jnp.where(here[:, None] | here, 0.0, work) - column[:, None] * (column / pivot)
-    return (work, jnp.minimum(smallest, pivot / scale)), None
+    pivot = jnp.sum(jnp.where(here, column, 0.0))
+    return (swept(work, here, column, pivot), jnp.minimum(smallest, pivot / scale)), None
 
 
 def diagonal(matrix: Array) -> Array:

@@ -6,5 +6,5 @@ __all__ = ["barzilai_borwein"]
 
 # The private modules that other layers may import.
 _SHARED = """
-    _barzilai_borwein _box _interface _loop _newton
+    _barzilai_borwein _box _interface _loop _newton _valley
 """

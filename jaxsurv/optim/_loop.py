@@ -51,11 +51,21 @@ class Solution(NamedTuple):
     converged: Array
 
 
+class Ending(NamedTuple):
+    """An optimiser's own finding that no minimum lies ahead."""
+
+    reached: Array
+    heading: Array
+    """1 or -1 for each variable that runs away, and otherwise 0."""
+    first_value: Array
+
+
 class Run(NamedTuple):
     solution: Solution
     steps: Array
     following: Array
     """The point that the optimiser would have tried next."""
+    ending: Ending | None = None
 
 
 class _Progress(NamedTuple):
@@ -86,10 +96,12 @@ def minimisation(
     box: Box | None,
     stopping: Stopping,
     may_only_examine: bool = False,
+    ending: Callable[[Any], Ending] | None = None,
 ) -> Iteration:
     """The loop of `minimise`, for a caller that takes its steps. It finishes with a `Run`.
 
     `may_only_examine` skips the optimiser's work when `max_steps` is 0, at a small cost in each step.
+    `ending` reads the optimiser's state, for one that can tell when to stop.
     """
     optimizer = with_extra_arguments(optimizer)
     value_fn = _for_line_searches(objective)
@@ -120,12 +132,17 @@ def minimisation(
             x, state = jax.lax.cond(needed, move, lambda *same: same, x, progress.state)
         else:
             x, state = move(x, progress.state)
+        if ending:
+            running &= ~ending(state).reached
         return _Progress(x, state, best, progress.steps + 1, idle, running)
+
+    def finish(last: _Progress) -> Run:
+        return Run(last.best, last.steps - 1, last.x, ending(last.state) if ending else None)
 
     nan = jnp.full_like(start, jnp.nan)
     nothing = _examine(start, jnp.asarray(jnp.inf, start.dtype), nan, jnp.outer(nan, nan), box, stopping)
     first = _Progress(start, optimizer.init(start), nothing, jnp.int32(0), jnp.int32(0), jnp.bool_(True))
-    return Iteration(first, advance, lambda last: Run(last.best, last.steps - 1, last.x))
+    return Iteration(first, advance, finish)
 
 
 def _examine(

@@ -17,7 +17,7 @@ _DAMPINGS = 24
 _MAX_RADIUS = 8.0
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     x: Array
     value: Array
     gradient: Array
@@ -34,7 +34,7 @@ class _Bracket(NamedTuple):
 
 
 class NewtonState(NamedTuple):
-    base: _Point
+    base: Point
     radius: Array
     on_trial: Array
     """The last step went uphill, and the present point is the attempt to recover from it."""
@@ -55,7 +55,7 @@ def damped_newton() -> Steps:
 
     def init(params: Array) -> NewtonState:
         zero = jnp.zeros_like(params)
-        base = _Point(params, jnp.asarray(jnp.inf, params.dtype), zero, jnp.outer(zero, zero))
+        base = Point(params, jnp.asarray(jnp.inf, params.dtype), zero, jnp.outer(zero, zero))
         return NewtonState(base, jnp.ones((), params.dtype), jnp.bool_(False))
 
     def update(
@@ -68,7 +68,7 @@ def damped_newton() -> Steps:
         box: Box,
         **_: Any,
     ) -> tuple[Array, NewtonState]:
-        here, base = _Point(params, value, updates, curvature), state.base
+        here, base = Point(params, value, updates, curvature), state.base
         usable = jnp.isfinite(value + jnp.sum(updates) + jnp.sum(curvature))
         accepted = usable & (value <= base.value + rounding(value))
         recover = usable & ~accepted & ~state.on_trial
@@ -94,7 +94,7 @@ def damped_newton() -> Steps:
 
 @functools.partial(jax.jit, static_argnames=("has_walls", "quick"))  # So that laws share one trace of it.
 def _trusted_step(
-    point: _Point, radius: Array, lower: Array, upper: Array, has_walls: bool, quick: bool
+    point: Point, radius: Array, lower: Array, upper: Array, has_walls: bool, quick: bool
 ) -> Array:
     """The least damped step that fits the radius, from a ladder of dampings that are solved side by side."""
     box = Box(lower, upper, has_walls)

@@ -22,6 +22,7 @@ _HEADINGS = {
     "bic": "BIC",
     "hqic": "HQIC",
     "mse": "MSE",
+    "median_error": "median absolute error",
     "w_star": "W*",
     "a_star": "A*",
     "pvalue": "p-value",

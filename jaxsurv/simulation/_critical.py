@@ -13,7 +13,7 @@ from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import law_of
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.simulation import _limits
-from jaxsurv.simulation._grid import STATISTIC_ONLY, plan
+from jaxsurv.simulation._grid import STATISTIC_ONLY, plan, whole_work
 from jaxsurv.simulation._results.notes import warnings_on
 from jaxsurv.simulation._results.pvalues import critical_value, ordered
 from jaxsurv.simulation._running.runner import progress_bar, run_blocks
@@ -72,8 +72,8 @@ def critical_values(
                 f"The null of {chosen.name} is the {null.name} law, so law= must be one of those."
             )
     rows = []
-    values = replicates * sum(entry.scenario.values for entry in entries)
-    with Workers(values) as workers, progress_bar(replicates * len(entries), progress) as advance:
+    work = whole_work(entries, replicates)
+    with Workers(work) as workers, progress_bar(replicates * len(entries), progress) as advance:
         blocks = run_blocks([entry.scenario for entry in entries], replicates, workers)
         for index, group in groupby(blocks, key=lambda block: block[0]):
             statistics = []

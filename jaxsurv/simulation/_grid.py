@@ -15,6 +15,7 @@ from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._evaluator import mapped
 from jaxsurv.models._model import Model, law_of, theta_of, vector_of
 from jaxsurv.models._support.ends import movers
+from jaxsurv.numerics._compile import whole_size
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation import _limits
 from jaxsurv.simulation._program import Null, PlannedTest
@@ -212,3 +213,10 @@ def _check_applies(scenario: Scenario, family: Model, scheme: Scheme) -> None:
     for planned in scenario.tests:
         # With all the failures that a sample could have, a refusal would hold for every replicate.
         planned.test._prepare(scenario.n, scenario.n - censored, censored, len(planned.null.law.names))
+
+
+def whole_work(entries: list[Entry], replicates: int) -> float:
+    """The size by which a study is routed."""
+    scenarios = [entry.scenario for entry in entries]
+    job = tuple((scenario.program.estimators, scenario.program.length) for scenario in scenarios)
+    return whole_size(job, replicates * sum(each.values * each.program.tested.effort for each in scenarios))

@@ -110,10 +110,20 @@ class Inputs(NamedTuple):
     """The normal quantile of the intervals."""
 
 
+class Recorded(NamedTuple):
+    """What a study keeps of one estimator's fits, under the names of its records."""
+
+    status: Any
+    estimate: Any
+    se: Any
+    """For a regression, until the host has put them in the user's terms, the covariances."""
+    loglik: Any
+    heading: Any
+
+
 class Results(NamedTuple):
     failures: Any
-    estimates: list[tuple[Any, Any, Any, Any]]
-    """Each estimator's status, estimates, errors (a regression's covariances) and log-likelihoods."""
+    estimates: list[Recorded]
     statistics: dict[int, tuple[Any, Any]]
     tallies: dict[int, Tally]
     statuses: list[Any]
@@ -138,7 +148,10 @@ def results(program: Program, inputs: Inputs, numbers: Any, wanted: Any, pieces:
     found = {
         estimator: estimates(estimator, samples, inputs.start, wanted) for estimator in program.estimators
     }
-    recorded = [(e.status, e.theta, e.se if e.cov is None else e.cov, e.loglik) for e in found.values()]
+    recorded = [
+        Recorded(e.status, e.theta, e.se if e.cov is None else e.cov, e.loglik, e.heading)
+        for e in found.values()
+    ]
     done = Results(failures, recorded, {}, {}, [])
     if program.interval != "wald":
         mle, modified = program.tested, program.interval == "rstar"

@@ -26,7 +26,7 @@ from jaxsurv.regression._structure import Structure, carried
 from jaxsurv.regression._truth import RegressionTruth, require_full_rank, truth_of
 from jaxsurv.simulation import _limits
 from jaxsurv.simulation._grid import Entry, as_methods, as_tests, plan_tests
-from jaxsurv.simulation._program import Inputs, Null, Program, Results
+from jaxsurv.simulation._program import Inputs, Null, Program, Recorded, Results
 from jaxsurv.simulation._sampling.censor import Complete, Rule, Stop, StopInPlace, Withdrawals
 from jaxsurv.simulation._sampling.lifetimes import label
 from jaxsurv.simulation._sampling.rows import RowLifetimes
@@ -67,9 +67,12 @@ class RegressionScenario(Scenario):
         return super()._new_inputs()._replace(start=self.origin, design=design)
 
     def _records(self, found: Results, count: int) -> Records:
+        # The fitted vector mixes the user's terms, so its heading says nothing of them.
         columns = [
-            (status, *_recorded(self.structure, theta[:count], cov[:count]), loglik)
-            for status, theta, cov, loglik in found.estimates
+            Recorded(
+                status, *_recorded(self.structure, theta[:count], cov[:count]), loglik, 0 * heading[:, :1]
+            )
+            for status, theta, cov, loglik, heading in found.estimates
         ]
         return super()._records(found._replace(estimates=columns), count)
 

@@ -93,6 +93,7 @@ class Scenario:
                 ("bootstrap", "<f8", (tests,)),
                 ("failed_refits", "<i4", (tests,)),
                 *(limits if self.interval != "wald" else []),
+                ("heading", "i1", (methods, parameters)),
             ]
         )
 
@@ -149,7 +150,7 @@ class Scenario:
             return self._with_the_host(first + np.arange(count), lanes)
         found = jax.device_get(as_one_program(self.program, self._inputs(), first, count, lanes))
         records = self._records(found, count)
-        statuses = [*found.statuses, *(columns[0] for columns in found.estimates)]
+        statuses = [*found.statuses, *(columns.status for columns in found.estimates)]
         flags = [
             *(status == UNSETTLED for status in statuses),
             *(t.unsettled for t in found.tallies.values()),
@@ -205,7 +206,7 @@ class Scenario:
         records = np.zeros(count, self.record)
         records["failures"], records["bootstrap"] = found.failures[:count], np.nan
         for index, columns in enumerate(found.estimates):
-            for name, column in zip(("status", "estimate", "se", "loglik"), columns, strict=True):
+            for name, column in columns._asdict().items():
                 records[name][:, index] = column[:count]
         if found.intervals:
             records["limits"], records["fell_back"] = (column[:count] for column in found.intervals)

@@ -11,7 +11,7 @@ from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.regression import Regression, RegressionTruth
 from jaxsurv.simulation import _limits
-from jaxsurv.simulation._grid import Entry, plan, with_intervals
+from jaxsurv.simulation._grid import Entry, plan, whole_work, with_intervals
 from jaxsurv.simulation._regression import is_regression, plan_regression
 from jaxsurv.simulation._results.draws import Draws
 from jaxsurv.simulation._results.notes import notes_on, notes_on_resuming, warnings_on
@@ -100,9 +100,7 @@ def simulate(
     kept: list[list[Records]] | None = [[] for _ in entries] if draws == "keep" else None
     resumed = 0
     with (
-        Workers(
-            replicates * sum(entry.scenario.values for entry in entries), executor, device, threads
-        ) as workers,
+        Workers(whole_work(entries, replicates), executor, device, threads) as workers,
         progress_bar(replicates * len(entries), progress) as advance,
     ):
         folder = None if checkpoint is None else Checkpoint(checkpoint, entries)

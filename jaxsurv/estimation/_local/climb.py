@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsurv.estimation._linked import own_size
 from jaxsurv.estimation._local.kernels import (
     CLOSE,
     Endpoints,
@@ -16,6 +18,7 @@ from jaxsurv.estimation._local.kernels import (
 )
 from jaxsurv.numerics._batching import select
 from jaxsurv.numerics._compile import is_traced, kernel
+from jaxsurv.numerics._linear import times
 from jaxsurv.numerics._tuning import ACCELERATOR, tuning
 from jaxsurv.optim._interface import Optimizer
 from jaxsurv.optim._loop import Stopping
@@ -27,6 +30,10 @@ OWN_OPTIMIZER_STEPS = 2000
 NEWTON_STEPS = 60
 _FIRST_PASS_STEPS = 30
 _FEW_NEWTON_STEPS = 5
+_STEPS_ALONG_A_RIDGE = 400
+_OTHER_SIDE = 3.5
+_NEAR = 0.1
+"""A maximum within this many standard errors, and this much of each coordinate, needs no new beginning."""
 _HANDOVER = 2.5e-3
 """From here one more Barzilai-Borwein step nearly always comes `CLOSE`."""
 
@@ -35,6 +42,46 @@ def climb(
     spec: KernelSpec, optimizer: Optimizer | None, rows: Any, lanes: Lanes, wanted: Any, design: Any = None
 ) -> tuple[Endpoints, Array]:
     """The first pass, then Newton's method where that did not finish; and where the first pass sufficed."""
+    first = _examined_first_pass(spec, optimizer, rows, lanes, wanted, design, None)
+    points, sufficed, wanted = _merged(first.value, first, first, wanted, 0)
+    # Most lanes need few steps. Gathering the rest keeps them from holding up their chunks.
+    for steps in (_FEW_NEWTON_STEPS, NEWTON_STEPS):
+        if is_traced(wanted) or np.asarray(wanted).any():
+            lanes = lanes._replace(x=points.x)
+            stopping = newton_stopping(steps)
+            found = second_pass(spec, rows, lanes, stopping, wanted, design, None, only_examine=False)
+            points, sufficed, wanted = _merged(first.value, points, found, wanted, steps)
+    return points, sufficed
+
+
+def follow(
+    spec: KernelSpec, optimizer: Optimizer | None, rows: Any, lanes: Lanes, wanted: Any, design: Any = None
+) -> tuple[Endpoints, Array]:
+    """As `climb`, for lanes with no search behind them: each is followed to a maximum, or until it runs away.
+
+    A lane that finds no maximum has further attempts, which count only if they find one that is as high.
+    """
+    origin = lanes.x
+    first = points = _examined_first_pass(spec, optimizer, rows, lanes, wanted, design, origin)
+    (x, wanted), sufficed = _resumed(first, origin, wanted), first.well_conditioned
+    for attempt in range(2 if own_size(spec.law) <= 3 else 3):
+        if is_traced(wanted) or np.asarray(wanted).any():
+            stopping = newton_stopping(NEWTON_STEPS if attempt else _STEPS_ALONG_A_RIDGE)
+            block = rows, lanes._replace(x=x), stopping, wanted, design, origin
+            found = second_pass(spec, *block, only_examine=False)
+            points, sufficed, x, wanted = _attempted(first, points, found, lanes, x, wanted, attempt)
+    return points, sufficed
+
+
+def _examined_first_pass(
+    spec: KernelSpec,
+    optimizer: Optimizer | None,
+    rows: Any,
+    lanes: Lanes,
+    wanted: Any,
+    design: Any,
+    origin: Array | None,
+) -> Endpoints:
     if optimizer:
         stopping = Stopping(CLOSE / 2, np.inf, np.inf, OWN_OPTIMIZER_STEPS, OWN_OPTIMIZER_STEPS)
     else:
@@ -43,17 +90,49 @@ def climb(
         stopping = Stopping(distance, np.inf, np.inf, _FIRST_PASS_STEPS, 8)
     lanes = lanes._replace(x=first_pass(spec, optimizer, rows, lanes, stopping, wanted, design))
     # A CPU examines with the kernel of Newton's method, which saves compiling another.
-    first = second_pass(
-        spec, rows, lanes, newton_stopping(0), wanted, design, only_examine=tuning() == ACCELERATOR
-    )
-    points, sufficed, wanted = _merged(first.value, first, first, wanted, 0)
-    # Most lanes need few steps. Gathering the rest keeps them from holding up their chunks.
-    for steps in (_FEW_NEWTON_STEPS, NEWTON_STEPS):
-        if is_traced(wanted) or np.asarray(wanted).any():
-            lanes = lanes._replace(x=points.x)
-            found = second_pass(spec, rows, lanes, newton_stopping(steps), wanted, design, only_examine=False)
-            points, sufficed, wanted = _merged(first.value, points, found, wanted, steps)
-    return points, sufficed
+    block = rows, lanes, newton_stopping(0), wanted, design, origin
+    points: Endpoints = second_pass(spec, *block, only_examine=tuning() == ACCELERATOR)
+    return points
+
+
+@kernel
+def _resumed(first: Endpoints, origin: Array, wanted: Array) -> tuple[Array, Array]:
+    """Where the first attempt begins, and which lanes need one.
+
+    Along a ridge the first pass can leap over the maximum near the start. So a lane that it has not brought
+    close to a maximum begins again.
+    """
+    step = times(first.inverse, first.gradient[:, None])
+    near = (jnp.abs(step) < _NEAR) & (jnp.diagonal(first.inverse, axis1=1, axis2=2) >= 0)
+    close = jnp.all(near, axis=1) & (jnp.abs(jnp.sum(step * first.gradient, axis=1)) < _NEAR**2)
+    return select(close, first.x, origin), wanted & ~first.well_conditioned
+
+
+@kernel
+def _attempted(
+    first: Endpoints,
+    points: Endpoints,
+    found: Endpoints,
+    lanes: Lanes,
+    x: Array,
+    wanted: Array,
+    attempt: Array,
+) -> tuple[Endpoints, Array, Array, Array]:
+    """The points after an attempt from `x`; where the first pass sufficed; and the next attempt's lanes.
+
+    A dip may hide a higher maximum on the other side of the start. So a lane moves back the coordinate that
+    went furthest, and then the next. One that began again first tries where the first pass ended, if it has
+    stalled, or has found a maximum below that point.
+    """
+    better = found.well_conditioned & ~(found.value < points.value - TIE)
+    points = select(wanted & ((attempt == 0) | better), found, points)
+    way = points.x - lanes.x
+    place = jnp.sum(jnp.abs(way[:, None]) > jnp.abs(way[:, :, None]), axis=2)
+    opposite = jnp.where(place == attempt, lanes.x - _OTHER_SIDE * jnp.sign(way), lanes.x)
+    stalled = jnp.all((x == lanes.x) & (points.heading == 0), axis=1)
+    outdone = points.well_conditioned & (first.value > points.value + TIE) & (attempt == 0)
+    x = select(stalled | outdone, first.x, jnp.clip(opposite, lanes.lower, lanes.upper))
+    return points, points.value - first.value <= TIE, x, wanted & (~points.well_conditioned | outdone)
 
 
 @kernel

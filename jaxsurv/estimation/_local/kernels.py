@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -21,8 +22,9 @@ from jaxsurv.numerics._compile import kernel, namespace
 from jaxsurv.optim._barzilai_borwein import barzilai_borwein_steps
 from jaxsurv.optim._box import Box
 from jaxsurv.optim._interface import Optimizer
-from jaxsurv.optim._loop import Objective, Run, Solution, Stopping, minimisation
+from jaxsurv.optim._loop import Objective, Run, Stopping, minimisation
 from jaxsurv.optim._newton import damped_newton
+from jaxsurv.optim._valley import valley_steps
 
 CLOSE = 1e-3
 """A point this many standard errors from a maximum is close enough for one last Newton step to finish."""
@@ -112,6 +114,10 @@ class Endpoints(NamedTuple):
     well_conditioned: Any
     """Regular, and so well conditioned that it cannot be a point of a ridge."""
     steps: Any
+    heading: Any = None
+    """After a pass that follows ridges: 1 or -1 for each coordinate that runs away, and otherwise 0."""
+    climbed: Any = None
+    """After such a pass: how much the value rose in it."""
 
 
 def newton_stopping(steps: int, distance: float = CLOSE) -> Stopping:
@@ -169,7 +175,7 @@ def first_pass(
         loop = minimisation(objective, rule, x, box, jax.tree.map(narrowed, stopping))
 
         def finish(state: Any) -> Array:
-            found, _, following = loop.finish(state)
+            found, _, following, _ = loop.finish(state)
             # The second pass evaluates the result anyway, so the last step is free.
             best = jnp.where(found.converged & (optimizer is None), following, found.x)
             return jnp.where(jnp.isfinite(found.value), best, lane.x)
@@ -188,38 +194,47 @@ def second_pass(
     stopping: Stopping,
     wanted: Array,
     design: Any = None,
+    origin: Array | None = None,
     *,
     only_examine: bool,
 ) -> Endpoints:
     """Damped Newton steps in float64. With `max_steps` 0 it only examines the lanes.
 
-    `only_examine` says so in advance, and leaves the loop out of the kernel.
+    `only_examine` says so in advance, and leaves the loop out of the kernel. Given the coordinates that the
+    lanes first came from, their `origin`, the steps follow ridges, and tell which lanes run away.
     """
 
-    def iteration(rows: Any, lane: Lanes) -> Iteration:
+    def iteration(rows: Any, lane: Lanes, origin: Array | None) -> Iteration:
         objective = _objective(spec, rows, lane.anchors, True, design)
         box = Box(lane.lower, lane.upper, spec.has_closed_ends or spec.law.support is not None)
-        return minimisation(objective, damped_newton(), lane.x, box, stopping, may_only_examine=True)
+        if origin is None:
+            return minimisation(objective, damped_newton(), lane.x, box, stopping, True)
+        return minimisation(
+            objective, valley_steps(origin, lane.x), lane.x, box, stopping, True, attrgetter("ending")
+        )
 
-    def examined(rows: Any, lane: Lanes) -> Run:
-        loop = iteration(rows, lane)
+    def examined(*lane: Any) -> Run:
+        loop = iteration(*lane)
         run: Run = loop.finish(loop.advance(loop.first))
         return run
 
     if only_examine:
-        found, steps, _ = each_lane(examined, spec.chunk, wanted, rows, lanes)
-    else:
-        found, steps, _ = until_done(iteration, spec.chunk, wanted, rows, lanes)
-    return _endpoints(found, lanes, steps)
+        return _endpoints(each_lane(examined, spec.chunk, wanted, rows, lanes, origin), lanes)
+    return _endpoints(until_done(iteration, spec.chunk, wanted, rows, lanes, origin), lanes)
 
 
-def _endpoints(found: Solution, lanes: Lanes, steps: Array) -> Endpoints:
+def _endpoints(run: Run, lanes: Lanes) -> Endpoints:
     """A regular maximum takes its last Newton step here, which needs no further evaluation."""
+    found = run.solution
     regular = (found.distance <= CLOSE) & (found.pivot > _SMALLEST_PIVOT) & jnp.isfinite(found.value)
     regular &= jnp.all(jnp.abs(found.step) <= LONGEST_LAST_STEP, axis=1)
     regular &= jnp.all(jnp.diagonal(found.inverse, axis1=1, axis2=2) < LARGEST_VARIANCE, axis=1)
     x = jnp.where(regular[:, None], jnp.clip(found.x + found.step, lanes.lower, lanes.upper), found.x)
     value = jnp.where(regular, found.distance**2 / 2, 0.0) - found.value
-    plain = regular & (found.distance <= _DISTANCE_PER_PIVOT * found.pivot) & (found.pivot > 1e-7)
+    plain = regular & (found.distance <= _DISTANCE_PER_PIVOT * found.pivot)
+    if run.ending is None:
+        # The host's search settles a nearly singular maximum by looking at the scores.
+        plain &= found.pivot > 1e-7
     derivatives = -found.gradient, found.curvature, found.inverse
-    return Endpoints(x, lanes.anchors, value, *derivatives, found.free, regular, plain, steps)
+    ending = () if run.ending is None else (run.ending.heading, run.ending.first_value + value)
+    return Endpoints(x, lanes.anchors, value, *derivatives, found.free, regular, plain, run.steps, *ending)

@@ -84,7 +84,7 @@ class Problem:
 
         def newton(rows: Any, lanes: Lanes, *shared: Any) -> Any:
             stopping = newton_stopping(steps, distance)
-            return second_pass(self.spec, rows, lanes, stopping, *shared, only_examine=False)
+            return second_pass(self.spec, rows, lanes, stopping, *shared, None, only_examine=False)
 
         points: Endpoints = self.walls.settled(samples, self._run(newton, samples, lanes))
         return points

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxsurv.report import plot
 from jaxsurv.report._summary import Picture, Summary, Table, Verdict
 from jaxsurv.simulation._results.study import Study
+from jaxsurv.simulation._results.summary import MEDIAN_COLUMNS
 from jaxsurv.statistics._rnbu import RNBUmgf
 
 _TOLERATED = 0.3
@@ -30,13 +31,15 @@ def of_study(study: Study) -> Summary:
         "estimates": Table(
             estimates,
             study.estimates,
-            _idle(study.estimates) + _APART + ("mean", "mean_mcse", "sd") * int(known),
+            _idle(study.estimates) + _APART + MEDIAN_COLUMNS + ("mean", "mean_mcse", "sd") * int(known),
         ),
         "tests": Table(f"Rejection rates. {errors}", study.tests, _idle(study.tests)),
         "outcomes": Table(
             "The share of units censored, and the fits by status", study.outcomes, _idle(study.outcomes)
         ),
     }
+    if "median_bias" in study.estimates:
+        tables["medians"] = _median_table(study)
     if "length" in study.estimates:
         tables["intervals"] = _interval_table(study)
     if study.estimates["true"].notna().any() and "mre" in study.estimates:
@@ -51,6 +54,12 @@ def of_study(study: Study) -> Summary:
         seeds=[study.seed],
         on_request={"draws": lambda: Table("Draws", study.draws, None)} if study._draws else {},
     )
+
+
+def _median_table(study: Study) -> Table:
+    frame = study.estimates[study.estimates["median_bias"].notna()]
+    frame = frame.filter(["law", "censoring", "n", "method", "parameter", *MEDIAN_COLUMNS])
+    return Table("The median bias and the median absolute error", frame, shown=study._needs_medians)
 
 
 def _interval_table(study: Study) -> Table:

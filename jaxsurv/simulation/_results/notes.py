@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxsurv._version import __version__
+from jaxsurv.simulation._results.runaways import notes_on_runaways
 from jaxsurv.simulation._results.summary import Row, Summary
 from jaxsurv.simulation._running.checkpoint import Checkpoint
 from jaxsurv.statistics._chi_square import doubt_about_support
@@ -23,7 +24,7 @@ def notes_on(summaries: list[Summary], estimates: list[Row], tests: list[Row]) -
     settings = [
         note if len(laws) == everyone else f"For {', '.join(laws)}: {note}" for note, laws in laws_of.items()
     ]
-    return [*settings, *_on_counts(estimates, tests)]
+    return [*settings, *notes_on_runaways(summaries), *_on_counts(estimates, tests)]
 
 
 def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Iterator[str]:
@@ -108,7 +109,7 @@ def _on_counts(estimates: list[Row], tests: list[Row]) -> Iterator[str]:
     if any(row["used"] >= 100 and row["mse_mcse"] > _DOMINATED * row["mse"] for row in estimates):
         yield (
             "A few extreme estimates dominate some MSEs, so those, their biases and the errors of both are "
-            "unreliable: the estimator may have no finite variance. Look at quantiles of the draws."
+            "unreliable: the estimator may have no finite variance. median_bias and median_error still hold."
         )
     if any(row["undefined"] for row in tests):
         yield (

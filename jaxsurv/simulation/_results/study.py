@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _KEYS = ("law", "censoring", "n")
+_SHAKY = 0.25
+"""The relative error of an MSE that rests on about sixteen replicates."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +31,8 @@ class Study:
             (`*_mcse`), and the counts used, failed and no_se (used, but without an interval).
             Then mre, the mean of |estimate - true| / |true|; the shares of samples in which the truth lies
             below and above the interval; its mean length, apart from the count that is unbounded; and the
-            count in which r* fell_back to the profile.
+            count in which r* fell_back to the profile. Last come median_bias and median_error, the medians of
+            estimate - true and of its size, which mean something even where the MSE is not finite.
         tests: By n, test and level: rejection_rate, mcse, the counts undefined and used, the calibration,
             and the bootstrap's failed_refits.
         outcomes: By n and method: the share of units that was censored, and the count of each status.
@@ -98,6 +101,8 @@ class Study:
         parts = [f"{self.title}\n{size}"]
         if len(self.estimates):
             parts.append(f"Estimates, with the coverage of {self._intervals}\n{self._estimates_text()}")
+        if self._needs_medians:
+            parts.append(f"Medians of the errors, and of their size\n{self._medians_text()}")
         if "length" in self.estimates and self.estimates["length"].notna().any():
             heading = "How often the truth lies below and above those intervals, and their mean length"
             parts.append(f"{heading}\n{self._intervals_text()}")
@@ -114,6 +119,21 @@ class Study:
     @property
     def _intervals(self) -> str:
         return f"{100 * self.confidence:g}% {TITLES[self.interval]} intervals"
+
+    @property
+    def _needs_medians(self) -> bool:
+        """Whether fits failed, or an MSE rests on a few of them. A stored study may have no medians."""
+        table = self.estimates
+        if "median_bias" not in table or table["median_bias"].isna().all():
+            return False
+        return bool((table["failed"].astype(bool) | ~(table["mse_mcse"] <= _SHAKY * table["mse"])).any())
+
+    def _medians_text(self) -> str:
+        table = self.estimates
+        shown = table[[name for name in (*_KEYS, "method", "parameter") if name in table]].copy()
+        for name in ("median_bias", "median_error"):
+            shown[name] = _with_errors(table[name], table[f"{name}_mcse"])
+        return str(shown.to_string(index=False))
 
     def _intervals_text(self) -> str:
         table = self.estimates[self.estimates["length"].notna()]

@@ -1,5 +1,6 @@
 """Running summaries of one scenario, in memory that does not grow with its replicates."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,20 @@ from jaxsurv.estimation._uncertainty.intervals import wald_bounds
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.simulation._grid import Entry
 from jaxsurv.simulation._program import PlannedTest
+from jaxsurv.simulation._results.medians import Median
 from jaxsurv.simulation._results.pvalues import ordered, pooled_pvalue, pooled_rate, share_mcse
 from jaxsurv.simulation._scenario import Records
 
 Row = dict[str, Any]
+Heading = tuple[int, ...]
+"""For each parameter of a fit that ran away, whether its coordinate rose (1), fell (-1) or stayed (0)."""
 
+MEDIAN_COLUMNS = "median_bias", "median_bias_mcse", "median_error", "median_error_mcse"
 ESTIMATE_COLUMNS = (
     *("method", "parameter", "true", "mean", "bias", "mse", "coverage", "sd"),
     *("mean_mcse", "bias_mcse", "mse_mcse", "coverage_mcse", "used", "failed", "no_se", "mre", "mre_mcse"),
     *("below", "below_mcse", "above", "above_mcse", "length", "length_mcse", "unbounded", "fell_back"),
+    *MEDIAN_COLUMNS,
 )
 TEST_COLUMNS = (
     "test",
@@ -108,6 +114,9 @@ class Summary:
         self._relative_errors, self._below, self._above, self._lengths = (Moments(shape) for _ in range(4))
         self._fell_back = np.zeros(shape, dtype=int)
         self._statuses = np.zeros((shape[0], len(Status)), dtype=int)
+        self._errors = {place: (Median(), Median()) for place in np.ndindex(shape)}
+        self._medians = np.full((*shape, len(MEDIAN_COLUMNS)), np.nan)
+        self.headings: list[Counter[Heading]] = [Counter() for _ in range(shape[0])]
         self.tests = [Rejections(planned, levels) for planned in entry.scenario.tests]
 
     @np.errstate(all="ignore")
@@ -118,8 +127,16 @@ class Summary:
         estimate, true = records["estimate"], self.entry.true
         used = np.broadcast_to(succeeded(records["status"])[..., None], estimate.shape)
         self._estimates.add(estimate, used)
-        self._squared_errors.add(np.square(estimate - true), used)
-        self._relative_errors.add(np.abs(estimate - true) / np.abs(np.where(true == 0, np.nan, true)), used)
+        error = estimate - true
+        self._squared_errors.add(np.square(error), used)
+        self._relative_errors.add(np.abs(error) / np.abs(np.where(true == 0, np.nan, true)), used)
+        for (row, position), (signed, absolute) in self._errors.items():
+            if not np.isnan(true[position]):
+                signed.add(values := error[:, row, position][used[:, row, position]])
+                absolute.add(np.abs(values))
+        for row, counts in enumerate(self.headings):
+            headings = records["heading"][records["status"][:, row] == Status.NO_FINITE_MAXIMUM, row]
+            counts.update(filter(any, zip(*headings.T.tolist(), strict=True)))
         lower, upper = self.limits(records)
         used = used & ~np.isnan(lower) & ~np.isnan(upper)
         self._covered.add((lower <= true) & (true <= upper), used)
@@ -130,6 +147,11 @@ class Summary:
             self._fell_back[scenario.methods.index("mle")] += records["fell_back"].sum(axis=0)
         for index, test in enumerate(self.tests):
             test.add(records, index)
+
+    @property
+    def runaways(self) -> list[int]:
+        """For each method, the count of fits with no finite maximum."""
+        return [int(count) for count in self._statuses[:, Status.NO_FINITE_MAXIMUM]]
 
     def limits(self, records: Records) -> Floats:
         """The lower and the upper limits, by replicate, method and parameter. NaN where there is none."""
@@ -145,6 +167,9 @@ class Summary:
     def close(self, keep_pools: bool) -> None:
         for test in self.tests:
             test.close(keep_pools)
+        while self._errors:
+            place, (signed, absolute) = self._errors.popitem()
+            self._medians[place] = *signed.with_error(), *absolute.with_error()
 
     def estimate_rows(self) -> list[Row]:
         true, estimates = self.entry.true, self._estimates
@@ -174,6 +199,7 @@ class Summary:
             "length_mcse": self._lengths.mcse,
             "unbounded": (self._covered.count - self._lengths.count).astype(int),
             "fell_back": self._fell_back,
+            **dict(zip(MEDIAN_COLUMNS, np.moveaxis(self._medians, -1, 0), strict=True)),
         }
         return [
             self.entry.key

@@ -65,7 +65,7 @@ class Checkpoint:
         with suppress(OSError, ValueError):
             content = (self.folder / name).read_bytes()
             if name == self._name(scenario, first, end, content):
-                records: Records = np.load(io.BytesIO(content), allow_pickle=False)
+                records = _with_headings(np.load(io.BytesIO(content), allow_pickle=False))
                 if records.dtype == self._records[scenario] and records.shape == (end - first,):
                     return records
             (self.folder / name).unlink()
@@ -130,6 +130,16 @@ class Checkpoint:
 
     def _refusal(self, why: str) -> DataError:
         return DataError(f"The checkpoint {self.folder} {why}. It was left as it is; choose another folder.")
+
+
+def _with_headings(stored: Records) -> Records:
+    """Releases up to 0.2.0 did not record where a fit ran to. A heading of 0 says that it is not known."""
+    names = stored.dtype.names or ()
+    if "heading" in names or "estimate" not in names:
+        return stored
+    records = np.zeros(stored.shape, [*stored.dtype.descr, ("heading", "i1", stored.dtype["estimate"].shape)])
+    records[list(names)] = stored
+    return records
 
 
 class _TakenError(Exception):
