@@ -5,9 +5,9 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 # JOBS of them run at a time, the longest first.
-VALIDATIONS := routes papers fit_sweep size coverage regression planted_faults tails power level formula_fits rounding
+VALIDATIONS := routes papers fit_sweep ridges size coverage regression planted_faults tails power level formula_fits rounding
 JOBS ?= 2
-BENCHMARKS := yardstick laws large_sample regression study scaling bootstrap reading first_answer repeated_fit many_laws host_share
+BENCHMARKS := yardstick ridges laws large_sample regression study scaling bootstrap reading first_answer repeated_fit many_laws host_share
 # What leans most on JAX's compiler and internals. `make test-newest NEWEST_TESTS=tests` runs everything.
 NEWEST_TESTS ?= tests/numerics/test_lowering.py tests/numerics/test_quick_route.py tests/optim tests/estimation/test_fit_many.py \
 	tests/statistics/test_chi_square.py tests/functional/test_laws.py tests/verification/test_claims_file.py

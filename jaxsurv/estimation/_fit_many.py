@@ -97,8 +97,8 @@ def fit_many(
         raise DataError(f'The method "{method}" is not defined for censored samples. Use method="mle".')
     optimizer, seed = checked_optimizer(optimizer), checked_seed(seed)
     estimator = Estimator.of(law_of(model), method, times.shape[1])
-    length, work = padded_length(times.shape[1], batch=True), times.size * estimator.effort
-    work = times.size * _STARTS if start is None else whole_size(((estimator,), length), work)
+    length, work = padded_length(times.shape[1], batch=True), float(times.size)
+    work = work * _STARTS if start is None else whole_size((estimator, length), work, estimator.effort)
     place, room = Place.of(device, work), Room(length, estimator.bulk)
     options: dict[str, Any] = {"method": method, "optimizer": optimizer, "seed": seed, "room": room}
     size = room.block_size(len(times), place.threads(), place.wide)

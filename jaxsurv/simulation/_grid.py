@@ -219,4 +219,5 @@ def whole_work(entries: list[Entry], replicates: int) -> float:
     """The size by which a study is routed."""
     scenarios = [entry.scenario for entry in entries]
     job = tuple((scenario.program.estimators, scenario.program.length) for scenario in scenarios)
-    return whole_size(job, replicates * sum(each.values * each.program.tested.effort for each in scenarios))
+    effort = max(scenario.program.tested.effort for scenario in scenarios)
+    return whole_size(job, replicates * sum(scenario.values for scenario in scenarios), effort)

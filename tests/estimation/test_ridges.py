@@ -1,0 +1,116 @@
+"""Blocks settle their own samples on ridges. The limits are worked by hand, and the maxima are SciPy's."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import jaxsurv as js
+from jaxsurv.estimation import _block
+
+BURR = js.formula(cdf="1 - (1 + (t/s)^c)^(-k)")
+TRUTH = {"s": 1, "c": 2, "k": 2}
+
+
+@pytest.fixture
+def no_search(monkeypatch):
+    for name in ("Solver", "LinkedSolver"):
+        monkeypatch.setattr(_block, name, None)
+
+
+def burr_samples(count, censored):
+    random = np.random.default_rng(4)
+    life = stats.burr12(2, 2).rvs((count, 30), random_state=random)
+    limit = random.exponential(3, life.shape) if censored else np.inf
+    return np.minimum(life, limit), life <= limit
+
+
+def slope_at_the_weibull(time, event):
+    """The derivative of the profile in 1/k at 0. Where it is negative, the Weibull is a local supremum."""
+    log_t = np.log(time)
+    c = optimize.brentq(lambda c: 1 / c + log_t[event].mean() - time**c @ log_t / np.sum(time**c), 0.05, 50)
+    z = time**c * event.sum() / np.sum(time**c)
+    return np.sum(z * z / 2 - event * z)
+
+
+def pareto_limit(time, event):
+    """The log-likelihood as c grows with c k fixed: a Pareto law that starts at the first failure."""
+    exponent = event.sum() / np.log(np.maximum(time / time[event].min(), 1)).sum()
+    return event.sum() * (np.log(exponent) - 1) - np.log(time[event]).sum()
+
+
+def simplex_search(time, event):
+    def loss(x):
+        power = np.exp(x[1]) * (np.log(time) - x[0])
+        log_hazard = x[1] + x[2] - np.log(time) - np.logaddexp(0, -power)
+        return np.sum(np.exp(x[2]) * np.logaddexp(0, power) - event * log_hazard)
+
+    return optimize.minimize(
+        loss, [0, 0.7, 0.7], method="Nelder-Mead", options={"xatol": 1e-5, "fatol": 1e-11}
+    )
+
+
+@pytest.mark.parametrize("censored", [False, True])
+def test_a_burr_sample_runs_away_exactly_when_a_limit_is_its_supremum(no_search, censored):
+    times, events = burr_samples(150, censored)
+    batch = js.fit_many(BURR, times, events, start=TRUTH)
+    to_weibull = np.array([slope_at_the_weibull(*sample) < 0 for sample in zip(times, events, strict=True)])
+    assert 20 < to_weibull.sum() < 70
+    assert (batch.status[to_weibull] == "no_finite_maximum").all() and np.isnan(
+        batch.loglik[to_weibull]
+    ).all()
+    for index in np.flatnonzero(~to_weibull & (batch.status != "converged")):
+        assert batch.status[index] == "no_finite_maximum"
+        assert pareto_limit(times[index], events[index]) >= -simplex_search(times[index], events[index]).fun
+    furthest = np.nanargmax(batch.params["k"])
+    found = simplex_search(times[furthest], events[furthest])
+    assert batch.params["k"][furthest] == pytest.approx(np.exp(found.x[2]), rel=1e-2) and found.x[2] > 3
+    assert batch.loglik[furthest] == pytest.approx(-found.fun, abs=1e-7)
+
+
+def test_a_poor_start_never_decides_that_there_is_no_maximum():
+    times, events = burr_samples(20, False)
+    slopes = np.array([slope_at_the_weibull(*sample) for sample in zip(times, events, strict=True)])
+    for start in ({"s": 1e3, "c": 0.1, "k": 50}, {"s": 1e-3, "c": 50, "k": 1e-3}):
+        assert js.fit_many(BURR, times, start=start).converged.tolist() == (slopes > 0).tolist()
+
+
+@pytest.mark.parametrize("method", ["spacings", "cvm"])
+def test_other_estimators_settle_theirs_too(no_search, method):
+    # With a spread far under the exponential's, every criterion prefers the limit of the Lomax law.
+    narrow, wide = stats.weibull_min(3), stats.lomax(1.5)
+    times = np.array([law.ppf((np.arange(30) + 0.5) / 30) for law in (narrow, wide)])
+    lomax = js.formula(cdf="1 - (1 + t/s)^(-k)")
+    batch = js.fit_many(lomax, times, start={"s": 2, "k": 2}, method=method)
+    assert batch.status.tolist() == ["no_finite_maximum", "converged"]
+    if method == "cvm":
+        assert [batch.params["s"][1], batch.params["k"][1]] == pytest.approx([1, 1.5], rel=1e-5)
+
+
+def test_a_slow_approach_and_a_far_maximum_are_told_apart(no_search):
+    # Exact quantiles of an exponentiated Weibull law at a = e^12, and of a law beyond its Frechet limit.
+    p = (np.arange(30) + 0.5) / 30
+    times = np.array(
+        [(-np.log(-np.expm1(np.log(p) / np.exp(12)))) ** 10 / 12**10, np.exp(stats.expon.ppf(p))]
+    )
+    law = js.formula(cdf="(1 - exp(-(t/s)^k))^a")
+    batch = js.fit_many(law, times, start={"s": 0.01, "k": 0.3, "a": 30})
+    assert batch.status.tolist() == ["converged", "no_finite_maximum"]
+    s, k, a = (batch.params[name][0] for name in "ska")
+    assert a > 1e4
+    assert batch.loglik[0] == pytest.approx(stats.exponweib(a, k, scale=s).logpdf(times[0]).sum(), abs=1e-6)
+    frechet = stats.invweibull(*stats.invweibull.fit(times[0], floc=0))
+    assert batch.loglik[0] > frechet.logpdf(times[0]).sum()
+
+
+def test_a_spike_is_settled_in_the_block(no_search):
+    # The only failure is the last observation, so the likelihood grows as log(shape).
+    batch = js.fit_many("weibull", [[1, 1.5, 2.0]], [[0, 0, 1]], start={"shape": 1.5, "scale": 2})
+    assert batch.status.tolist() == ["no_finite_maximum"]
+
+
+def test_a_flat_ridge_is_no_runaway():
+    law = js.formula(cdf="1 - exp(-a*b*t)")
+    times = np.random.default_rng(0).exponential(size=(6, 10))
+    batch = js.fit_many(law, times, start={"a": 1, "b": 1})
+    assert (batch.status == "not_identified").all()
+    np.testing.assert_allclose(batch.params["a"] * batch.params["b"], 1 / times.mean(axis=1), rtol=1e-5)
