@@ -20,7 +20,7 @@ from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._result import Fit, Rival
 from jaxsurv.estimation._search.explain import Account, rival_note
 from jaxsurv.estimation._search.solver import Optimizer, Search, Solver
-from jaxsurv.estimation._shown import has_few_failures, wald_note
+from jaxsurv.estimation._shown import with_wald_note
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._ties import warned_of_ties
 from jaxsurv.estimation._uncertainty.information import row_scores
@@ -54,7 +54,7 @@ def fit(
             or "lmoments".
         start: One more starting point, by parameter name. None is needed.
         search: With False, only `start` is used, and the result is the maximum near it.
-        optimizer: Any optax optimiser, in place of Barzilai-Borwein for the first pass.
+        optimizer: An optax optimiser of a plain vector, in place of Barzilai-Borwein for the first pass.
         seed: Chooses the search's starting points.
 
     Raises:
@@ -108,13 +108,11 @@ def fit(
         notes.append("The search was off: this is the maximum near the start, and a higher one may exist.")
     if by_newton:
         notes.append("The first optimiser did not finish; damped Newton steps did.")
-    if has_few_failures(method, status.label, sample.events):
-        notes.append(wald_note(sample.events))
     if read_here:
         notes += sample.notes
     outcome = (float(loglik), status.label, tuple(on_bound), rivals, by_newton, tuple(notes))
     result = Fit(model, sample, method, params, se_by_name, *outcome, _correlation(problem, point))
-    return warned_of_ties(result)
+    return warned_of_ties(with_wald_note(result))
 
 
 def _rows(model: Model, sample: Sample, criterion: Criterion, method: str) -> Rows:

@@ -1,14 +1,16 @@
 """What a reader is shown of a fit: the intervals that suit its size, and its text."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from jaxsurv._display import for_json, notebook_html
 from jaxsurv._errors import collected_warnings
+from jaxsurv._options import normal_quantile
 from jaxsurv.data._sample import counted
 from jaxsurv.estimation._criteria import criterion_of
-from jaxsurv.estimation._uncertainty.limits import TITLES, Request
+from jaxsurv.estimation._uncertainty.limits import TITLES, Request, obstacle
 from jaxsurv.estimation._uncertainty.tables import of_parameters
 
 if TYPE_CHECKING:
@@ -37,9 +39,9 @@ class Shown(NamedTuple):
 _known: "WeakKeyDictionary[Fit, Shown]" = WeakKeyDictionary()
 
 
-def has_few_failures(method: str, status: str, failures: float) -> bool:
+def _has_few_failures(fit: "Fit") -> bool:
     """Whether the likelihood can improve on Wald's intervals, and needs to."""
-    return method == "mle" and status != "not_identified" and failures < FEW_FAILURES
+    return fit.method == "mle" and fit.status != "not_identified" and fit.sample.events < FEW_FAILURES
 
 
 def titled(method: str) -> str:
@@ -47,19 +49,35 @@ def titled(method: str) -> str:
     return "/".join(TITLES.get(part, part) for part in method.split("/"))
 
 
-def wald_note(failures: float) -> str:
+def with_wald_note(fit: "Fit") -> "Fit":
+    """The fit, with a note ahead of its sample's if it has too few failures for Wald's intervals."""
+    if not _has_few_failures(fit):
+        return fit
+    note = _wald_note(fit, "profile" if obstacle(fit, "rstar", normal_quantile(0.95)) else "rstar")
+    place = sum(each not in fit.sample.notes for each in fit.notes)
+    return replace(fit, notes=(*fit.notes[:place], note, *fit.notes[place:]))
+
+
+def _wald_note(fit: "Fit", better: str) -> str:
     return (
-        f"{WALD_NOTE}, which confint(), the curves and CSV give by default, cover too seldom with "
-        f'only {counted(failures, "failure")}. Ask for method="rstar", or export the table "intervals".'
+        f"{WALD_NOTE}, which confint(), the curves and CSV give by default, cover too seldom with only "
+        f'{counted(fit.sample.events, "failure")}. Ask for method="{better}", or export the table '
+        '"intervals".'
     )
 
 
 def shown(fit: "Fit") -> Shown:
     if fit not in _known:
-        few = has_few_failures(fit.method, fit.status, fit.sample.events)
+        request = Request.checked(0.95, "rstar" if _has_few_failures(fit) else "wald")
         with collected_warnings() as notes:
-            _known[fit] = Shown(of_parameters(fit, Request.checked(0.95, "rstar" if few else "wald")), notes)
+            _known[fit] = Shown(of_parameters(fit, request), notes)
     return _known[fit]
+
+
+def _notes(fit: "Fit", found: Shown) -> list[str]:
+    """Only the search for the limits shows whether r* gives way at every one of them."""
+    better = "rstar" if any("rstar" in row[-1] for row in found.rows) else "profile"
+    return [*found.notes, *(_wald_note(fit, better) if n.startswith(WALD_NOTE) else n for n in fit.notes)]
 
 
 def as_text(fit: "Fit") -> str:
@@ -71,7 +89,7 @@ def as_text(fit: "Fit") -> str:
     table += [(name, *map(number, values)) for name, *values, _ in found.rows]
     width = max(len(row[0]) for row in table)
     lines = [row[0].ljust(width) + "".join(cell.rjust(13) for cell in row[1:]) for row in table]
-    notes = [f"Note: {note}" for note in (*found.notes, *fit.notes)]
+    notes = [f"Note: {note}" for note in _notes(fit, found)]
     return "\n".join([*_heading(fit), "", *lines, "", *_method(fit, found), _criteria(fit), *notes])
 
 
@@ -84,9 +102,7 @@ def as_dict(fit: "Fit") -> dict[str, Any]:
 def as_html(fit: "Fit") -> str:
     found = shown(fit)
     table = found.to_frame().drop(columns="interval")
-    return notebook_html(
-        *_heading(fit), table, *_method(fit, found), _criteria(fit), *found.notes, *fit.notes
-    )
+    return notebook_html(*_heading(fit), table, *_method(fit, found), _criteria(fit), *_notes(fit, found))
 
 
 def _heading(fit: "Fit") -> tuple[str, str]:

@@ -146,6 +146,21 @@ def test_any_optax_optimiser_and_the_second_pass():
     assert (quick.second_pass, slow.second_pass) == (False, True)
 
 
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        (optax.lookahead(optax.adam(0.01), 5, 0.5), "no attribute fast"),
+        (optax.contrib.sophia(0.01), "obj_fn"),
+        (optax.GradientTransformation(lambda x: 0.0, lambda grad, state, x: (-grad, grad)), "carry"),
+    ],
+    ids=["lookahead", "sophia", "a state that changes its shape"],
+)
+def test_an_optimiser_that_needs_more_than_a_vector_is_refused(rule, cause):
+    for call, data in (js.fit, SAMPLE), (js.fit_many, [[1.0, 2.0, 4.0]]):
+        with pytest.raises(js.DataError, match=f"cannot be used.*{cause}"):
+            call("exponential", data, optimizer=rule)
+
+
 def test_with_the_search_off_a_start_chooses_the_maximum():
     rival = js.fit("bxii_ir", "carbon_fibre").rivals[0]
     near = js.fit("bxii_ir", "carbon_fibre", start=rival.params, search=False)

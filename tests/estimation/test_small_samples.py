@@ -1,6 +1,7 @@
 """r*, profile and bootstrap limits, against exact limits and formulas worked by hand."""
 
 import math
+import re
 
 import jax
 import jax.numpy as jnp
@@ -177,6 +178,31 @@ def test_the_bootstrap_under_random_censoring_is_seeded():
     first, again, other = (fit.confint(0.9, "bootstrap", replicates=499, seed=seed) for seed in (1, 1, 2))
     assert first == again != other
     assert first["shape"] == pytest.approx(fit.confint(0.9, "rstar")["shape"], rel=0.04)
+
+
+@pytest.mark.parametrize(("failed", "waiting"), [([30.0], 9), ([20.0, 70.0], 30)])
+def test_the_bootstrap_gives_way_where_many_samples_have_no_failure(failed, waiting):
+    count, total = len(failed), sum(failed) + 100 * waiting
+    fit = js.fit("exponential", js.Sample([*failed, 100], [1] * count + [0], weights=[1] * count + [waiting]))
+    with pytest.warns(js.JaxsurvWarning, match="profile limits.*samples have no failure.*too short"):
+        (row,) = fit.to_frame(method="bootstrap").to_dict("records")
+    expected = optimize.brentq(lambda m: m - count - count * math.log(m / count) - Z**2 / 2, count, 20)
+    assert (row["upper"], row["interval"]) == (pytest.approx(expected / total), "profile")
+
+
+@pytest.mark.parametrize(
+    ("model", "sample", "method"),
+    [
+        ("weibull", js.Sample.intervals([0, 2, 3, 5, 1, 4], [2, 4, 3, np.inf, 3, 6]), "profile"),
+        ("shifted(exponential)", EIGHT, "profile"),
+        ("exponential", FIVE, "rstar"),
+    ],
+)
+def test_the_note_on_few_failures_names_a_method_that_applies(model, sample, method):
+    fit = js.fit(model, sample)
+    for text in " ".join(fit.notes), repr(fit):
+        assert re.findall('Ask for method="(.*?)"', text) == [method]
+    assert set(fit.to_frame(method=method)["interval"]) == {method}
 
 
 @pytest.mark.parametrize(

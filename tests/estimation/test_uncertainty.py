@@ -15,6 +15,22 @@ SAMPLE, RATE, Z = js.Sample(TIME, EVENT), 5 / 77, stats.norm.ppf(0.975)
 FACTOR = math.exp(Z / math.sqrt(5))
 
 
+def test_a_hazard_at_time_0_is_its_limit():
+    found = js.fit("exponential", SAMPLE).hazard(0).values[0]
+    assert found == pytest.approx([0, RATE, RATE / math.sqrt(5), RATE / FACTOR, RATE * FACTOR])
+    lindley = js.fit("lindley", SAMPLE)
+    by_hand = lindley.delta(lambda theta: theta**2 / (1 + theta), within=js.positive, method="profile")
+    columns = ["estimate", "se", "lower", "upper"]
+    np.testing.assert_allclose(lindley.hazard(0, method="profile")[columns], by_hand[columns], rtol=1e-5)
+
+
+@pytest.mark.parametrize(("shape", "limit"), [(0.5, math.inf), (2, 0)])
+def test_a_hazard_that_starts_at_0_or_infinity_has_no_interval_there(shape, limit):
+    with pytest.warns(js.JaxsurvWarning, match="time 0 gets no interval"):
+        found = js.fit(js.models.weibull.fix(shape=shape), SAMPLE).hazard([0, 1])
+    assert found["estimate"][0] == limit and found["lower"].isna().tolist() == [True, False]
+
+
 def test_weibull_score_and_information():
     k, s = 1.3, 9.0
     log_ratio = np.log(TIME / s)

@@ -5,8 +5,17 @@ import pytest
 from scipy import optimize, stats
 
 import jaxsurv as js
+from jaxsurv.report._summaries._study import of_study
 
 RATE, Z = js.models.exponential(rate=2.0), stats.norm.ppf(0.975)
+
+
+def test_the_intervals_of_several_methods_are_named():
+    study = js.simulate(RATE, 10, 20, methods=["mle", "spacings"], interval="rstar")
+    assert "95% r* intervals (Wald's for spacings)" in repr(study)
+    lengths = repr(study).partition("their mean length\n")[2].splitlines()
+    assert [line.split()[1] for line in lengths[:3]] == ["method", "mle", "spacings"]
+    assert of_study(study).tables["intervals"].frame["method"].tolist() == ["mle", "spacings"]
 
 
 def test_rstar_in_a_study_is_the_exact_interval_of_an_exponential_rate():

@@ -23,11 +23,12 @@ if TYPE_CHECKING:
 
 _MOST_VALUES = 20_000_000
 _WORRYING_SHARE = 0.01
+_MOST_OF_A_TAIL = 0.4
+"""To lose this much of a tail of 2.5% makes it one of 3.5%."""
 
 
-@waiting("Running the bootstrap")
-def root_quantiles(fit: "Fit", quantities: Quantities, tail: float, replicates: int, seed: int) -> Floats:
-    """(quantities, 2): the values that r exceeds, and falls short of, with chance `tail` under the fit."""
+def redrawn(fit: "Fit", tail: float, replicates: int, seed: int) -> tuple[Floats, Flags]:
+    """The log times and the events of the bootstrap's samples."""
     time, event = sorted_rows(fit.sample, "A bootstrap interval")
     if tail * (replicates + 1) < 1 - 1e-9:
         raise DataError(
@@ -40,7 +41,28 @@ def root_quantiles(fit: "Fit", quantities: Quantities, tail: float, replicates: 
         )
     with np.errstate(divide="ignore"):
         drawn, failed = _redrawn(fit, time, event, replicates, np.random.default_rng(seed))
-        log_time, law = np.log(drawn), law_of(fit.model)
+        return np.log(drawn), failed
+
+
+def obstacle_in(failed: Flags, tail: float) -> str | None:
+    """Samples with no failure have no estimate, and all belong to one tail of r.
+
+    Counting them there would not do: they share one value of r, at which that tail would end.
+    """
+    if (empty := int(np.sum(~failed.any(axis=1)))) <= _MOST_OF_A_TAIL * tail * len(failed):
+        return None
+    return (
+        f"{empty:,} of its {len(failed):,} samples have no failure, and an interval without them would be "
+        "too short"
+    )
+
+
+@waiting("Running the bootstrap")
+def root_quantiles(
+    fit: "Fit", quantities: Quantities, tail: float, log_time: Floats, failed: Flags
+) -> Floats:
+    """(quantities, 2): the values that r exceeds, and falls short of, with chance `tail` under the fit."""
+    law, replicates = law_of(fit.model), len(failed)
     with work_of(log_time.size):
         refits = estimate_block(law, log_time, failed, start=theta_of(fit))
     kept = np.flatnonzero(succeeded(refits.status))
@@ -57,7 +79,7 @@ def root_quantiles(fit: "Fit", quantities: Quantities, tail: float, replicates: 
     if lost > _WORRYING_SHARE * replicates:
         warn(
             f"{lost:,} of {replicates:,} bootstrap samples could not be refitted. The limits rest on the "
-            "others, which are not a random selection."
+            "others, which are not a random selection, and may be too short."
         )
     return np.array([_tails(row[~np.isnan(row)], tail) for row in roots])
 

@@ -11,9 +11,10 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxsurv._errors import DataError
+from jaxsurv._errors import DataError, warn
 from jaxsurv._options import normal_quantile
-from jaxsurv.models._constraints import Constraint, positive
+from jaxsurv.models._constraints import Constraint, nonnegative
+from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded_length
 from jaxsurv.numerics._compile import kernel
@@ -22,6 +23,10 @@ from jaxsurv.numerics._precision import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_LOG_TIMES = np.linspace(-700.0, 700.0, 256)
+_EARLY = -40.0
+"""The log of a share failed so small that a hazard has nearly always reached its limit."""
 
 
 def wald_bounds(
@@ -102,22 +107,39 @@ def _curve_kernel(law: Law, curve: str, points: Array, theta: Array) -> tuple[Ar
     return value, gradient
 
 
+def hazard_at_origin(law: Law, theta: Floats) -> tuple[float, float]:
+    """The limit of the log hazard, and a time that can stand for 0 in its interval, or NaN if none can."""
+    evaluator = Evaluator(law, theta)
+    limit, early = float(evaluator.at_zero.log_hazard), evaluator.raw(_LOG_TIMES)
+    with np.errstate(invalid="ignore"):
+        reached = (np.abs(early.log_hazard - limit) < 1e-7) & (early.log_cdf < _EARLY / 4)
+    distances = np.where(reached, np.abs(early.log_cdf - _EARLY), np.inf)
+    return limit, math.exp(_LOG_TIMES[distances.argmin()]) if reached.any() else math.nan
+
+
+def warn_of_origin() -> None:
+    warn("The hazard at time 0 gets no interval, since it is 0, infinite or unclear. Ask for a later time.")
+
+
 def curve_on_log_scale(
     law: Law, theta: Floats, se: Floats, correlation: Floats, curve: str, at: ArrayLike
-) -> tuple[Floats, Floats, Floats]:
-    """The checked points, and at each the value of `CURVES` and its standard error."""
-    label, allowed = ("probability", Constraint(0, 1)) if curve == "quantile" else ("time", positive)
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The checked points, those that stand for them, and the values of `CURVES` with their errors."""
+    label, allowed = ("probability", Constraint(0, 1)) if curve == "quantile" else ("time", nonnegative)
     try:
         points = np.asarray(at, float).ravel()
     except (TypeError, ValueError):
         raise DataError(f"Each {label} must be a number, but got {at!r}.") from None
-    at_origin = (points == 0) & (curve == "survival")
-    if outside := [point for point in points[~at_origin] if point not in allowed]:
+    if outside := [point for point in points if point not in allowed]:
         raise DataError(f"Each {label} must lie in {allowed}, but one is {outside[0]:g}.")
-    padded = np.resize(points, padded_length(len(points), batch=False))
-    centre, gradient = (np.asarray(part)[: len(points)] for part in _curve_kernel(law, curve, padded, theta))
-    error = np.where(at_origin, 0, delta_error(gradient, se, correlation))
-    return points, np.where(at_origin, -np.inf, centre), error
+    limit, early = hazard_at_origin(law, theta) if curve == "hazard" and 0 in points else (-np.inf, np.nan)
+    used = np.where(points == 0, np.nan_to_num(early), points)
+    padded = np.resize(used, padded_length(len(used), batch=False))
+    centre, gradient = (np.asarray(part)[: len(used)] for part in _curve_kernel(law, curve, padded, theta))
+    if curve == "hazard" and 0 in used:
+        warn_of_origin()
+    error = np.where(used == 0, 0 if curve == "survival" else np.nan, delta_error(gradient, se, correlation))
+    return points, used, np.where(points == 0, limit, centre), error
 
 
 def curve_table(curve: str, points: Floats, centre: Floats, error: Floats, level: float) -> "pd.DataFrame":

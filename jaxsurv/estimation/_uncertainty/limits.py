@@ -10,7 +10,7 @@ from jaxsurv._options import checked_seed, fraction, normal_quantile, whole_numb
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._likelihood import normalised, rows_of
 from jaxsurv.estimation._local.problem import Problem
-from jaxsurv.estimation._uncertainty.bootstrap import root_quantiles
+from jaxsurv.estimation._uncertainty.bootstrap import obstacle_in, redrawn, root_quantiles
 from jaxsurv.estimation._uncertainty.path import Surface, crossings
 from jaxsurv.estimation._uncertainty.profile import Profile
 from jaxsurv.estimation._uncertainty.quantities import Quantities
@@ -73,12 +73,14 @@ def likelihood_limits(fit: "Fit", quantities: Quantities, request: Request) -> L
     _require_likelihood(fit, "An r* or bootstrap interval" if method != "profile" else "A profile likelihood")
     wanted = np.isfinite(quantities.centre)[:, None] & _SIDES[request.side]
     goals, ends = np.broadcast_to([-z, z], wanted.shape), np.full(wanted.shape, np.nan)
-    if method != "profile" and (why := _obstacle(fit, method, z)):
+    why, tail = None if method == "profile" else obstacle(fit, method, z), (1 - request.central) / 2
+    if method == "bootstrap" and not why:
+        log_time, failed = redrawn(fit, tail, request.replicates, request.seed)
+        if not (why := obstacle_in(failed, tail)):
+            goals = -root_quantiles(fit, quantities, tail, log_time, failed)
+    if why:
         warn(f"These are profile limits, which may be too short. {_NAMES[method]} does not apply: {why}.")
     elif method != "profile":
-        if method == "bootstrap":
-            tail = (1 - request.central) / 2
-            goals = -root_quantiles(fit, quantities, tail, request.replicates, request.seed)
         positions = _followed(fit, theta_of(fit), quantities, wanted, goals, modified=method == "rstar")
         # An r* that never arrives has usually turned back, where r itself may not.
         ends = _values(quantities, np.where(np.isinf(positions) & (method == "rstar"), np.nan, positions))
@@ -121,7 +123,7 @@ def _on_an_observation(fit: "Fit", name: str) -> bool:
     return name in fit.on_bound and fit.params[name] not in (allowed.lower, allowed.upper)
 
 
-def _obstacle(fit: "Fit", method: str, z: float) -> str | None:
+def obstacle(fit: "Fit", method: str, z: float) -> str | None:
     """Why neither r* nor the bootstrap can be trusted for this fit, or why r* cannot, as a clause."""
     sample = fit.sample
     if movers(law_of(fit.model)).either:

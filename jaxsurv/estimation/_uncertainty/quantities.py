@@ -42,12 +42,12 @@ def of_parameters(law: Law, theta: Floats, se: Floats) -> Quantities:
     return _in_coordinates(list(law.names), list(law.constraints.values()), theta, se)[0]
 
 
-def of_curve(curve: str, points: Floats, centre: Floats, error: Floats) -> Quantities:
-    """`centre` and `error` are on the scale of `CURVES`."""
+def of_curve(curve: str, points: Floats, used: Floats, centre: Floats, error: Floats) -> Quantities:
+    """`centre` and `error` are on the scale of `CURVES`, which is evaluated at `used`."""
     labels, step = [f"the {curve} at {point:g}" for point in points], _usable(error)
     if curve == "survival":
-        return Quantities(labels, CURVES[curve], points, centre, -step, lambda z: np.exp(-np.exp(z)))
-    return Quantities(labels, CURVES[curve], points, centre, step, np.exp)
+        return Quantities(labels, CURVES[curve], used, centre, -step, lambda z: np.exp(-np.exp(z)))
+    return Quantities(labels, CURVES[curve], used, np.where(used > 0, centre, np.nan), step, np.exp)
 
 
 def of_function(function: Callable[..., Any], within: Constraint, value: Floats, se: Floats) -> Quantities:

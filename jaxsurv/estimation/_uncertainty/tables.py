@@ -49,11 +49,11 @@ def of_parameters(fit: "Fit", request: Request) -> list[tuple[str, float, float,
 @in_float64
 def of_curve(fit: "Fit", curve: str, at: ArrayLike, request: Request) -> "pd.DataFrame":
     law = law_of(fit.model)
-    points, centre, error = curve_on_log_scale(
+    points, used, centre, error = curve_on_log_scale(
         law, theta_of(fit), _errors(fit, request), fit._correlation, curve, at
     )
     table = curve_table(curve, points, centre, error, request.central)
-    found = None if request.method == "wald" else quantities.of_curve(curve, points, centre, error)
+    found = None if request.method == "wald" else quantities.of_curve(curve, points, used, centre, error)
     table = _with_limits(table, fit, found, request, Constraint(0.0, 1.0 if curve == "survival" else np.inf))
     if curve != "quantile" and law.support:
         lower, upper = ends_at(law, theta_of(fit))

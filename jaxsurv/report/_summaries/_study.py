@@ -55,7 +55,8 @@ def of_study(study: Study) -> Summary:
 
 def _interval_table(study: Study) -> Table:
     frame = study.estimates[study.estimates["length"].notna()]
-    frame = frame.filter(["law", "censoring", "n", "parameter", "coverage", "coverage_mcse", *_APART[2:]])
+    keys = ["law", "censoring", "n", "method", "parameter"]
+    frame = frame.filter([*keys, "coverage", "coverage_mcse", *_APART[2:]])
     caption = f"How often the truth lies in, below and above {study._intervals}, and their mean length"
     return Table(caption, frame, _idle(frame))
 

@@ -113,11 +113,14 @@ class Study:
 
     @property
     def _intervals(self) -> str:
-        return f"{100 * self.confidence:g}% {TITLES[self.interval]} intervals"
+        methods = self.estimates["method"][self.estimates["coverage"].notna()]
+        others = [] if self.interval == "wald" else methods[methods != "mle"].unique().tolist()
+        rest = f" (Wald's for {', '.join(others)})" if others else ""
+        return f"{100 * self.confidence:g}% {TITLES[self.interval]} intervals{rest}"
 
     def _intervals_text(self) -> str:
         table = self.estimates[self.estimates["length"].notna()]
-        shown = table[[name for name in (*_KEYS, "parameter") if name in table]].copy()
+        shown = table[[name for name in (*_KEYS, "method", "parameter") if name in table]].copy()
         for name in ("below", "above", "length"):
             shown[name] = _with_errors(table[name], table[f"{name}_mcse"])
         counts = [name for name in ("unbounded", "fell_back") if table[name].any()]
