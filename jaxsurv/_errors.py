@@ -91,6 +91,7 @@ def warn(message: str) -> None:
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> DataError:
     """The error for a name that is not among `known`, with the nearest one as a hint."""
     names = list(known)
-    close = difflib.get_close_matches(str(name)[:100], names, n=1)
+    close = [each for each in names if each != name and each.casefold() == str(name).casefold()]
+    close = close or difflib.get_close_matches(str(name)[:100], names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return DataError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")

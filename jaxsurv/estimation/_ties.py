@@ -32,15 +32,22 @@ def warned_of_ties(fit: Fit) -> Fit:
     return replace(fit, notes=(note, *fit.notes))
 
 
-def note_on_ties(sample: Sample, names: Sequence[str], shifts_at: Callable[..., Floats]) -> str | None:
-    """`shifts_at(times, counts, step)` says how far rounding would move each of `names`."""
+def note_on_ties(
+    sample: Sample, names: Sequence[str], shifts_at: Callable[..., Floats], may_be_counts: bool = True
+) -> str | None:
+    """`shifts_at(times, counts, step)` says how far rounding would move each of `names`.
+
+    `may_be_counts` is False for sampling weights, which may be whole numbers too.
+    """
     if sample.resolution is not None:
         return None
     times, index = np.unique(sample.time[sample.event], return_inverse=True)
     weights = sample.weights[sample.event]
     counts = np.bincount(index, weights).astype(float)
     # Whole weights are counts of units, but other weights say nothing of ties.
-    units = counts if (weights == np.rint(weights)).all() else np.bincount(index).astype(float)
+    units = (
+        counts if may_be_counts and (weights == np.rint(weights)).all() else np.bincount(index).astype(float)
+    )
     repeats = units.sum() - len(times)
     if repeats < _FEWEST_REPEATS or len(times) < 2:
         return None

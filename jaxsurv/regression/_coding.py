@@ -1,7 +1,9 @@
 """From variables to the columns of a formula, and from those to an orthogonal basis."""
 
+import contextlib
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,10 +13,13 @@ from jaxsurv._errors import DataError, own_filters
 from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.options import listed, quoted
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.regression._formula import ELEMENTWISE, Formula, refuse_width
+from jaxsurv.regression._expansion import Expansion, operand
+from jaxsurv.regression._formula import Formula, refuse_width
+from jaxsurv.regression._values import Values, is_text
 
 if TYPE_CHECKING:
     import pandas as pd
+    from formulaic import ModelMatrix, ModelSpec
 
 INTERCEPT = "Intercept"
 _ROUNDING = 1e-13
@@ -24,56 +29,94 @@ _WELL_APART = 1e-6
 _ROWS_AT_ONCE = 1 << 15
 
 
-def levels_of(formula: Formula, variables: "pd.DataFrame") -> dict[str, list[Any]]:
-    """The levels of each factor. A design that they make too wide is refused before it is built."""
-    levels = {
+def _levels(formula: Formula, variables: "pd.DataFrame") -> dict[str, list[Any]]:
+    return {
         name: list(column.cat.categories if column.dtype == "category" else np.unique(column))
         for name in formula.variables.values()
         if (column := variables[name]).dtype == "category" or name in formula.factors
     }
-    widths = {name: max(len(found) - 1, 1) for name, found in levels.items()}
-    widest = max(widths, key=widths.__getitem__, default="")
-    cause = f" {quoted(widest)} has {len(levels[widest]):,} levels." if widths.get(widest, 0) > 9 else ""
-    sizes = (
-        [part if isinstance(part, int) else widths.get(part, 1) for part in term] for term in formula.terms
-    )
-    refuse_width(min(sum(map(math.prod, sizes)), 10**18), cause)
-    return levels
+
+
+def require_room(formulas: Collection[Formula], variables: "pd.DataFrame") -> None:
+    """Refuse a design that would be too wide, before any of it is built."""
+    counts = {name: len(found) for each in formulas for name, found in _levels(each, variables).items()}
+    widest = max(counts, key=counts.__getitem__, default="")
+    cause = f" {quoted(widest)} has {counts[widest]:,} levels." if counts.get(widest, 0) > 10 else ""
+    refuse_width(sum(_width(each, variables, counts, cause) for each in formulas), cause)
+
+
+def _width(formula: Formula, variables: "pd.DataFrame", counts: dict[str, int], cause: str) -> int:
+    """A term spans its numbers times the contrasts of each subset of its factors. No span counts twice."""
+    spans: dict[frozenset[str], int] = {frozenset(): 0}
+    for term in Expansion.of(formula.safe).slopes:
+        choices: list[list[dict[str, int]]] = []
+        for part in (factor.expr for factor in term.factors):
+            found = formula.width(part)
+            if isinstance(found, str) and (part.startswith("C(") or is_text(variables[found])):
+                choices.append([{}, {part: max(counts[found] - 1, 1)}])
+            else:
+                choices.append([{part: found if isinstance(found, int) else 1}])
+        # A term of many factors has too many subsets to list.
+        alone = math.prod(sum(math.prod(each.values()) for each in choice) for choice in choices)
+        refuse_width(min(alone - all({} in choice for choice in choices), 10**18), cause)
+        for chosen in itertools.product(*choices):
+            widths = {part: width for each in chosen for part, width in each.items()}
+            spans.setdefault(frozenset(widths), math.prod(widths.values()))
+    return sum(spans.values())
 
 
 @dataclass(frozen=True)
 class Coding:
-    """How a formula turns rows into columns, with the levels and knots of the rows that it was made from."""
+    """How a formula turns rows into columns, with the levels and knots of the rows that it was made from.
+
+    Attributes:
+        cautions: Where the columns may not be what the formula's writer meant, as sentences.
+        counts_comparisons: False in a fit that release 0.2.0 stored, whose new rows must be coded as its
+            own were.
+    """
 
     formula: Formula
     levels: dict[str, list[Any]]
     names: tuple[str, ...]
     _spec: Any
+    cautions: tuple[str, ...] = ()
+    counts_comparisons: bool = False
 
     @classmethod
     def of(cls, formula: Formula, variables: "pd.DataFrame", word: str) -> tuple[Self, Floats]:
         import formulaic
 
-        levels = levels_of(formula, variables)
-        if not formula.terms:
-            return cls(formula, levels, (), None), np.empty((len(variables), 0))
-        spec = formulaic.ModelSpec(formula=formula.safe, na_action="ignore", output="numpy")
-        matrix = _evaluated(formula, spec, variables)
+        levels, expansion = _levels(formula, variables), Expansion.of(formula.safe)
+        cautions = list(map(formula.typed, expansion.cautions))
+        if not expansion.slopes:
+            return cls(formula, levels, (), None, tuple(cautions)), np.empty((len(variables), 0))
+        values = Values(formula, variables, word, {})
+        spec = formulaic.ModelSpec(
+            formula=expansion.terms, na_action="ignore", output="numpy", transform_state=values.learnt
+        )
+        matrix = _evaluated(spec, values)
         names = tuple(map(formula.shown, matrix.model_spec.column_names[1:]))
         if len({INTERCEPT, *names}) <= len(names):
             raise DataError(
                 "Two columns of the design have one name. Rename a variable, or leave a term out."
             )
-        coding = cls(formula, levels, names, matrix.model_spec)
-        return coding, coding._finite(matrix, variables, word)
+        cautions += [*_on_ratios(expansion, values), *values.cautions]
+        coding = cls(formula, levels, names, matrix.model_spec, tuple(cautions), counts_comparisons=True)
+        return coding, coding._finite(matrix, values)
 
-    def columns(self, variables: "pd.DataFrame") -> Floats:
-        """The columns of new rows that lack no variable."""
+    def columns(self, variables: "pd.DataFrame") -> tuple[Floats, dict[str, Flags]]:
+        """The columns of new rows that lack no variable, and which of those rows they misstate, by reason."""
         if self._spec is None or not len(variables):
-            return np.empty((len(variables), len(self.names)))
+            return np.empty((len(variables), len(self.names))), {}
         alike = {name: self._as_fitted(name, variables[name]) for name in self.formula.variables.values()}
-        variables = variables.assign(**alike)
-        return self._finite(_evaluated(self.formula, self._spec, variables), variables, "row")
+        values = Values(
+            self.formula,
+            variables.assign(**alike),
+            "row",
+            self._spec.transform_state,
+            self.counts_comparisons,
+        )
+        return self._finite(_evaluated(self._spec, values), values), values.beyond
 
     def _as_fitted(self, name: str, column: "pd.Series") -> Any:
         import pandas as pd
@@ -100,44 +143,53 @@ class Coding:
             else np.array(levels)[codes]
         )
 
-    def _finite(self, matrix: Any, variables: "pd.DataFrame", word: str) -> Floats:
-        try:
-            values = np.asarray(matrix, dtype=float)[:, 1:]
-        except (TypeError, ValueError):
-            raise DataError(
-                f"The formula {quoted(self.formula.text)} gives text where it needs numbers."
-            ) from None
-        if not (finite := np.isfinite(values)).all():
-            row, column = np.argwhere(~finite)[0]
-            raise DataError(
-                f"{self.names[column]} is {values[row, column]:g} in {word} {variables.index[row]}, and not "
-                f"finite in {np.sum(~finite[:, column]):,} of {len(values):,} rows. Change the term, as in "
-                "log1p(x) where x can be 0, or correct the data."
-            )
-        return values
+    def _finite(self, matrix: "ModelMatrix", values: Values) -> Floats:
+        columns = np.asarray(matrix, dtype=float)[:, 1:]
+        for place in np.flatnonzero(~np.isfinite(columns).all(axis=0)):
+            values.require_finite(self.names[place], columns[:, place])
+        return columns
 
 
-def _evaluated(formula: Formula, spec: Any, variables: "pd.DataFrame") -> Any:
-    import pandas as pd
-    from formulaic.transforms import C
-
-    def factor(values: Any, *coding: Any) -> Any:
-        """Whole numbers name their levels without a decimal point."""
-        whole = values.dtype == float and (values == values.round()).all() and values.abs().max() < 2**53
-        return C(values.astype(np.int64) if whole else values, *coding)
-
-    context = {name: getattr(np, name) for name in ELEMENTWISE} | {"C": factor}
-    data = pd.DataFrame(
-        {alias: variables[name].array for alias, name in formula.variables.items()}, copy=False
-    )
+@contextlib.contextmanager
+def _explained(formula: Formula) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"), own_filters(action="ignore"):
-            return spec.get_model_matrix(data, context=context)
-    except MemoryError:
+            yield
+    except (MemoryError, DataError):
         raise
     except Exception as error:  # formulaic passes on whatever a transform raises.
         cause = formula.shown(" ".join(str(error).split()))
         raise DataError(f"Cannot work out the formula {quoted(formula.text)}: {cause:.400}") from None
+
+
+def _evaluated(spec: "ModelSpec", values: Values) -> "ModelMatrix":
+    """formulaic only looks up each part's values, codes the factors and multiplies."""
+    import pandas as pd
+    from formulaic.parser.types import Factor, Term
+
+    slopes = [[factor.expr for factor in term.factors] for term in spec.formula if term != "1"]
+    terms = [Term(Factor(part, eval_method="lookup") for part in term) for term in slopes]
+    with _explained(values.formula):
+        parts = {part: values.of(part) for part in dict.fromkeys(itertools.chain(*slopes))}
+        rows = pd.DataFrame(index=range(len(values.variables)))
+        return spec.update(formula=[Term([Factor("1", eval_method="literal")]), *terms]).get_model_matrix(
+            rows, context=parts
+        )
+
+
+def _on_ratios(expansion: Expansion, values: Values) -> Iterator[str]:
+    """Terms are nested within a factor or a flag. Within a measurement, a/b is more likely a ratio."""
+    formula, used = values.formula, {factor for term in expansion.slopes for factor in term.factors}
+    for pair in (pair for pair in expansion.nestings if used.issuperset(pair)):
+        with _explained(formula):
+            outer, inner = (values.of(factor.expr) for factor in pair)
+        is_plain = (np.ndim(side) == 1 and not is_text(side) for side in (outer, inner))
+        if all(is_plain) and not any(f.expr.startswith("C(") for f in pair) and np.unique(outer).size > 2:
+            one, other = map(operand, pair)
+            yield formula.typed(
+                f"{one}/{other} is no ratio: outside I(...) it stands for {one} + {one}:{other}. Write that, "
+                f"or I({one} / {other}) for the ratio."
+            )
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,12 @@ from jaxsurv.estimation._search.explain import Account
 from jaxsurv.estimation._search.starts import failure_times
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._ties import note_on_ties
+from jaxsurv.models._catalogue import get
 from jaxsurv.models._model import Model, theta_of
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.regression._explain import Outcome, on_redundant_columns
 from jaxsurv.regression._result import Regression
+from jaxsurv.regression._stretches import changes_in_time
 from jaxsurv.regression._structure import PARAMETERS, Request, Structure, carried
 
 _FEWEST_CLUSTERS = 30
@@ -95,10 +97,9 @@ def fitted(model: Model, request: Request, observed: Observed, robust: bool, see
         raise error
 
     point = _polished(problem, take(found.history.points, [lane]))
-    theta, cov = problem.parameters(point)[0], covariances(problem, point)[0] / weight
+    theta, inverse = problem.parameters(point)[0], covariances(problem, point)[0] / weight
     errors = "cluster" if observed.clusters is not None else "sandwich" if robust else "information"
-    if errors != "information":
-        cov = _sandwich(structure, observed, design, theta, cov)
+    cov = inverse if errors == "information" else _sandwich(structure, observed, design, theta, inverse)
     names = structure.model.parameters
     on_bound = {name: float(theta[j]) for j, name in enumerate(names) if not point.free[0, j]}
     cautions = list(on_redundant_columns(structure))
@@ -115,7 +116,7 @@ def fitted(model: Model, request: Request, observed: Observed, robust: bool, see
         theta,
         cov,
     )
-    cautions += _cautions(result, outcome, status)
+    cautions += [*structure.cautions, *_cautions(result, outcome, status, inverse)]
     for caution in cautions:
         warn(caution)
     notes = Account(structure.model, sample, problem, found, weight).bound_notes(on_bound)
@@ -140,7 +141,8 @@ def _sandwich(structure: Structure, observed: Observed, design: Floats, theta: F
     return np.where(np.isnan(cov), np.nan, influence.T @ influence)
 
 
-def _cautions(result: Regression, outcome: Outcome, status: Status) -> Iterator[str]:
+def _cautions(result: Regression, outcome: Outcome, status: Status, inverse: Floats) -> Iterator[str]:
+    """`inverse` is that of the information, whatever the standard errors come from."""
     sample, name, clusters = result.sample, result.model.name, result._observed.clusters
     if status == Status.LOCAL_MAXIMUM:
         yield (
@@ -160,12 +162,28 @@ def _cautions(result: Regression, outcome: Outcome, status: Status) -> Iterator[
         )
     if clusters is not None and (count := clusters.max() + 1) < _FEWEST_CLUSTERS:
         yield f"With only {count} clusters the sandwich errors tend to be too small, and intervals short."
-    names = result._structure.names
-    if tied := note_on_ties(sample, names, lambda times, counts, step: _shifts(result, step)):
+    if _forgets_exposure(result) and changes_in_time(result._observed):
+        yield (
+            "The covariates change in time, but this model does not accumulate exposure: each row has the "
+            "hazard of a unit that had its covariates from time 0. The cumulative-exposure model of a "
+            'step-stress test is not available, and its coefficients can be far from these. With kind="ph" '
+            "(--kind ph) this is the usual model for such rows."
+        )
+    names, are_counts = result._structure.names, result.errors == "information"
+    if tied := note_on_ties(
+        sample, names, lambda times, counts, step: _shifts(result, inverse, step), are_counts
+    ):
         yield tied
 
 
-def _shifts(result: Regression, step: float) -> Floats:
+def _forgets_exposure(result: Regression) -> bool:
+    """Whether a unit's past covariates would matter, if they had made it age faster or slower."""
+    entry, has_columns = result.sample.entry, any(result._structure.law.widths)
+    ages = result.kind in ("aft", PARAMETERS) and has_columns and result.model != get("exponential")
+    return ages and entry is not None and bool(entry.any())
+
+
+def _shifts(result: Regression, inverse: Floats, step: float) -> Floats:
     """Each term's longest Newton step towards the fit under some rounding, in standard errors."""
     sample, structure = result.sample, result._structure
     exact = Lifetimes(sample.time[sample.event], sample.time[sample.event])
@@ -178,7 +196,7 @@ def _shifts(result: Regression, step: float) -> Floats:
         scores = linked_scores(structure.law, rows, result._design[sample.event], theta_of(result))[1]
         totals.append(weights @ np.where(np.isfinite(scores), scores, 0.0))
     jacobian = structure.reported(theta_of(result)[None])[1][0]
-    moves = np.abs((np.array(totals[1:]) - totals[0]) @ np.nan_to_num(result._cov) @ jacobian.T).max(axis=0)
+    moves = np.abs((np.array(totals[1:]) - totals[0]) @ np.nan_to_num(inverse) @ jacobian.T).max(axis=0)
     se = carried(jacobian, result._cov)
     return np.asarray(moves / np.where(se > 0, se, np.inf))
 
@@ -192,6 +210,8 @@ def _notes(result: Regression, given: Model) -> Iterator[str]:
             f"The law is {given.name} only where every column is 0. Shifting a column, or choosing another "
             "reference level, may give another model."
         )
+    if _forgets_exposure(result):
+        yield "A row that enters late is taken to have had its covariates from time 0."
     if result.errors == "cluster":
         assert result._observed.clusters is not None
         yield f"These are sandwich standard errors, over {result._observed.clusters.max() + 1:,} clusters."

@@ -9,8 +9,9 @@ from jaxsurv._options import normal_quantile
 from jaxsurv.data._covariates import read_variables
 from jaxsurv.data._reading.options import joined
 from jaxsurv.estimation._local.chained import slots_by_row
-from jaxsurv.estimation._uncertainty.intervals import wald_bounds
+from jaxsurv.estimation._uncertainty.intervals import hazard_at_origin, wald_bounds, warn_of_origin
 from jaxsurv.models._constraints import Constraint, nonnegative, positive
+from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.regression._curves import evaluated, restricted_means
 from jaxsurv.regression._structure import Structure, carried
@@ -36,29 +37,35 @@ def predicted(
     if (total := len(variables) * points.size) > MAX_PREDICTIONS:
         raise DataError(f"That is {total:,} predictions, and the limit is {MAX_PREDICTIONS:,}. Ask in parts.")
     complete = ~variables.isna().to_numpy(bool).any(axis=1)
-    design, unknown = structure.design(variables[complete])
+    design, reasons = structure.design(variables[complete])
+    unknown = np.zeros(len(design), bool)
+    _warn_of(variables.index[~complete], "a variable of the formula is missing")
+    for why, lost in reasons:
+        _warn_of(variables.index[complete][lost & ~unknown], why)
+        unknown |= lost
     usable = np.flatnonzero(complete)[~unknown]
-    for lost, why in (
-        (variables.index[~complete], "a variable of the formula is missing"),
-        (variables.index[complete][unknown], "columns that were redundant in the fit are not redundant"),
-    ):
-        if len(lost):
-            warn(f"There is no prediction for row {joined(map(str, lost), limit=5)}, where {why}.")
     design, table = design[~unknown], np.full((len(variables), points.size, 4), np.nan)
     step = max(_AT_ONCE // points.size, 1)
     for first in range(0, usable.size, step):
         part = np.repeat(design[first : first + step], points.size, axis=0)
         columns = _estimates(structure, theta, cov, curve, part, np.resize(points, len(part)), level)
         table[usable[first : first + step]] = np.stack(columns, axis=1).reshape(-1, points.size, 4)
+    if curve == "hazard" and np.isnan(table[usable][:, points == 0, 1]).any():
+        warn_of_origin()
     keys = {"row": variables.index.repeat(points.size), label: np.tile(points, len(variables))}
     return pd.DataFrame(
         keys | dict(zip(("estimate", "se", "lower", "upper"), table.reshape(-1, 4).T, strict=True))
     )
 
 
+def _warn_of(rows: "pd.Index", why: str) -> None:
+    if len(rows):
+        warn(f"There is no prediction for row {joined(map(str, rows), limit=5)}, where {why}.")
+
+
 def _checked_points(curve: str, at: Any) -> tuple[str, Floats]:
     label = "probability" if curve == "quantile" else "time"
-    allowed = {"quantile": _SHARE, "survival": nonnegative}.get(curve, positive)
+    allowed = {"quantile": _SHARE, "survival": nonnegative, "hazard": nonnegative}.get(curve, positive)
     try:
         points = np.asarray(at, float).ravel()
     except (TypeError, ValueError):
@@ -66,6 +73,18 @@ def _checked_points(curve: str, at: Any) -> tuple[str, Floats]:
     if not points.size or not all(point in allowed for point in (points.min(), points.max())):
         raise DataError(f"Give one {label} or several, each a number in {allowed}, not {at!r:.60}.")
     return label, points
+
+
+def _log_hazards(law: Law, times: Floats, slots: Floats) -> tuple[Floats, Floats]:
+    """With their slopes. At time 0 they are limits, which are found once for each distinct row."""
+    at_origin, used = times == 0, times.copy()
+    distinct, index = np.unique(slots[at_origin], axis=0, return_inverse=True)
+    found = np.reshape([hazard_at_origin(law, row) for row in distinct], (-1, 2))
+    limits, used[at_origin] = found[index.ravel()].T
+    value, slopes = evaluated(law, "log_hazard", np.log(np.nan_to_num(used, nan=1.0)), slots)
+    value = value.copy()
+    value[at_origin] = limits
+    return value, np.where(np.isnan(used)[:, None], np.nan, slopes)
 
 
 @np.errstate(all="ignore")
@@ -79,9 +98,11 @@ def _estimates(
         value, slopes = restricted_means(law.row, points, slots)
     elif curve == "quantile":
         value, slopes = evaluated(law.row, "log_time", np.log(-np.log1p(-points)), slots)
+    elif curve == "hazard":
+        value, slopes = _log_hazards(law.row, points, slots)
     else:
-        name = "log_hazard" if curve == "hazard" else "log_cumulative_hazard"
-        value, slopes = evaluated(law.row, name, np.log(np.where(points > 0, points, 1.0)), slots)
+        log_times = np.log(np.where(points > 0, points, 1.0))
+        value, slopes = evaluated(law.row, "log_cumulative_hazard", log_times, slots)
     error = carried(np.where(np.diagonal(cov) == 0, 0.0, law.spread(slopes.T, design).T), cov)
     if curve == "restricted_mean":
         share = np.minimum(value / points, np.nextafter(1, 0))
@@ -92,7 +113,8 @@ def _estimates(
         )
     if curve == "survival":
         value = np.where(points > 0, value, -np.inf)
-    error = np.where(np.isinf(value), np.nan if curve == "quantile" else 0.0, error)
+    is_limit = curve == "quantile" or (curve == "hazard") & (points == 0)
+    error = np.where(np.isinf(value), np.where(is_limit, np.nan, 0.0), error)
     lower, upper = np.exp(value + normal_quantile(level) * np.outer([-1, 1], error))
     estimate = np.exp(value)
     if curve != "survival":

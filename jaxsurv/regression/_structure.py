@@ -14,8 +14,8 @@ from jaxsurv.models._support.ends import movers
 from jaxsurv.models.generators import scaled
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.regression._baseline import Drift, Links, link_name
-from jaxsurv.regression._coding import INTERCEPT, Basis, Coding
-from jaxsurv.regression._formula import Formula, checked_formula, refuse_width
+from jaxsurv.regression._coding import INTERCEPT, Basis, Coding, require_room
+from jaxsurv.regression._formula import Formula, checked_formula
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +28,7 @@ KINDS = {
     PARAMETERS: ("a formula for each parameter", "ratio"),
 }
 """The name of each kind of regression, and of the exponential of its coefficients."""
+_NOT_REDUNDANT = "columns that were redundant in the fit are not redundant"
 
 
 class Request(NamedTuple):
@@ -112,6 +113,7 @@ class Structure:
     ) -> tuple[Self, Floats]:
         """The structure, and the design of these rows. `log_times` are typical of their lifetimes."""
         request.check(model)
+        require_room(request.formulas.values(), variables)
         if request.kind == "aft" and not has_scale(law_of(model)):
             model = scaled(model)
         drift = Drift.find(model, request.kind, log_times) if request.kind in EFFECTS else None
@@ -120,11 +122,15 @@ class Structure:
         for slot, name in enumerate([*model.parameters, ""]):
             if name in request.formulas:
                 coding, columns = Coding.of(request.formulas[name], variables, word)
-                refuse_width(columns.shape[1] + sum(len(part.names) for part in parts))
                 basis = Basis.of(columns, centred=bool(name or drift))
                 parts.append(Part(slot, name and f"{name}:", coding, basis))
                 designs.append(basis.design(columns))
         return cls(model, request, tuple(parts), drift), _side_by_side(designs, len(variables))
+
+    @property
+    def cautions(self) -> list[str]:
+        """Where the columns may not be what the formulas' writer meant."""
+        return list(dict.fromkeys(caution for part in self.parts for caution in part.coding.cautions))
 
     @property
     def law(self) -> Linked:
@@ -163,13 +169,13 @@ class Structure:
             yield part, slice(inner, inner + kept), slice(outer, outer + columns)
             inner, outer = inner + kept, outer + columns
 
-    def design(self, variables: "pd.DataFrame") -> tuple[Floats, Flags]:
-        """For new rows: the design, and which rows break a relation between the fit's redundant columns."""
-        designs, unknown = [], np.zeros(len(variables), bool)
+    def design(self, variables: "pd.DataFrame") -> tuple[Floats, list[tuple[str, Flags]]]:
+        """For new rows: the design, and the rows that the fit says nothing about, after each reason."""
+        designs, unknown = [], []
         for part in self.parts:
-            columns = part.coding.columns(variables)
+            columns, beyond = part.coding.columns(variables)
             designs.append(part.basis.design(columns))
-            unknown |= part.basis.breaks_relations(columns)
+            unknown += [*beyond.items(), (_NOT_REDUNDANT, part.basis.breaks_relations(columns))]
         return _side_by_side(designs, len(variables)), unknown
 
     @np.errstate(all="ignore")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxsurv._errors import DataError, unknown_name
+from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.data._covariates import read_variables
 from jaxsurv.data._reading.options import joined
 from jaxsurv.data._sample import _counts
@@ -83,6 +83,8 @@ def regression_truth(
         raise DataError(f"The design has missing values in {joined(gaps)}. Fill them in, or drop those rows.")
     log_times = np.log(baseline.ppf(np.linspace(0.05, 0.95, 19) * baseline.cdf(np.inf)))
     structure, columns = Structure.of(model, request, variables, "row", log_times)
+    for caution in structure.cautions:
+        warn(caution)
     require_full_rank(structure)
     # A law with no scale of its own has been given one, which is 1.
     theta = np.append(theta_of(baseline), 1.0)[: structure.law.own]

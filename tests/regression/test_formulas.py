@@ -73,7 +73,8 @@ def test_checking_any_text_evaluates_nothing(pieces):
         "C(id)",
         "bs(x, df=1000000000)",
         "poly(x, 101)",
-        "(x + arm + id)**30",
+        "(a + b + c + d + e + f + g)**30",
+        "arm:poly(x, 51)",
         "*".join("abcdefghijklmnopqrstu"),
     ],
 )
