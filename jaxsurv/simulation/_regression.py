@@ -44,11 +44,22 @@ class RegressionScenario(Scenario):
 
     Attributes:
         origin: `start` as a fitted vector.
+        nearest: The fitted vector that is nearest to the truth, whatever the start.
     """
 
     structure: Structure
     design: Floats
     origin: Floats | None
+    nearest: Floats | None = None
+
+    def typical_parameters(self) -> list[Floats]:
+        """Those of the law without covariates, at `nearest` and on either side of it."""
+        assert self.nearest is not None
+        law, links = self.structure.law, Links(self.structure.model)
+        own = self.nearest[: law.own]
+        with np.errstate(all="ignore"):
+            centre = np.where(np.array(law.widths[: law.own]) > 0, own, links.of(own))
+        return [links.parameters(centre + step * np.cos(np.arange(law.own))) for step in (0.0, -0.2, 0.2)]
 
     @cached_property
     def program(self) -> Program:
@@ -110,6 +121,7 @@ def scenario_of(
     rest["tests"] = tuple(planned._replace(null=Null(law, None, False)) for planned in rest["tests"])
     start = None if origin is None else _in_records(structure, origin)
     fixed: dict[str, Any] = {"structure": structure, "design": truth._design, "origin": origin}
+    fixed["nearest"] = theta_of(truth)
     return RegressionScenario(lifetimes, len(truth._design), rule, law, start, **rest, **fixed)
 
 

@@ -290,6 +290,7 @@ def version_1_study():
     }
 
 
+@pytest.mark.filterwarnings("ignore:.*did not record the share that the censoring law never censors")
 def test_a_checkpoint_of_format_version_1_still_opens_and_continues(tmp_path):
     shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
     stored, computed = run(tmp_path, **version_1_study())

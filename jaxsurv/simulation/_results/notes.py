@@ -27,6 +27,8 @@ def notes_on(summaries: list[Summary], estimates: list[Row], tests: list[Row]) -
 
 
 def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Iterator[str]:
+    if checkpoint.caution:
+        yield checkpoint.caution
     if checkpoint.damaged:
         yield f"Damaged blocks in the checkpoint were recomputed: {checkpoint.damaged}."
     if not all(entry.scenario.may_keep_order for entry in checkpoint.entries):

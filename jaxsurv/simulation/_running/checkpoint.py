@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxsurv._errors import DataError
+from jaxsurv._errors import DataError, warn
 from jaxsurv._version import __version__
 from jaxsurv.simulation._grid import Entry
-from jaxsurv.simulation._running.fingerprint import as_begun, describe, difference
+from jaxsurv.simulation._running.fingerprint import as_begun, compared, describe
 from jaxsurv.simulation._scenario import Records
 
 FORMAT, VERSION = "jaxsurv-checkpoint", 1
@@ -29,7 +29,13 @@ class CheckpointWriteError(DataError, OSError):
 
 
 class Checkpoint:
-    """The blocks of one study. A folder that holds anything else is refused before a byte is written."""
+    """The blocks of one study. A folder that holds anything else is refused before a byte is written.
+
+    Attributes:
+        caution: What to say if the manifest is too old to tell this study from some others.
+    """
+
+    caution: str | None = None
 
     def __init__(self, folder: Any, entries: list[Entry]) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
@@ -123,8 +129,16 @@ class Checkpoint:
         if not sound:
             raise self._refusal(f"has a {MANIFEST} that is damaged, or is not a jaxsurv checkpoint")
         self.entries = as_begun(manifest["study"], entries)
-        if changed := difference(manifest["study"], self.entries):
+        changed, unknown = compared(manifest["study"], self.entries)
+        if changed:
             raise self._refusal(f"belongs to another study: it differs in {changed}")
+        if unknown:
+            self.caution = (
+                f"The checkpoint {self.folder} is from a release that did not record "
+                f"{', or '.join(unknown)}. If that has changed since it began, these results hold another "
+                "study's replicates. To be sure, use a new folder."
+            )
+            warn(self.caution)
         self.release = str(manifest.get("jaxsurv"))
         return str(manifest["id"])
 

@@ -7,13 +7,12 @@ may choose other points, and would find the same estimates only to the optimiser
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxsurv.estimation._block import estimates
-from jaxsurv.estimation._linked import Linked
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.models._probes import typical_value
@@ -21,7 +20,11 @@ from jaxsurv.numerics._batching import padded
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._grid import Entry
 from jaxsurv.simulation._program import PlannedTest, null_fits
+from jaxsurv.simulation._regression import RegressionScenario
+from jaxsurv.simulation._sampling.lifetimes import Lifetimes
+from jaxsurv.simulation._sampling.rows import RowLifetimes
 from jaxsurv.simulation._scenario import Scenario
+from jaxsurv.simulation.censoring import RandomLaw
 from jaxsurv.statistics._block import Fits, statistics
 
 Description = dict[str, Any]
@@ -42,6 +45,14 @@ _PARTS = {
     "start": "the start of the fits",
     "tests": "the tests (their options, calibration or code)",
 }
+_LATER_PARTS = {
+    "regression": "the regression (its kind, its columns, its coefficients or the fitted law)",
+    "never censored": "the share that the censoring law never censors",
+}
+"""Only a study that they concern has these, and no manifest of release 0.2.0 or before does."""
+_SKETCHES = 4
+_NEVER = 750.0
+"""It stands for the log lifetime of a cured unit, and no other is as long."""
 
 
 def describe(entries: list[Entry]) -> list[Description]:
@@ -60,39 +71,51 @@ def as_begun(stored: list[Description], entries: list[Entry]) -> list[Entry]:
     ]
 
 
-def difference(stored: list[Description], entries: list[Entry]) -> str | None:
-    """The first part in which `entries` are not the stored study, in words."""
+class Comparison(NamedTuple):
+    """In words: the first part in which a study is not the stored one, and those that were not stored."""
+
+    difference: str | None
+    unknown: list[str]
+
+
+def compared(stored: list[Description], entries: list[Entry]) -> Comparison:
     if len(stored) != len(entries):
-        return "the number of laws, sample sizes or censoring schemes"
+        return Comparison("the number of laws, sample sizes or censoring schemes", [])
+    unknown = []
     for old, entry in zip(stored, entries, strict=True):
         points = old["model"] if old["ranges"] == _ranges(entry.scenario.law) else []
         new = _scenario(entry, points, dict(enumerate(old["tests"])))
-        for part, words in _PARTS.items():
-            if not _agree(old[part], new[part]):
-                return words
-    return None
+        for part, words in (_PARTS | _LATER_PARTS).items():
+            # A start may be a tiny rate. A regression's has coefficients that are 0 but for rounding.
+            floor = 0.0 if part == "start" and "regression" not in new else _TOLERANCE
+            if part in new and part not in old:
+                unknown.append(words)
+            elif not _agree(old.get(part), new.get(part), floor):
+                return Comparison(words, [])
+    return Comparison(None, list(dict.fromkeys(unknown)))
 
 
-def _agree(old: Any, new: Any) -> bool:
+def _agree(old: Any, new: Any, floor: float) -> bool:
+    """Numbers agree within a relative tolerance, or within `floor` of each other."""
     if isinstance(old, dict) and isinstance(new, dict):
-        return old.keys() == new.keys() and all(_agree(old[key], new[key]) for key in old)
+        return old.keys() == new.keys() and all(_agree(old[key], new[key], floor) for key in old)
     if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(_agree, old, new))
+        return len(old) == len(new) and all(_agree(*pair, floor) for pair in zip(old, new, strict=True))
     if isinstance(old, float) and isinstance(new, float):
-        return math.isclose(old, new, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
+        return math.isclose(old, new, rel_tol=_TOLERANCE, abs_tol=floor)
     return bool(old == new)
 
 
 def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, Description]) -> Description:
     scenario = entry.scenario
     recorded = [] if scenario.interval == "wald" else [[scenario.interval, scenario.confidence]]
-    return {
+    described = {
         "seed": scenario.seed,
         "n": scenario.n,
         "law": _numbers([scenario.lifetimes.cured, *scenario.lifetimes.probes()]),
         "censoring": entry.scheme._identity(),
         "ranges": _ranges(scenario.law),
-        "model": [point | {"values": _numbers(_values_at(scenario.law, point))} for point in points],
+        "model": [point | {"values": _numbers(_values_at(_family(scenario), point))} for point in points],
         "methods": [*scenario.methods, *recorded],
         "start": "search" if scenario.start is None else _numbers(scenario.start),
         "tests": [
@@ -100,6 +123,40 @@ def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, D
             for index, planned in enumerate(scenario.tests)
         ],
     }
+    if isinstance(scenario, RegressionScenario):
+        described["regression"] = _regression(scenario)
+    if isinstance(entry.scheme, RandomLaw):
+        described["never censored"] = Lifetimes.of(entry.scheme.law).cured
+    return described
+
+
+def _family(scenario: Scenario) -> Law:
+    """The fitted law, without its covariates."""
+    return scenario.structure.law.base if isinstance(scenario, RegressionScenario) else scenario.law
+
+
+def _regression(scenario: RegressionScenario) -> Description:
+    """The columns are the user's, since the records are: the fitted ones are the same in any unit."""
+    structure, lifetimes, columns = scenario.structure, scenario.lifetimes, []
+    assert isinstance(lifetimes, RowLifetimes)
+    own = structure.law.own
+    for part, inner, _ in structure.placed():
+        basis, design = part.basis, _sketch(scenario.design[:, inner.start - own : inner.stop - own])
+        standard = design @ np.linalg.inv(basis.to_user * basis.spread[:, None])
+        columns.append(_numbers([np.log(basis.spread), basis.mean / basis.spread, *standard]))
+    return {
+        "kind": structure.request.kind,
+        "ranges": _ranges(_family(scenario)),
+        "columns": columns,
+        "lifetimes": _numbers(_sketch(np.minimum(lifetimes.log_times, _NEVER))),
+    }
+
+
+def _sketch(rows: Floats) -> Floats:
+    """A few weighted sums, which change with any row and with the order, but do not grow with the rows."""
+    places = np.arange(len(rows))
+    weights = np.cos(np.outer(np.arange(1, _SKETCHES + 1), places * places % 1_000_003))
+    return np.asarray(weights @ rows / math.sqrt(len(rows)))
 
 
 def _numbers(values: Any) -> list[float | str]:
@@ -125,17 +182,16 @@ def _values_at(law: Law, point: Description) -> Floats:
 
 def _model_points(entry: Entry) -> list[Description]:
     """Where the study's first fits land, the truth, and plain values in case those hide a parameter."""
-    scenario = entry.scenario
-    if isinstance(scenario.law, Linked):
-        # A regression is known by the lifetimes of its rows, and by where its fits start.
-        return []
+    scenario, law = entry.scenario, _family(entry.scenario)
     near = [entry.true]
-    if scenario.needs_fits:
+    if isinstance(scenario, RegressionScenario):
+        near = scenario.typical_parameters()
+    elif scenario.needs_fits:
         samples, _, wanted = scenario.samples(0, _PROBED_SAMPLES)
         estimator = (*scenario.program.estimators, scenario.program.tested)[0]
         fits = jax.device_get(Fits.of(estimates(estimator, samples, scenario.start, wanted)))
         near += list(fits.theta[fits.usable][:4])
-    ranges = list(scenario.law.constraints.values())
+    ranges = list(law.constraints.values())
     plain = [
         [
             typical_value(allowed, math.sin(1 + 2.3 * row + 3.7 * index))
@@ -147,7 +203,7 @@ def _model_points(entry: Entry) -> list[Description]:
     for group, log_time in ((near, np.array(scenario.lifetimes.probes()[2::2])), (plain, _PLAIN_LOG_TIMES)):
         for theta in group:
             at = np.asarray(theta, dtype=float).tolist()
-            cdf, slope = _values_at(scenario.law, {"at": at, "log_time": log_time})
+            cdf, slope = _values_at(law, {"at": at, "log_time": log_time})
             sound = (np.abs(cdf - 0.5) < 0.5 - _TAIL) & np.isfinite(slope) & np.isfinite(at).all()
             if sound.any():
                 points.append({"at": at, "log_time": log_time[sound].tolist()})
