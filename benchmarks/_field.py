@@ -31,9 +31,9 @@ def log_rise(x):
 
 
 def weibull(t, s, k):
-    """log h and H."""
+    """log h, H and log F."""
     power = k * log(t / s)
-    return log(k / t) + power, exp(power)
+    return log(k / t) + power, exp(power), np.where(power < -40, power, log_rise(exp(power)))
 
 
 def nadarajah_haghighi(t, lam, a):
@@ -41,8 +41,8 @@ def nadarajah_haghighi(t, lam, a):
 
 
 def exponentiated_weibull(t, s, k, a):
-    log_h, z = weibull(t, s, k)
-    return log(a) + log_h - z + (a - 1) * log_rise(z)
+    log_h, z, log_g = weibull(t, s, k)
+    return log(a) + log_h - z + (a - 1) * log_g
 
 
 def burr(t, s, c, k):
@@ -51,13 +51,12 @@ def burr(t, s, c, k):
 
 
 def marshall_olkin_weibull(t, s, k, a):
-    log_h, z = weibull(t, s, k)
+    log_h, z, _ = weibull(t, s, k)
     return log(a) + log_h - z - 2 * log(a * exp(-z) - expm1(-z))
 
 
 def kumaraswamy_weibull(t, s, k, a, b):
-    log_h, z = weibull(t, s, k)
-    log_g = log_rise(z)
+    log_h, z, log_g = weibull(t, s, k)
     # Far to the right 1 - G^a is a exp(-z), and two large terms cancel.
     log_sf = np.where(z > 600, log(a) - z, log_rise(-a * log_g))
     return log(b) + log_h + (a - 1) * log_g + np.where(z > 600, 0, log(a) - z - log_sf) + b * log_sf

@@ -72,7 +72,7 @@ def valley_steps(origin: Array, start: Array) -> Steps:
         zero, one = jnp.zeros_like(params), jnp.ones((), params.dtype)
         base = Point(params, jnp.inf * one, zero, jnp.outer(zero, zero))
         return ValleyState(
-            base, one, one, jnp.bool_(False), jnp.int32(0), Ending(jnp.bool_(False), zero, base.value)
+            base, one / 2, one, jnp.bool_(False), jnp.int32(0), Ending(jnp.bool_(False), zero, base.value)
         )
 
     def update(
@@ -95,7 +95,7 @@ def valley_steps(origin: Array, start: Array) -> Steps:
         radius = jnp.where(accepted & state.was_cut, growth * state.radius, state.radius)
         radius = jnp.where(accepted | correct, radius, 0.3 * jnp.minimum(state.stride, radius))
         # Near the origin a long step could jump a minimum.
-        radius = jnp.minimum(radius, jnp.maximum(2.0, 0.5 * jnp.max(jnp.abs(point.x - origin))))
+        radius = jnp.minimum(radius, jnp.maximum(1.0, 0.5 * jnp.max(jnp.abs(point.x - origin))))
         reach = jnp.where(correct, jnp.minimum(radius, 0.5 * state.stride), radius)
 
         plan, heading = _planned(point, origin, reach, box.lower, box.upper, box.has_walls)
