@@ -107,9 +107,7 @@ def check(case, misses):
 
 def main(names):
     misses = Misses(KNOWN, lambda found, figure: found <= figure)
-    print(
-        "| law | maxima | runaways | samples that differ | runaways with a lower peak | planted faults caught |"
-    )
+    print("| law | maxima | runaways | samples that differ | lower peaks | planted faults caught |")
     for case in CASES:
         if not names or case.name in names:
             check(case, misses)
