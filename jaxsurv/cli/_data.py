@@ -65,6 +65,9 @@ class Reading:
     ignore: Annotated[Texts, option("COL", "A column with no bearing on the times. Repeatable.", _PANEL)] = (
         None
     )
+    missing: Annotated[
+        Text, option("TEXTS", "What means missing in a group or covariate, or none.", _PANEL)
+    ] = None
     date_order: Annotated[Text, option("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024.", _PANEL)] = (
         None
     )
@@ -92,7 +95,10 @@ class Reading:
         return values
 
     def sample(self, source: str) -> "Sample":
-        return js.read(source, **self._options())
+        options = self._options()
+        if options.pop("missing") is not None:
+            raise DataError("--missing is for the column of --group, or for covariates. Leave it out.")
+        return js.read(source, **options)
 
     def groups(self, source: str, group: str) -> dict[str, "Sample"]:
         return js.read_groups(source, group, **self._options())

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sized
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,16 +13,15 @@ from jaxsurv._options import is_list
 from jaxsurv.data import datasets
 from jaxsurv.data._checks import is_instance
 from jaxsurv.data._lifetimes import uninformative
-from jaxsurv.data._read import _name, _table
+from jaxsurv.data._read import _labels, _name, _table
 from jaxsurv.data._reading import names
-from jaxsurv.data._reading.cells import is_number, label
+from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.meaning.columns import Columns
-from jaxsurv.data._reading.meaning.dates import holds_dates
 from jaxsurv.data._reading.meaning.records import read_records
-from jaxsurv.data._reading.numbers import read_numbers
-from jaxsurv.data._reading.options import Options, joined, option, quoted
+from jaxsurv.data._reading.options import Codes, Options, joined, option, quoted
 from jaxsurv.data._reading.table import Table
 from jaxsurv.data._sample import Sample, counted
+from jaxsurv.data._variables import as_fitted, explain_levels, variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,21 +52,24 @@ def read_observed(
     """The sample of `read`, less the rows that lack a `wanted` variable. `as_text` ones may be any text."""
     import pandas as pd
 
-    known = [field.name for field in fields(Options) if field.name != "group"]
+    known = [field.name for field in fields(Options) if field.name not in ("group", "labels")]
     for name in given.keys() - known:
         raise unknown_name("option", name, known)
     bundled = isinstance(source, str) and source in datasets.names() and not os.path.isfile(source)
     if bundled or isinstance(source, Sample):
         raise DataError("A Sample or a bundled data set holds no covariates. Give a frame, or a file.")
-    options = Options(**given)
+    options = Options(**given, labels=(*as_text, cluster))
     table = _table(source, options)
     columns = Columns(table, options)
     places = _places(table, wanted)
     grouping = [] if cluster is None else [*_places(table, [cluster], "cluster= (--cluster)").values()]
     _reserve(columns, [*places.values(), *grouping])
-    variables = _frame(source, table, places, as_text)
+    variables = _frame(source, table, places, as_text, options.missing)
     _check_variables(columns, list(places.values()))
+    clustering = [_labels(table, column, options.missing) for column in grouping]
     records = read_records(columns)
+    for name, column in places.items():
+        explain_levels(table, column, variables[name], options.missing)
     if "failed" in columns.roles and "inspected" not in columns.roles:
         raise DataError(
             "A regression cannot use a life table, whose lines depend on one another. Give one row for each "
@@ -88,8 +90,7 @@ def read_observed(
     rows, line = records.rows, np.arange(len(records.rows.lower)) % len(table)
     line = line[lines[line] & ~uninformative(rows) & (rows.weights is None or rows.weights > 0)]
     clusters = None
-    for column in grouping:
-        cells, index = table.distinct(column)
+    for column, (cells, index) in zip(grouping, clustering, strict=True):
         if (blank := np.array([cell is None for cell in cells])[index[line]]).any():
             raise DataError(
                 f"{table.title(column).capitalize()} is missing in {table.place(line[blank][0])}. Give every "
@@ -101,7 +102,10 @@ def read_observed(
 
 
 def read_variables(source: Any, wanted: Collection[str], as_text: Collection[str]) -> "pd.DataFrame":
-    """The same columns of a table that has no times. In a dict, one value serves for all rows."""
+    """The same columns of a table that has no times. In a dict, one value serves for all rows.
+
+    If `as_text` maps names to the levels of a fit, a cell that spells a level is that level.
+    """
     import pandas as pd
 
     if isinstance(source, pd.Series) and not (len(wanted) == 1 and source.name in wanted):
@@ -118,7 +122,7 @@ def read_variables(source: Any, wanted: Collection[str], as_text: Collection[str
         source = pd.DataFrame(list(source))
         if len(source) and not wanted:
             return source[[]]
-    table = _table(source, Options())
+    table = _table(source, Options(labels=tuple(as_text)))
     return _frame(source, table, _places(table, wanted), as_text)
 
 
@@ -170,45 +174,18 @@ def _check_variables(columns: Columns, places: list[int]) -> None:
             )
 
 
-def _frame(source: Any, table: Table, places: Mapping[str, int], as_text: Collection[str]) -> "pd.DataFrame":
+def _frame(
+    source: Any, table: Table, places: Mapping[str, int], as_text: Collection[str], missing: Codes = None
+) -> "pd.DataFrame":
     import pandas as pd
 
     kinds = source.dtypes if is_instance(source, "pandas", "DataFrame") else {}
     orders = {str(name).strip(): getattr(kind, "categories", None) for name, kind in kinds.items()}
-    values = {name: _variable(table, at, name in as_text, orders.get(name)) for name, at in places.items()}
-    return pd.DataFrame(values, index=table.places, copy=False)
-
-
-def _variable(table: Table, column: int, may_be_text: bool, order: Any) -> Any:
-    """Numbers, or a factor whose levels are in the source's `order` or else in that of their text."""
-    import pandas as pd
-
-    raw, title = table.columns[column], table.title(column)
-    if column in table.uncomputed:
-        raise DataError(f"The formulas in {title} have no stored results. Recalculate the workbook.")
-    if raw.dtype.kind in "fiub" and order is None:
-        return raw.astype(np.float64)
-    cells, index = table.distinct(column)
-    known = np.array([cell is not None for cell in cells])
-    if order is None and not may_be_text and holds_dates(table, column):
-        raise DataError(
-            f"The formula uses {title}, which holds dates. Turn them into numbers, such as years."
+    fitted = as_text if isinstance(as_text, Mapping) else {}
+    values = {}
+    for name, column in places.items():
+        found = as_fitted(table, column, fitted.get(name, []))
+        values[name] = (
+            variable(table, column, name in as_text, orders.get(name), missing) if found is None else found
         )
-    if order is None and all(isinstance(cell, bool | np.bool_ | None) for cell in cells):
-        return np.array(cells, dtype=float)[index]
-    numeric = np.array([is_number(cell) for cell in cells])
-    if order is None and 2 * numeric[index].sum() > known[index].sum():
-        scratch = replace(table, problems=[])
-        values = read_numbers(scratch, column, blank=np.nan).values
-        if not (bad := scratch.rejected()).any():
-            return values
-        if not may_be_text:
-            row = int(bad.argmax())
-            raise DataError(
-                f"{quoted(raw[row])} ({table.place(row)}) is not a number, but most of {title} is. Correct "
-                "it or leave it empty. If the values are labels, wrap the name in C(...) in the formula."
-            )
-    texts = [None if cell is None else label(cell) for cell in cells]
-    ranks = {} if order is None else {label(level).strip(): rank for rank, level in enumerate(order)}
-    levels = sorted(set(filter(None, texts)), key=lambda text: (ranks.get(text, len(ranks)), text))
-    return pd.Categorical.from_codes(pd.Index(levels, dtype=object).get_indexer(texts)[index], levels)
+    return pd.DataFrame(values, index=table.places, copy=False)

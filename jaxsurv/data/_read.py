@@ -2,11 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import fields
 from datetime import date
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.data import datasets
@@ -80,6 +82,7 @@ def read(
         last_inspected: The column of times at which units were last known to work. A failure lies after it.
         detection_limit: The column of limits. A value at or below its limit is left-censored there.
         failed, withdrawn: A life table's counts of failures and of censored units: a column each, or a list.
+            With `withdrawn` alone each row is one failure, as in progressive censoring.
         withdrawn_at: "start", "middle" or "end": when in its interval a withdrawn unit left.
         at_risk: A life table's column of the numbers at risk, from which its survivors follow.
         inspected: The column of the numbers inspected, each unit once, of which `failed` had failed.
@@ -121,22 +124,24 @@ def read_groups(source: Any, group: str | int, **options: Any) -> dict[str, Samp
     Args:
         source, **options: As in `read`.
         group: The column's name, or its number from 1.
+        missing: The texts that stand for a missing group, or "none" if a text such as NA names a group.
 
     >>> list(read_groups("time,event,arm\\n5,1,A\\n8,0,B\\n9,1,B", "arm"))
     ['A', 'B']
     """
-    known = [field.name for field in fields(Options)]
+    known = [field.name for field in fields(Options) if field.name != "labels"]
     for name in options.keys() - known:
         raise unknown_name("option", name, known)
     if group is None:
         raise DataError(f"{option('group')} takes a column's name or number.")
-    chosen = Options(group=group, **options)
+    chosen = Options(group=group, labels=(group,), **options)
     table = _table(source, chosen)
     columns = TableColumns(table, chosen)
     roles = columns.roles
     title = table.title(roles["group"])
-    cells, index = table.distinct(roles["group"])
-    table.reject(np.array([cell is None for cell in cells])[index], roles["group"], "a group is needed")
+    cells, index = _labels(table, roles["group"], chosen.missing)
+    needed = f"a group is needed; {option('missing', 'none')} takes any text for one"
+    table.reject(np.array([cell is None for cell in cells])[index], roles["group"], needed)
     records = read_records(columns)
 
     numbers: dict[str, int] = {}
@@ -153,6 +158,19 @@ def read_groups(source: Any, group: str | int, **options: Any) -> dict[str, Samp
     if alike := [name for name in groups if folded.count(name.casefold()) > 1]:
         warn(f"The groups {listed(alike)} differ only in letter case, and were kept apart.")
     return groups
+
+
+def _labels(table: Table, column: int, missing: Codes) -> tuple[list[Any], NDArray[np.intp]]:
+    """As `Table.distinct`, where a merged cell fills its range and the user may say what is missing."""
+    table.columns[column] = table.merged.pop(column, table.columns[column])
+    if missing is None:
+        return table.distinct(column)
+    if isinstance(missing, str):
+        missing = [] if missing.lower() == "none" else missing.split(",")
+    words = {label(word).strip() for word in (missing if isinstance(missing, Iterable) else [missing])}
+    words |= {text for text, code in table.codes.get(column, {}).items() if label(code) in words}
+    cells, index = table.distinct(column, {""})
+    return [None if label(cell) in words else cell for cell in cells], index
 
 
 def _is_text(source: Any) -> bool:

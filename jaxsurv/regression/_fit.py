@@ -59,6 +59,7 @@ def regress(
         robust: Sandwich standard errors, with any weights taken as sampling weights and not as counts.
         seed: Chooses the search's starting points.
         **reading: The options of `read`, such as time=, event=, entry=, weights=, lower= and upper=.
+            missing= names the texts that stand for a missing covariate, or is "none" if NA or - is a level.
 
     Raises:
         DataError: The input is not valid.

@@ -31,7 +31,7 @@ def predicted(
 
     label, points = _checked_points(curve, at)
     normal_quantile(level)
-    factors = {name for part in structure.parts for name in part.coding.levels}
+    factors = {name: found for part in structure.parts for name, found in part.coding.levels.items()}
     variables = read_variables(rows, structure.request.variables, factors)
     if (total := len(variables) * points.size) > MAX_PREDICTIONS:
         raise DataError(f"That is {total:,} predictions, and the limit is {MAX_PREDICTIONS:,}. Ask in parts.")

@@ -77,6 +77,7 @@ def test_two_readings_stop_at_the_option_that_settles_them(table, options, expec
     ("table", "expected"),
     [
         ("time / 1.234 / 2.345", "1.234 2.345"),
+        ("tstart,time,event / 1991,5,1 / 1992,6,0", "5 6+"),
         ("time,sex / 5,1 / 6,0", "5 6"),
         ("id,strength / 1,2.5 / 2,3.5", "2.5 3.5"),
         ("Bearing failure times / 5 7 8 / 9 12 17 / 23 24 25", "5 7 8 9 12 17 23 24 25"),
@@ -146,9 +147,8 @@ def test_lines_are_counted_right_far_down_a_long_file():
     ("table", "message"),
     [
         ("Control time,Treated / 5,6 / 7,8", "'Treated' went unused"),
-        ("id,time,event,n / a,5,1,4 / b,6,0,2", "'n' holds counts"),
+        ("id,time,event,n / a,5,1,4 / b,6,0,2", "'n', which seems to hold counts"),
         ("time,event,frequency / 5,1,4 / 6,0,2", "as often as column 'frequency'"),
-        ("tstart,time,event / 1991,5,1 / 1992,6,0", "'tstart' holds entry times"),
         ("time / 5 / 6 / 7 / 8 / 9 /  / 35", "sum of the others"),
         ("5 / time / 6 / 7", "numbers on line 1"),
         ("time,survival status / 5,1 / 6,0", "'1' was taken to be a failure"),

@@ -33,7 +33,7 @@ _PLAIN = str.maketrans(
         **{chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)},  # full-width forms
     }
 )
-_MISSING = {"", "na", "n/a", "nan", "null", ".", "-", "?", "*", "#n/a", "#null!", "<na>", "nat"}
+MISSING = {"", "na", "n/a", "nan", "null", ".", "-", "?", "*", "#n/a", "#null!", "<na>", "nat"}
 _CLOCK = r"(?:[T ]+\d{1,2}:\d\d.*)?"
 _DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -66,14 +66,14 @@ def plain(text: str) -> str:
     )
 
 
-def clean(cell: Any) -> Any:
+def clean(cell: Any, missing: set[str] = MISSING) -> Any:
     """A cell without its padding, or None if it stands for a missing value."""
     if not isinstance(cell, str):
         return cell.isoformat() if isinstance(cell, time) else None if cell != cell else cell
     text = plain(cell).strip()
     if text.startswith(("'", '="')):  # how spreadsheets force a number to be text
         text = text.removeprefix("=").strip("'\"")
-    return None if text.lower() in _MISSING else text
+    return None if text.lower() in missing else text
 
 
 def is_blank(cell: Any) -> bool:

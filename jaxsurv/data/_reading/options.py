@@ -31,7 +31,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `read`, which documents them, and the column that `read_groups` splits by."""
+    """The keywords of `read`, and of `read_groups`. `labels` are columns whose spelling matters."""
 
     time: Column = None
     event: Column = None
@@ -65,6 +65,8 @@ class Options:
     rounding: str | None = None
     ignore: Columns = None
     group: Column = None
+    missing: Codes = None
+    labels: tuple[Column, ...] = ()
 
     def __post_init__(self) -> None:
         check_rounding(self.resolution, self.rounding)

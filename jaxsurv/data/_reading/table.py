@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jaxsurv._errors import warn
 from jaxsurv.data._checks import Flags
-from jaxsurv.data._reading.cells import clean, is_blank
+from jaxsurv.data._reading.cells import MISSING, clean, is_blank
 from jaxsurv.data._reading.options import quoted
 
 # How many rows are looked at to judge a file's layout, or what kind of values a column holds.
@@ -33,7 +33,8 @@ class Table:
 
     `remarks` is the text round the table, such as its title rows. `questions` stop the reader, but not at
     once, so that one message can hold them all. `uncomputed` gives, by column, the place of a formula
-    whose result the workbook does not hold.
+    whose result the workbook does not hold. `merged` has the columns with merged cells, filled in, and
+    `codes` gives the code of each label in a statistics package's file.
     """
 
     names: list[str]
@@ -47,6 +48,8 @@ class Table:
     problems: list[Problem] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
     uncomputed: dict[int, str] = field(default_factory=dict)
+    merged: dict[int, NDArray[Any]] = field(default_factory=dict)
+    codes: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -73,18 +76,19 @@ class Table:
             if self.names[index] or not all(is_blank(cell) or cell != cell for cell in column)
         ]
 
-    def distinct(self, column: int) -> tuple[list[Any], NDArray[np.intp]]:
+    def distinct(self, column: int, missing: set[str] = MISSING) -> tuple[list[Any], NDArray[np.intp]]:
         """A column's different clean cells, and each row's index among them, so that each is parsed once."""
         cells = self.columns[column]
         if len(cells) > PREVIEW_ROWS:
             import pandas as pd
 
             index, values = pd.factorize(cells)
-            missing = [None] if index.min() < 0 else []
-            return [*missing, *map(clean, values.tolist())], index + 1 if missing else index
+            gap = [None] if index.min() < 0 else []
+            found = [clean(cell, missing) for cell in values] if cells.dtype == object else values.tolist()
+            return gap + found, index + len(gap)
         seen: dict[Any, int] = {}
-        index = np.array([seen.setdefault(clean(cell), len(seen)) for cell in cells.tolist()], np.intp)
-        return list(seen), index
+        index = [seen.setdefault(clean(cell, missing), len(seen)) for cell in cells.tolist()]
+        return list(seen), np.array(index, np.intp)
 
     def caution(self, note: str) -> None:
         self.notes.append(note)

@@ -20,7 +20,7 @@ def read_bounds(columns: Columns, clock: Clock) -> tuple[Lifetimes, Flags]:
     """The rows, without weights, and which of them a code calls censored."""
     table, roles = columns.table, columns.roles
     cutoff = clock.cutoff()
-    if cutoff is not None and {"lower", "failed"} & roles.keys():
+    if cutoff is not None and ("lower" in roles or columns.is_tallied):
         raise DataError(f"{option('cutoff')} is for one time or end date a unit, not for bounds or counts.")
     rows = _two_bounds(columns, clock) if "lower" in roles else _one_time(columns, clock)
     last = clock.ages(roles["last_inspected"]).values if "last_inspected" in roles else None
@@ -46,7 +46,7 @@ def read_bounds(columns: Columns, clock: Clock) -> tuple[Lifetimes, Flags]:
             f"Name the bounds with {option('lower')} and {option('upper')}.",
         )
     _reject_missing(columns, clock, rows, kinds)
-    if kinds is None and "failed" not in roles and (rows.lower == rows.upper).all():
+    if kinds is None and not columns.is_tallied and (rows.lower == rows.upper).all():
         table.notes.append("There is no event column, so every time is a failure.")
     return rows, np.zeros(len(table), bool) if kinds is None else kinds != Kind.FAILED
 

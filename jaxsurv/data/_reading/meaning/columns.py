@@ -9,6 +9,20 @@ from jaxsurv.data._reading.options import Options, joined, option, quoted
 from jaxsurv.data._reading.table import Table
 
 _OPTIONAL = ("event", "weights", "entry", "truncation", "last_inspected", "detection_limit")
+_MEANINGS = {
+    "time": "the lifetimes",
+    "event": "the events that go with the times",
+    "left": "a flag of left censoring",
+    "weights": "counts of units",
+    "withdrawn": "counts of censored units",
+    "entry": "entry times",
+    "truncation": "the times by which units had to fail to be seen",
+    "last_inspected": "the last times at which units were known to work",
+    "cutoff": "the times at which observation stopped",
+    "detection_limit": "limits below which nothing could be measured",
+}
+Doubt = tuple[str, str] | None
+"""What an unused column seems to be, and what to do if it is."""
 
 
 class Columns:
@@ -26,6 +40,10 @@ class Columns:
     def free(self) -> list[int]:
         taken = {*self.roles.values(), *self.table.uncomputed}
         return [column for column in self.all if column not in taken]
+
+    @property
+    def is_tallied(self) -> bool:
+        return "failed" in self.roles or "withdrawn" in self.roles
 
     def playing(self, role: str) -> list[int]:
         return [column for name, column in self.roles.items() if name.split()[0] == role]
@@ -97,6 +115,14 @@ class Columns:
         name = self.name(column)
         return names.is_named(name, "identifier") or (self.has_names and not name and column == 0)
 
+    def is_understood(self, column: int) -> bool:
+        name = self.name(column)
+        # A type that counts from 0 is as often a type of censoring.
+        if names.key(name) == "type" and self.codes(column) & {"0", "-1"}:
+            return False
+        known = any(names.is_named(name, role) for role in ("covariate", "weights", "entry", "start", "end"))
+        return known or self.is_identifier(column) or (column == self.all[0] and self.counts_rows(column))
+
     def matching(self, given: object) -> list[int]:
         """The columns of this name, in the strictest spelling that finds any."""
         text, known = " ".join(str(given).split()), self.table.names
@@ -133,8 +159,21 @@ class Columns:
         if candidates:
             self.roles[role] = candidates[0]
 
-    def question(self, column: int, seems: str, advice: str) -> None:
-        self.table.questions.append(
+    def holds(self, column: int, role: str, other: str = "") -> Doubt:
+        instead = f" For {_MEANINGS[other]}, use {option(other)}." if other else ""
+        advice = f"If it does, pass {self.option(role, column)}.{instead}"
+        is_open = self.is_open(role) or role in ("time", "event")
+        return (f"seems to hold {_MEANINGS[role]}", advice) if is_open else None
+
+    def bounds(self, lower: int, upper: int) -> Doubt:
+        return "seems to hold the upper bounds of failures", (
+            f"If it does, pass {self.option('lower', lower)} and {self.option('upper', upper)}. For "
+            f"{_MEANINGS['truncation']}, use {option('truncation')}. For late entry, name the two with "
+            f"{option('entry')} and {option('time')}."
+        )
+
+    def worded(self, column: int, seems: str, advice: str) -> str:
+        return (
             f"Nothing was taken from {self.table.title(column)}, which {seems}. {advice} "
             f"If it has no bearing on the times, name it with {option('ignore')}."
         )

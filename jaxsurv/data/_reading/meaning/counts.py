@@ -14,6 +14,7 @@ from jaxsurv.data._reading.options import option
 
 _PARTNERS = ("withdrawn", "inspected", "at_risk")
 _WITHDRAWN_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}
+OR_COUNTS = f"For counts of units use {option('weights')}, or {option('withdrawn')} for those taken off test."
 
 
 def tallies(columns: Columns, *roles: str) -> list[int]:
@@ -37,6 +38,11 @@ def find_counts(columns: Columns) -> None:
         raise DataError(f"{option(asked[0])} is for a table of counts, which takes no {option(by_unit[0])}.")
     if "failed" not in roles:
         failed = tallies(columns, "failed")
+        # Progressive censoring. Any other column of whole numbers might count the failures.
+        counts = [i for i in columns.free if columns.is_whole(i) and not columns.is_understood(i)]
+        if asked == ["withdrawn"] and not failed and len(counts) <= (options.time is None):
+            columns.table.notes.append("Each row is one failure, at which the units withdrawn left the test.")
+            return
         if asked and not failed:
             raise DataError(
                 f"{option(asked[0])} needs the counts of failures. Name them with {option('failed')}."
@@ -84,15 +90,8 @@ def refuse_unread_counts(columns: Columns, events: list[int]) -> None:
     events = [i for i in events if names.event_sense(columns.name(i)) != "censored"]
     if not failed or not set(events) <= set(failed):
         return
-    name_it = columns.option("failed", failed[0])
-    if sizes:
-        advice = (
-            f"If each row's units were inspected once, pass {name_it} and "
-            f"{columns.option('inspected', sizes[0])}. If {columns.titles(sizes[:1])} is the number still at "
-            f"risk, name it with {option('at_risk')} instead."
-        )
-    elif others := withdrawn or tallies(columns, "survivors"):
-        advice = f"Pass {name_it}. {advice_on_survivors(columns, others[0])}"
+    if others := sizes or withdrawn or tallies(columns, "survivors"):
+        advice = f"Pass {columns.option('failed', failed[0])}. {advice_on_others(columns, others[0])}"
     else:
         advice = (
             f"If every unit failed, at the time shown, pass {columns.option('weights', failed[0])}. Units "
@@ -106,7 +105,12 @@ def refuse_unread_counts(columns: Columns, events: list[int]) -> None:
     )
 
 
-def advice_on_survivors(columns: Columns, column: int) -> str:
+def advice_on_others(columns: Columns, column: int) -> str:
+    if names.tally(columns.name(column))[0] not in ("withdrawn", "survivors"):
+        return (
+            f"If each row's units were inspected once, pass {columns.option('inspected', column)}. If that "
+            f"is the number still at risk, name it with {option('at_risk')} instead."
+        )
     return (
         f"If the units in {columns.titles([column])} were not followed past that row's time, pass "
         f"{columns.option('withdrawn', column)}; and if the failures were only found then, name their column "
@@ -119,12 +123,9 @@ def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
     """Three blocks as long as the table: each line's failures, its withdrawals, and the last survivors."""
     table, roles = columns.table, columns.roles
     lower, upper = rows.lower, rows.upper
-    failed, withdrawn, survivors = (
-        _total(columns, "failed"),
-        _total(columns, "withdrawn"),
-        np.zeros(len(table)),
-    )
-    once = "inspected" in roles or roles.get("left") == roles["failed"]
+    failed = _total(columns, "failed") + ("failed" not in roles)
+    withdrawn, survivors = _total(columns, "withdrawn"), np.zeros(len(table))
+    once = "inspected" in roles or roles.get("left") in columns.playing("failed")
     if once and np.any(lower < upper):
         raise DataError(
             f"Units that are inspected once need one time a row, given by {option('time')}. For the number "

@@ -26,6 +26,7 @@ _EXACT = {"=", "none", "notcensored", "complete", "detect", "detected"}
 _LIMIT_FLAGS = ("below limit", "detection_limit")
 _NO_SIDE = {"censored", "censor", "cens", "c"}
 _BLANK = "blank"
+_COMPETING = " If a censored code is a competing risk, 1 - Kaplan-Meier overstates the cumulative incidence."
 
 
 def code(cell: Any) -> str:
@@ -39,7 +40,7 @@ def code(cell: Any) -> str:
 
 def _word(text: str) -> str:
     """A code without its spaces, and without the number in a label such as "1:DECEASED"."""
-    return re.sub(r"^\d\s*[:=]\s*(?=[a-z])|(?<=[a-z])[\s_-]+(?=[a-z])", "", text)
+    return re.sub(r"^\d+\s*[:=]\s*(?=[a-z])|(?<=[a-z])[\s_-]+(?=[a-z])", "", text)
 
 
 def explain_themselves(codes: set[str]) -> bool:
@@ -109,7 +110,7 @@ def _usual_among_rest(name: str, codes: set[str], sided: set[str]) -> set[str] |
     return rest if flags_censoring or (rest == {_BLANK} and not sided <= _TRUE) else None
 
 
-def _given_codes(name: str, failure: Codes, codes: set[str], title: str) -> set[str]:
+def _given_codes(name: str, failure: Codes, codes: set[str], table: Table, column: int) -> set[str]:
     if isinstance(failure, str) and failure.lower() == "none" and "none" not in codes:
         return set()
     if isinstance(failure, str):
@@ -118,18 +119,21 @@ def _given_codes(name: str, failure: Codes, codes: set[str], title: str) -> set[
         )
     items = failure if isinstance(failure, Iterable) else [failure]
     given = {code(clean(item) if clean(item) is not None else item) or _BLANK for item in items}
-    if codes <= _TRUE | _FALSE:  # 1, True and "yes" name the same flag
-        given = {text for item in given for text in _synonyms(item) & codes or {item}}
+    given = {text for item in given for text in _synonyms(item, codes, table.codes.get(column, {})) or {item}}
     if not given or given - codes:
         raise DataError(
             f"{option(name)} names {listed(sorted(given - codes)) or 'no code'}, but the codes in "
-            f"{title} are {listed(sorted(codes))}."
+            f"{table.title(column)} are {listed(sorted(codes))}."
         )
     return given
 
 
-def _synonyms(text: str) -> frozenset[str]:
-    return _TRUE if text in _TRUE else _FALSE if text in _FALSE else frozenset()
+def _synonyms(item: str, codes: set[str], labels: dict[str, Any]) -> set[str]:
+    """A label is also named by its code in the file, and 1, True and "yes" name the same flag."""
+    if codes <= _TRUE | _FALSE and item in _TRUE | _FALSE:
+        return codes & (_TRUE if item in _TRUE else _FALSE)
+    named = (text for text, value in labels.items() if item in (code(value), code(text).split(": ")[-1]))
+    return {item} & codes or {code(clean(text)) for text in named}
 
 
 def _codes_by_row(table: Table, column: int, options: Options) -> tuple[list[str | None], Any]:
@@ -161,10 +165,10 @@ def read_kinds(table: Table, column: int, options: Options, left: Codes) -> NDAr
     name, title, failure = table.names[column], table.title(column), options.failure
     kinds = sides(name, codes)
     if left is not None:
-        kinds |= dict.fromkeys(_given_codes("left", left, codes, title), Kind.LEFT)
+        kinds |= dict.fromkeys(_given_codes("left", left, codes, table, column), Kind.LEFT)
     failures: set[str] | None
     if failure is not None:
-        failures = _given_codes("failure", failure, codes, title)
+        failures = _given_codes("failure", failure, codes, table, column)
     elif kinds:
         failures = _usual_among_rest(name, codes, set(kinds))
     else:
@@ -223,10 +227,8 @@ def _advice(codes: set[str], doubtful: set[str], options: Options) -> str:
     counts = len(codes) > 3 and all(map(str.isdecimal, codes))
     return (
         f"Name the failure codes with {option('failure')}, and any codes of left censoring with "
-        f"{option('left')}; every other code then counts as right-censored."
-        + f" If the column counts failures, name it with {option('failed')} instead."
-        * counts
-    )
+        f"{option('left')}; every other code then counts as right-censored.{_COMPETING * (len(codes) > 2)}"
+    ) + f" If the column counts failures, name it with {option('failed')} instead." * counts
 
 
 def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_convention: bool) -> None:
@@ -241,7 +243,7 @@ def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_conven
     coding = ", ".join(f"{listed(these, 'or')} is {meaning}" for meaning, these in codes.items() if these)
     if by_convention and (codes["censored"], codes["a failure"]) == (["1"], ["2"]):
         coding += f" (R's 1/2 coding; if it is the reverse, pass {option('failure', 1)})"
-    table.notes.append(f"Events are from {title}: {coding}.")
+    table.notes.append(f"Events are from {title}: {coding}.{_COMPETING * (len(codes['censored']) > 1)}")
     if by_convention and _asks_if_alive(name) and kinds.keys() == {"0", "1"} and not has_key(name):
         failures = listed(codes["a failure"])
         table.caution(f"In {title}, {failures} was taken to be a failure. {option('failure')} sets that.")

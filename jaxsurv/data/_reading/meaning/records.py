@@ -53,15 +53,13 @@ def read_records(columns: Columns) -> Records:
         clock = Clock(columns)
         rows, censored = read_bounds(columns, clock)
     except DataError as error:
-        unused.question_counts(columns, warn=False)
+        if "event" in columns.roles and {"time", "lower", "start"} & columns.roles.keys():
+            unused.question_counts(columns)
         raise DataError("\n".join([str(error), *table.questions])) from None
     doubts.question_exact_times(columns, rows)
-    unused.question_times(columns, clock, rows)
-    unused.question_counts(columns, warn=True)
-    if table.questions:
-        raise DataError("\n".join(table.questions))
+    unused.question_unused(columns, clock, rows)
     doubts.warn_of_total(table, rows.lower)
-    if "failed" in columns.roles:
+    if columns.is_tallied:
         rows = counted_rows(columns, rows)
     elif "weights" in columns.roles:
         rows = rows._replace(weights=read_numbers(table, columns.roles["weights"]).values)
@@ -70,11 +68,8 @@ def read_records(columns: Columns) -> Records:
     _reject_faults(columns, rows)
     if table.problems:
         inexact = rows.upper == np.inf if options.resolution else rows.upper > rows.lower
-        censored = (
-            censored
-            | ("failed" in columns.roles)
-            | _by_line(inexact & (rows.weights is None or rows.weights != 0), len(table))
-        )
+        inexact &= rows.weights is None or rows.weights != 0
+        censored = censored | columns.is_tallied | _by_line(inexact, len(table))
     return Records(rows, usable_rows(table, options, censored), clock.unit, options.resolution, table.notes)
 
 
@@ -90,6 +85,8 @@ def _note_sources(columns: Columns, notes: list[str]) -> None:
             table.notes.append(f"{meaning} are from {table.title(roles[role])}.{unasked}")
     table.notes += notes
     used = set(roles.values()) - set(columns.playing("ignore"))
+    for column in used & table.merged.keys():
+        table.caution(f"The merged cells of {table.title(column)} count as empty below their first row.")
     if left_out := [column for column in columns.all if column not in used]:
         table.notes.append(f"Not used: {joined(map(table.title, left_out), limit=8)}.")
 

@@ -28,7 +28,7 @@ def find_roles(columns: Columns) -> None:
     _find_truncation(columns)
     if columns.is_open("entry"):
         _find_entry(columns)
-    if "failed" not in roles:
+    if not columns.is_tallied:
         if columns.is_open("weights"):
             _find_weights(columns)
         if columns.is_open("event"):
@@ -253,18 +253,13 @@ def _find_event(columns: Columns) -> None:
     columns.take_only("event", found)
     # Bounds say which rows are censored, unless some row has the same time in both.
     if not found and suspects and ("lower" not in roles or _has_equal_bounds(columns)):
-        likeliest = max(suspects, key=lambda column: _are_codes(codes(column)))
+        odds = {i: (_are_codes(codes(i)), "cens" in names.key(name(i)), "0" in codes(i)) for i in suspects}
+        likeliest = max(odds, key=odds.__getitem__)
         raise DataError(
             f"No column has a usual name for the event, but column {columns.titles(suspects, 'or')} may say "
             f"which rows are censored. If {columns.titles([likeliest])} does, pass "
             f"{columns.option('event', likeliest)}, with {option('left')} for any code of left censoring. "
-            "If no column does, give the event as none."
-        )
-    unknown = [] if found or "lower" in roles else [i for i in columns.free if not _is_understood(columns, i)]
-    if unknown := [i for i in unknown if not (names.is_count(name(i)) or "limit" in str(columns.hint(i)))]:
-        table.caution(
-            f"No event column was found, and column {columns.titles(unknown)} went unused. Name it with "
-            f"{option('event')}, or pass {option('event', 'none')} to silence this.",
+            f"If no column does, give the event as none. {counts.OR_COUNTS}"
         )
 
 
@@ -279,24 +274,13 @@ def _has_equal_bounds(columns: Columns) -> bool:
     return bool((lower == upper).any()) and not open_ended
 
 
-def _is_understood(columns: Columns, column: int) -> bool:
-    roles = ("covariate", "weights", "entry", "start", "end")
-    known = any(names.is_named(columns.name(column), role) for role in roles)
-    # A type that counts from 0 is as often a type of censoring.
-    if names.key(columns.name(column)) == "type" and columns.codes(column) & {"0", "-1"}:
-        return False
-    return (
-        known or columns.is_identifier(column) or (columns.counts_rows(column) and column == columns.all[0])
-    )
-
-
 def _could_be_event(columns: Columns, column: int) -> bool:
     table, name, codes = columns.table, columns.name(column), columns.codes(column)
     if doubts.mentions_censoring(table, column) or names.is_named(name, "perhaps event"):
         return True
     if names.key(name) == "type" and codes <= {"0", "1", "2"} and "lower" not in columns.roles:
         return False
-    if _is_understood(columns, column) or columns.hint(column) in ("below limit", "detection_limit"):
+    if columns.is_understood(column) or columns.hint(column) in ("below limit", "detection_limit"):
         return False
     if (names.is_count(name) or names.hint(name)) and not _are_codes(codes):
         return False

@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -17,14 +18,7 @@ from jaxsurv.data._reading.numbers import decimal_for_all
 from jaxsurv.data._reading.options import SEPARATORS, Options, option, quoted
 from jaxsurv.data._reading.table import PREVIEW_ROWS, Table
 from jaxsurv.data._reading.tables.fixed_width import fixed_width_rows
-from jaxsurv.data._reading.tables.header import (
-    Layout,
-    Row,
-    build_table,
-    column_names,
-    find_layout,
-    warn_of_skipped_numbers,
-)
+from jaxsurv.data._reading.tables.header import Layout, Row, build_table, column_names, fill, find_layout
 from jaxsurv.data._reading.tables.listing import list_table, looks_like_list
 
 # pandas splits longer texts than this; the csv module, which knows each row's line, splits the rest.
@@ -44,7 +38,9 @@ def text_table(text: str, options: Options) -> Table:
     detected = separator is None
     separator = separator or (" " if options.layout == "fixed" else _find_separator(text, options))
     if separator in (" ", _ONE_COLUMN) and (aligned := fixed_width_rows(text, options)):
-        return _fixed_width_table(aligned, options)
+        table = build_table(aligned, find_layout(aligned, options), options)
+        table.notes.append("The columns were taken to have fixed widths.")
+        return table
     if separator == " ":
         text = text.replace("\t", " ")
     rows = list(islice(_rows(text, separator), PREVIEW_ROWS))
@@ -57,23 +53,12 @@ def text_table(text: str, options: Options) -> Table:
         _refuse_split_numbers(rows[layout.body :], options)
 
     names = column_names(rows, layout, delimited=True, quoted=_quotes_first_cell(text, rows[layout.body :]))
-    table = (
-        _bulk_table(text, rows, layout, names, separator, options) if len(text) > BULK_CHARACTERS else None
-    )
-    if table is None:
-        rows = list(_rows(text, separator))
-        table = build_table(rows, layout, names)
-        _reject_misaligned(table, rows[layout.body :], separator)
+    table = build_table(rows, layout, options, names)
     table.separator = separator
-    warn_of_skipped_numbers(rows, layout, options, table)
-    return table
-
-
-def _fixed_width_table(rows: list[Row], options: Options) -> Table:
-    layout = find_layout(rows, options)
-    table = build_table(rows, layout, column_names(rows, layout, delimited=False))
-    table.notes.append("The columns were taken to have fixed widths.")
-    warn_of_skipped_numbers(rows, layout, options, table)
+    if len(text) <= BULK_CHARACTERS or not _fill_in_bulk(table, text, separator, options):
+        body = list(_rows(text, separator))[layout.body :]
+        fill(table, body)
+        _reject_misaligned(table, body, separator)
     return table
 
 
@@ -215,26 +200,26 @@ def _pandas_keeps_digits() -> bool:
     return bool(pd.read_csv(io.StringIO(text), header=None).iat[0, 0] == float(text))
 
 
-def _bulk_table(
-    text: str, rows: list[Row], layout: Layout, names: list[str], separator: str, options: Options
-) -> Table | None:
-    """The table by pandas's parser, or None if some line is not simply one row."""
+def _fill_in_bulk(table: Table, text: str, separator: str, options: Options) -> bool:
+    """Put all the rows in place of the first, by pandas's parser, unless some line is not simply one row."""
     import pandas as pd
 
-    table = build_table(rows, layout, names)
-    first = rows[layout.body].line
+    names, first, notes = table.names, table.places[0], list[str]()
     start = 0
     for _ in range(first - 1):
         start = text.index("\n", start) + 1
     body = text[start:]
-    table.separator = separator
-    decimal = options.decimal or decimal_for_all(table)
+    decimal = options.decimal or decimal_for_all(replace(table, notes=notes))
     # pandas would drop a leading +, which may be meant as a mark of censoring.
     if decimal == separator or ("+" in body and re.search(r"\+(?<![\w.]\+)\d", body)):
-        return None
+        return False
     if not _pandas_keeps_digits() and re.search(rf"0[{decimal or '.'}]0{{8,}}[1-9]", body):
         decimal = None
-    group = [i for i, name in enumerate(names) if key(options.group) in (key(name), str(i + 1))]
+    labels = {key(label) for label in options.labels}
+    texts = [i for i, name in enumerate(names) if labels & {key(name), str(i + 1)}]
+    numeric = [
+        i for i in range(len(names)) if i not in texts and all(map(is_number, table.preview(i) or "?"))
+    ]
     data = body.encode(errors="replace")
     try:
         with own_filters():
@@ -244,18 +229,18 @@ def _bulk_table(
                 sep=r"\s+" if separator == " " else separator,
                 names=range(len(names)),
                 index_col=False,
-                dtype=dict.fromkeys(group if options.group is not None else [], str),
+                dtype=dict.fromkeys(texts, str),
                 decimal=decimal or "\x1e",  # while the mark is in doubt, numbers that have one stay text
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 keep_default_na=False,
-                na_values=["", "NA"],
+                na_values={i: ["", "NA"] if i in numeric else [""] for i in range(len(names))},
                 low_memory=False,  # in pieces, a column could be numbers in one and text in the next
             )
     except (ValueError, pd.errors.ParserWarning):
-        return None
+        return False
     if len(frame) != np.count_nonzero(np.frombuffer(data, np.uint8)[:-1] == ord("\n")) + 1:
-        return None
+        return False
     columns = [frame[column].to_numpy() for column in frame]
     places = np.arange(first, first + len(frame))
     gaps = pd.isna(columns[-1 if separator == " " else 0])
@@ -263,8 +248,9 @@ def _bulk_table(
         lines = body.split("\n")
         found = [next(_rows(lines[row], separator), None) for row in suspects]
         if separator == " " and any(row and len(row.cells) < len(names) for row in found):
-            return None
+            return False
         blank = suspects[[row is None for row in found]]
         places, *columns = (np.delete(column, blank) for column in (places, *columns))
     table.columns, table.places = columns, places
-    return table
+    table.notes += notes
+    return True

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from jaxsurv._errors import DataError, own_filters
 from jaxsurv._options import is_list
 from jaxsurv.data._checks import is_instance, is_table
+from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.options import Options, option, quoted
 from jaxsurv.data._reading.table import PREVIEW_ROWS, Table, objects
 from jaxsurv.data._reading.tables.formats import library
@@ -90,7 +92,7 @@ def package_table(data: bytes, kind: str, options: Options) -> Table:
     """A Stata, SAS or SPSS file. Labels stand in for their codes, since they say what the codes mean."""
     try:
         with own_filters(action="ignore"):
-            frame = _stata(data) if kind == "Stata" else _by_readstat(data, kind, options.encoding)
+            frame, labels = _stata(data) if kind == "Stata" else _by_readstat(data, kind, options.encoding)
     except DataError:
         raise
     except Exception as error:  # the libraries pass on whatever their parsers raise
@@ -100,6 +102,13 @@ def package_table(data: bytes, kind: str, options: Options) -> Table:
         ) from error
     frame.index += 1
     table = frame_table(frame)
+    for column, name in enumerate(frame):
+        found = {code: labels[name][code] for code in labels.get(name, {}).keys() & frame[name]}
+        uses = Counter(found.values())
+        found = {code: f"{label(code)}: " * (uses[text] > 1) + text for code, text in found.items()}
+        if found:
+            table.columns[column] = objects(found.get(cell, cell) for cell in table.columns[column].tolist())
+            table.codes[column] = {text: code for code, text in found.items()}
     table.notes.append(f"Read a {kind} file.")
     return table
 
@@ -107,14 +116,17 @@ def package_table(data: bytes, kind: str, options: Options) -> Table:
 def _stata(data: bytes) -> Any:
     import pandas as pd
 
-    return pd.read_stata(io.BytesIO(data))
+    # pandas's own labelling drops the codes, and refuses a label that two of them share.
+    with pd.read_stata(io.BytesIO(data), iterator=True, convert_categoricals=False) as reader:
+        frame, sets = reader.read(), reader.value_labels()
+        return frame, {name: sets.get(key, {}) for name, key in zip(frame, reader._lbllist, strict=True)}
 
 
 def _by_readstat(data: bytes, kind: str, encoding: str | None) -> Any:
     # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
     function, extra = _PACKAGES[kind]
     read = getattr(library("pyreadstat", kind, extra), function)
-    labels = {"apply_value_formats": True, "formats_as_category": False} if kind == "SPSS" else {}
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "data").write_bytes(data)
-        return read(str(path), encoding=encoding, **labels)[0]
+        frame, about = read(str(path), encoding=encoding)
+    return frame, about.variable_value_labels if kind == "SPSS" else {}

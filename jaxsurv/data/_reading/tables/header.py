@@ -122,28 +122,27 @@ def _has_row_names(body: Sequence[Row]) -> bool:
     return not any(map(is_value, first)) or first == [str(row + 1) for row in range(len(first))]
 
 
-def _skipped_note(titles: Sequence[Row], place_word: str) -> list[str]:
-    if not titles:
-        return []
-    first, last = titles[0].line, titles[-1].line
-    where = f"{place_word} {first}" if first == last else f"{place_word}s {first} to {last}"
-    return [f"Skipped {where}, above the data."]
-
-
-def build_table(rows: Sequence[Row], layout: Layout, names: list[str], place_word: str = "line") -> Table:
-    titles, body = rows[: layout.body - (layout.header is not None)], rows[layout.body :]
-    cells = zip_longest(names, *(row.cells[: len(names)] for row in body))
-    columns = [objects(column[1:]) for column in cells]
-    places = np.array([row.line for row in body])
-    notes, remarks = _skipped_note(titles, place_word), [row.text for row in titles]
-    return Table(names, columns, places, place_word, notes=notes, remarks=remarks)
-
-
-def warn_of_skipped_numbers(rows: Sequence[Row], layout: Layout, options: Options, table: Table) -> None:
-    """Numbers above the column names may be a year or a code, but may be data."""
+def build_table(
+    rows: Sequence[Row], layout: Layout, options: Options, names: list[str] | None = None, word: str = "line"
+) -> Table:
+    titles = rows[: layout.body - (layout.header is not None)]
+    table = Table(names or column_names(rows, layout, delimited=False), [], np.empty(0), word)
+    fill(table, rows[layout.body :])
+    table.remarks = [row.text for row in titles]
+    if titles:
+        where = f"s {titles[0].line} to" * (len(titles) > 1)
+        table.notes.append(f"Skipped {word}{where} {titles[-1].line}, above the data.")
+    # They may be a year or a code, but may be data.
     numbers = [row for row in rows[: layout.body] if all(map(is_number, row.filled))]
     if numbers and options.header is None:
         table.caution(
-            f"The numbers on {table.place_word} {numbers[0].line} are above the column names, and were not "
-            f"used. To silence this, pass {option('header', rows[layout.body - 1].line)}.",
+            f"The numbers on {word} {numbers[0].line} are above the column names, and were not used. To "
+            f"silence this, pass {option('header', rows[layout.body - 1].line)}.",
         )
+    return table
+
+
+def fill(table: Table, body: Sequence[Row]) -> None:
+    cells = zip_longest(table.names, *(row.cells[: len(table.names)] for row in body))
+    table.columns = [objects(column[1:]) for column in cells]
+    table.places = np.array([row.line for row in body])

@@ -27,6 +27,10 @@ class Uncomputed(float):
     """A formula whose result the file does not hold. As a number, it keeps its row among the data."""
 
 
+class Span(int):
+    """In place of a value: how many rows the merged range that starts at this cell covers."""
+
+
 def _is_duration_format(code: str) -> bool:
     """Such as h:mm:ss, which shows no date and no time of day."""
     letters = re.sub(r'"[^"]*"|\\.|\[(?![hms]+\])[^\]]*\]', "", code.split(";")[0].lower())
@@ -89,7 +93,8 @@ def _xlsx_cells(sheet: Any, uncalculated: bool) -> list[Cell]:
         cells = [cell for _, row in parser.parse() for cell in row if cell[2] is not None]
     # XlsxWriter stores 0 for every result that it was not given, and asks for a calculation on opening.
     zeros = {column for column, values in results.items() if uncalculated and all(map(_is_nought, values))}
-    return [
+    merges = parser.merged_cells.mergeCell if parser.merged_cells else []
+    return [(each.min_row, each.min_col, Span(each.size["rows"])) for each in merges] + [
         (row, column, Uncomputed() if is_formula and column in zeros else value)
         for row, column, value, is_formula in cells
     ]
@@ -130,7 +135,7 @@ def _xls(data: bytes) -> list[Sheet]:
                 first_empty.setdefault(column, row)
         real = {column for row, column, cell in found if cell != "" and row > first_empty.get(column, row)}
         real |= {column for _, column, cell in found if not isinstance(cell, str)}
-        return [
+        return [(top + 1, left + 1, Span(end - top)) for top, end, left, _ in sheet.merged_cells] + [
             (row, col, Uncomputed() if cell == "" and col not in real else cell) for row, col, cell in found
         ]
 
@@ -172,6 +177,7 @@ def _ods_cells(table: Any) -> Iterator[Cell]:
             if (value := _ods_value(node)) != "":
                 check_size(size := size + 20 * height * width)  # the bytes of as many cells in an xlsx file
                 yield from ((row + i + 1, column + j + 1, value) for i in range(height) for j in range(width))
+                yield row + 1, column + 1, Span(_attributes(node).get("number-rows-spanned", 1))
             column += width
         row += height
 

@@ -1,6 +1,5 @@
 """Getting a source's bytes, within the size limit, and turning them into text."""
 
-import codecs
 import gzip
 import io
 import os
@@ -14,14 +13,9 @@ from jaxsurv.data._reading.options import option
 
 MAX_BYTES = 250_000_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
+_WESTERN = (*_MARKED, "ascii", "utf-8", "utf-16-le", "utf-16-be", "cp1252", "latin-1")
+_OTHERS = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949")
 
 
 def check_size(size: int) -> None:
@@ -64,12 +58,17 @@ def content(source: Any) -> bytes | str:
 
 def decode(data: bytes | str, encoding: str | None) -> tuple[str, list[str]]:
     """Text with "\\n" line ends, and a note if its encoding had to be guessed."""
+    import chardet
+
     notes: list[str] = []
     if isinstance(data, bytes):
-        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-        if encoding is None:
-            encoding = _guess(data)
-            if not encoding.startswith("utf"):
+        # chardet takes padding or an opening "BMI" for a binary file, and a lone é among digits for Russian.
+        body = data if b"\x00" in data[:4] else re.sub(rb"\A\w\w+", b"", data.rstrip(b"\x00\x1a"))
+        likely = _WESTERN + _OTHERS * bool(re.search(rb"[\x80-\xff]{4}", data[:200_000]))
+        found = chardet.detect(body, max_bytes=MAX_BYTES, include_encodings=likely, compat_names=False)
+        if encoding is None or found["encoding"] in _MARKED:
+            encoding = found["encoding"] or "utf-8"
+            if not encoding.startswith(("utf", "ascii")):
                 notes = [
                     f"The text is not UTF-8, and was read as {encoding}; {option('encoding')} changes that."
                 ]
@@ -87,27 +86,3 @@ def decode(data: bytes | str, encoding: str | None) -> tuple[str, list[str]]:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text, notes
-
-
-def _guess(data: bytes) -> str:
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if abs(even - odd) > min(len(data), 2000) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if data.isascii() or _decodes(data, "utf-8"):
-        return "utf-8"
-    # Detectors misjudge a few accents among digits, so one is asked only about whole non-Latin words.
-    if not re.search(rb"[\x80-\xff]{4}", data) and _decodes(data, "cp1252"):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    lines = [line for line in data[:1_000_000].splitlines() if not line.isascii()]
-    best = from_bytes(b"\n".join(lines), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best is not None and _decodes(data, best.encoding) else "latin-1"
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True

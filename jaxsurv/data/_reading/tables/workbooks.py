@@ -5,20 +5,20 @@ from typing import Any
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading.cells import is_blank, is_value, label
 from jaxsurv.data._reading.options import Options, listed, option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import Table, objects
 from jaxsurv.data._reading.tables.delimited import text_table
-from jaxsurv.data._reading.tables.header import (
-    Row,
-    build_table,
-    column_names,
-    find_layout,
-    warn_of_skipped_numbers,
-)
-from jaxsurv.data._reading.tables.sheets import READERS, Sheet, Uncomputed
+from jaxsurv.data._reading.tables.header import Row, build_table, find_layout
+from jaxsurv.data._reading.tables.sheets import READERS, Sheet, Span, Uncomputed
 
 _NUMBERED_COLUMNS = 100
 """Empty columns among these keep their places, so that a column's number is the one on the screen."""
 _SPARE_CELLS = 2_000_000
+
+
+class _Merged(str):
+    """An empty cell under the one that holds the `value` of their merged range."""
+
+    value: Any
 
 
 def workbook_table(data: bytes, kind: str, options: Options) -> Table:
@@ -33,8 +33,10 @@ def workbook_table(data: bytes, kind: str, options: Options) -> Table:
         table = text_table("\n".join(lines.get(line + 1, "") for line in range(rows[-1].line)), options)
     else:
         layout = find_layout(rows, options)
-        table = build_table(rows, layout, column_names(rows, layout, delimited=False), "row")
-        warn_of_skipped_numbers(rows, layout, options, table)
+        table = build_table(rows, layout, options, word="row")
+        for column, found in enumerate(table.columns):
+            if any(isinstance(cell, _Merged) for cell in found):
+                table.merged[column] = objects(c.value if isinstance(c, _Merged) else c for c in found)
         for row in rows[layout.body - (layout.header is not None) :]:
             for column, cell in enumerate(row.cells):
                 if isinstance(cell, Uncomputed):
@@ -78,9 +80,17 @@ def _wanted(sheets: list[Sheet], wanted: str | int | None) -> list[Sheet]:
 def _rows(sheet: Sheet) -> list[Row]:
     """The rows that hold anything. Their size follows the filled cells, however far apart those lie."""
     lines: dict[int, dict[int, Any]] = {}
+    spans = []
     for line, column, value in sheet.cells():
-        if not is_blank(value):
+        if isinstance(value, Span):
+            spans += [(line, column, value)] * (value > 1)
+        elif not is_blank(value):
             lines.setdefault(line, {})[column] = value
+    last = max(lines, default=0)
+    for line, column, height in spans:
+        (blank := _Merged()).value = lines.get(line, {}).get(column)
+        for below in range(line + 1, min(line + height, last + 1)) if blank.value is not None else ():
+            lines.get(below, {}).setdefault(column, blank)
     used = {column for cells in lines.values() for column in cells}
     columns = sorted(used.union(range(1, min(max(used, default=0), _NUMBERED_COLUMNS))))
     if len(lines) * len(used) > _SPARE_CELLS + 20 * sum(map(len, lines.values())):
