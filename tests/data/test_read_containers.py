@@ -271,9 +271,7 @@ def test_fixed_width_bounds_keep_their_empty_cells():
         assert (sample.time.tolist(), sample.upper.tolist()) == ([0, 2, 3], [4, 6, np.inf])
 
 
-@pytest.mark.parametrize("exact_parser", [delimited._pandas_keeps_digits, lambda: False])
-def test_tiny_numbers_keep_their_digits_in_a_large_file(monkeypatch, exact_parser):
+def test_tiny_numbers_keep_their_digits_in_a_large_file(monkeypatch):
     monkeypatch.setattr(delimited, "BULK_CHARACTERS", 0)
-    monkeypatch.setattr(delimited, "_pandas_keeps_digits", exact_parser)
     times = js.read("time,event\n0.00000000000000123456789,1\n2.5,0\n").time
     assert times.tolist() == [1.23456789e-15, 2.5]

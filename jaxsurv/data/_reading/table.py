@@ -1,5 +1,6 @@
 """The one form that every source is brought to: named columns of cells, with each row's place."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -89,6 +90,10 @@ class Table:
         seen: dict[Any, int] = {}
         index = [seen.setdefault(clean(cell, missing), len(seen)) for cell in cells.tolist()]
         return list(seen), np.array(index, np.intp)
+
+    def each(self, column: int, function: Callable[[Any], Any]) -> NDArray[Any]:
+        cells, index = self.distinct(column)
+        return np.array([function(cell) for cell in cells])[index]
 
     def caution(self, note: str) -> None:
         self.notes.append(note)

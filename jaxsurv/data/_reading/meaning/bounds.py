@@ -95,8 +95,7 @@ def _with_window(columns: Columns, clock: Clock, rows: Lifetimes) -> Lifetimes:
     """The rows with their entry and truncation times."""
     table, roles = columns.table, columns.roles
     if "truncation_side" in roles:
-        cells, index = table.distinct(roles["truncation_side"])
-        side = np.array([cell and code(cell) for cell in cells])[index]
+        side = table.each(roles["truncation_side"], lambda cell: cell and code(cell))
         limit = clock.ages(roles["truncation"]).values
         unclear = ~np.isin(side, ["left", "right", "none"]) & (limit > 0) & (limit < np.inf)
         table.reject(unclear, roles["truncation_side"], "left, right or none is needed", "")
@@ -121,7 +120,7 @@ def _kinds(columns: Columns) -> Kinds | None:
     if flags is not None and (
         names.event_sense(columns.name(flags)) == "failure"
         or "failed" in roles
-        or names.key(columns.name(flags)).startswith("detect")
+        or columns.key(flags).startswith("detect")
     ):
         raise DataError(
             f"Cannot tell which rows {table.title(flags)} marks as left-censored. Name it with "

@@ -3,7 +3,7 @@
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import is_number, label
-from jaxsurv.data._reading.meaning.dates import holds_durations
+from jaxsurv.data._reading.meaning.dates import holds_dates, holds_durations
 from jaxsurv.data._reading.meaning.events import code
 from jaxsurv.data._reading.options import Options, joined, option, quoted
 from jaxsurv.data._reading.table import Table
@@ -54,6 +54,15 @@ class Columns:
 
     def name(self, column: int) -> str:
         return self.table.names[column]
+
+    def key(self, column: int) -> str:
+        return names.key(self.name(column))
+
+    def tally(self, column: int) -> str | None:
+        return names.tally(self.name(column))[0]
+
+    def is_dated(self, column: int) -> bool:
+        return holds_dates(self.table, column)
 
     def titles(self, columns: list[int], last: str = "and") -> str:
         return joined((self.table.title(column).removeprefix("column ") for column in columns), last, 30)
@@ -163,17 +172,13 @@ class Columns:
         instead = f" For {_MEANINGS[other]}, use {option(other)}." if other else ""
         advice = f"If it does, pass {self.option(role, column)}.{instead}"
         is_open = self.is_open(role) or role in ("time", "event")
-        return (f"seems to hold {_MEANINGS[role]}", advice) if is_open else None
+        return (f"hold {_MEANINGS[role]}", advice) if is_open else None
 
-    def bounds(self, lower: int, upper: int) -> Doubt:
-        return "seems to hold the upper bounds of failures", (
-            f"If it does, pass {self.option('lower', lower)} and {self.option('upper', upper)}. For "
-            f"{_MEANINGS['truncation']}, use {option('truncation')}. For late entry, name the two with "
-            f"{option('entry')} and {option('time')}."
-        )
+    def ask(self, column: int, doubt: Doubt) -> None:
+        self.table.questions += [self.worded(column, *doubt)] if doubt else []
 
     def worded(self, column: int, seems: str, advice: str) -> str:
         return (
-            f"Nothing was taken from {self.table.title(column)}, which {seems}. {advice} "
+            f"Nothing was taken from {self.table.title(column)}, which seems to {seems}. {advice} "
             f"If it has no bearing on the times, name it with {option('ignore')}."
         )

@@ -1,5 +1,7 @@
 """Life tables and inspection tables, in which one line counts failures and survivors."""
 
+import re
+
 import numpy as np
 
 from jaxsurv._errors import DataError
@@ -7,20 +9,20 @@ from jaxsurv.data._checks import Floats
 from jaxsurv.data._lifetimes import Lifetimes
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import is_blank, plain
-from jaxsurv.data._reading.meaning.columns import Columns
-from jaxsurv.data._reading.meaning.dates import holds_dates
+from jaxsurv.data._reading.meaning.columns import Columns, Doubt
 from jaxsurv.data._reading.numbers import peek_numbers, read_numbers
 from jaxsurv.data._reading.options import option
 
 _PARTNERS = ("withdrawn", "inspected", "at_risk")
+_SIZES = ((None, False), ("failed", True))
 _WITHDRAWN_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}
 OR_COUNTS = f"For counts of units use {option('weights')}, or {option('withdrawn')} for those taken off test."
 
 
 def tallies(columns: Columns, *roles: str) -> list[int]:
     """The unused columns of numbers whose names say that they count, or flag, such units."""
-    found = [column for column in columns.free if names.tally(columns.name(column))[0] in roles]
-    return [i for i in found if columns.is_numeric(i) and not holds_dates(columns.table, i)]
+    found = [column for column in columns.free if columns.tally(column) in roles]
+    return [i for i in found if columns.is_numeric(i) and not columns.is_dated(i)]
 
 
 def holds_counts(columns: Columns, column: int) -> bool:
@@ -66,7 +68,7 @@ def _is_table_of_counts(columns: Columns, failed: list[int]) -> bool:
     if len(failed) != 1 or not partners:
         return False
     others = [column for column in columns.free if column not in failed + partners]
-    if any(names.event_rank(columns.name(i)) == 2 and not names.tally(columns.name(i))[0] for i in others):
+    if any(names.event_rank(columns.name(i)) == 2 and not columns.tally(i) for i in others):
         return False
     plural = any(names.tally(columns.name(column)) == ("withdrawn", True) for column in partners)
     lists_units = any(columns.name(column) and columns.is_identifier(column) for column in others)
@@ -84,14 +86,14 @@ def refuse_unread_counts(columns: Columns, events: list[int]) -> None:
     sizes = [i for i in columns.free if names.is_size(columns.name(i)) and columns.is_whole(i)]
     sizes += tallies(columns, "inspected", "at_risk")
     if sizes:
-        failed += [i for i in columns.free if names.key(columns.name(i)) == "d"]
+        failed += [i for i in columns.free if columns.key(i) == "d"]
     failed = [i for i in failed if holds_counts(columns, i) and not columns.codes(i) <= {"0", "1"}]
-    failed = [i for i in failed if names.key(columns.name(i)) != "event"]
+    failed = [i for i in failed if columns.key(i) != "event"]
     events = [i for i in events if names.event_sense(columns.name(i)) != "censored"]
     if not failed or not set(events) <= set(failed):
         return
     if others := sizes or withdrawn or tallies(columns, "survivors"):
-        advice = f"Pass {columns.option('failed', failed[0])}. {advice_on_others(columns, others[0])}"
+        advice = f"Pass {columns.option('failed', failed[0])}. {_advice_on_others(columns, others[0])}"
     else:
         advice = (
             f"If every unit failed, at the time shown, pass {columns.option('weights', failed[0])}. Units "
@@ -105,8 +107,63 @@ def refuse_unread_counts(columns: Columns, events: list[int]) -> None:
     )
 
 
-def advice_on_others(columns: Columns, column: int) -> str:
-    if names.tally(columns.name(column))[0] not in ("withdrawn", "survivors"):
+def question_counts(columns: Columns) -> None:
+    lists_units = columns.lists_units()
+    for column in columns.free:
+        columns.ask(column, _doubt(columns, column, lists_units))
+
+
+def _doubt(columns: Columns, column: int, lists_units: bool) -> Doubt:
+    roles, role, table = columns.roles, columns.tally(column), columns.table
+    if re.match("cum.*(fail|death|dead|event)", columns.key(column)):
+        advice = f"Take differences, and name the new failures of each row with {option('failed')}."
+        return None if {"failed", "event", "weights"} & roles.keys() else ("be a running total", advice)
+    if not _may_count(columns, column):
+        return None
+    values, whole = peek_numbers(table, column), columns.is_whole(column)
+    if columns.is_tallied:
+        counted = [peek_numbers(table, i) for i in columns.playing("failed") + columns.playing("withdrawn")]
+        adds_nothing = np.array_equal(values, np.nansum(counted, axis=0)) or columns.counts_rows(column)
+        if adds_nothing or ({"at_risk", "inspected"} & roles.keys() and role != "failed"):
+            return None
+        more = role in ("failed", "withdrawn") and f"If it does, give {option(role)} this column too."
+        return "count units", more or _advice_on_others(columns, column)
+    if role and role != "failed":
+        counts = holds_counts(columns, column) and ("weights" in roles or not lists_units)
+        if counts or ("weights" in roles and "event" not in roles):
+            return "count units", (
+                f"If it does, pass {columns.option('withdrawn' if role == 'survivors' else role, column)}, "
+                f"and name any counts of failures with {option('failed')}, in place of events or weights."
+            )
+    if lists_units or names.tally(columns.name(column)) not in _SIZES or not columns.name(column):
+        return None
+    numbers_rows = columns.counts_rows(column) and (column == columns.all[0] or len(values) > 9)
+    if numbers_rows or not (values > 0).any() or (values < 0).any() or (values == 1).all():
+        return None
+    if columns.key(column) in ("weight", "wt", "w"):  # as often a body's weight
+        whole = np.nanmin(values) <= (5 if whole else 1)
+    return columns.holds(column, "weights") if whole else None
+
+
+def _may_count(columns: Columns, column: int) -> bool:
+    name = columns.name(column)
+    suits = columns.tally(column) or names.is_size(name) or names.is_named(name, "perhaps weights")
+    return (
+        bool(suits or not columns.has_names) and columns.is_numeric(column) and not columns.is_dated(column)
+    )
+
+
+def may_be_size(columns: Columns, column: int) -> bool:
+    """Beside an identifier or many covariates `n` is as likely one of those, so it only gets a warning."""
+    name = columns.name(column)
+    if columns.key(column) in ("weight", "wt", "total", "cases") or names.tally(name) not in _SIZES:
+        return False
+    are_codes = not name and columns.codes(column) <= {"0", "1", "2"}
+    return _may_count(columns, column) and not (are_codes or columns.counts_rows(column))
+
+
+def _advice_on_others(columns: Columns, column: int) -> str:
+    if columns.tally(column) not in ("withdrawn", "survivors"):
         return (
             f"If each row's units were inspected once, pass {columns.option('inspected', column)}. If that "
             f"is the number still at risk, name it with {option('at_risk')} instead."

@@ -7,11 +7,10 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags
 from jaxsurv.data._lifetimes import Lifetimes, faults, uninformative, unrounded
-from jaxsurv.data._reading.meaning import doubts, unused
+from jaxsurv.data._reading.meaning import counts, doubts, unused
 from jaxsurv.data._reading.meaning.bounds import read_bounds
 from jaxsurv.data._reading.meaning.clock import Clock
 from jaxsurv.data._reading.meaning.columns import Columns
-from jaxsurv.data._reading.meaning.counts import counted_rows
 from jaxsurv.data._reading.meaning.rejects import reject_summaries, usable_rows
 from jaxsurv.data._reading.meaning.roles import find_roles
 from jaxsurv.data._reading.numbers import read_numbers
@@ -54,13 +53,13 @@ def read_records(columns: Columns) -> Records:
         rows, censored = read_bounds(columns, clock)
     except DataError as error:
         if "event" in columns.roles and {"time", "lower", "start"} & columns.roles.keys():
-            unused.question_counts(columns)
+            counts.question_counts(columns)
         raise DataError("\n".join([str(error), *table.questions])) from None
     doubts.question_exact_times(columns, rows)
     unused.question_unused(columns, clock, rows)
     doubts.warn_of_total(table, rows.lower)
     if columns.is_tallied:
-        rows = counted_rows(columns, rows)
+        rows = counts.counted_rows(columns, rows)
     elif "weights" in columns.roles:
         rows = rows._replace(weights=read_numbers(table, columns.roles["weights"]).values)
     rows, notes = unrounded(rows, options.resolution, options.rounding)

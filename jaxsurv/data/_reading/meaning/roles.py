@@ -9,7 +9,7 @@ from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind
 from jaxsurv.data._reading.meaning import counts, doubts
 from jaxsurv.data._reading.meaning.columns import Columns
-from jaxsurv.data._reading.meaning.dates import holds_dates, holds_durations
+from jaxsurv.data._reading.meaning.dates import holds_durations
 from jaxsurv.data._reading.meaning.events import are_flags, code, explain_themselves, name_sides, sides
 from jaxsurv.data._reading.numbers import peek_numbers
 from jaxsurv.data._reading.options import option
@@ -63,15 +63,14 @@ def _numeric(columns: Columns, candidates: list[int]) -> list[int]:
 def _pair(columns: Columns, first: list[int], second: list[int]) -> list[int]:
     """Both lists, if neither is empty and their columns hold numbers, dates or nothing."""
     table = columns.table
-    fit = all(columns.is_numeric(i) or holds_dates(table, i) or not table.preview(i) for i in first + second)
+    fit = all(columns.is_numeric(i) or columns.is_dated(i) or not table.preview(i) for i in first + second)
     return first + second if first and second and fit else []
 
 
 def _named_times(columns: Columns) -> list[int]:
-    table = columns.table
     ranks = {column: names.time_rank(columns.name(column)) for column in columns.free}
     # "Survival" and "month" also name event columns and calendar months.
-    ranks = {i: rank for i, rank in ranks.items() if rank and not holds_dates(table, i)}
+    ranks = {i: rank for i, rank in ranks.items() if rank and not columns.is_dated(i)}
     plausible = [i for i in ranks if columns.is_numeric(i) and columns.codes(i) != {"0", "1"}]
     # Beside another time, "truncation time" describes it, and 09:30:00 is the time of day.
     plausible = [i for i in plausible if not _is_clock(columns, i)] or plausible
@@ -92,11 +91,11 @@ def _find_time(columns: Columns) -> None:
     if not bounds:
         lower, upper = ([*{*columns.named(side), *columns.hinted(side)}] for side in ("lower", "upper"))
         # R's time1 and time2 are late entry as often as they are bounds.
-        lower = [column for column in lower if names.key(columns.name(column)) != "time1"]
+        lower = [column for column in lower if columns.key(column) != "time1"]
         if (pair := _pair(columns, lower, upper)) and set(_possible_times(columns) + times) <= set(pair):
             bounds, times = pair, []
     span = _pair(columns, columns.named("start"), columns.named("end"))
-    dated = [column for column in columns.free if holds_dates(table, column)]
+    dated = [column for column in columns.free if columns.is_dated(column)]
     if dated and all(_is_clock(columns, column) for column in times):
         times = []
     if bounds and not set(bounds) & set(dated):
@@ -148,7 +147,7 @@ def _has_rival(columns: Columns, column: int) -> bool:
     if not suits_other or names.key(name).startswith("insp"):
         return False
     ages = [i for i in _numeric(columns, columns.free) if "age" in names.words(columns.name(i))]
-    dated = [i for i in columns.free if holds_dates(columns.table, i)]
+    dated = [i for i in columns.free if columns.is_dated(i)]
     return len(dated) > 1 or bool({*ages, *_possible_times(columns)} - {column})
 
 
@@ -220,15 +219,15 @@ def _find_entry(columns: Columns) -> None:
         ]
     columns.take_only("entry", _numeric(columns, found))
     both = {"entry", "time"} <= columns.roles.keys()
-    if both and re.search("follow|^fu", names.key(columns.name(columns.roles["time"]))):
+    if both and re.search("follow|^fu", columns.key(columns.roles["time"])):
         # Follow-up is counted from entry, but late entry needs both times on one clock.
         raise _ask(columns, "entry", "entry times on the same clock as the times")
 
 
 def _find_event(columns: Columns) -> None:
-    table, roles, name, codes = columns.table, columns.roles, columns.name, columns.codes
+    roles, name, codes = columns.roles, columns.name, columns.codes
     ranks = {i: names.event_rank(name(i)) for i in columns.free}
-    ranks = {i: rank for i, rank in ranks.items() if rank and not holds_dates(table, i)}
+    ranks = {i: rank for i, rank in ranks.items() if rank and not columns.is_dated(i)}
     ranks = {i: rank for i, rank in ranks.items() if rank == 2 or _are_codes(codes(i))}
     found = [column for column, rank in ranks.items() if rank == max(ranks.values())]
     found = [column for column in found if len(codes(column)) <= 6] or found
@@ -253,7 +252,7 @@ def _find_event(columns: Columns) -> None:
     columns.take_only("event", found)
     # Bounds say which rows are censored, unless some row has the same time in both.
     if not found and suspects and ("lower" not in roles or _has_equal_bounds(columns)):
-        odds = {i: (_are_codes(codes(i)), "cens" in names.key(name(i)), "0" in codes(i)) for i in suspects}
+        odds = {i: (_are_codes(codes(i)), "cens" in columns.key(i), "0" in codes(i)) for i in suspects}
         likeliest = max(odds, key=odds.__getitem__)
         raise DataError(
             f"No column has a usual name for the event, but column {columns.titles(suspects, 'or')} may say "

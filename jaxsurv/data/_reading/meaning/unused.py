@@ -1,43 +1,58 @@
 """The rule for a column with no role: could its values change what the rows mean?
 
 They could if they bound or mark the times, count units, flag events or show a subject twice. If its name
-agrees, the reader stops. If only its values say so, it warns.
+agrees, the reader stops. Under any other name it warns, if the pattern is too neat for chance.
 """
 
-import re
-from functools import partial
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxsurv._errors import DataError
-from jaxsurv.data._checks import Floats
+from jaxsurv.data._checks import Flags, Floats
 from jaxsurv.data._lifetimes import Lifetimes
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind
 from jaxsurv.data._reading.meaning import counts, doubts, events
 from jaxsurv.data._reading.meaning.clock import Clock
 from jaxsurv.data._reading.meaning.columns import Columns, Doubt
-from jaxsurv.data._reading.meaning.dates import holds_dates
-from jaxsurv.data._reading.meaning.patterns import Patterns
-from jaxsurv.data._reading.numbers import peek_numbers
+from jaxsurv.data._reading.numbers import Numbers, peek_heads
 from jaxsurv.data._reading.options import option
+from jaxsurv.data._reading.table import PREVIEW_ROWS
+
+_CHANCE = 1e-3
+"""How often the covariates of a file may show some pattern by accident."""
+
+
+class _Seen(NamedTuple):
+    """The first rows, and in `levels` all the rows of each column of text or whole numbers."""
+
+    time: Floats
+    exact: Flags
+    running: Flags
+    entry: Floats | None
+    heads: dict[int, Numbers]
+    levels: dict[int, Any]
+    chance: float
 
 
 def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
     table, free = columns.table, columns.free
     for column in free:
-        hint = columns.hint(column)
-        doubt = _about_marks(columns, column, hint, rows)
-        if not doubt and hint and hint != "below limit":
-            doubt = _about_times(columns, column, hint, clock.peek(column), rows)
-        table.questions += [columns.worded(column, *doubt)] if doubt else []
-    question_counts(columns)
+        columns.ask(column, _sides(columns, column, rows) or _named_bound(columns, column, clock, rows))
+    counts.question_counts(columns)
     if table.questions:
         raise DataError("\n".join(table.questions))
     if not free or columns.is_tallied:
         return
-    patterns = Patterns(columns, rows)
-    found = {column: doubt for column in free if (doubt := patterns.doubt(column) or _size(columns, column))}
+    heads = peek_heads(table, free)
+    whole = [i for i in free if not (heads[i].values > np.floor(heads[i].values)).any()]
+    lower, upper = rows.lower[:PREVIEW_ROWS], rows.upper[:PREVIEW_ROWS]
+    time, levels = np.where(lower > 0, lower, upper), {i: table.distinct(i) for i in whole}
+    seen = _Seen(time, lower == upper, upper == np.inf, rows.entry, heads, levels, _CHANCE / len(free))
+    tests = _subject, _count, _bound, _events, _lifetimes
+    found = {i: doubt for test in tests for i in free if (doubt := test(columns, i, seen))}
     for column, doubt in found.items():
         table.caution(columns.worded(column, *doubt))
     unknown = [i for i in free if not (columns.is_understood(i) or "limit" in str(columns.hint(i)))]
@@ -49,135 +64,173 @@ def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
         )
 
 
-def _about_marks(columns: Columns, column: int, hint: str | None, rows: Lifetimes) -> Doubt:
-    table, name = columns.table, columns.name(column)
-    if hint in ("truncation_side", "truncation"):
-        return None
+def _sides(columns: Columns, column: int, rows: Lifetimes) -> Doubt:
+    table, name, hint = columns.table, columns.name(column), columns.hint(column)
     texts = doubts.texts(table, column) - {""}
     sides = events.sides(name, texts) if len(texts) <= 8 else {}
-    says_so = events.name_sides(name, texts) if sides else False
-    if not (says_so or hint == "below limit" or sides.keys() & {"<", "≤", "<="}):
+    says_so = (sides and events.name_sides(name, texts)) or sides.keys() & {"<", "≤", "<="}
+    if hint in ("truncation_side", "truncation") or not (says_so or hint == "below limit"):
         return None
-    cells, index = table.distinct(column)
-    within = np.array([sides.get(str(cell).casefold()) == Kind.INTERVAL for cell in cells])[index]
+    within = table.each(column, lambda cell: sides.get(str(cell).casefold()) == Kind.INTERVAL)
     flags = events.flagged(table, column)
     if not ((within | (flags == 1)) & ((rows.lower == rows.upper) | (rows.upper == np.inf))).any():
         return None
     if within.any() or names.key(name).startswith("interval"):
-        return "seems to mark intervals", f"Name their bounds with {option('lower')} and {option('upper')}."
-    role = "event" if np.isnan(flags).any() else "left"
-    return "seems to mark left censoring", f"If it does, pass {columns.option(role, column)}."
+        return "mark intervals", f"Name their bounds with {option('lower')} and {option('upper')}."
+    return columns.holds(column, "event" if np.isnan(flags).any() else "left")
 
 
-def _about_times(columns: Columns, column: int, hint: str, values: Floats, rows: Lifetimes) -> Doubt:
+def _named_bound(columns: Columns, column: int, clock: Clock, rows: Lifetimes) -> Doubt:
     """A name alone is weak evidence, so the values must also lie on the right side of the times."""
-    roles, name, is_open = columns.roles, columns.name(column), columns.is_open
-    exact, running, holds = rows.lower == rows.upper, rows.upper == np.inf, partial(columns.holds, column)
+    roles, key, hint, holds = columns.roles, columns.key(column), columns.hint(column), columns.holds
+    if not hint or (
+        key in ("low", "high", "min", "max") and not all(map(columns.hinted, ("lower", "upper")))
+    ):
+        return None
+    values, exact, running = clock.peek(column), rows.lower == rows.upper, rows.upper == np.inf
     time = np.where(running, rows.lower, rows.upper)
-    known = ~np.isnan(values + time)
-    earlier, later = (
-        known.any() and side[known].mean() >= 0.95
-        for side in ((values <= time) & (values >= 0), values >= time)
-    )
-    if "truncation" in hint and not _says_nothing(columns, column):
+    most = max(0.95 * np.sum(~np.isnan(values + time)), 1)
+    earlier, later = np.sum((values <= time) & (values >= 0)) >= most, np.sum(values >= time) >= most
+    nothing = {"0", "inf", "none", "no", "false"}
+    if "truncation" in hint and set(map(events.code, columns.table.distinct(column)[0])) - nothing:
         if later or (earlier and not events.are_flags(columns.codes(column))):
-            return holds("truncation" if later else "entry")
-        if is_open("entry") and is_open("truncation"):
-            return "seems to describe truncation", f"Use {option('entry')} or {option('truncation')}."
+            return holds(column, "truncation" if later else "entry")
+        if columns.is_open("entry") and columns.is_open("truncation"):
+            return "describe truncation", f"Name its times with {option('entry')} or {option('truncation')}."
     elif hint == "entry" and earlier and (values > 0).any():
         # Among other covariates, an age at enrolment is an entry time only if the times are ages too.
         ages = ["age" in names.words(columns.name(each)) for each in (column, *roles.values())]
         if not (ages[0] and not any(ages[1:]) and columns.lists_units()):
-            return holds("entry", "last_inspected")
-    elif names.key(name) in ("low", "high", "min", "max") and not (
-        columns.hinted("lower") and columns.hinted("upper")
-    ):
-        return None
+            return holds(column, "entry", "last_inspected")
     elif hint.startswith(("last", "lower")) and earlier and (exact & (values < time)).any():
         # The date of a last visit does not bound a death whose own date is known.
-        if hint != "last seen" or not holds_dates(columns.table, column):
-            return holds("last_inspected", "entry")
-    elif hint == "upper" and later and "time" in roles:
-        if (exact & (time < values) & (values < np.inf)).any():
-            return columns.bounds([*columns.hinted("lower"), roles["time"]][0], column)
+        if hint != "last seen" or not columns.is_dated(column):
+            return holds(column, "last_inspected", "entry")
+    elif (
+        hint == "upper" and later and "time" in roles and (exact & (time < values) & (values < np.inf)).any()
+    ):
+        return _bounds(columns, [*columns.hinted("lower"), roles["time"]][0], column)
     elif hint == "limit" and later:
         if not running.any():
-            return holds("cutoff", "truncation") if (exact & (values == time)).any() else holds("truncation")
-    elif hint == "detection_limit" or (hint == "limit" and "limit" in names.key(name)):
+            return holds(column, *["cutoff"] * bool((exact & (values == time)).any()), "truncation")
+    elif hint == "detection_limit" or (hint == "limit" and "limit" in key):
         has_left = ((rows.lower == 0) & (rows.upper != 0) & ~running).any()
         below = ~(time >= values) & ~np.isnan(values) if has_left else time <= values
-        return holds("detection_limit") if below.any() else None
+        return holds(column, "detection_limit") if below.any() else None
     return None
 
 
-def _says_nothing(columns: Columns, column: int) -> bool:
-    cells = columns.table.distinct(column)[0]
-    return {cell and events.code(cell) for cell in cells} <= {None, 0, "0", "inf", "none", "no", "false"}
+def _bounds(columns: Columns, lower: int, upper: int) -> Doubt:
+    return "hold the upper bounds of failures", (
+        f"If it does, pass {columns.option('lower', lower)} and {columns.option('upper', upper)}. For right "
+        f"truncation use {option('truncation')}, and for late entry {option('entry')} and {option('time')}."
+    )
 
 
-def question_counts(columns: Columns) -> None:
-    lists_units = columns.lists_units()
-    for column in columns.free:
-        if doubt := _about_counts(columns, column, lists_units):
-            columns.table.questions.append(columns.worded(column, *doubt))
-
-
-def _may_count(columns: Columns, column: int) -> bool:
-    name = columns.name(column)
-    suits = names.tally(name)[0] or names.is_size(name) or names.is_named(name, "perhaps weights")
-    suits = suits or not columns.has_names
-    return bool(suits) and columns.is_numeric(column) and not holds_dates(columns.table, column)
-
-
-def _about_counts(columns: Columns, column: int, lists_units: bool) -> Doubt:
-    roles, name = columns.roles, columns.name(column)
-    role, is_plural = names.tally(name)
-    if re.match("cum.*(fail|death|dead|event)", names.key(name)):
-        advice = f"Take differences, and name the new failures of each row with {option('failed')}."
-        return (
-            None if {"failed", "event", "weights"} & roles.keys() else ("seems to be a running total", advice)
+def _lifetimes(columns: Columns, column: int, seen: _Seen) -> Doubt:
+    """It has the marks of censoring, or the times that were taken step evenly, as a calendar does."""
+    (values, marks), time = seen.heads[column], columns.roles.get("time")
+    marked, left = marks != Kind.FAILED, marks == Kind.LEFT
+    if (values == seen.time)[~marked].all() and not marked.all():
+        fits = ((marked & seen.exact) | (left & seen.running)).any()
+    else:
+        fits = (marked != seen.exact).all() and math.comb(len(marks), marked.sum()) > 1 / seen.chance
+    if time is not None and not columns.options.time and column not in seen.levels and len(marks) > 7:
+        fits |= (
+            len(set(np.diff(seen.time[seen.time < np.inf]))) == 1 and names.time_rank(columns.name(time)) < 2
         )
-    if not _may_count(columns, column):
+    return columns.holds(column, "time", *["left"] * bool(left.any())) if fits else None
+
+
+def _events(columns: Columns, column: int, seen: _Seen) -> Doubt:
+    """Its flags follow the times just as the events that were taken follow another endpoint's."""
+    gap = column - columns.roles.get("time", column)
+    other = columns.roles.get("event", 0) - gap
+    if (
+        gap <= 0
+        or other not in seen.heads
+        or columns.options.event
+        or not events.are_flags(columns.codes(column))
+    ):
         return None
-    if columns.is_tallied:
-        return _beside_failures(columns, column, role)
-    if role and role != "failed" and (not lists_units or "weights" in roles):
-        if counts.holds_counts(columns, column) or ("weights" in roles and "event" not in roles):
-            return "seems to count units", (
-                f"If it does, pass {columns.option('withdrawn' if role == 'survivors' else role, column)}, "
-                f"and name any counts of failures with {option('failed')}, in place of events or weights."
+    # Two endpoints are often equal in one unit, and seldom in two.
+    own, across = (np.sum(seen.heads[other].values == time) for time in (seen.time, np.roll(seen.time, 1)))
+    is_named = columns.options.time and names.time_rank(columns.name(other))
+    return columns.holds(column, "event") if is_named or 2 + 4 * across < own < len(seen.time) else None
+
+
+def _bound(columns: Columns, column: int, seen: _Seen) -> Doubt:
+    values, time, running = seen.heads[column].values, seen.time, seen.running
+    ties, is_open = np.sum(values == time), ~np.isfinite(values)
+    if ((values < time) & (values >= 0))[~running].all() and _lies_under(values, time, seen.chance):
+        # A last inspection equals the times of all survivors or of none, and another endpoint of some.
+        if ties == running.sum() > 0:
+            return columns.holds(column, "last_inspected")
+        return columns.holds(column, "entry", "last_inspected") if ties <= running.sum() / 10 else None
+    lower = columns.roles.get("time")
+    if (
+        column - 1 in seen.heads
+        and not running.any()
+        and np.isfinite(seen.heads[column - 1].values[is_open]).any()
+    ):
+        lower, time = column - 1, seen.heads[column - 1].values
+    # An upper bound is open where a unit survived.
+    if lower is None or not is_open[running].all() or ties > len(time) / 10:
+        return None
+    return _bounds(columns, lower, column) if _lies_under(time, values, seen.chance) else None
+
+
+def _count(columns: Columns, column: int, seen: _Seen) -> Doubt:
+    """Units left though none is censored, or each time has one row of failures and one of survivors."""
+    values = seen.heads[column].values
+    if column in seen.levels and values.min() >= 0 < values.max():
+        if seen.exact.all() and columns.tally(column) == "withdrawn":
+            return columns.holds(column, "withdrawn")
+        times = np.unique(seen.time, return_inverse=True)[1]
+        if (
+            values.max() > 2
+            and _crossed(seen.running, times, seen.chance)
+            and not columns.counts_rows(column)
+        ):
+            return columns.holds(column, "weights")
+    return columns.holds(column, "weights") if counts.may_be_size(columns, column) else None
+
+
+def _subject(columns: Columns, column: int, seen: _Seen) -> Doubt:
+    cells, index = seen.levels.get(column, ([], []))
+    # A frame's index starts again from 0 where two were joined.
+    if not 4 < len(cells) < len(index) or cells[0] in (0, "0") or None in cells or "weights" in columns.roles:
+        return None
+    # A subject may have a row in each group, and one for each period of its follow-up.
+    for part in [columns.table.distinct(i)[1] for i in columns.playing("group")] + [seen.entry]:
+        index = index if part is None else np.unique(index + 1j * np.nan_to_num(part), return_inverse=True)[1]
+    most, advice = np.bincount(index).max(), f"If it does, a regression needs {option('cluster')}."
+    for other, (kinds, inner) in seen.levels.items():
+        if len(kinds) == most < len(cells) and _crossed(inner, index, seen.chance):
+            return f"show each subject once for each value of {columns.table.title(other)}", (
+                f"{advice} If those are endpoints, keep one, or give js.read_groups {columns.option('group', other)}."
             )
-    elif (is_plural or not role) and not lists_units and name and _look_like_counts(columns, column):
-        return columns.holds(column, "weights")
-    return None
+    is_named = {names.is_named(word, "identifier") for word in names.words(columns.name(column))} == {True}
+    return (
+        ("show a subject twice", advice) if is_named and most > 1 and len(index) <= 4 * len(cells) else None
+    )
 
 
-def _size(columns: Columns, column: int) -> Doubt:
-    """Beside an identifier or many covariates, `n` is as likely one of those, so it only gets a warning."""
-    name = columns.name(column)
-    role, is_plural = names.tally(name)
-    is_other = names.key(name) in ("weight", "wt", "total", "cases") or (role and not is_plural)
-    if is_other or not _may_count(columns, column) or not (name or columns.codes(column) - {"0", "1", "2"}):
-        return None
-    return None if columns.counts_rows(column) else columns.holds(column, "weights")
-
-
-def _look_like_counts(columns: Columns, column: int) -> bool:
-    values = peek_numbers(columns.table, column)
-    numbers_rows = columns.counts_rows(column) and (column == columns.all[0] or len(values) > 9)
-    if numbers_rows or not (values > 0).any() or (values < 0).any() or (values == 1).all():
+def _lies_under(lower: Floats, upper: Floats, chance: float) -> bool:
+    """Whether one column never exceeds the other, although it would in nearly any other order of its rows."""
+    known = np.isfinite(lower) & np.isfinite(upper)
+    lower, upper = np.array([lower, upper])[:, known][:, np.lexsort((lower[known], upper[known]))]
+    # What rises with the times, but at no fixed distance, is the same time in another unit.
+    if (lower > upper).any() or ((np.diff(lower) >= 0).all() and len(set(np.round(upper - lower, 9))) > 1):
         return False
-    if names.key(columns.name(column)) in ("weight", "wt", "w"):  # as often a body's weight
-        return bool(np.nanmin(values) <= (5 if columns.is_whole(column) else 1))
-    return columns.is_whole(column)
+    placed = np.arange(len(lower))
+    return bool(
+        np.prod((np.searchsorted(np.sort(lower), upper, "right") - placed) / (placed + 1)[::-1]) < chance
+    )
 
 
-def _beside_failures(columns: Columns, column: int, role: str | None) -> Doubt:
-    table, counted = columns.table, [*columns.playing("failed"), *columns.playing("withdrawn")]
-    total = np.nansum([peek_numbers(table, each) for each in counted], axis=0)
-    adds_nothing = np.array_equal(peek_numbers(table, column), total) or columns.counts_rows(column)
-    if adds_nothing or ({"at_risk", "inspected"} & columns.roles.keys() and role != "failed"):
-        return None
-    if role in ("failed", "withdrawn"):
-        return "seems to count units", f"If it does, give {option(role)} this column too."
-    return "seems to count units", counts.advice_on_others(columns, column)
+def _crossed(inner: np.ndarray, outer: np.ndarray, chance: float) -> bool:
+    """Whether the rows that share a level of `outer` all differ in `inner`, and not by chance."""
+    sizes, shares = np.bincount(outer), np.bincount(inner) / len(inner)
+    by_chance = (1 - shares @ shares) ** (sizes @ (sizes - 1) / 2)
+    return bool(by_chance < chance) and len(np.unique(outer * len(shares) + inner)) == len(inner)

@@ -1,7 +1,6 @@
 """Text in columns: finding the separator, and splitting the rows."""
 
 import csv
-import functools
 import io
 import re
 import warnings
@@ -191,15 +190,6 @@ def _reject_misaligned(table: Table, body: list[Row], separator: str) -> None:
         table.reject(np.array([len(row.cells) < width for row in body]), None, f"it has under {width} cells")
 
 
-@functools.cache
-def _pandas_keeps_digits() -> bool:
-    """Before 3.1, pandas reads 17 digits of a number, and counts leading zeros among them."""
-    import pandas as pd
-
-    text = "0.00000000000000012345"
-    return bool(pd.read_csv(io.StringIO(text), header=None).iat[0, 0] == float(text))
-
-
 def _fill_in_bulk(table: Table, text: str, separator: str, options: Options) -> bool:
     """Put all the rows in place of the first, by pandas's parser, unless some line is not simply one row."""
     import pandas as pd
@@ -213,7 +203,8 @@ def _fill_in_bulk(table: Table, text: str, separator: str, options: Options) -> 
     # pandas would drop a leading +, which may be meant as a mark of censoring.
     if decimal == separator or ("+" in body and re.search(r"\+(?<![\w.]\+)\d", body)):
         return False
-    if not _pandas_keeps_digits() and re.search(rf"0[{decimal or '.'}]0{{8,}}[1-9]", body):
+    # Before 3.1, pandas reads 17 digits of a number, and counts leading zeros among them.
+    if "00000000" in body and re.search(rf"0[{decimal or '.'}]0{{8,}}[1-9]", body):
         decimal = None
     labels = {key(label) for label in options.labels}
     texts = [i for i, name in enumerate(names) if labels & {key(name), str(i + 1)}]
