@@ -19,9 +19,8 @@ from jaxsurv.data._reading.meaning.records import read_records
 from jaxsurv.data._reading.options import Codes, Column, Columns, Options, listed, option, quoted
 from jaxsurv.data._reading.table import Table
 from jaxsurv.data._reading.tables.delimited import text_table
-from jaxsurv.data._reading.tables.formats import WORKBOOKS, format_of
 from jaxsurv.data._reading.tables.frames import frame_table, package_table
-from jaxsurv.data._reading.tables.source import check_size, content, decode
+from jaxsurv.data._reading.tables.source import WORKBOOKS, check_size, content, decode, format_of
 from jaxsurv.data._reading.tables.workbooks import workbook_table
 from jaxsurv.data._sample import Sample
 
@@ -162,7 +161,10 @@ def read_groups(source: Any, group: str | int, **options: Any) -> dict[str, Samp
 
 def _labels(table: Table, column: int, missing: Codes) -> tuple[list[Any], NDArray[np.intp]]:
     """As `Table.distinct`, where a merged cell fills its range and the user may say what is missing."""
-    table.columns[column] = table.merged.pop(column, table.columns[column])
+    for row in (
+        np.flatnonzero(np.isin(table.places, table.merged.pop(column))) if column in table.merged else ()
+    ):
+        table.columns[column][row] = table.columns[column][max(row - 1, 0)]
     if missing is None:
         return table.distinct(column)
     if isinstance(missing, str):

@@ -32,11 +32,6 @@ _NAMES = {
     ),
     # Body weight, or a serial number, as often as a count: mentioned to the user but never used unasked.
     "perhaps weights": _set("weight wt w n number num units"),
-    # The columns of a life table. `tally` knows more names, but these mark a row as the header.
-    "tally": _set(
-        "failures deaths events suspensions nevent nevents ncensor ncensored nfailed ndead numberfailed "
-        "numbercensored numberdead numberoffailures numberofdeaths numberofevents nooffailures noofdeaths"
-    ),
     "perhaps event": _set("cause mode failuremode reason result causeofdeath causeoffailure"),
     "identifier": _set("id no nr obs row rownames index subject patient unit item serial case unnamed0"),
     "covariate": _set(
@@ -56,6 +51,11 @@ CENSORED_WORDS = _set(
 )
 NOT_DETECTED = re.compile(
     r"n\.?d\.?|b[dq]l|blq|no[nt].?detect(?:ed)?|(?:<|below) ?(?:l?lo[dq]|m?dl|rl)", re.I
+)
+CENSORING = re.compile(
+    r"censor|suspen|surviv|withdr[ae]w|\b(?:alive|living|lost|ongoing|running|working|run.?out|pass(?:ed)?"
+    r"|fail(?:ed|ure)?|dead|died)\b|^[*+>]$",
+    re.MULTILINE,
 )
 TRUE_WORDS, FALSE_WORDS = _set("true t yes y wahr vrai ja oui si"), _set("false f no n falsch faux nein non")
 
@@ -110,9 +110,7 @@ def event_sense(name: str) -> str | None:
     says_failure, says_censored = bool(parts & _EVENT_NAMES), bool(parts & _CENSORED_NAMES)
     mentions_censoring = any(re.match("[cz]ens[ou]r", part) for part in parts - {key(name)} or parts)
     both = says_censored and bool(parts & (FAILURE_WORDS - {"f"}))
-    negated = bool(parts & {"not", "no", "non", "free", "left", "interval"}) and (
-        says_failure or says_censored
-    )
+    negated = parts & {"not", "no", "non", "free", "left", "interval"} and (says_failure or says_censored)
     doubtful = (mentions_censoring or bool(parts & _DOUBTFUL_NAMES)) and not says_censored
     if parts & _UNCLEAR_NAMES or doubtful or both or negated or key(name) == "c":
         return "unclear"
@@ -123,9 +121,8 @@ def event_sense(name: str) -> str | None:
 
 def is_question(name: str) -> bool:
     """Under "died" or "relapse", 1 and 2 are as often yes and no as R's alive and dead."""
-    return bool(set(words(name)) & (FAILURE_WORDS - {"f", "event"} | {"events"})) and "status" not in words(
-        name
-    )
+    parts = set(words(name))
+    return bool(parts & (FAILURE_WORDS - {"f", "event"} | {"events"})) and "status" not in parts
 
 
 def event_rank(name: str) -> int:
@@ -212,6 +209,5 @@ def hint(name: str) -> str | None:
 
 
 def is_usual(name: str) -> bool:
-    return (
-        key(name) in _ALL_NAMES or is_named(name, "identifier") or bool(time_rank(name) or event_rank(name))
-    )
+    has_role = time_rank(name) or event_rank(name) or tally(name)[1]
+    return bool(has_role) or key(name) in _ALL_NAMES or is_named(name, "identifier")

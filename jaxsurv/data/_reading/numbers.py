@@ -89,7 +89,7 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
         mark = mark or "."
     example = examples.get("either") or examples.get(",")
     if mark and example and not ("." in examples and "." in example):
-        table.notes.append(
+        table.note(
             f"The decimal mark in {table.title(column)} was taken to be a {_MARK_NAMES[mark]}: "
             f"{quoted(example)} is {number(example, mark)[0]:.12g}."
         )

@@ -34,8 +34,8 @@ class Table:
 
     `remarks` is the text round the table, such as its title rows. `questions` stop the reader, but not at
     once, so that one message can hold them all. `uncomputed` gives, by column, the place of a formula
-    whose result the workbook does not hold. `merged` has the columns with merged cells, filled in, and
-    `codes` gives the code of each label in a statistics package's file.
+    whose result the workbook does not hold. `merged` gives those of cells merged with the one above, and
+    `codes` the code of each label.
     """
 
     names: list[str]
@@ -49,7 +49,7 @@ class Table:
     problems: list[Problem] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
     uncomputed: dict[int, str] = field(default_factory=dict)
-    merged: dict[int, NDArray[Any]] = field(default_factory=dict)
+    merged: dict[int, list[int]] = field(default_factory=dict)
     codes: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -94,6 +94,9 @@ class Table:
     def each(self, column: int, function: Callable[[Any], Any]) -> NDArray[Any]:
         cells, index = self.distinct(column)
         return np.array([function(cell) for cell in cells])[index]
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
 
     def caution(self, note: str) -> None:
         self.notes.append(note)

@@ -47,13 +47,13 @@ def read_bounds(columns: Columns, clock: Clock) -> tuple[Lifetimes, Flags]:
         )
     _reject_missing(columns, clock, rows, kinds)
     if kinds is None and not columns.is_tallied and (rows.lower == rows.upper).all():
-        table.notes.append("There is no event column, so every time is a failure.")
+        table.note("There is no event column, so every time is a failure.")
     return rows, np.zeros(len(table), bool) if kinds is None else kinds != Kind.FAILED
 
 
 def _two_bounds(columns: Columns, clock: Clock) -> Lifetimes:
     table, lower, upper = columns.table, columns.roles["lower"], columns.roles["upper"]
-    table.notes.append(
+    table.note(
         f"Failures lie between {table.title(lower)} and {table.title(upper)}. An empty lower bound is "
         "left censoring, and an empty upper bound is right censoring."
     )
@@ -74,18 +74,18 @@ def _one_time(columns: Columns, clock: Clock) -> Lifetimes:
     time, marks = clock.ages(column, Kind.RIGHT, Kind.LEFT)
     if "start" in roles:
         span = f"from {table.title(roles['start'])} to {table.title(column)}"
-        table.notes.append(f"Times are the {clock.unit or 'differences'} {span}.")
+        table.note(f"Times are the {clock.unit or 'differences'} {span}.")
         table.reject(time < 0, column, "the end must come after the start")
     elif len(table.names) > 1 or table.names[0] or clock.converts:
-        table.notes.append(f"Times are from {table.title(column)}{f', in {clock.unit}' * clock.converts}.")
+        table.note(f"Times are from {table.title(column)}{f', in {clock.unit}' * clock.converts}.")
     rows = Lifetimes(time, time.copy())
     if not marks.any():
         return rows
     if (right := marks == Kind.RIGHT).any():
-        table.notes.append("A time marked with *, + or > is right-censored.")
+        table.note("A time marked with *, + or > is right-censored.")
         rows.upper[right] = np.inf
     if (left := marks == Kind.LEFT).any():
-        table.notes.append("A time marked with < is left-censored.")
+        table.note("A time marked with < is left-censored.")
         table.reject(left & (time <= 0), column, "no lifetime is below 0", "")
         rows.lower[left] = 0
     return rows
@@ -99,7 +99,7 @@ def _with_window(columns: Columns, clock: Clock, rows: Lifetimes) -> Lifetimes:
         limit = clock.ages(roles["truncation"]).values
         unclear = ~np.isin(side, ["left", "right", "none"]) & (limit > 0) & (limit < np.inf)
         table.reject(unclear, roles["truncation_side"], "left, right or none is needed", "")
-        table.notes.append(
+        table.note(
             f"Truncation times are from {table.title(roles['truncation'])}, on the side that "
             f"{table.title(roles['truncation_side'])} gives."
         )
@@ -133,7 +133,7 @@ def _kinds(columns: Columns) -> Kinds | None:
         values = flagged(table, flags)
         remedy = f"For a column of codes use {option('event')}, and give {option('left')} a code."
         table.reject(np.isnan(values), flags, "not a flag such as 1 or 0", remedy)
-        table.notes.append(f"The rows that {table.title(flags)} flags are left-censored.")
+        table.note(f"The rows that {table.title(flags)} flags are left-censored.")
         kinds = np.where(values == 1, Kind.LEFT, Kind.FAILED if kinds is None else kinds).astype(np.int8)
     return kinds
 
@@ -181,7 +181,7 @@ def _apply_limit(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
     are_marked = (marked & (upper != 0)).any() or columns.options.left is not None
     below = marked | ((lower == upper) & (lower >= 0) & ((upper < limit) if are_marked else (upper <= limit)))
     side = "below" if are_marked else "at or below"
-    table.notes.append(f"A value {side} {table.title(column)} is left-censored at that limit.")
+    table.note(f"A value {side} {table.title(column)} is left-censored at that limit.")
     lower[below], upper[below] = 0, np.fmax(upper, limit)[below]
     table.reject(below & ~(upper > 0), column, "a positive limit is needed", "")
 
@@ -197,7 +197,7 @@ def _apply_last_inspection(columns: Columns, rows: Lifetimes, last: Floats) -> N
     table.reject(np.isnan(last) & (lower == upper), column, reason, "")
     table.reject(last > np.where(failed, upper, lower), column, "it comes after the row's time", "")
     np.copyto(lower, last, where=failed & ~np.isnan(last))
-    table.notes.append(f"A failure lies between {table.title(column)} and its time.")
+    table.note(f"A failure lies between {table.title(column)} and its time.")
 
 
 def _apply_cutoff(columns: Columns, rows: Lifetimes, cutoff: Floats, *, inclusive: bool) -> None:
@@ -212,7 +212,7 @@ def _apply_cutoff(columns: Columns, rows: Lifetimes, cutoff: Floats, *, inclusiv
     reached = later | ((rows.lower == cutoff) & inclusive)
     rows.lower[reached], rows.upper[reached] = cutoff[reached], np.inf
     if (reached & ~later).any():
-        table.notes.append("A time that equals the cutoff is censored.")
+        table.note("A time that equals the cutoff is censored.")
 
 
 def _reject_missing(columns: Columns, clock: Clock, rows: Lifetimes, kinds: Kinds | None) -> None:

@@ -59,7 +59,7 @@ class Clock:
         """Each unit's age when observation stopped, if the user has said when that was."""
         table, given = self._table, self._options.cutoff
         if "cutoff" in self._roles:
-            table.notes.append(f"A unit that has no end is censored at {table.title(self._roles['cutoff'])}.")
+            table.note(f"A unit that has no end is censored at {table.title(self._roles['cutoff'])}.")
             return self.ages(self._roles["cutoff"]).values
         if given is None:
             return None
@@ -71,7 +71,7 @@ class Clock:
             kind = "a date such as 2024-12-31" if self.has_dates else "a positive time"
             raise DataError(f"{option('cutoff')} takes {kind}, or a column's name, not {quoted(given)}.")
         shown = datetime.fromtimestamp(value, UTC).isoformat(" ")[:19] if self.has_dates else f"{value:.12g}"
-        table.notes.append(f"A unit that has no end is censored at {shown.removesuffix(' 00:00:00')}.")
+        table.note(f"A unit that has no end is censored at {shown.removesuffix(' 00:00:00')}.")
         values = np.full(len(table), value)
         return self._since_start(values) if self.has_dates else values - self._start
 

@@ -100,6 +100,11 @@ class Columns:
     def codes(self, column: int) -> set[str]:
         return {code(cell) for cell in set(self.table.preview(column))}
 
+    def texts(self, column: int) -> set[str]:
+        cells = self.table.columns[column]
+        found = cells.tolist() if cells.dtype == object else []
+        return {text.strip().casefold() for text in {cell for cell in found if isinstance(cell, str)}}
+
     def is_numeric(self, column: int) -> bool:
         cells = self.table.preview(column)
         if self.table.columns[column].dtype.kind in "fiu":

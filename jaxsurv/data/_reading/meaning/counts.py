@@ -43,7 +43,7 @@ def find_counts(columns: Columns) -> None:
         # Progressive censoring. Any other column of whole numbers might count the failures.
         counts = [i for i in columns.free if columns.is_whole(i) and not columns.is_understood(i)]
         if asked == ["withdrawn"] and not failed and len(counts) <= (options.time is None):
-            columns.table.notes.append("Each row is one failure, at which the units withdrawn left the test.")
+            columns.table.note("Each row is one failure, at which the units withdrawn left the test.")
             return
         if asked and not failed:
             raise DataError(
@@ -196,9 +196,7 @@ def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
         lost, survivors = _unaccounted(columns, lower, failed + withdrawn)
         withdrawn = withdrawn + lost
     if once:
-        table.notes.append(
-            "Each unit was inspected once: the failed are left-censored, the rest right-censored."
-        )
+        table.note("Each unit was inspected once: the failed are left-censored, the rest right-censored.")
     end = np.where(upper < np.inf, upper, lower)
     with np.errstate(invalid="ignore"):
         share = _share_followed(columns, bool(np.any((withdrawn > 0) & (end > lower))))
@@ -226,7 +224,7 @@ def _total(columns: Columns, role: str) -> Floats:
         )
         total += np.nan_to_num(counts, posinf=0, neginf=0)
     if found := columns.playing(role):
-        table.notes.append(f"The numbers {role.replace('_', ' ')} are from column {columns.titles(found)}.")
+        table.note(f"The numbers {role.replace('_', ' ')} are from column {columns.titles(found)}.")
     return total
 
 
@@ -291,5 +289,5 @@ def _share_followed(columns: Columns, matters: bool) -> float:
             f"{option('withdrawn_at', 'end')} if it was found sound at the closing inspection. Give that "
             "option as middle if units left at any time, as in an actuarial table, or as start."
         )
-    columns.table.notes.append(f"A withdrawn unit is censored at the {when} of its interval.")
+    columns.table.note(f"A withdrawn unit is censored at the {when} of its interval.")
     return _WITHDRAWN_AT[when]

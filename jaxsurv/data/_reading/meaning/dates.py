@@ -109,5 +109,5 @@ def date_order(table: Table, cells: list[Any], could_be_year_first: Callable[[],
             f"{option('date_order', 'dmy')}, {option('date_order', 'mdy')} or {option('date_order', 'ymd')}."
         )
     order = "dmy" if day_first else "mdy"
-    table.notes.append(f"Dates were read {_ORDER_NAMES[order]}.")
+    table.note(f"Dates were read {_ORDER_NAMES[order]}.")
     return order

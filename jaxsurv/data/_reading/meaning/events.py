@@ -243,7 +243,7 @@ def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_conven
     coding = ", ".join(f"{listed(these, 'or')} is {meaning}" for meaning, these in codes.items() if these)
     if by_convention and (codes["censored"], codes["a failure"]) == (["1"], ["2"]):
         coding += f" (R's 1/2 coding; if it is the reverse, pass {option('failure', 1)})"
-    table.notes.append(f"Events are from {title}: {coding}.{_COMPETING * (len(codes['censored']) > 1)}")
+    table.note(f"Events are from {title}: {coding}.{_COMPETING * (len(codes['censored']) > 1)}")
     if by_convention and _asks_if_alive(name) and kinds.keys() == {"0", "1"} and not has_key(name):
         failures = listed(codes["a failure"])
         table.caution(f"In {title}, {failures} was taken to be a failure. {option('failure')} sets that.")

@@ -1,5 +1,6 @@
 """From a table to samples. A column that bears on the likelihood is used, or the reader stops."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,11 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags
 from jaxsurv.data._lifetimes import Lifetimes, faults, uninformative, unrounded
-from jaxsurv.data._reading.meaning import counts, doubts, unused
+from jaxsurv.data._reading.meaning import counts, unused
 from jaxsurv.data._reading.meaning.bounds import read_bounds
 from jaxsurv.data._reading.meaning.clock import Clock
 from jaxsurv.data._reading.meaning.columns import Columns
-from jaxsurv.data._reading.meaning.rejects import reject_summaries, usable_rows
+from jaxsurv.data._reading.meaning.rejects import reject_summaries, usable_rows, warn_of_total
 from jaxsurv.data._reading.meaning.roles import find_roles
 from jaxsurv.data._reading.numbers import read_numbers
 from jaxsurv.data._reading.options import joined, option
@@ -55,9 +56,9 @@ def read_records(columns: Columns) -> Records:
         if "event" in columns.roles and {"time", "lower", "start"} & columns.roles.keys():
             counts.question_counts(columns)
         raise DataError("\n".join([str(error), *table.questions])) from None
-    doubts.question_exact_times(columns, rows)
+    _question_exact_times(columns, rows)
     unused.question_unused(columns, clock, rows)
-    doubts.warn_of_total(table, rows.lower)
+    warn_of_total(table, rows.lower)
     if columns.is_tallied:
         rows = counts.counted_rows(columns, rows)
     elif "weights" in columns.roles:
@@ -72,6 +73,29 @@ def read_records(columns: Columns) -> Records:
     return Records(rows, usable_rows(table, options, censored), clock.unit, options.resolution, table.notes)
 
 
+def _question_exact_times(columns: Columns, rows: Lifetimes) -> None:
+    """The name of the times can say that their codes mean left censoring."""
+    table, roles, options = columns.table, columns.roles, columns.options
+    if not {"time", "event"} <= roles.keys() or options.left is not None or options.resolution is not None:
+        return
+    name, title = columns.name(roles["time"]).casefold(), table.title(roles["time"])
+    inspected = re.search(r"inspect|(?<![a-z])exam(?!p)", name) and "last_inspected" not in roles
+    measured = re.search(r"(?<![a-z])(?:conc(?:entration)?|pp[bm]|[mnuµμ]g ?/ ?(?:[dm]?l|kg))(?![a-z])", name)
+    if not (inspected or measured) or ((rows.lower == 0) & (rows.upper > 0)).any():
+        return
+    if inspected and (rows.lower == rows.upper).any():
+        table.questions.append(
+            f"A failure that is found at the inspection in {title} happened earlier. If each unit was "
+            f"inspected once, name the failure code with {option('left')}. If it was inspected before, name "
+            f"that time with {option('last_inspected')}. If the times are exact, give left as none."
+        )
+    elif measured and (rows.upper == np.inf).any():
+        table.questions.append(
+            f"A censored value in {title} is probably below a detection limit. If so, name its code with "
+            f"{option('left')}. If it is above a limit, give that option as none."
+        )
+
+
 def _by_line(rows: Flags, lines: int) -> Flags:
     return np.asarray(rows.reshape(-1, lines).any(axis=0))
 
@@ -81,13 +105,13 @@ def _note_sources(columns: Columns, notes: list[str]) -> None:
     for role, meaning in _MEANINGS.items():
         if role in roles and (role == "weights" or "truncation_side" not in roles):
             unasked = f" To ignore it, pass {option(role, 'none')}." * (role not in columns.options.columns)
-            table.notes.append(f"{meaning} are from {table.title(roles[role])}.{unasked}")
+            table.note(f"{meaning} are from {table.title(roles[role])}.{unasked}")
     table.notes += notes
     used = set(roles.values()) - set(columns.playing("ignore"))
     for column in used & table.merged.keys():
         table.caution(f"The merged cells of {table.title(column)} count as empty below their first row.")
     if left_out := [column for column in columns.all if column not in used]:
-        table.notes.append(f"Not used: {joined(map(table.title, left_out), limit=8)}.")
+        table.note(f"Not used: {joined(map(table.title, left_out), limit=8)}.")
 
 
 def _reject_faults(columns: Columns, rows: Lifetimes) -> None:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._errors import DataError
-from jaxsurv.data._checks import Flags
+from jaxsurv.data._checks import Flags, Floats
 from jaxsurv.data._reading.cells import clean, is_blank, is_value, label
-from jaxsurv.data._reading.meaning.doubts import CENSORING
-from jaxsurv.data._reading.names import NOT_DETECTED, key
+from jaxsurv.data._reading.names import CENSORING, NOT_DETECTED, key
 from jaxsurv.data._reading.options import Options, joined, option, quoted
 from jaxsurv.data._reading.table import Table
 from jaxsurv.data._sample import counted
@@ -32,6 +31,14 @@ def reject_summaries(table: Table) -> None:
         above = {key(cell) for cell in column[:foot][:100] if isinstance(cell, str)}
         rows[foot:] |= np.array([word in _SUMMARY_WORDS and word not in above for word in words], bool)
     table.reject(rows, None, _SUMMARY)
+
+
+def warn_of_total(table: Table, time: Floats) -> None:
+    """A sum at the foot of a column need not have a label."""
+    with np.errstate(all="ignore"):
+        is_sum = len(time) > 5 and time[-1] < np.inf and np.isclose(time[-1], time[:-1].sum(), 1e-9, 0)
+    if is_sum:
+        table.caution(f"The time on {table.place(-1)} is the sum of the others. Delete it if it is a total.")
 
 
 def usable_rows(table: Table, options: Options, censored: Flags) -> Flags:

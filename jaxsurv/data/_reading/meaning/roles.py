@@ -2,12 +2,10 @@
 
 import re
 
-import numpy as np
-
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind
-from jaxsurv.data._reading.meaning import counts, doubts
+from jaxsurv.data._reading.meaning import counts
 from jaxsurv.data._reading.meaning.columns import Columns
 from jaxsurv.data._reading.meaning.dates import holds_durations
 from jaxsurv.data._reading.meaning.events import are_flags, code, explain_themselves, name_sides, sides
@@ -17,7 +15,7 @@ from jaxsurv.data._reading.options import option
 
 def find_roles(columns: Columns) -> None:
     options, roles = columns.options, columns.roles
-    doubts.refuse_uncomputed(columns, searched=False)
+    _refuse_uncomputed(columns, searched=False)
     counts.find_counts(columns)
     for role in ("cutoff", "left"):
         _take_if_column(columns, role)
@@ -33,14 +31,32 @@ def find_roles(columns: Columns) -> None:
             _find_weights(columns)
         if columns.is_open("event"):
             _find_event(columns)
-    doubts.refuse_uncomputed(columns, searched=True)
-    doubts.refuse_mixed_units(columns)
-    if {"time", "event"} <= roles.keys() and options.time is None:
-        doubts.refuse_other_endpoint(columns)
+    _refuse_uncomputed(columns, searched=True)
     has_left_codes = "left" not in roles and str(options.left).lower() != "none"
     for name in ["failure"] * (options.failure is not None) + ["left"] * has_left_codes:
         if "event" not in roles:
             raise DataError(f"{option(name)} needs an event column. Name it with {option('event')}.")
+
+
+def _refuse_uncomputed(columns: Columns, *, searched: bool) -> None:
+    """Stop at formulas with no result, unless their column is plainly of no use."""
+    for column, place in columns.table.uncomputed.items():
+        name, title, used = (
+            columns.name(column),
+            columns.table.title(column),
+            column in columns.roles.values(),
+        )
+        is_idle = names.is_named(name, "covariate") or columns.is_identifier(column)
+        if column in columns.playing("ignore") or (is_idle and not used):
+            continue
+        matters = names.is_usual(name) or names.hint(name) or names.is_size(name) or columns.tally(column)
+        if matters or used or not name or (searched and columns.is_open("event") and not columns.is_tallied):
+            raise DataError(
+                f"The formula in {title} ({place}) has no stored result. Recalculate the workbook in a "
+                f"spreadsheet and save it. If the column is not needed, name it with {option('ignore')}."
+            )
+        if searched:
+            columns.table.caution(f"The formulas in {title} have no stored results, and were not used.")
 
 
 def _take_if_column(columns: Columns, role: str) -> None:
@@ -125,11 +141,8 @@ def _find_time(columns: Columns) -> None:
 
 def _possible_times(columns: Columns) -> list[int]:
     others = columns.named("weights") + columns.named("covariate") + columns.named("entry")
-    numeric = [
-        column
-        for column in _numeric(columns, columns.free)
-        if not (columns.is_identifier(column) or names.event_rank(columns.name(column)) or column in others)
-    ]
+    numeric = [i for i in _numeric(columns, columns.free) if i not in others and not columns.is_identifier(i)]
+    numeric = [i for i in numeric if not names.event_rank(columns.name(i))]
     # Codes never come first in a table without names, so there 1s and 2s can be times.
     numeric = [i for i in numeric if not _are_codes(columns.codes(i)) or (i == 0 and not columns.has_names)]
     if len(columns.free) > 2 or len(numeric) > 1:
@@ -141,10 +154,8 @@ def _has_rival(columns: Columns, column: int) -> bool:
     """Whether a column suits something else, and others, if only ages or dates, could give the time."""
     name = columns.name(column)
     suits_other = names.hint(name) or names.is_size(name) or names.is_named(name, "perhaps weights")
-    suits_other = suits_other or (
-        not names.time_rank(name) and columns.codes(column) <= {"-1", "0", "1", "2", "3"}
-    )
-    if not suits_other or names.key(name).startswith("insp"):
+    are_codes = not names.time_rank(name) and columns.codes(column) <= {"-1", "0", "1", "2", "3"}
+    if not (suits_other or are_codes) or names.key(name).startswith("insp"):
         return False
     ages = [i for i in _numeric(columns, columns.free) if "age" in names.words(columns.name(i))]
     dated = [i for i in columns.free if columns.is_dated(i)]
@@ -208,14 +219,11 @@ def _find_entry(columns: Columns) -> None:
     table, time = columns.table, columns.roles.get("time", columns.roles.get("lower"))
     found = [i for i in columns.hinted("left truncation") if not are_flags(columns.codes(i))]
     found += [i for i in columns.named("entry") if i not in found]
-    if time is not None:
+    if time is not None and "lower" not in columns.roles:
         # A "truncation" that no unit outlives is not on the left.
+        unsided = columns.hinted("truncation")
         found = [
-            column
-            for column in found
-            if names.hint(columns.name(column)) != "truncation"
-            or np.any(peek_numbers(table, column) < peek_numbers(table, time))
-            or "lower" in columns.roles
+            i for i in found if i not in unsided or any(peek_numbers(table, i) < peek_numbers(table, time))
         ]
     columns.take_only("entry", _numeric(columns, found))
     both = {"entry", "time"} <= columns.roles.keys()
@@ -239,11 +247,7 @@ def _find_event(columns: Columns) -> None:
     if not found and not columns.has_names and len(columns.all) == 2:
         found = columns.free
     counts.refuse_unread_counts(columns, found)
-    suspects = (
-        []
-        if found
-        else [column for column in columns.free if column not in flags and _could_be_event(columns, column)]
-    )
+    suspects = [] if found else [i for i in columns.free if i not in flags and _could_be_event(columns, i)]
     found = found or ([] if suspects else flags)
     if not found and "left" not in roles and str(columns.options.left).lower() != "none":
         found = columns.hinted("below limit") or suspects * (len(suspects) == 1)
@@ -275,7 +279,7 @@ def _has_equal_bounds(columns: Columns) -> bool:
 
 def _could_be_event(columns: Columns, column: int) -> bool:
     table, name, codes = columns.table, columns.name(column), columns.codes(column)
-    if doubts.mentions_censoring(table, column) or names.is_named(name, "perhaps event"):
+    if names.CENSORING.search("\n".join(columns.texts(column))) or names.is_named(name, "perhaps event"):
         return True
     if names.key(name) == "type" and codes <= {"0", "1", "2"} and "lower" not in columns.roles:
         return False

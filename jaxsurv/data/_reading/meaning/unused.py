@@ -14,15 +14,16 @@ from jaxsurv.data._checks import Flags, Floats
 from jaxsurv.data._lifetimes import Lifetimes
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind
-from jaxsurv.data._reading.meaning import counts, doubts, events
+from jaxsurv.data._reading.meaning import counts, events
 from jaxsurv.data._reading.meaning.clock import Clock
 from jaxsurv.data._reading.meaning.columns import Columns, Doubt
 from jaxsurv.data._reading.numbers import Numbers, peek_heads
-from jaxsurv.data._reading.options import option
+from jaxsurv.data._reading.options import listed, option
 from jaxsurv.data._reading.table import PREVIEW_ROWS
 
 _CHANCE = 1e-3
 """How often the covariates of a file may show some pattern by accident."""
+_ABBREVIATIONS = {"s": "sec", "h": "hou", "hr": "hou", "hrs": "hou", "d": "day", "wk": "wee", "yr": "yea"}
 
 
 class _Seen(NamedTuple):
@@ -40,23 +41,23 @@ class _Seen(NamedTuple):
 def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
     table, free = columns.table, columns.free
     for column in free:
-        columns.ask(column, _sides(columns, column, rows) or _named_bound(columns, column, clock, rows))
+        doubt = _named_time(columns, column) or _sides(columns, column, rows)
+        columns.ask(column, doubt or _named_bound(columns, column, clock, rows))
     counts.question_counts(columns)
     if table.questions:
         raise DataError("\n".join(table.questions))
     if not free or columns.is_tallied:
         return
-    heads = peek_heads(table, free)
-    whole = [i for i in free if not (heads[i].values > np.floor(heads[i].values)).any()]
-    lower, upper = rows.lower[:PREVIEW_ROWS], rows.upper[:PREVIEW_ROWS]
-    time, levels = np.where(lower > 0, lower, upper), {i: table.distinct(i) for i in whole}
+    heads, lower, upper = peek_heads(table, free), rows.lower[:PREVIEW_ROWS], rows.upper[:PREVIEW_ROWS]
+    levels = {i: table.distinct(i) for i in free if not (heads[i].values > np.floor(heads[i].values)).any()}
+    time = np.where(lower > 0, lower, upper)
     seen = _Seen(time, lower == upper, upper == np.inf, rows.entry, heads, levels, _CHANCE / len(free))
-    tests = _subject, _count, _bound, _events, _lifetimes
+    tests = _subject, _count, _bound, _events, _lifetimes  # The last that finds anything is told.
     found = {i: doubt for test in tests for i in free if (doubt := test(columns, i, seen))}
     for column, doubt in found.items():
         table.caution(columns.worded(column, *doubt))
-    unknown = [i for i in free if not (columns.is_understood(i) or "limit" in str(columns.hint(i)))]
-    unknown = [i for i in unknown if not names.is_count(columns.name(i))]
+    unknown = [i for i in free if not (columns.is_understood(i) or names.is_count(columns.name(i)))]
+    unknown = [i for i in unknown if "limit" not in str(columns.hint(i))]
     if unknown and not found and columns.is_open("event") and "lower" not in columns.roles:
         table.caution(
             f"No event column was found, and column {columns.titles(unknown)} went unused. Name it with "
@@ -64,9 +65,24 @@ def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
         )
 
 
+def _named_time(columns: Columns, column: int) -> Doubt:
+    roles, name = columns.roles, columns.name(column)
+    if columns.key(column) in ("unit", "units", "timeunit", "timeunits"):
+        units = columns.texts(column) & (names.UNITS | names.SHORT_UNITS | {"min", *_ABBREVIATIONS})
+        if len({_ABBREVIATIONS.get(text, text[:3]) for text in units}) > 1:
+            return f"give different units, {listed(sorted(units))}", "Convert the times to one unit."
+    if not ({"time", "event"} <= roles.keys() and columns.options.time is None and names.time_rank(name)):
+        return None
+    # The events in "relapse" belong with "relapse time", although "time" is the more usual name.
+    time, event = (set(names.words(columns.name(roles[role]))) for role in ("time", "event"))
+    return (
+        columns.holds(column, "time") if (event - time - {"status", "event"}) & {*names.words(name)} else None
+    )
+
+
 def _sides(columns: Columns, column: int, rows: Lifetimes) -> Doubt:
     table, name, hint = columns.table, columns.name(column), columns.hint(column)
-    texts = doubts.texts(table, column) - {""}
+    texts = columns.texts(column) - {""}
     sides = events.sides(name, texts) if len(texts) <= 8 else {}
     says_so = (sides and events.name_sides(name, texts)) or sides.keys() & {"<", "≤", "<="}
     if hint in ("truncation_side", "truncation") or not (says_so or hint == "below limit"):
@@ -83,9 +99,8 @@ def _sides(columns: Columns, column: int, rows: Lifetimes) -> Doubt:
 def _named_bound(columns: Columns, column: int, clock: Clock, rows: Lifetimes) -> Doubt:
     """A name alone is weak evidence, so the values must also lie on the right side of the times."""
     roles, key, hint, holds = columns.roles, columns.key(column), columns.hint(column), columns.holds
-    if not hint or (
-        key in ("low", "high", "min", "max") and not all(map(columns.hinted, ("lower", "upper")))
-    ):
+    is_alone = key in ("low", "high", "min", "max") and not all(map(columns.hinted, ("lower", "upper")))
+    if not hint or is_alone:
         return None
     values, exact, running = clock.peek(column), rows.lower == rows.upper, rows.upper == np.inf
     time = np.where(running, rows.lower, rows.upper)
@@ -106,9 +121,7 @@ def _named_bound(columns: Columns, column: int, clock: Clock, rows: Lifetimes) -
         # The date of a last visit does not bound a death whose own date is known.
         if hint != "last seen" or not columns.is_dated(column):
             return holds(column, "last_inspected", "entry")
-    elif (
-        hint == "upper" and later and "time" in roles and (exact & (time < values) & (values < np.inf)).any()
-    ):
+    elif hint == "upper" and later and "time" in roles and np.isfinite(values[exact & (time < values)]).any():
         return _bounds(columns, [*columns.hinted("lower"), roles["time"]][0], column)
     elif hint == "limit" and later:
         if not running.any():
@@ -136,9 +149,8 @@ def _lifetimes(columns: Columns, column: int, seen: _Seen) -> Doubt:
     else:
         fits = (marked != seen.exact).all() and math.comb(len(marks), marked.sum()) > 1 / seen.chance
     if time is not None and not columns.options.time and column not in seen.levels and len(marks) > 7:
-        fits |= (
-            len(set(np.diff(seen.time[seen.time < np.inf]))) == 1 and names.time_rank(columns.name(time)) < 2
-        )
+        steps = set(np.diff(seen.time[seen.time < np.inf]))
+        fits |= len(steps) == 1 and names.time_rank(columns.name(time)) < 2
     return columns.holds(column, "time", *["left"] * bool(left.any())) if fits else None
 
 
@@ -146,17 +158,14 @@ def _events(columns: Columns, column: int, seen: _Seen) -> Doubt:
     """Its flags follow the times just as the events that were taken follow another endpoint's."""
     gap = column - columns.roles.get("time", column)
     other = columns.roles.get("event", 0) - gap
-    if (
-        gap <= 0
-        or other not in seen.heads
-        or columns.options.event
-        or not events.are_flags(columns.codes(column))
-    ):
+    if gap <= 0 or other not in seen.heads or columns.options.event:
         return None
+    values = seen.heads[other].values
     # Two endpoints are often equal in one unit, and seldom in two.
-    own, across = (np.sum(seen.heads[other].values == time) for time in (seen.time, np.roll(seen.time, 1)))
-    is_named = columns.options.time and names.time_rank(columns.name(other))
-    return columns.holds(column, "event") if is_named or 2 + 4 * across < own < len(seen.time) else None
+    fits = np.sum(values == seen.time) > 2 + 4 * np.sum(values == np.roll(seen.time, 1))
+    fits |= bool(columns.options.time and names.time_rank(columns.name(other)))
+    fits = fits and events.are_flags(columns.codes(column)) and not _rises_with(values, seen.time)
+    return columns.holds(column, "event") if fits else None
 
 
 def _bound(columns: Columns, column: int, seen: _Seen) -> Doubt:
@@ -167,14 +176,10 @@ def _bound(columns: Columns, column: int, seen: _Seen) -> Doubt:
         if ties == running.sum() > 0:
             return columns.holds(column, "last_inspected")
         return columns.holds(column, "entry", "last_inspected") if ties <= running.sum() / 10 else None
-    lower = columns.roles.get("time")
-    if (
-        column - 1 in seen.heads
-        and not running.any()
-        and np.isfinite(seen.heads[column - 1].values[is_open]).any()
-    ):
-        lower, time = column - 1, seen.heads[column - 1].values
-    # An upper bound is open where a unit survived.
+    # An upper bound is open where a unit survived. The lower is the time, or else the column before.
+    lower, before = columns.roles.get("time"), seen.heads.get(column - 1)
+    if before and not running.any() and np.isfinite(before.values[is_open]).any():
+        lower, time = column - 1, before.values
     if lower is None or not is_open[running].all() or ties > len(time) / 10:
         return None
     return _bounds(columns, lower, column) if _lies_under(time, values, seen.chance) else None
@@ -182,18 +187,12 @@ def _bound(columns: Columns, column: int, seen: _Seen) -> Doubt:
 
 def _count(columns: Columns, column: int, seen: _Seen) -> Doubt:
     """Units left though none is censored, or each time has one row of failures and one of survivors."""
-    values = seen.heads[column].values
-    if column in seen.levels and values.min() >= 0 < values.max():
+    values, fits = seen.heads[column].values, counts.may_be_size(columns, column)
+    if column in seen.levels and values.min() >= 0 < values.max() and not columns.counts_rows(column):
         if seen.exact.all() and columns.tally(column) == "withdrawn":
             return columns.holds(column, "withdrawn")
-        times = np.unique(seen.time, return_inverse=True)[1]
-        if (
-            values.max() > 2
-            and _crossed(seen.running, times, seen.chance)
-            and not columns.counts_rows(column)
-        ):
-            return columns.holds(column, "weights")
-    return columns.holds(column, "weights") if counts.may_be_size(columns, column) else None
+        fits |= values.max() > 2 and _crossed(seen.running, np.unique_inverse(seen.time)[1], seen.chance)
+    return columns.holds(column, "weights") if fits else None
 
 
 def _subject(columns: Columns, column: int, seen: _Seen) -> Doubt:
@@ -203,30 +202,30 @@ def _subject(columns: Columns, column: int, seen: _Seen) -> Doubt:
         return None
     # A subject may have a row in each group, and one for each period of its follow-up.
     for part in [columns.table.distinct(i)[1] for i in columns.playing("group")] + [seen.entry]:
-        index = index if part is None else np.unique(index + 1j * np.nan_to_num(part), return_inverse=True)[1]
+        index = index if part is None else np.unique_inverse(index + 1j * np.nan_to_num(part))[1]
     most, advice = np.bincount(index).max(), f"If it does, a regression needs {option('cluster')}."
-    for other, (kinds, inner) in seen.levels.items():
+    for by, (kinds, inner) in seen.levels.items():
         if len(kinds) == most < len(cells) and _crossed(inner, index, seen.chance):
-            return f"show each subject once for each value of {columns.table.title(other)}", (
-                f"{advice} If those are endpoints, keep one, or give js.read_groups {columns.option('group', other)}."
-            )
-    is_named = {names.is_named(word, "identifier") for word in names.words(columns.name(column))} == {True}
-    return (
-        ("show a subject twice", advice) if is_named and most > 1 and len(index) <= 4 * len(cells) else None
-    )
+            advice += f" For endpoints, keep one, or give js.read_groups {columns.option('group', by)}."
+            return f"show each subject once for each value of {columns.table.title(by)}", advice
+    named = {names.is_named(word, "identifier") for word in names.words(columns.name(column))} == {True}
+    return ("show a subject twice", advice) if named and most > 1 and len(index) <= 4 * len(cells) else None
+
+
+def _rises_with(values: Floats, time: Floats) -> bool:
+    """As the same time does in another unit."""
+    ordered = values[np.lexsort((values, time))]
+    return bool((ordered[1:] >= ordered[:-1]).all())
 
 
 def _lies_under(lower: Floats, upper: Floats, chance: float) -> bool:
     """Whether one column never exceeds the other, although it would in nearly any other order of its rows."""
-    known = np.isfinite(lower) & np.isfinite(upper)
-    lower, upper = np.array([lower, upper])[:, known][:, np.lexsort((lower[known], upper[known]))]
-    # What rises with the times, but at no fixed distance, is the same time in another unit.
-    if (lower > upper).any() or ((np.diff(lower) >= 0).all() and len(set(np.round(upper - lower, 9))) > 1):
+    lower, upper = np.array([lower, upper])[:, np.isfinite(lower) & np.isfinite(upper)]
+    if (lower > upper).any() or (_rises_with(lower, upper) and len(set(np.round(upper - lower, 9))) > 1):
         return False
     placed = np.arange(len(lower))
-    return bool(
-        np.prod((np.searchsorted(np.sort(lower), upper, "right") - placed) / (placed + 1)[::-1]) < chance
-    )
+    choices = np.searchsorted(np.sort(lower), np.sort(upper), "right") - placed
+    return bool(np.prod(choices / (len(lower) - placed)) < chance)
 
 
 def _crossed(inner: np.ndarray, outer: np.ndarray, chance: float) -> bool:

@@ -38,7 +38,7 @@ def text_table(text: str, options: Options) -> Table:
     separator = separator or (" " if options.layout == "fixed" else _find_separator(text, options))
     if separator in (" ", _ONE_COLUMN) and (aligned := fixed_width_rows(text, options)):
         table = build_table(aligned, find_layout(aligned, options), options)
-        table.notes.append("The columns were taken to have fixed widths.")
+        table.note("The columns were taken to have fixed widths.")
         return table
     if separator == " ":
         text = text.replace("\t", " ")

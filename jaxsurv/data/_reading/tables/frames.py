@@ -15,7 +15,7 @@ from jaxsurv.data._checks import is_instance, is_table
 from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.options import Options, option, quoted
 from jaxsurv.data._reading.table import PREVIEW_ROWS, Table, objects
-from jaxsurv.data._reading.tables.formats import library
+from jaxsurv.data._reading.tables.source import library
 
 _PACKAGES = {
     "SPSS": ("read_sav", "spss"),
@@ -109,7 +109,7 @@ def package_table(data: bytes, kind: str, options: Options) -> Table:
         if found:
             table.columns[column] = objects(found.get(cell, cell) for cell in table.columns[column].tolist())
             table.codes[column] = {text: code for code, text in found.items()}
-    table.notes.append(f"Read a {kind} file.")
+    table.note(f"Read a {kind} file.")
     return table
 
 

@@ -131,7 +131,7 @@ def build_table(
     table.remarks = [row.text for row in titles]
     if titles:
         where = f"s {titles[0].line} to" * (len(titles) > 1)
-        table.notes.append(f"Skipped {word}{where} {titles[-1].line}, above the data.")
+        table.note(f"Skipped {word}{where} {titles[-1].line}, above the data.")
     # They may be a year or a code, but may be data.
     numbers = [row for row in rows[: layout.body] if all(map(is_number, row.filled))]
     if numbers and options.header is None:

@@ -10,8 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from jaxsurv._errors import own_filters
-from jaxsurv.data._reading.tables.formats import library
-from jaxsurv.data._reading.tables.source import check_size
+from jaxsurv.data._reading.tables.source import check_size, library
 
 Cell = tuple[int, int, Any]
 """Row and column, from 1, and value."""

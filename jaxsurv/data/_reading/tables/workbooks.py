@@ -5,7 +5,7 @@ from typing import Any
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading.cells import is_blank, is_value, label
 from jaxsurv.data._reading.options import Options, listed, option, quoted
-from jaxsurv.data._reading.table import Table, objects
+from jaxsurv.data._reading.table import Table
 from jaxsurv.data._reading.tables.delimited import text_table
 from jaxsurv.data._reading.tables.header import Row, build_table, find_layout
 from jaxsurv.data._reading.tables.sheets import READERS, Sheet, Span, Uncomputed
@@ -13,12 +13,7 @@ from jaxsurv.data._reading.tables.sheets import READERS, Sheet, Span, Uncomputed
 _NUMBERED_COLUMNS = 100
 """Empty columns among these keep their places, so that a column's number is the one on the screen."""
 _SPARE_CELLS = 2_000_000
-
-
-class _Merged(str):
-    """An empty cell under the one that holds the `value` of their merged range."""
-
-    value: Any
+_MERGED = "\u2060"  # Invisible, so the cell still counts as empty.
 
 
 def workbook_table(data: bytes, kind: str, options: Options) -> Table:
@@ -28,28 +23,22 @@ def workbook_table(data: bytes, kind: str, options: Options) -> Table:
     if options.layout == "list":
         cells = [Row(row.line, [cell]) for row in rows for cell in row.filled]
         rows = cells[next((index for index, row in enumerate(cells) if is_value(row.cells[0])), 0) :]
-    if _is_pasted_text(rows):
+    # A CSV file opened under the wrong separator has each whole line in one cell.
+    if rows and all(len(row.filled) == 1 and isinstance(row.filled[0], str) for row in rows):
         lines = {row.line: label(row.filled[0]) for row in rows}
         table = text_table("\n".join(lines.get(line + 1, "") for line in range(rows[-1].line)), options)
     else:
         layout = find_layout(rows, options)
         table = build_table(rows, layout, options, word="row")
-        for column, found in enumerate(table.columns):
-            if any(isinstance(cell, _Merged) for cell in found):
-                table.merged[column] = objects(c.value if isinstance(c, _Merged) else c for c in found)
         for row in rows[layout.body - (layout.header is not None) :]:
             for column, cell in enumerate(row.cells):
                 if isinstance(cell, Uncomputed):
                     table.uncomputed.setdefault(column, f"row {row.line}")
+                elif cell is _MERGED:
+                    table.merged.setdefault(column, []).append(row.line)
     table.remarks += [row.text for other in sheets if other != name for row in sheets[other][:200]]
     table.notes.insert(0, f"Read sheet {quoted(name)}.")
     return table
-
-
-def _is_pasted_text(rows: list[Row]) -> bool:
-    """A CSV file opened under the wrong separator has each whole line in one cell."""
-    one_text = all(len(row.filled) == 1 and isinstance(row.filled[0], str) for row in rows)
-    return bool(rows) and one_text
 
 
 def _load(data: bytes, kind: str, wanted: str | int | None) -> dict[str, list[Row]]:
@@ -59,8 +48,7 @@ def _load(data: bytes, kind: str, wanted: str | int | None) -> dict[str, list[Ro
         raise
     except Exception as error:  # each library passes on whatever its parsers raise
         raise DataError(
-            f"This Excel or OpenDocument workbook ({kind}) is damaged, or has a password. Save it as xlsx or "
-            "CSV."
+            "This Excel or OpenDocument workbook is damaged, or has a password. Save it as xlsx or CSV."
         ) from error
 
 
@@ -88,16 +76,14 @@ def _rows(sheet: Sheet) -> list[Row]:
             lines.setdefault(line, {})[column] = value
     last = max(lines, default=0)
     for line, column, height in spans:
-        (blank := _Merged()).value = lines.get(line, {}).get(column)
-        for below in range(line + 1, min(line + height, last + 1)) if blank.value is not None else ():
-            lines.get(below, {}).setdefault(column, blank)
+        for below in range(line + 1, min(line + height, last + 1)) if column in lines.get(line, ()) else ():
+            lines.get(below, {}).setdefault(column, _MERGED)
     used = {column for cells in lines.values() for column in cells}
     columns = sorted(used.union(range(1, min(max(used, default=0), _NUMBERED_COLUMNS))))
     if len(lines) * len(used) > _SPARE_CELLS + 20 * sum(map(len, lines.values())):
         raise DataError(
             f"The cells of sheet {quoted(sheet.title)} are scattered over {len(lines):,} rows and "
-            f"{len(used):,} columns. Copy the table to a sheet of its own, and name it with "
-            f"{option('sheet')}."
+            f"{len(used):,} columns. Copy the table to a new sheet, and name that with {option('sheet')}."
         )
     return [Row(line, [cells.get(column) for column in columns]) for line, cells in sorted(lines.items())]
 
