@@ -30,8 +30,6 @@ _NAMES = {
         "end enddate dateend endtime stop stopdate stoptime tstop exitdate removed to "
         "removaldate dateremoved failuredate datefailed dateoffailure"
     ),
-    # Body weight, or a serial number, as often as a count: mentioned to the user but never used unasked.
-    "perhaps weights": _set("weight wt w n number num units"),
     "perhaps event": _set("cause mode failuremode reason result causeofdeath causeoffailure"),
     "identifier": _set("id no nr obs row rownames index subject patient unit item serial case unnamed0"),
     "covariate": _set(
@@ -175,6 +173,11 @@ def is_size(name: str) -> bool:
     return key(name) not in _NAMES["identifier"] and not (_COUNT_WORDS | {"units"}).isdisjoint(words(name))
 
 
+def may_weigh(name: str) -> bool:
+    """Body weight, or a serial number, as often as a count: asked about, but never used unasked."""
+    return is_size(name) or key(name) in ("weight", "wt", "w")
+
+
 def is_count(name: str) -> bool:
     """Whether a name suits a count, and so neither the times nor the events."""
     role, is_plural = tally(name)
@@ -209,5 +212,5 @@ def hint(name: str) -> str | None:
 
 
 def is_usual(name: str) -> bool:
-    has_role = time_rank(name) or event_rank(name) or tally(name)[1]
+    has_role = time_rank(name) or event_rank(name) or tally(name)[1] or may_weigh(name)
     return bool(has_role) or key(name) in _ALL_NAMES or is_named(name, "identifier")

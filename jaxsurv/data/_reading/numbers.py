@@ -16,8 +16,6 @@ from jaxsurv.data._reading.names import NOT_DETECTED
 from jaxsurv.data._reading.options import option, quoted
 from jaxsurv.data._reading.table import PREVIEW_ROWS, Table
 
-_MARK_NAMES = {".": "point", ",": "comma"}
-
 
 class Numbers(NamedTuple):
     values: Floats
@@ -89,8 +87,9 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
         mark = mark or "."
     example = examples.get("either") or examples.get(",")
     if mark and example and not ("." in examples and "." in example):
+        word = "point" if mark == "." else "comma"
         table.note(
-            f"The decimal mark in {table.title(column)} was taken to be a {_MARK_NAMES[mark]}: "
+            f"The decimal mark in {table.title(column)} was taken to be a {word}: "
             f"{quoted(example)} is {number(example, mark)[0]:.12g}."
         )
     return mark or "."
@@ -114,14 +113,11 @@ def read_numbers(table: Table, column: int, *marks: Kind, blank: float | None = 
             if NOT_DETECTED.fullmatch(str(cells[place])):
                 unknown[place], parsed[place, 1] = True, Kind.LEFT
         values, kinds, missing = parsed[index, 0], parsed[index, 1].astype(np.int8), unknown[index]
-        table.reject(
-            (np.isnan(values) & ~missing) | ~np.isin(kinds, [Kind.FAILED, *marks]), column, "not a number"
-        )
-        signed = np.array(
-            [isinstance(cell, str) and re.match(r"\+[\d.,]", cell) is not None for cell in cells]
-        )
-        if marks and not signed[index][~missing].all():
-            table.reject(signed[index], column, "if + marks it as censored, put the + after the number")
+        allowed = np.isin(kinds, [Kind.FAILED, *marks])
+        table.reject((np.isnan(values) & ~missing) | ~allowed, column, "not a number")
+        signed = np.array([re.match(r"\+[\d.,]", str(cell)) is not None for cell in cells])[index]
+        if marks and not signed[~missing].all():
+            table.reject(signed, column, "if + marks it as censored, put the + after the number")
     if blank is None:
         table.reject(missing, column, "a value is needed")
     else:
@@ -129,13 +125,13 @@ def read_numbers(table: Table, column: int, *marks: Kind, blank: float | None = 
     return Numbers(values, kinds)
 
 
-def _scratch(table: Table) -> Table:
-    return replace(table, notes=[], problems=[], decimal=table.decimal or _decimal_shown_by(table) or ".")
-
-
 def peek_numbers(table: Table, column: int) -> Floats:
     """A column's numbers, or NaN, to judge it by. Nothing is noted or rejected."""
     return read_numbers(_scratch(table), column).values
+
+
+def _scratch(table: Table) -> Table:
+    return replace(table, notes=[], problems=[], decimal=table.decimal or _decimal_shown_by(table) or ".")
 
 
 def peek_heads(table: Table, columns: list[int]) -> dict[int, Numbers]:

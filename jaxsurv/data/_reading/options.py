@@ -109,9 +109,7 @@ class Options:
 
     @property
     def delimiter(self) -> str | None:
-        if self.separator is None:
-            return None
-        return {**SEPARATORS, "\\t": "\t"}.get(self.separator, self.separator)
+        return self.separator and {**SEPARATORS, "\\t": "\t"}.get(self.separator, self.separator)
 
 
 def option(name: str, value: str | int | None = None) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from jaxsurv._errors import warn
 from jaxsurv.data._checks import Flags
-from jaxsurv.data._reading.cells import MISSING, clean, is_blank
+from jaxsurv.data._reading.cells import MISSING, clean
 from jaxsurv.data._reading.options import quoted
 
 # How many rows are looked at to judge a file's layout, or what kind of values a column holds.
@@ -64,18 +64,7 @@ class Table:
     def preview(self, column: int) -> list[Any]:
         """The first cells of a column that are not missing."""
         head = self.columns[column][:PREVIEW_ROWS]
-        if head.dtype != object:
-            return list(head[head == head].tolist())
-        cells = map(clean, head.tolist())
-        return [cell for cell in cells if cell is not None]
-
-    def used_columns(self) -> list[int]:
-        """Spreadsheets pad a table with columns that have neither a name nor cells."""
-        return [
-            index
-            for index, column in enumerate(self.columns)
-            if self.names[index] or not all(is_blank(cell) or cell != cell for cell in column)
-        ]
+        return [cell for cell in map(clean, head.tolist()) if cell is not None]
 
     def distinct(self, column: int, missing: set[str] = MISSING) -> tuple[list[Any], NDArray[np.intp]]:
         """A column's different clean cells, and each row's index among them, so that each is parsed once."""

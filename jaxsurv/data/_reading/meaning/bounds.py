@@ -39,12 +39,9 @@ def read_bounds(columns: Columns, clock: Clock) -> tuple[Lifetimes, Flags]:
     if cutoff is not None and not (clock.has_dates and "cutoff" in roles):
         _apply_cutoff(columns, rows, cutoff, inclusive=kinds is None and not clock.has_dates)
     if kinds is not None and (unbounded := kinds == Kind.INTERVAL).any():
-        table.reject(
-            unbounded & ~((rows.lower < rows.upper) & (rows.upper < np.inf)),
-            roles["event"],
-            "an interval needs two different bounds",
-            f"Name the bounds with {option('lower')} and {option('upper')}.",
-        )
+        unbounded &= ~((rows.lower < rows.upper) & (rows.upper < np.inf))
+        remedy = f"Name the bounds with {option('lower')} and {option('upper')}."
+        table.reject(unbounded, roles["event"], "an interval needs two different bounds", remedy)
     _reject_missing(columns, clock, rows, kinds)
     if kinds is None and not columns.is_tallied and (rows.lower == rows.upper).all():
         table.note("There is no event column, so every time is a failure.")
@@ -57,8 +54,7 @@ def _two_bounds(columns: Columns, clock: Clock) -> Lifetimes:
         f"Failures lie between {table.title(lower)} and {table.title(upper)}. An empty lower bound is "
         "left censoring, and an empty upper bound is right censoring."
     )
-    start = clock.ages(lower, Kind.RIGHT)
-    end = clock.ages(upper, Kind.LEFT)
+    start, end = clock.ages(lower, Kind.RIGHT), clock.ages(upper, Kind.LEFT)
     # Such as ">30" beside 30, which would pass for an exact failure.
     marked = (start.marks != Kind.FAILED) | (end.marks != Kind.FAILED)
     table.reject(marked & (start.values == end.values), upper, "a mark contradicts the other bound", "")
@@ -79,8 +75,6 @@ def _one_time(columns: Columns, clock: Clock) -> Lifetimes:
     elif len(table.names) > 1 or table.names[0] or clock.converts:
         table.note(f"Times are from {table.title(column)}{f', in {clock.unit}' * clock.converts}.")
     rows = Lifetimes(time, time.copy())
-    if not marks.any():
-        return rows
     if (right := marks == Kind.RIGHT).any():
         table.note("A time marked with *, + or > is right-censored.")
         rows.upper[right] = np.inf
@@ -106,17 +100,15 @@ def _with_window(columns: Columns, clock: Clock, rows: Lifetimes) -> Lifetimes:
         return rows._replace(
             entry=np.where(side == "left", limit, 0), truncation=np.where(side == "right", limit, np.inf)
         )
-    entry, latest = (
-        clock.ages(roles[role]).values if role in roles else None for role in ("entry", "truncation")
-    )
-    return rows._replace(
-        entry=entry, truncation=None if latest is None else np.where(np.isnan(latest), np.inf, latest)
-    )
+    ends = {role: clock.ages(roles[role]).values for role in ("entry", "truncation") if role in roles}
+    if "truncation" in ends:
+        ends["truncation"][np.isnan(ends["truncation"])] = np.inf
+    return rows._replace(**ends)
 
 
 def _kinds(columns: Columns) -> Kinds | None:
     table, roles, options = columns.table, columns.roles, columns.options
-    flags = None if "failed" in roles and roles.get("left") == roles["failed"] else roles.get("left")
+    flags = None if roles.get("left") == roles.get("failed") else roles.get("left")
     if flags is not None and (
         names.event_sense(columns.name(flags)) == "failure"
         or "failed" in roles
@@ -126,9 +118,8 @@ def _kinds(columns: Columns) -> Kinds | None:
             f"Cannot tell which rows {table.title(flags)} marks as left-censored. Name it with "
             f"{option('event')}, and give {option('left')} their code."
         )
-    kinds = None
-    if "event" in roles:
-        kinds = read_kinds(table, roles["event"], options, options.left if flags is None else "none")
+    left = options.left if flags is None else "none"
+    kinds = read_kinds(table, roles["event"], options, left) if "event" in roles else None
     if flags is not None:
         values = flagged(table, flags)
         remedy = f"For a column of codes use {option('event')}, and give {option('left')} a code."
@@ -146,7 +137,7 @@ def _apply_kinds(columns: Columns, rows: Lifetimes, kinds: Kinds) -> None:
     if "event" in roles:
         remedy = "An exact failure needs its time in both bounds." * ("lower" in roles)
         table.reject(
-            open_ended & (kinds == Kind.FAILED), column, "a failure, but the row's time is censored", remedy
+            open_ended & (kinds == Kind.FAILED), column, "a failure, but its time is censored", remedy
         )
     if "lower" in roles:
         remedy = (
@@ -164,10 +155,8 @@ def _apply_kinds(columns: Columns, rows: Lifetimes, kinds: Kinds) -> None:
     table.reject(right & bounded, column, "right-censored, but the row's interval has an end", remedy)
     np.copyto(upper, np.inf, where=right)
     if left.any():
-        earliest = 0 if rows.entry is None else rows.entry
-        table.reject(
-            left & bounded & (lower > earliest), column, "left-censored, but it has a lower bound", ""
-        )
+        late = lower > (0 if rows.entry is None else rows.entry)
+        table.reject(left & bounded & late, column, "left-censored, but it has a lower bound", "")
         if "detection_limit" not in roles:
             table.reject(left & (upper <= 0), column, "left-censored, but no lifetime is below 0", "")
         lower[left] = 0
@@ -189,9 +178,7 @@ def _apply_limit(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
 def _apply_last_inspection(columns: Columns, rows: Lifetimes, last: Floats) -> None:
     table, column, (lower, upper) = columns.table, columns.roles["last_inspected"], rows[:2]
     if "lower" in columns.roles:
-        raise DataError(
-            f"{option('last_inspected')} is the lower bound. Give the upper one with {option('time')}."
-        )
+        raise DataError(f"{option('last_inspected')} is the lower bound. The upper is {option('time')}.")
     failed = upper < np.inf
     reason = "a failure needs it: 0 if there was no inspection, or its own time if that is exact"
     table.reject(np.isnan(last) & (lower == upper), column, reason, "")

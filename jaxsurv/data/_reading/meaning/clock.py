@@ -26,8 +26,8 @@ class Clock:
         table, roles = columns.table, columns.roles
         self._table, self._roles, self._options = table, roles, columns.options
         main = [roles[role] for role in ("time", "lower", "upper", "start", "end") if role in roles]
-        self.has_dates = "start" in roles and any(dates.holds_dates(table, column) for column in main)
-        self.converts = self.has_dates or any(dates.holds_durations(table, column) for column in main)
+        self.has_dates = "start" in roles and any(dates.holds_dates(table, i) for i in main)
+        self.converts = self.has_dates or any(dates.holds_durations(table, i) for i in main)
         stated = None if "start" in roles else unit_in(table.names[main[0]])
         self.unit = columns.options.unit or ("days" if self.converts else stated)
 
@@ -92,12 +92,9 @@ class Clock:
         table, column = self._table, self._roles.get("start")
         if column is None:
             return 0.0
-        if self.has_dates:
-            start = self._instants(column, self._order)[0]
-        elif dates.holds_durations(table, column):
-            start = self._durations(column)[0]
-        else:
+        if not (self.has_dates or dates.holds_durations(table, column)):
             return read_numbers(table, column).values
+        start = (self._instants(column, self._order) if self.has_dates else self._durations(column))[0]
         table.reject(np.isnan(start), column, "a date is needed" if self.has_dates else "not a duration")
         return start
 
@@ -109,8 +106,6 @@ class Clock:
             (first, _), (last, running) = (self._instants(roles[role], "ymd") for role in ("start", "end"))
             return bool(np.sum(last >= first) >= 0.8 * np.sum(~running))
 
-        dated = [roles[role] for role in roles if role in _DATED]
-        cells = [cell for column in dated for cell in table.distinct(column)[0]] + [
-            clean(self._options.cutoff)
-        ]
+        cells = [cell for role in roles if role in _DATED for cell in table.distinct(roles[role])[0]]
+        cells.append(clean(self._options.cutoff))
         return self._options.date_order or dates.date_order(table, cells, could_be_year_first)

@@ -2,24 +2,25 @@
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading import names
-from jaxsurv.data._reading.cells import is_number, label
+from jaxsurv.data._reading.cells import is_blank, is_number, label
 from jaxsurv.data._reading.meaning.dates import holds_dates, holds_durations
 from jaxsurv.data._reading.meaning.events import code
 from jaxsurv.data._reading.options import Options, joined, option, quoted
 from jaxsurv.data._reading.table import Table
 
 _OPTIONAL = ("event", "weights", "entry", "truncation", "last_inspected", "detection_limit")
+_FLAGS = ({"0", "1"}, {"true", "false"}, {"yes", "no"})
 _MEANINGS = {
     "time": "the lifetimes",
-    "event": "the events that go with the times",
-    "left": "a flag of left censoring",
+    "event": "the events of these times",
+    "left": "flags of left censoring",
     "weights": "counts of units",
     "withdrawn": "counts of censored units",
     "entry": "entry times",
     "truncation": "the times by which units had to fail to be seen",
-    "last_inspected": "the last times at which units were known to work",
+    "last_inspected": "the times at which units last worked",
     "cutoff": "the times at which observation stopped",
-    "detection_limit": "limits below which nothing could be measured",
+    "detection_limit": "detection limits",
 }
 Doubt = tuple[str, str] | None
 """What an unused column seems to be, and what to do if it is."""
@@ -31,7 +32,9 @@ class Columns:
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options = table, options
         self.roles: dict[str, int] = {}
-        self.all = table.used_columns()
+        # Spreadsheets pad a table with columns that have neither a name nor cells.
+        filled = (not all(is_blank(cell) or cell != cell for cell in cells) for cells in table.columns)
+        self.all = [i for i, has_cells in enumerate(filled) if has_cells or table.names[i]]
         self.has_names = any(table.names)
         for role, given in options.columns.items():
             self._take_given(role, given)
@@ -39,7 +42,7 @@ class Columns:
     @property
     def free(self) -> list[int]:
         taken = {*self.roles.values(), *self.table.uncomputed}
-        return [column for column in self.all if column not in taken]
+        return [i for i in self.all if i not in taken]
 
     @property
     def is_tallied(self) -> bool:
@@ -65,7 +68,7 @@ class Columns:
         return holds_dates(self.table, column)
 
     def titles(self, columns: list[int], last: str = "and") -> str:
-        return joined((self.table.title(column).removeprefix("column ") for column in columns), last, 30)
+        return joined((self.table.title(i).removeprefix("column ") for i in columns), last, 30)
 
     def option(self, role: str, column: int) -> str:
         """The option that gives `column` this role, ready to be copied."""
@@ -74,27 +77,23 @@ class Columns:
         return option(role, name if name and is_plain else column + 1)
 
     def named(self, role: str) -> list[int]:
-        return [column for column in self.free if names.is_named(self.name(column), role)]
+        return [i for i in self.free if names.is_named(self.name(i), role)]
 
-    def hinted(self, *hints: str) -> list[int]:
-        return [column for column in self.free if self.hint(column) in hints]
+    def hinted(self, hint: str) -> list[int]:
+        return [i for i in self.free if self.hint(i) == hint]
 
     def hint(self, column: int) -> str | None:
         """As `names.hint`. Flags cannot be times, so under "left" or "LOD" they mark left censoring."""
         name = self.name(column)
         hint = names.hint(name) or ("entry" if names.is_named(name, "start") else None)
-        if hint in ("lower", "detection_limit") and self.codes(column) in (
-            {"0", "1"},
-            {"true", "false"},
-            {"yes", "no"},
-        ):
+        if hint in ("lower", "detection_limit") and self.codes(column) in _FLAGS:
             beside_events = "event" in self.roles and names.key(name) == "left"
             return "below limit" if hint == "detection_limit" or beside_events else None
         return hint
 
     def lists_units(self) -> bool:
         """Whether there is an identifier or many a covariate, so that an `n` is more likely one of those."""
-        spare = [column for column in self.free if self.name(column) and not self.hint(column)]
+        spare = [i for i in self.free if self.name(i) and not self.hint(i)]
         return len(spare) > 3 or any(map(self.is_identifier, spare))
 
     def codes(self, column: int) -> set[str]:
@@ -109,21 +108,15 @@ class Columns:
         cells = self.table.preview(column)
         if self.table.columns[column].dtype.kind in "fiu":
             return bool(cells)
-        numbers = sum(
-            is_number(cell) or names.NOT_DETECTED.fullmatch(str(cell)) is not None for cell in cells
-        )
+        numbers = sum(bool(is_number(cell) or names.NOT_DETECTED.fullmatch(str(cell))) for cell in cells)
         return 2 * numbers >= max(len(cells), 1) or holds_durations(self.table, column)
 
     def is_whole(self, column: int) -> bool:
-        return self.is_numeric(column) and all(
-            text.isdecimal() for text in self.codes(column) if is_number(text)
-        )
+        return self.is_numeric(column) and all(map(str.isdecimal, filter(is_number, self.codes(column))))
 
     def counts_rows(self, column: int) -> bool:
         cells = [label(cell) for cell in self.table.preview(column)]
-        return len(cells) > 2 and any(
-            cells == [str(i + first) for i in range(len(cells))] for first in (0, 1)
-        )
+        return len(cells) > 2 and any(cells == [str(i + at) for i in range(len(cells))] for at in (0, 1))
 
     def is_identifier(self, column: int) -> bool:
         name = self.name(column)
@@ -141,8 +134,7 @@ class Columns:
         """The columns of this name, in the strictest spelling that finds any."""
         text, known = " ".join(str(given).split()), self.table.names
         for spelling in (str, str.casefold, names.key):
-            found = [i for i, name in enumerate(known) if spelling(name) and spelling(name) == spelling(text)]
-            if found:
+            if found := [i for i, name in enumerate(known) if spelling(name) == spelling(text) != ""]:
                 break
         return found
 
@@ -158,7 +150,7 @@ class Columns:
                 f"{self.titles(self.all)}; their numbers, from 1, work too."
             )
         if len(found) > 1:
-            numbers = joined((str(column + 1) for column in found), "or")
+            numbers = joined((str(i + 1) for i in found), "or")
             raise DataError(f"Several columns are named {quoted(given)}. Give {option(role)} as {numbers}.")
         for other, column in self.roles.items():
             if column == found[0]:
@@ -167,7 +159,7 @@ class Columns:
 
     def take_only(self, role: str, candidates: list[int]) -> None:
         if len(candidates) > 1:
-            same = len({self.name(column) for column in candidates}) == 1
+            same = len({self.name(i) for i in candidates}) == 1
             which = joined((str(i + 1) for i in candidates), "or") if same else self.titles(candidates, "or")
             raise DataError(f"The {role} could be in column {which}. Choose with {option(role)}.")
         if candidates:
@@ -179,11 +171,9 @@ class Columns:
         is_open = self.is_open(role) or role in ("time", "event")
         return (f"hold {_MEANINGS[role]}", advice) if is_open else None
 
-    def ask(self, column: int, doubt: Doubt) -> None:
-        self.table.questions += [self.worded(column, *doubt)] if doubt else []
-
-    def worded(self, column: int, seems: str, advice: str) -> str:
-        return (
-            f"Nothing was taken from {self.table.title(column)}, which seems to {seems}. {advice} "
-            f"If it has no bearing on the times, name it with {option('ignore')}."
-        )
+    def ask(self, column: int, doubt: Doubt, *, stop: bool = True) -> None:
+        if doubt:
+            (self.table.questions.append if stop else self.table.caution)(
+                f"Nothing was taken from {self.table.title(column)}, which seems to {doubt[0]}. {doubt[1]} "
+                f"If it has no bearing on the times, name it with {option('ignore')}."
+            )

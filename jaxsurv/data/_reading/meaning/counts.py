@@ -14,14 +14,14 @@ from jaxsurv.data._reading.numbers import peek_numbers, read_numbers
 from jaxsurv.data._reading.options import option
 
 _PARTNERS = ("withdrawn", "inspected", "at_risk")
-_SIZES = ((None, False), ("failed", True))
+_COVARIATES = ("weight", "wt", "total", "cases")
 _WITHDRAWN_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}
 OR_COUNTS = f"For counts of units use {option('weights')}, or {option('withdrawn')} for those taken off test."
 
 
 def tallies(columns: Columns, *roles: str) -> list[int]:
     """The unused columns of numbers whose names say that they count, or flag, such units."""
-    found = [column for column in columns.free if columns.tally(column) in roles]
+    found = [i for i in columns.free if columns.tally(i) in roles]
     return [i for i in found if columns.is_numeric(i) and not columns.is_dated(i)]
 
 
@@ -33,9 +33,8 @@ def holds_counts(columns: Columns, column: int) -> bool:
 def find_counts(columns: Columns) -> None:
     options, roles = columns.options, columns.roles
     asked = [role for role in ("failed", *_PARTNERS) if role in roles]
-    by_unit = [role for role in ("event", "weights") if role in roles] + ["failure"] * (
-        options.failure is not None
-    )
+    by_unit = [role for role in ("event", "weights") if role in roles]
+    by_unit += ["failure"] * (options.failure is not None)
     if asked and by_unit:
         raise DataError(f"{option(asked[0])} is for a table of counts, which takes no {option(by_unit[0])}.")
     if "failed" not in roles:
@@ -46,9 +45,7 @@ def find_counts(columns: Columns) -> None:
             columns.table.note("Each row is one failure, at which the units withdrawn left the test.")
             return
         if asked and not failed:
-            raise DataError(
-                f"{option(asked[0])} needs the counts of failures. Name them with {option('failed')}."
-            )
+            raise DataError(f"{option(asked[0])} needs the counts of failures, named by {option('failed')}.")
         if not asked and (by_unit or not _is_table_of_counts(columns, failed)):
             return
         columns.take_only("failed", failed)
@@ -67,11 +64,11 @@ def _is_table_of_counts(columns: Columns, failed: list[int]) -> bool:
     partners = tallies(columns, *_PARTNERS)
     if len(failed) != 1 or not partners:
         return False
-    others = [column for column in columns.free if column not in failed + partners]
+    others = [i for i in columns.free if i not in failed + partners]
     if any(names.event_rank(columns.name(i)) == 2 and not columns.tally(i) for i in others):
         return False
-    plural = any(names.tally(columns.name(column)) == ("withdrawn", True) for column in partners)
-    lists_units = any(columns.name(column) and columns.is_identifier(column) for column in others)
+    plural = any(names.tally(columns.name(i)) == ("withdrawn", True) for i in partners)
+    lists_units = any(columns.name(i) and columns.is_identifier(i) for i in others)
     return (plural or holds_counts(columns, failed[0])) and not lists_units
 
 
@@ -79,100 +76,85 @@ def refuse_unread_counts(columns: Columns, events: list[int]) -> None:
     """Stop before counts of failures are taken for codes, or passed over. `events` are the candidates."""
     failed, withdrawn = tallies(columns, "failed"), tallies(columns, "withdrawn")
     if failed and withdrawn and len(events) > 1:
-        columns.table.questions.append(
-            f"If they count units, pass {columns.option('failed', failed[0])} and "
-            f"{columns.option('withdrawn', withdrawn[0])}."
-        )
+        both = f"{columns.option('failed', failed[0])} and {columns.option('withdrawn', withdrawn[0])}"
+        columns.table.questions.append(f"If they count units, pass {both}.")
     sizes = [i for i in columns.free if names.is_size(columns.name(i)) and columns.is_whole(i)]
     sizes += tallies(columns, "inspected", "at_risk")
-    if sizes:
-        failed += [i for i in columns.free if columns.key(i) == "d"]
-    failed = [i for i in failed if holds_counts(columns, i) and not columns.codes(i) <= {"0", "1"}]
+    failed += [i for i in columns.free if sizes and columns.key(i) == "d"]
+    failed = [i for i in failed if holds_counts(columns, i) and columns.codes(i) - {"0", "1"}]
     failed = [i for i in failed if columns.key(i) != "event"]
     events = [i for i in events if names.event_sense(columns.name(i)) != "censored"]
     if not failed or not set(events) <= set(failed):
         return
+    advice = (
+        f"If every unit failed, at the time shown, pass {columns.option('weights', failed[0])}. If not, "
+        f"count the others in another column, and pass {option('failed')} and {option('withdrawn')}. "
+        f"Failures found at inspections need {option('lower')} and {option('upper')} too."
+    )
     if others := sizes or withdrawn or tallies(columns, "survivors"):
         advice = f"Pass {columns.option('failed', failed[0])}. {_advice_on_others(columns, others[0])}"
-    else:
-        advice = (
-            f"If every unit failed, at the time shown, pass {columns.option('weights', failed[0])}. Units "
-            f"that did not fail must be counted too, in another column: name the two with {option('failed')} "
-            f"and {option('withdrawn')}. Failures found at inspections need {option('lower')} and "
-            f"{option('upper')} too."
-        )
     raise DataError(
-        f"Column {columns.titles(failed[:1])} seems to count units. {advice} If it holds codes, name it with "
-        f"{option('event')}."
+        f"Column {columns.titles(failed[:1])} seems to count units. {advice} Codes need {option('event')}."
     )
 
 
 def question_counts(columns: Columns) -> None:
-    lists_units = columns.lists_units()
+    roles, lists_units = columns.roles, columns.lists_units()
     for column in columns.free:
-        columns.ask(column, _doubt(columns, column, lists_units))
-
-
-def _doubt(columns: Columns, column: int, lists_units: bool) -> Doubt:
-    roles, role, table = columns.roles, columns.tally(column), columns.table
-    if re.match("cum.*(fail|death|dead|event)", columns.key(column)):
-        advice = f"Take differences, and name the new failures of each row with {option('failed')}."
-        return None if {"failed", "event", "weights"} & roles.keys() else ("be a running total", advice)
-    if not _may_count(columns, column):
-        return None
-    values, whole = peek_numbers(table, column), columns.is_whole(column)
-    if columns.is_tallied:
-        counted = [peek_numbers(table, i) for i in columns.playing("failed") + columns.playing("withdrawn")]
-        adds_nothing = np.array_equal(values, np.nansum(counted, axis=0)) or columns.counts_rows(column)
-        if adds_nothing or ({"at_risk", "inspected"} & roles.keys() and role != "failed"):
-            return None
-        more = role in ("failed", "withdrawn") and f"If it does, give {option(role)} this column too."
-        return "count units", more or _advice_on_others(columns, column)
-    if role and role != "failed":
-        counts = holds_counts(columns, column) and ("weights" in roles or not lists_units)
-        if counts or ("weights" in roles and "event" not in roles):
-            return "count units", (
+        role, name = columns.tally(column), columns.name(column)
+        suits = role or names.may_weigh(name) or not columns.has_names
+        if re.match("cum.*(fail|death|dead|event)", columns.key(column)):
+            advice = f"Take differences, and name the new failures of each row with {option('failed')}."
+            if not {"failed", "event", "weights"} & roles.keys():
+                columns.ask(column, ("be a running total", advice))
+        elif not suits or not columns.is_numeric(column) or columns.is_dated(column):
+            continue
+        elif columns.is_tallied:
+            columns.ask(column, _beside_failures(columns, column))
+        elif role and role != "failed" and (not lists_units or "weights" in roles):
+            advice = (
                 f"If it does, pass {columns.option('withdrawn' if role == 'survivors' else role, column)}, "
                 f"and name any counts of failures with {option('failed')}, in place of events or weights."
             )
-    if lists_units or names.tally(columns.name(column)) not in _SIZES or not columns.name(column):
-        return None
+            if holds_counts(columns, column) or ("weights" in roles and "event" not in roles):
+                columns.ask(column, ("count units", advice))
+        elif (names.tally(name)[1] or not role) and (name or columns.codes(column) - {"0", "1", "2"}):
+            # Beside an identifier or many covariates, `n` is as likely one of those.
+            stop = bool(name) and not lists_units and _look_like_counts(columns, column)
+            if stop or not (columns.counts_rows(column) or columns.key(column) in _COVARIATES):
+                columns.ask(column, columns.holds(column, "weights"), stop=stop)
+
+
+def _look_like_counts(columns: Columns, column: int) -> bool:
+    values = peek_numbers(columns.table, column)
     numbers_rows = columns.counts_rows(column) and (column == columns.all[0] or len(values) > 9)
     if numbers_rows or not (values > 0).any() or (values < 0).any() or (values == 1).all():
-        return None
-    if columns.key(column) in ("weight", "wt", "w"):  # as often a body's weight
-        whole = np.nanmin(values) <= (5 if whole else 1)
-    return columns.holds(column, "weights") if whole else None
-
-
-def _may_count(columns: Columns, column: int) -> bool:
-    name = columns.name(column)
-    suits = columns.tally(column) or names.is_size(name) or names.is_named(name, "perhaps weights")
-    return (
-        bool(suits or not columns.has_names) and columns.is_numeric(column) and not columns.is_dated(column)
-    )
-
-
-def may_be_size(columns: Columns, column: int) -> bool:
-    """Beside an identifier or many covariates `n` is as likely one of those, so it only gets a warning."""
-    name = columns.name(column)
-    if columns.key(column) in ("weight", "wt", "total", "cases") or names.tally(name) not in _SIZES:
         return False
-    are_codes = not name and columns.codes(column) <= {"0", "1", "2"}
-    return _may_count(columns, column) and not (are_codes or columns.counts_rows(column))
+    if columns.key(column) in ("weight", "wt", "w"):  # as often a body's weight
+        return bool(np.nanmin(values) <= (5 if columns.is_whole(column) else 1))
+    return columns.is_whole(column)
+
+
+def _beside_failures(columns: Columns, column: int) -> Doubt:
+    role, counted = columns.tally(column), columns.playing("failed") + columns.playing("withdrawn")
+    own, *others = (peek_numbers(columns.table, i) for i in (column, *counted))
+    adds_nothing = np.array_equal(own, np.nansum(others, axis=0)) or columns.counts_rows(column)
+    if adds_nothing or ({"at_risk", "inspected"} & columns.roles.keys() and role != "failed"):
+        return None
+    more = role in ("failed", "withdrawn") and f"If it does, give {option(role)} this column too."
+    return "count units", more or _advice_on_others(columns, column)
 
 
 def _advice_on_others(columns: Columns, column: int) -> str:
     if columns.tally(column) not in ("withdrawn", "survivors"):
         return (
-            f"If each row's units were inspected once, pass {columns.option('inspected', column)}. If that "
-            f"is the number still at risk, name it with {option('at_risk')} instead."
+            f"If each row's units were inspected once, pass {columns.option('inspected', column)}. For the "
+            f"number still at risk, use {option('at_risk')}."
         )
     return (
-        f"If the units in {columns.titles([column])} were not followed past that row's time, pass "
-        f"{columns.option('withdrawn', column)}; and if the failures were only found then, name their column "
-        f"with {option('left')} too. If they went on to the next row, add a column of the number at risk "
-        f"and name it with {option('at_risk')}."
+        f"If the others were not followed past that row's time, pass {columns.option('withdrawn', column)}; "
+        f"and if the failures were only found then, name them with {option('left')} too. If they went on to "
+        f"the next row, add a column for {option('at_risk')}."
     )
 
 
@@ -185,8 +167,7 @@ def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
     once = "inspected" in roles or roles.get("left") in columns.playing("failed")
     if once and np.any(lower < upper):
         raise DataError(
-            f"Units that are inspected once need one time a row, given by {option('time')}. For the number "
-            f"at risk at the start of each interval, use {option('at_risk')}."
+            f"Units that are inspected once need {option('time')}. With bounds, use {option('at_risk')}."
         )
     if "inspected" in roles:
         withdrawn = _total(columns, "inspected") - failed
@@ -198,8 +179,8 @@ def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
     if once:
         table.note("Each unit was inspected once: the failed are left-censored, the rest right-censored.")
     end = np.where(upper < np.inf, upper, lower)
+    share = _share_followed(columns) if np.any((withdrawn > 0) & (end > lower)) else 1.0
     with np.errstate(invalid="ignore"):
-        share = _share_followed(columns, bool(np.any((withdrawn > 0) & (end > lower))))
         left_at = (1 - share) * lower + share * end
     never = np.full(len(table), np.inf)
     entry, truncation = (None if ends is None else np.tile(ends, 3) for ends in (rows.entry, rows.truncation))
@@ -219,9 +200,7 @@ def _total(columns: Columns, role: str) -> Floats:
         if role in ("failed", "withdrawn"):
             # An empty cell or a dash is no unit, but "NA" is an unknown number of them.
             counts[[is_blank(cell) or plain(str(cell)).strip() == "-" for cell in table.columns[column]]] = 0
-        table.reject(
-            ~((counts >= 0) & (counts < np.inf)), column, "a count must be a finite number, 0 or more"
-        )
+        table.reject(~np.isfinite(counts) | (counts < 0), column, "a count must be finite, and 0 or more")
         total += np.nan_to_num(counts, posinf=0, neginf=0)
     if found := columns.playing(role):
         table.note(f"The numbers {role.replace('_', ' ')} are from column {columns.titles(found)}.")
@@ -248,8 +227,7 @@ def _unaccounted(columns: Columns, time: Floats, gone: Floats) -> tuple[Floats, 
     if (short := (np.minimum(lost, survivors) < -1e-9) & ~table.rejected()).any():
         raise DataError(
             f"The number at risk in {table.title(column)} ({table.place(short.argmax())}) is less than those "
-            "who fail, withdraw or go on to the next row. Read each group apart, and give units that enter "
-            f"late as rows of their own with {option('entry')}."
+            f"who fail, withdraw or go on. Read each group apart, and give late entries {option('entry')}."
         )
     if lost.sum() > 1e-9 and "time" in columns.roles:
         table.caution(
@@ -278,16 +256,13 @@ def _doubt_single_inspection(columns: Columns, time: Floats, failed: Floats, sou
         )
 
 
-def _share_followed(columns: Columns, matters: bool) -> float:
+def _share_followed(columns: Columns) -> float:
     """How much of its interval a withdrawn unit is known to have survived."""
     when = columns.options.withdrawn_at or ("end" if "last_inspected" in columns.roles else None)
-    if not matters:
-        return 1.0
     if when is None:
         raise DataError(
-            "The table does not say when in its interval a unit was withdrawn. Pass "
-            f"{option('withdrawn_at', 'end')} if it was found sound at the closing inspection. Give that "
-            "option as middle if units left at any time, as in an actuarial table, or as start."
+            f"When in their interval were units withdrawn? Pass {option('withdrawn_at', 'end')} if they were "
+            "sound at its closing inspection, middle if they left at any time (the actuarial rule), or start."
         )
     columns.table.note(f"A withdrawn unit is censored at the {when} of its interval.")
     return _WITHDRAWN_AT[when]

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError
+from jaxsurv._options import is_list
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind, clean, label, number
 from jaxsurv.data._reading.meaning.legends import contradiction, failures_in_key, has_key
@@ -113,11 +113,9 @@ def _usual_among_rest(name: str, codes: set[str], sided: set[str]) -> set[str] |
 def _given_codes(name: str, failure: Codes, codes: set[str], table: Table, column: int) -> set[str]:
     if isinstance(failure, str) and failure.lower() == "none" and "none" not in codes:
         return set()
-    if isinstance(failure, str):
-        failure = (
-            [failure] if code(clean(failure)) in codes and not failure[:1].isdigit() else failure.split(",")
-        )
-    items = failure if isinstance(failure, Iterable) else [failure]
+    if isinstance(failure, str) and (code(clean(failure)) not in codes or failure[:1].isdigit()):
+        failure = failure.split(",")
+    items: Any = failure if is_list(failure) else [failure]
     given = {code(clean(item) if clean(item) is not None else item) or _BLANK for item in items}
     given = {text for item in given for text in _synonyms(item, codes, table.codes.get(column, {})) or {item}}
     if not given or given - codes:
@@ -211,8 +209,8 @@ def _advice(codes: set[str], doubtful: set[str], options: Options) -> str:
     if "-1" in doubtful and codes <= {"-1", "0", "1", "2"} and options.failure is None:
         failure = option("failure", "0,2" if "2" in codes else 0)
         return (
-            f"If 0 is a failure, 1 is right-censored and -1 is left-censored, as in SurPyval, pass {failure} "
-            f"and {option('left', -1)}. Otherwise give those two options your own codes."
+            f"If 0 is a failure, 1 right-censored and -1 left-censored, as in SurPyval, pass {failure} and "
+            f"{option('left', -1)}. Otherwise give those options your own codes."
         )
     if doubtful:
         return (
@@ -220,10 +218,7 @@ def _advice(codes: set[str], doubtful: set[str], options: Options) -> str:
             f"code does, give that option as none, and name the failure codes with {option('failure')}."
         )
     if options.left is not None:
-        return (
-            f"Name the codes of the other failures with {option('failure')}, which takes none if all the "
-            "other rows are right-censored."
-        )
+        return f"Name the codes of any other failures with {option('failure')}, or give that option as none."
     counts = len(codes) > 3 and all(map(str.isdecimal, codes))
     return (
         f"Name the failure codes with {option('failure')}, and any codes of left censoring with "

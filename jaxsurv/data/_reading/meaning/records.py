@@ -8,11 +8,9 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags
 from jaxsurv.data._lifetimes import Lifetimes, faults, uninformative, unrounded
-from jaxsurv.data._reading.meaning import counts, unused
-from jaxsurv.data._reading.meaning.bounds import read_bounds
+from jaxsurv.data._reading.meaning import bounds, counts, rejects, unused
 from jaxsurv.data._reading.meaning.clock import Clock
 from jaxsurv.data._reading.meaning.columns import Columns
-from jaxsurv.data._reading.meaning.rejects import reject_summaries, usable_rows, warn_of_total
 from jaxsurv.data._reading.meaning.roles import find_roles
 from jaxsurv.data._reading.numbers import read_numbers
 from jaxsurv.data._reading.options import joined, option
@@ -32,9 +30,7 @@ class Records:
     notes: list[str]
 
     def sample(self, lines: Flags, name: str | None, *notes: str) -> Sample:
-        rows = (
-            self.rows if lines.all() else self.rows.take(np.tile(lines, len(self.rows.lower) // len(lines)))
-        )
+        rows = self.rows if lines.all() else self.rows.take(np.resize(lines, len(self.rows.lower)))
         sample = Sample.__new__(Sample)._fill(rows, name, self.unit, (*self.notes, *notes), self.resolution)
         sample.__setstate__({"notes": (*sample.notes, f"Found {sample._counts_text()}.")})
         return sample
@@ -49,16 +45,16 @@ def read_records(columns: Columns) -> Records:
     table, options = columns.table, columns.options
     try:
         find_roles(columns)
-        reject_summaries(table)
+        rejects.reject_summaries(table)
         clock = Clock(columns)
-        rows, censored = read_bounds(columns, clock)
+        rows, censored = bounds.read_bounds(columns, clock)
     except DataError as error:
         if "event" in columns.roles and {"time", "lower", "start"} & columns.roles.keys():
             counts.question_counts(columns)
         raise DataError("\n".join([str(error), *table.questions])) from None
     _question_exact_times(columns, rows)
     unused.question_unused(columns, clock, rows)
-    warn_of_total(table, rows.lower)
+    rejects.warn_of_total(table, rows.lower)
     if columns.is_tallied:
         rows = counts.counted_rows(columns, rows)
     elif "weights" in columns.roles:
@@ -70,7 +66,8 @@ def read_records(columns: Columns) -> Records:
         inexact = rows.upper == np.inf if options.resolution else rows.upper > rows.lower
         inexact &= rows.weights is None or rows.weights != 0
         censored = censored | columns.is_tallied | _by_line(inexact, len(table))
-    return Records(rows, usable_rows(table, options, censored), clock.unit, options.resolution, table.notes)
+    usable = rejects.usable_rows(table, options, censored)
+    return Records(rows, usable, clock.unit, options.resolution, table.notes)
 
 
 def _question_exact_times(columns: Columns, rows: Lifetimes) -> None:
@@ -110,7 +107,7 @@ def _note_sources(columns: Columns, notes: list[str]) -> None:
     used = set(roles.values()) - set(columns.playing("ignore"))
     for column in used & table.merged.keys():
         table.caution(f"The merged cells of {table.title(column)} count as empty below their first row.")
-    if left_out := [column for column in columns.all if column not in used]:
+    if left_out := [i for i in columns.all if i not in used]:
         table.note(f"Not used: {joined(map(table.title, left_out), limit=8)}.")
 
 

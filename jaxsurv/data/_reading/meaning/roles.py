@@ -64,7 +64,7 @@ def _take_if_column(columns: Columns, role: str) -> None:
     given = getattr(columns.options, role)
     if isinstance(given, str) and re.search(r"[^\W\d]", given):
         shared = columns.playing("failed") + columns.playing("event") if role == "left" else []
-        found = [column for column in columns.matching(given) if column in columns.free + shared]
+        found = [i for i in columns.matching(given) if i in columns.free + shared]
         if found and found == columns.playing("event"):
             if code(given) in columns.codes(found[0]):
                 return
@@ -73,7 +73,7 @@ def _take_if_column(columns: Columns, role: str) -> None:
 
 
 def _numeric(columns: Columns, candidates: list[int]) -> list[int]:
-    return [column for column in candidates if columns.is_numeric(column)]
+    return [i for i in candidates if columns.is_numeric(i)]
 
 
 def _pair(columns: Columns, first: list[int], second: list[int]) -> list[int]:
@@ -84,7 +84,7 @@ def _pair(columns: Columns, first: list[int], second: list[int]) -> list[int]:
 
 
 def _named_times(columns: Columns) -> list[int]:
-    ranks = {column: names.time_rank(columns.name(column)) for column in columns.free}
+    ranks = {i: names.time_rank(columns.name(i)) for i in columns.free}
     # "Survival" and "month" also name event columns and calendar months.
     ranks = {i: rank for i, rank in ranks.items() if rank and not columns.is_dated(i)}
     plausible = [i for i in ranks if columns.is_numeric(i) and columns.codes(i) != {"0", "1"}]
@@ -92,7 +92,7 @@ def _named_times(columns: Columns) -> list[int]:
     plausible = [i for i in plausible if not _is_clock(columns, i)] or plausible
     plausible = [i for i in plausible if ranks[i] == 2 or not names.hint(columns.name(i))] or plausible
     found = plausible or [i for i, rank in ranks.items() if rank == 2]
-    return [column for column in found if ranks[column] == max(map(ranks.__getitem__, found))]
+    return [i for i in found if ranks[i] == max(map(ranks.__getitem__, found))]
 
 
 def _is_clock(columns: Columns, column: int) -> bool:
@@ -107,12 +107,12 @@ def _find_time(columns: Columns) -> None:
     if not bounds:
         lower, upper = ([*{*columns.named(side), *columns.hinted(side)}] for side in ("lower", "upper"))
         # R's time1 and time2 are late entry as often as they are bounds.
-        lower = [column for column in lower if columns.key(column) != "time1"]
+        lower = [i for i in lower if columns.key(i) != "time1"]
         if (pair := _pair(columns, lower, upper)) and set(_possible_times(columns) + times) <= set(pair):
             bounds, times = pair, []
     span = _pair(columns, columns.named("start"), columns.named("end"))
-    dated = [column for column in columns.free if columns.is_dated(column)]
-    if dated and all(_is_clock(columns, column) for column in times):
+    dated = [i for i in columns.free if columns.is_dated(i)]
+    if dated and all(_is_clock(columns, i) for i in times):
         times = []
     if bounds and not set(bounds) & set(dated):
         if times:
@@ -126,7 +126,7 @@ def _find_time(columns: Columns) -> None:
         columns.take_only("upper", upper)
     elif times and not _has_rival(columns, times[0]):
         columns.take_only("time", times)
-    elif span and all(column in dated or not table.preview(column) for column in span):
+    elif span and all(i in dated or not table.preview(i) for i in span):
         columns.take_only("start", columns.named("start"))
         columns.take_only("end", columns.named("end"))
     elif span:
@@ -153,9 +153,8 @@ def _possible_times(columns: Columns) -> list[int]:
 def _has_rival(columns: Columns, column: int) -> bool:
     """Whether a column suits something else, and others, if only ages or dates, could give the time."""
     name = columns.name(column)
-    suits_other = names.hint(name) or names.is_size(name) or names.is_named(name, "perhaps weights")
     are_codes = not names.time_rank(name) and columns.codes(column) <= {"-1", "0", "1", "2", "3"}
-    if not (suits_other or are_codes) or names.key(name).startswith("insp"):
+    if not (names.hint(name) or names.may_weigh(name) or are_codes) or names.key(name).startswith("insp"):
         return False
     ages = [i for i in _numeric(columns, columns.free) if "age" in names.words(columns.name(i))]
     dated = [i for i in columns.free if columns.is_dated(i)]
@@ -166,8 +165,8 @@ def _only_possible_time(columns: Columns, named: list[int], *, beside_dates: boo
     free, numeric = columns.free, _possible_times(columns)
     if len(free) == 1 and not names.event_rank(columns.name(free[0])):
         return free[0]
-    if beside_dates or not all(_is_clock(columns, column) for column in numeric):
-        numeric = [column for column in numeric if not _is_clock(columns, column)]
+    if beside_dates or not all(_is_clock(columns, i) for i in numeric):
+        numeric = [i for i in numeric if not _is_clock(columns, i)]
     if len(numeric) > 1 and columns.counts_rows(numeric[0]) and len(free) > 2:
         numeric = numeric[1:]
     if len(numeric) == 1 and not named and not _has_rival(columns, numeric[0]):
@@ -190,7 +189,7 @@ def _find_truncation(columns: Columns) -> None:
     told = [i for i in columns.hinted("truncation_side") if columns.codes(i) <= {"left", "right", "none"}]
     given = [roles[role] for role in ("truncation", "entry") if role in roles]
     limits = _numeric(columns, columns.hinted("truncation"))
-    limits += [column for column in given if names.hint(columns.name(column)) == "truncation"]
+    limits += [i for i in given if names.hint(columns.name(i)) == "truncation"]
     declined = "truncation" in columns.options.columns and "truncation" not in roles
     if len(told) == len(limits) == 1 and set(given) <= set(limits) and not declined:
         roles |= {"truncation_side": told[0], "truncation": limits[0], "entry": limits[0]}
@@ -238,12 +237,12 @@ def _find_event(columns: Columns) -> None:
     ranks = {i: rank for i, rank in ranks.items() if rank and not columns.is_dated(i)}
     ranks = {i: rank for i, rank in ranks.items() if rank == 2 or _are_codes(codes(i))}
     found = [column for column, rank in ranks.items() if rank == max(ranks.values())]
-    found = [column for column in found if len(codes(column)) <= 6] or found
-    found = found or [column for column in columns.free if explain_themselves(codes(column))]
-    sided = [] if found else [column for column in columns.free if name_sides(name(column), codes(column))]
+    found = [i for i in found if len(codes(i)) <= 6] or found
+    found = found or [i for i in columns.free if explain_themselves(codes(i))]
+    sided = [] if found else [i for i in columns.free if name_sides(name(i), codes(i))]
     # A column of < and blanks does not say who survived, so another one may.
     flags = [i for i in sided if set(sides(name(i), codes(i)).values()) == {Kind.LEFT} and len(codes(i)) == 1]
-    found = found or [column for column in sided if column not in flags]
+    found = found or [i for i in sided if i not in flags]
     if not found and not columns.has_names and len(columns.all) == 2:
         found = columns.free
     counts.refuse_unread_counts(columns, found)

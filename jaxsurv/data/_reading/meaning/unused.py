@@ -55,7 +55,7 @@ def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
     tests = _subject, _count, _bound, _events, _lifetimes  # The last that finds anything is told.
     found = {i: doubt for test in tests for i in free if (doubt := test(columns, i, seen))}
     for column, doubt in found.items():
-        table.caution(columns.worded(column, *doubt))
+        columns.ask(column, doubt, stop=False)
     unknown = [i for i in free if not (columns.is_understood(i) or names.is_count(columns.name(i)))]
     unknown = [i for i in unknown if "limit" not in str(columns.hint(i))]
     if unknown and not found and columns.is_open("event") and "lower" not in columns.roles:
@@ -187,11 +187,12 @@ def _bound(columns: Columns, column: int, seen: _Seen) -> Doubt:
 
 def _count(columns: Columns, column: int, seen: _Seen) -> Doubt:
     """Units left though none is censored, or each time has one row of failures and one of survivors."""
-    values, fits = seen.heads[column].values, counts.may_be_size(columns, column)
-    if column in seen.levels and values.min() >= 0 < values.max() and not columns.counts_rows(column):
-        if seen.exact.all() and columns.tally(column) == "withdrawn":
-            return columns.holds(column, "withdrawn")
-        fits |= values.max() > 2 and _crossed(seen.running, np.unique_inverse(seen.time)[1], seen.chance)
+    values = seen.heads[column].values
+    if column not in seen.levels or not values.min() >= 0 < values.max() or columns.counts_rows(column):
+        return None
+    if seen.exact.all() and columns.tally(column) == "withdrawn":
+        return columns.holds(column, "withdrawn")
+    fits = values.max() > 2 and _crossed(seen.running, np.unique_inverse(seen.time)[1], seen.chance)
     return columns.holds(column, "weights") if fits else None
 
 

@@ -1,10 +1,8 @@
 """Sources whose columns already have names and types: tables in memory, and statistics packages' files."""
 
 import io
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,9 +38,7 @@ def frame_table(source: Any) -> Table:
         if cells.dtype.kind not in "fiub":
             cells = objects(series.astype(object).where(series.notna(), None))
             if any(isinstance(cell, bytes) for cell in cells[:PREVIEW_ROWS]):
-                cells = objects(
-                    cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in cells
-                )
+                cells = objects(c.decode(errors="replace") if isinstance(c, bytes) else c for c in cells)
             if not all(map(pd.api.types.is_scalar, cells[:PREVIEW_ROWS])):
                 cells = objects(map(str, cells))
         columns.append(cells)
@@ -66,9 +62,7 @@ def _as_pandas(source: Any) -> Any:
             values = np.asarray(values) if hasattr(values, "__array__") else list(values)
         columns[name] = values
     if len(lengths := {len(values) for values in columns.values()}) > 1:
-        raise DataError(
-            f"The columns have from {min(lengths)} to {max(lengths)} values. Give them one length."
-        )
+        raise DataError(f"The columns have {min(lengths)} to {max(lengths)} values. Give them one length.")
     return pd.DataFrame(columns)
 
 
@@ -125,8 +119,5 @@ def _stata(data: bytes) -> Any:
 def _by_readstat(data: bytes, kind: str, encoding: str | None) -> Any:
     # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
     function, extra = _PACKAGES[kind]
-    read = getattr(library("pyreadstat", kind, extra), function)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "data").write_bytes(data)
-        frame, about = read(str(path), encoding=encoding)
+    frame, about = getattr(library("pyreadstat", kind, extra), function)(io.BytesIO(data), encoding=encoding)
     return frame, about.variable_value_labels if kind == "SPSS" else {}

@@ -100,9 +100,7 @@ def column_names(rows: Sequence[Row], layout: Layout, *, delimited: bool, quoted
     """
     body = rows[layout.body : layout.body + PREVIEW_ROWS]
     if not body:
-        raise DataError(
-            "There are no rows of data. Check that this is the right file, and that it was saved."
-        )
+        raise DataError("There are no rows of data. Check that this is the right file.")
     widths = [len(row.cells) for row in body]
     if layout.header is None:
         return [""] * (max(set(widths), key=widths.count) if delimited else max(widths))

@@ -59,9 +59,7 @@ def content(source: Any) -> bytes | str:
     size = 0
     from_stdin = isinstance(source, str) and source == "-"
     if from_stdin and (sys.stdin is None or sys.stdin.isatty()):
-        raise DataError(
-            '"-" reads standard input, but nothing is piped to it. Pipe the data, or give a path.'
-        )
+        raise DataError('"-" reads standard input, but nothing is piped to it. Pipe data, or give a path.')
     try:
         if from_stdin:
             data = getattr(sys.stdin, "buffer", sys.stdin).read(MAX_BYTES + 1)
@@ -110,9 +108,7 @@ def _archive_format(data: bytes) -> str:
 
 
 def _not_read(kind: str) -> DataError:
-    return DataError(
-        f"This is {kind}, which is not read. Export its table as CSV, or load it and pass a frame."
-    )
+    return DataError(f"This is {kind}, which is not read. Export it as CSV, or load it and pass a frame.")
 
 
 def library(module: str, kind: str, extra: str) -> Any:
@@ -136,21 +132,13 @@ def decode(data: bytes | str, encoding: str | None) -> tuple[str, list[str]]:
         found = chardet.detect(body, max_bytes=MAX_BYTES, include_encodings=likely, compat_names=False)
         if encoding is None or found["encoding"] in _MARKED:
             encoding = found["encoding"] or "utf-8"
-            if not encoding.startswith(("utf", "ascii")):
-                notes = [
-                    f"The text is not UTF-8, and was read as {encoding}; {option('encoding')} changes that."
-                ]
+            note = f"The text is not UTF-8, and was read as {encoding}; {option('encoding')} changes that."
+            notes = [] if encoding.startswith(("utf", "ascii")) else [note]
         try:
             data = data.decode(encoding)
-        except LookupError:
-            raise DataError(
-                f"{option('encoding')} takes a name such as 'cp1252', not {encoding!r}."
-            ) from None
-        except UnicodeError:
+        except (LookupError, UnicodeError):
             raise DataError(f"The file is not {encoding} text. Name its {option('encoding')}.") from None
     text = data.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise DataError(f"This is not a text file. Save it as CSV or xlsx, or name its {option('encoding')}.")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text, notes
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, notes
