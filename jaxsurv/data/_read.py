@@ -161,10 +161,10 @@ def read_groups(source: Any, group: str | int, **options: Any) -> dict[str, Samp
 
 def _labels(table: Table, column: int, missing: Codes) -> tuple[list[Any], NDArray[np.intp]]:
     """As `Table.distinct`, where a merged cell fills its range and the user may say what is missing."""
-    for row in (
-        np.flatnonzero(np.isin(table.places, table.merged.pop(column))) if column in table.merged else ()
-    ):
-        table.columns[column][row] = table.columns[column][max(row - 1, 0)]
+    if column in table.merged:
+        raw = table.columns[column]
+        for row in np.flatnonzero(np.isin(table.places, table.merged.pop(column))).tolist():
+            raw[row] = raw[max(row - 1, 0)]
     if missing is None:
         return table.distinct(column)
     if isinstance(missing, str):

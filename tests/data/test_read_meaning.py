@@ -68,7 +68,7 @@ def printed(sample):
 )
 def test_two_readings_stop_at_the_option_that_settles_them(table, options, expected):
     name = next(iter(options))
-    with pytest.raises(js.DataError, match=rf"{name}=\S* \(--{name.replace('_', '-')}"):
+    with pytest.raises(js.DataError, match=rf"{name}=(\S*|\"[^\"]*\") \(--{name.replace('_', '-')}"):
         read(table)
     assert printed(read(table, **options)) == expected
 

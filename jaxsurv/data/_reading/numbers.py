@@ -14,7 +14,7 @@ from jaxsurv.data._checks import Floats
 from jaxsurv.data._reading.cells import Kind, number
 from jaxsurv.data._reading.names import NOT_DETECTED
 from jaxsurv.data._reading.options import option, quoted
-from jaxsurv.data._reading.table import PREVIEW_ROWS, Table
+from jaxsurv.data._reading.table import Table
 
 
 class Numbers(NamedTuple):
@@ -126,15 +126,11 @@ def read_numbers(table: Table, column: int, *marks: Kind, blank: float | None = 
 
 
 def peek_numbers(table: Table, column: int) -> Floats:
-    """A column's numbers, or NaN, to judge it by. Nothing is noted or rejected."""
-    return read_numbers(_scratch(table), column).values
+    return peek(table, [column])[column].values
 
 
-def _scratch(table: Table) -> Table:
-    return replace(table, notes=[], problems=[], decimal=table.decimal or _decimal_shown_by(table) or ".")
-
-
-def peek_heads(table: Table, columns: list[int]) -> dict[int, Numbers]:
-    """Likewise the first rows of several, with their marks."""
-    head = replace(_scratch(table), columns=[cells[:PREVIEW_ROWS] for cells in table.columns])
+def peek(table: Table, columns: list[int], rows: int | None = None) -> dict[int, Numbers]:
+    """The numbers of the first rows, or NaN, to judge columns by. Nothing is noted or rejected."""
+    decimal = table.decimal or _decimal_shown_by(table) or "."
+    head = replace(table, columns=[c[:rows] for c in table.columns], notes=[], problems=[], decimal=decimal)
     return {column: read_numbers(head, column, Kind.LEFT, Kind.RIGHT) for column in columns}

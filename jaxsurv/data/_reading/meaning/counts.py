@@ -33,8 +33,7 @@ def holds_counts(columns: Columns, column: int) -> bool:
 def find_counts(columns: Columns) -> None:
     options, roles = columns.options, columns.roles
     asked = [role for role in ("failed", *_PARTNERS) if role in roles]
-    by_unit = [role for role in ("event", "weights") if role in roles]
-    by_unit += ["failure"] * (options.failure is not None)
+    by_unit = sorted({"event", "weights"} & roles.keys()) + ["failure"] * (options.failure is not None)
     if asked and by_unit:
         raise DataError(f"{option(asked[0])} is for a table of counts, which takes no {option(by_unit[0])}.")
     if "failed" not in roles:

@@ -32,7 +32,6 @@ _OPEN_END = re.compile(
     r"|9999|2999)\b.*|99991231|0000-00-00.*",
     re.IGNORECASE,
 )
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def holds_dates(table: Table, column: int) -> bool:
@@ -106,8 +105,7 @@ def date_order(table: Table, cells: list[Any], could_be_year_first: Callable[[],
     if day_first == month_first or (short_years and could_be_year_first()):
         raise DataError(
             f"The dates, such as {quoted(matches[0][0])}, do not settle which number is the day. Pass "
-            f"{option('date_order', 'dmy')}, {option('date_order', 'mdy')} or {option('date_order', 'ymd')}."
+            f"{option('date_order', 'dmy')}, or give that option as mdy or ymd."
         )
-    order = "dmy" if day_first else "mdy"
-    table.note(f"Dates were read {_ORDER_NAMES[order]}.")
-    return order
+    table.note(f"Dates were read {'day' if day_first else 'month'} first.")
+    return "dmy" if day_first else "mdy"

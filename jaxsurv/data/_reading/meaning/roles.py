@@ -117,10 +117,8 @@ def _find_time(columns: Columns) -> None:
     if bounds and not set(bounds) & set(dated):
         if times:
             raise DataError(
-                f"The times could be in column {columns.titles(times, 'or')}, or between "
-                f"{columns.titles(bounds)}. If those bound each failure, pass "
-                f"{columns.option('lower', lower[0])} and {columns.option('upper', upper[0])}. If not, "
-                f"choose with {option('time')}."
+                f"The times could be in column {columns.titles(times, 'or')}. Choose with {option('time')}, "
+                f"or pass {columns.option('lower', lower[0])} and {columns.option('upper', upper[0])}."
             )
         columns.take_only("lower", lower)
         columns.take_only("upper", upper)
@@ -197,8 +195,8 @@ def _find_truncation(columns: Columns) -> None:
 
 def _ask(columns: Columns, role: str, meaning: str) -> DataError:
     return DataError(
-        f"Cannot tell whether {columns.table.title(columns.roles[role])} holds {meaning}. If it does, name "
-        f"it with {option(role)}; if not, pass {option(role, 'none')}."
+        f"If {columns.table.title(columns.roles[role])} holds {meaning}, name it with {option(role)}. If "
+        f"not, pass {option(role, 'none')}."
     )
 
 
@@ -270,10 +268,9 @@ def _are_codes(codes: set[str]) -> bool:
 
 
 def _has_equal_bounds(columns: Columns) -> bool:
-    table, roles = columns.table, columns.roles
-    lower, upper = (table.columns[roles[role]] for role in ("lower", "upper"))
-    open_ended = {None, "inf"} & {cell and code(cell) for cell in table.distinct(roles["upper"])[0]}
-    return bool((lower == upper).any()) and not open_ended
+    table, lower, upper = columns.table, columns.roles["lower"], columns.roles["upper"]
+    open_ended = {"none", "inf"} & set(map(code, table.distinct(upper)[0]))
+    return any(table.columns[lower] == table.columns[upper]) and not open_ended
 
 
 def _could_be_event(columns: Columns, column: int) -> bool:

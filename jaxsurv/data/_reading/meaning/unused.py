@@ -15,15 +15,14 @@ from jaxsurv.data._lifetimes import Lifetimes
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind
 from jaxsurv.data._reading.meaning import counts, events
-from jaxsurv.data._reading.meaning.clock import Clock
+from jaxsurv.data._reading.meaning.bounds import Clock
 from jaxsurv.data._reading.meaning.columns import Columns, Doubt
-from jaxsurv.data._reading.numbers import Numbers, peek_heads
+from jaxsurv.data._reading.numbers import Numbers, peek
 from jaxsurv.data._reading.options import listed, option
 from jaxsurv.data._reading.table import PREVIEW_ROWS
 
 _CHANCE = 1e-3
 """How often the covariates of a file may show some pattern by accident."""
-_ABBREVIATIONS = {"s": "sec", "h": "hou", "hr": "hou", "hrs": "hou", "d": "day", "wk": "wee", "yr": "yea"}
 
 
 class _Seen(NamedTuple):
@@ -48,7 +47,7 @@ def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
         raise DataError("\n".join(table.questions))
     if not free or columns.is_tallied:
         return
-    heads, lower, upper = peek_heads(table, free), rows.lower[:PREVIEW_ROWS], rows.upper[:PREVIEW_ROWS]
+    heads, (lower, upper, *_) = peek(table, free, PREVIEW_ROWS), rows.take(slice(PREVIEW_ROWS))
     levels = {i: table.distinct(i) for i in free if not (heads[i].values > np.floor(heads[i].values)).any()}
     time = np.where(lower > 0, lower, upper)
     seen = _Seen(time, lower == upper, upper == np.inf, rows.entry, heads, levels, _CHANCE / len(free))
@@ -68,8 +67,10 @@ def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
 def _named_time(columns: Columns, column: int) -> Doubt:
     roles, name = columns.roles, columns.name(column)
     if columns.key(column) in ("unit", "units", "timeunit", "timeunits"):
-        units = columns.texts(column) & (names.UNITS | names.SHORT_UNITS | {"min", *_ABBREVIATIONS})
-        if len({_ABBREVIATIONS.get(text, text[:3]) for text in units}) > 1:
+        units = columns.texts(column) & (
+            names.UNITS | names.SHORT_UNITS | {"min", "s", "h", "hr", "d", "wk", "yr"}
+        )
+        if len({text[: 3 if text[0] == "m" else 1] for text in units}) > 1:
             return f"give different units, {listed(sorted(units))}", "Convert the times to one unit."
     if not ({"time", "event"} <= roles.keys() and columns.options.time is None and names.time_rank(name)):
         return None
@@ -125,7 +126,8 @@ def _named_bound(columns: Columns, column: int, clock: Clock, rows: Lifetimes) -
         return _bounds(columns, [*columns.hinted("lower"), roles["time"]][0], column)
     elif hint == "limit" and later:
         if not running.any():
-            return holds(column, *["cutoff"] * bool((exact & (values == time)).any()), "truncation")
+            reached = (exact & (values == time)).any()
+            return holds(column, "cutoff", "truncation") if reached else holds(column, "truncation")
     elif hint == "detection_limit" or (hint == "limit" and "limit" in key):
         has_left = ((rows.lower == 0) & (rows.upper != 0) & ~running).any()
         below = ~(time >= values) & ~np.isnan(values) if has_left else time <= values
@@ -151,7 +153,7 @@ def _lifetimes(columns: Columns, column: int, seen: _Seen) -> Doubt:
     if time is not None and not columns.options.time and column not in seen.levels and len(marks) > 7:
         steps = set(np.diff(seen.time[seen.time < np.inf]))
         fits |= len(steps) == 1 and names.time_rank(columns.name(time)) < 2
-    return columns.holds(column, "time", *["left"] * bool(left.any())) if fits else None
+    return columns.holds(column, "time", "left" if left.any() else "") if fits else None
 
 
 def _events(columns: Columns, column: int, seen: _Seen) -> Doubt:

@@ -1,4 +1,4 @@
-"""Text in columns: finding the separator, and splitting the rows."""
+"""Text in columns: finding the separator or the widths, and splitting the rows."""
 
 import csv
 import io
@@ -16,7 +16,6 @@ from jaxsurv.data._reading.names import key, time_rank, unit_in
 from jaxsurv.data._reading.numbers import decimal_for_all
 from jaxsurv.data._reading.options import SEPARATORS, Options, option, quoted
 from jaxsurv.data._reading.table import PREVIEW_ROWS, Table
-from jaxsurv.data._reading.tables.fixed_width import fixed_width_rows
 from jaxsurv.data._reading.tables.header import Layout, Row, build_table, column_names, fill, find_layout
 from jaxsurv.data._reading.tables.listing import list_table, looks_like_list
 
@@ -24,11 +23,14 @@ from jaxsurv.data._reading.tables.listing import list_table, looks_like_list
 BULK_CHARACTERS = 200_000
 _ONE_COLUMN = "\x1f"
 _TRIAL_ROWS, _TRIAL_CHARACTERS = 120, 200_000
+_MOST_TITLE_LINES = 20
+_WIDEST = 2000
+_RULER = re.compile(r"[-=_+| ]*(?:---|===|___)[-=_+| ]*")
 
 
 def text_table(text: str, options: Options) -> Table:
     if not text or text.isspace():
-        raise DataError("The file is empty. Check that this is the right file, and that it was saved.")
+        raise DataError("The file is empty. Check that this is the right file.")
     separator = options.delimiter
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):  # Excel's convention
         separator, text = separator or declared[1], text[declared.end() - 1 :]
@@ -51,7 +53,8 @@ def text_table(text: str, options: Options) -> Table:
     if detected and separator == "," and layout.header is None:
         _refuse_split_numbers(rows[layout.body :], options)
 
-    names = column_names(rows, layout, delimited=True, quoted=_quotes_first_cell(text, rows[layout.body :]))
+    first = _line(text, rows[layout.body].line) if rows[layout.body :] else ""
+    names = column_names(rows, layout, delimited=True, quoted=bool(re.match(r'"\d+".*[,;\s][\d.]+\b', first)))
     table = build_table(rows, layout, options, names)
     table.separator = separator
     if len(text) <= BULK_CHARACTERS or not _fill_in_bulk(table, text, separator, options):
@@ -63,10 +66,6 @@ def text_table(text: str, options: Options) -> Table:
 
 def _line(text: str, number: int) -> str:
     return next(islice(re.finditer(r"^.*$", text, re.MULTILINE), number - 1, None))[0].strip()
-
-
-def _quotes_first_cell(text: str, body: list[Row]) -> bool:
-    return bool(body) and re.match(r'"\d+".*[,;\s][\d.]+\b', _line(text, body[0].line)) is not None
 
 
 def _with_whole_names(text: str, rows: list[Row], layout: Layout) -> Layout:
@@ -158,8 +157,7 @@ def _is_one_column(lines: list[Row], separator: str, options: Options) -> bool:
     if options.decimal is None and not options.columns:
         raise DataError(
             f"{quoted(next(text for text in body if ' ' in text))} can be one number or several. Pass "
-            f"{option('decimal', '.')} for one number a line, or {option('layout', 'list')} for a list "
-            "of times."
+            f"{option('decimal', '.')} for one a line, or {option('layout', 'list')} for a list of times."
         )
     return options.decimal is not None
 
@@ -245,3 +243,69 @@ def _fill_in_bulk(table: Table, text: str, separator: str, options: Options) -> 
     table.columns, table.places = columns, places
     table.notes += notes
     return True
+
+
+def fixed_width_rows(text: str, options: Options) -> list[Row] | None:
+    """The rows, if the columns line up under a header and splitting at spaces would give other cells."""
+    asked = options.layout == "fixed"
+    if not asked and ("\t" in text or '"' in text or "  " not in text):
+        return None
+    # The head of a long file settles it, so that plain ones keep the quick parser.
+    if len(text) > _TRIAL_CHARACTERS and not fixed_width_rows(
+        text[:_TRIAL_CHARACTERS].rpartition("\n")[0], options
+    ):
+        return None
+    lines = [
+        (number, line)
+        for number, line in enumerate(map(str.rstrip, text.expandtabs().split("\n")), 1)
+        if line and not _RULER.fullmatch(line)
+    ]
+    for first, (number, header) in enumerate(lines[: _MOST_TITLE_LINES + 1]):
+        body, has_values = [line for _, line in lines[first + 1 :]], any(map(is_value, header.split()))
+        is_header = not has_values if options.header is None else number == int(options.header)
+        if not (is_header or (asked and has_values and not int(options.header or 0))):
+            continue
+        spans = _spans(header if is_header else None, body if is_header else [header, *body])
+        rows = [Row(at, [line[start:end].strip() for start, end in spans]) for at, line in lines[first:]]
+        # With a word for each name on every line, only an empty cell beside one of two words is news.
+        even = {len(line.split()) for line in body} == {len(header.split())}
+        if not asked and even and (len(spans) != len(header.split()) or all(all(row.cells) for row in rows)):
+            return None
+        if spans and (asked or _is_table(rows)):
+            return [Row(at, [line.strip()]) for at, line in lines[:first]] + rows
+    if asked:
+        raise DataError(
+            f"No columns line up in this text. Leave out {option('layout')}, or name its {option('header')}."
+        )
+    return None
+
+
+def _filled(lines: list[str], width: int) -> np.ndarray:
+    filled = np.zeros(width, bool)
+    for start in range(0, len(lines), 1000):
+        letters = np.array(lines[start : start + 1000], f"U{width}").view(np.uint32).reshape(-1, width)
+        filled |= (letters > ord(" ")).any(axis=0)
+    return filled
+
+
+def _spans(header: str | None, body: list[str]) -> list[tuple[int, int]]:
+    """The runs of places that some line fills. One space does not part a name, or a cell, from its rest."""
+    width = max(map(len, [header or "", *body]))
+    if not body or width > _WIDEST:
+        return []
+    named, filled = _filled([header or ""], width), _filled(body, width)
+    spans: list[tuple[int, int]] = []
+    for start, end in np.flatnonzero(np.diff(named | filled, prepend=False, append=False)).reshape(-1, 2):
+        if header and spans and start == spans[-1][1] + 1:
+            both = (slice(*spans[-1]), slice(start, end))
+            if not all(named[part].any() and filled[part].any() for part in both):
+                start = spans.pop()[0]
+        spans.append((int(start), int(end)))
+    return spans if len(spans) > 1 else []
+
+
+def _is_table(rows: list[Row]) -> bool:
+    """Whether every column but the first has a name, and no cell holds two numbers."""
+    cells = [cell for row in rows[1:1000] for cell in row.cells]
+    crowded = any(" " in cell and all(map(is_number, cell.split())) for cell in cells)
+    return all(rows[0].cells[1:]) and not crowded and any(map(is_value, rows[1].cells))

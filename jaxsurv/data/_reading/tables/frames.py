@@ -86,7 +86,7 @@ def package_table(data: bytes, kind: str, options: Options) -> Table:
     """A Stata, SAS or SPSS file. Labels stand in for their codes, since they say what the codes mean."""
     try:
         with own_filters(action="ignore"):
-            frame, labels = _stata(data) if kind == "Stata" else _by_readstat(data, kind, options.encoding)
+            frame, labels = _labelled(data, kind, options.encoding)
     except DataError:
         raise
     except Exception as error:  # the libraries pass on whatever their parsers raise
@@ -107,17 +107,15 @@ def package_table(data: bytes, kind: str, options: Options) -> Table:
     return table
 
 
-def _stata(data: bytes) -> Any:
+def _labelled(data: bytes, kind: str, encoding: str | None) -> Any:
     import pandas as pd
 
+    if kind in _PACKAGES:  # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
+        function, extra = _PACKAGES[kind]
+        read = getattr(library("pyreadstat", kind, extra), function)
+        frame, about = read(io.BytesIO(data), encoding=encoding)
+        return frame, about.variable_value_labels
     # pandas's own labelling drops the codes, and refuses a label that two of them share.
     with pd.read_stata(io.BytesIO(data), iterator=True, convert_categoricals=False) as reader:
         frame, sets = reader.read(), reader.value_labels()
         return frame, {name: sets.get(key, {}) for name, key in zip(frame, reader._lbllist, strict=True)}
-
-
-def _by_readstat(data: bytes, kind: str, encoding: str | None) -> Any:
-    # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
-    function, extra = _PACKAGES[kind]
-    frame, about = getattr(library("pyreadstat", kind, extra), function)(io.BytesIO(data), encoding=encoding)
-    return frame, about.variable_value_labels if kind == "SPSS" else {}

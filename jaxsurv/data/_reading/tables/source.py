@@ -48,8 +48,7 @@ _ARCHIVES = {"xl/workbook.bin": "a binary Excel workbook (xlsb)", "word/document
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise DataError(
-            f"The data are larger than the limit of {MAX_BYTES / 1e6:g} MB. Keep only the columns that you "
-            "need, or load them yourself and pass a DataFrame."
+            f"The data exceed the limit of {MAX_BYTES / 1e6:g} MB. Keep fewer columns, or pass a DataFrame."
         )
 
 

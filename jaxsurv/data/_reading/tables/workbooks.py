@@ -1,19 +1,41 @@
-"""A workbook as a table: choosing its sheet, and finding the data there."""
+"""A workbook as a table: its sheets' cells by each format's library, and the data among them."""
 
-from typing import Any
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from datetime import timedelta
+from functools import partial
+from typing import Any, NamedTuple
 
-from jaxsurv._errors import DataError
+from jaxsurv._errors import DataError, own_filters
 from jaxsurv.data._reading.cells import is_blank, is_value, label
 from jaxsurv.data._reading.options import Options, listed, option, quoted
 from jaxsurv.data._reading.table import Table
 from jaxsurv.data._reading.tables.delimited import text_table
 from jaxsurv.data._reading.tables.header import Row, build_table, find_layout
-from jaxsurv.data._reading.tables.sheets import READERS, Sheet, Span, Uncomputed
+from jaxsurv.data._reading.tables.source import check_size, library
 
 _NUMBERED_COLUMNS = 100
 """Empty columns among these keep their places, so that a column's number is the one on the screen."""
 _SPARE_CELLS = 2_000_000
 _MERGED = "\u2060"  # Invisible, so the cell still counts as empty.
+Cell = tuple[int, int, Any]
+"""Row and column, from 1, and value."""
+
+
+class Sheet(NamedTuple):
+    title: str
+    is_visible: bool
+    cells: Callable[[], Iterable[Cell]]
+
+
+class Uncomputed(float):
+    """A formula whose result the file does not hold. As a number, it keeps its row among the data."""
+
+
+class Span(int):
+    """In place of a value: how many rows the merged range that starts at this cell covers."""
 
 
 def workbook_table(data: bytes, kind: str, options: Options) -> Table:
@@ -43,7 +65,9 @@ def workbook_table(data: bytes, kind: str, options: Options) -> Table:
 
 def _load(data: bytes, kind: str, wanted: str | int | None) -> dict[str, list[Row]]:
     try:
-        return {sheet.title: _rows(sheet) for sheet in _wanted(READERS[kind](data), wanted)}
+        with own_filters(action="ignore"):  # about styles and extensions
+            sheets = {"xlsx": _xlsx, "xls": _xls, "ods": _ods}[kind](data)
+            return {sheet.title: _rows(sheet) for sheet in _wanted(sheets, wanted)}
     except DataError:
         raise
     except Exception as error:  # each library passes on whatever its parsers raise
@@ -71,7 +95,7 @@ def _rows(sheet: Sheet) -> list[Row]:
     spans = []
     for line, column, value in sheet.cells():
         if isinstance(value, Span):
-            spans += [(line, column, value)] * (value > 1)
+            spans.append((line, column, value))
         elif not is_blank(value):
             lines.setdefault(line, {})[column] = value
     last = max(lines, default=0)
@@ -100,3 +124,168 @@ def _choose(sheets: dict[str, list[Row]]) -> str:
             f"The workbook has the sheets {listed(candidates)}. Choose one with {option('sheet')}."
         )
     return candidates[0]
+
+
+def _is_duration_format(code: str) -> bool:
+    """Such as h:mm:ss, which shows no date and no time of day."""
+    letters = re.sub(r'"[^"]*"|\\.|\[(?![hms]+\])[^\]]*\]', "", code.split(";")[0].lower())
+    return re.search("[hs]", letters) is not None and re.search("[dy]|am/pm", letters) is None
+
+
+def _as_duration(days: float, code: str) -> timedelta | str:
+    """Without the brackets of [h]:mm:ss it may be a time of day, so it becomes text and is judged as such."""
+    if re.search(r"\[[hms]+\]", code.lower()) or days < 0:
+        return timedelta(milliseconds=round(days * 86_400_000))
+    minutes, milliseconds = divmod(round(days * 86_400_000), 60_000)
+    return f"{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".removesuffix(".000")
+
+
+def _xlsx(data: bytes) -> list[Sheet]:
+    openpyxl = library("openpyxl", "xlsx", "excel")
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        settings = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
+    uncalculated = re.search(rb'fullCalcOnLoad="(?:1|true)"', settings) is not None
+    return [
+        Sheet(sheet.title, sheet.sheet_state == "visible", partial(_xlsx_cells, sheet, uncalculated))
+        for sheet in book.worksheets
+    ]
+
+
+def _xlsx_cells(sheet: Any, uncalculated: bool) -> list[Cell]:
+    # openpyxl's public rows are padded to their last formatted cell, and give a formula or its result but
+    # never both. The parser under them has neither fault.
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+
+    book = sheet.parent
+    formats = {
+        style: ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format for style in book._date_formats
+    }
+    durations = {style: code for style, code in formats.items() if _is_duration_format(code)}
+    results: dict[int, set[Any]] = {}
+
+    class Parser(WorkSheetParser):  # type: ignore[misc]
+        def parse_cell(self, element: Any) -> tuple[int, int, Any, bool]:
+            cell = super().parse_cell(element)
+            value, is_formula = cell["value"], element.find(FORMULA_TAG) is not None
+            if is_formula:
+                results.setdefault(cell["column"], set()).add(value)
+                if value is None and cell["data_type"] != "str":  # "str" marks a result that is empty text
+                    value = Uncomputed()
+            if cell["style_id"] in durations and type(value) in (int, float):
+                value = _as_duration(value, durations[cell["style_id"]])
+            return cell["row"], cell["column"], value, is_formula
+
+    with sheet._get_source() as source:
+        dates = formats.keys() - durations.keys()
+        parser = Parser(source, sheet._shared_strings, data_only=True, epoch=book.epoch, date_formats=dates)
+        cells = [cell for _, row in parser.parse() for cell in row if cell[2] is not None]
+    # XlsxWriter stores 0 for every result that it was not given, and asks for a calculation on opening.
+    zeros = {column for column, values in results.items() if uncalculated and all(map(_is_nought, values))}
+    merges = parser.merged_cells.mergeCell if parser.merged_cells else []
+    return [(each.min_row, each.min_col, Span(each.size["rows"])) for each in merges] + [
+        (row, column, Uncomputed() if is_formula and column in zeros else value)
+        for row, column, value, is_formula in cells
+    ]
+
+
+def _is_nought(value: Any) -> bool:
+    """0 itself, or the midnight that it becomes in a cell formatted as a date."""
+    return (value == 0 and value is not False) or str(value) in ("00:00:00", "1904-01-01 00:00:00")
+
+
+def _xls(data: bytes) -> list[Sheet]:
+    xlrd = library("xlrd", "xls", "excel")
+    book = xlrd.open_workbook(
+        file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            code = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+            if _is_duration_format(code):
+                return _as_duration(cell.value, code)
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def cells(sheet: Any) -> list[Cell]:
+        found = [
+            (row, column, value(cell))
+            for row, line in enumerate(sheet.get_rows(), 1)
+            for column, cell in enumerate(line, 1)
+            if cell.ctype not in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK)
+        ]
+        # xlwt stores empty text for every formula, and nothing marks it as one.
+        first_empty = {column: row for row, column, cell in reversed(found) if cell == ""}
+        real = {column for row, column, cell in found if cell != "" and row > first_empty.get(column, row)}
+        real |= {column for _, column, cell in found if not isinstance(cell, str)}
+        return [(top + 1, left + 1, Span(end - top)) for top, end, left, _ in sheet.merged_cells] + [
+            (row, col, Uncomputed() if cell == "" and col not in real else cell) for row, col, cell in found
+        ]
+
+    return [Sheet(sheet.name, sheet.visibility == 0, partial(cells, sheet)) for sheet in book.sheets()]
+
+
+def _ods(data: bytes) -> list[Sheet]:
+    # pandas's reader takes every logical that is not shown as "TRUE" for false, and no duration over a day.
+    document = library("odf.opendocument", "ods", "excel").load(io.BytesIO(data))
+    hidden = {
+        style.getAttribute("name")
+        for style in document.automaticstyles.childNodes
+        if any(_attributes(part).get("display") == "false" for part in style.childNodes)
+    }
+    tables = [(node, _attributes(node)) for node in document.spreadsheet.childNodes if _tag(node) == "table"]
+    return [
+        Sheet(about["name"], about.get("style-name") not in hidden, partial(_ods_cells, table))
+        for table, about in tables
+    ]
+
+
+def _tag(node: Any) -> str:
+    return str(getattr(node, "qname", ("", ""))[1])
+
+
+def _attributes(node: Any) -> dict[str, str]:
+    named = getattr(node, "attributes", None) or {}
+    return {name: value for (space, name), value in named.items() if "calcext" not in space}
+
+
+def _ods_cells(table: Any) -> Iterator[Cell]:
+    from odf.table import TableRow
+
+    row = size = 0
+    for line in table.getElementsByType(TableRow):
+        column, height = 0, int(_attributes(line).get("number-rows-repeated", 1))
+        for node in (node for node in line.childNodes if _tag(node).endswith("table-cell")):
+            width = int(_attributes(node).get("number-columns-repeated", 1))
+            if (value := _ods_value(node)) != "":
+                check_size(size := size + 20 * height * width)  # the bytes of as many cells in an xlsx file
+                yield from ((row + i + 1, column + j + 1, value) for i in range(height) for j in range(width))
+                if span := _attributes(node).get("number-rows-spanned"):
+                    yield row + 1, column + 1, Span(span)
+            column += width
+        row += height
+
+
+def _ods_value(node: Any) -> Any:
+    import pandas as pd
+    from odf.teletype import extractText
+
+    about = _attributes(node)
+    text = "\n".join(extractText(part) for part in node.childNodes if _tag(part) == "p")
+    match about.get("value-type"):
+        case "float" | "percentage" | "currency" if "value" in about:
+            return float(about["value"])
+        case "boolean":
+            return about["boolean-value"].lower() == "true"
+        case "date":
+            return about["date-value"]
+        case "time":
+            return _as_duration(pd.Timedelta(about["time-value"]).total_seconds() / 86_400, "h:mm:ss")
+        case "string":
+            return text or about.get("string-value", "")
+    # LibreOffice writes an empty paragraph for a result that is empty text.
+    return Uncomputed() if "formula" in about and not node.childNodes else text
