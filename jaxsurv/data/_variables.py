@@ -93,7 +93,8 @@ def explain_levels(table: Table, column: int, values: "pd.Series", missing: Code
             )
     spellings: dict[str, list[str]] = {}
     for level in levels:
-        spellings.setdefault(code(level), []).append(level)
+        # AA, Aa and aa are three genotypes.
+        spellings.setdefault(code(level) if len(level) > 2 or is_number(level) else level, []).append(level)
     if alike := [level for found in spellings.values() if len(found) > 1 for level in found]:
         table.caution(f"In {title}, {listed(alike)} differ only in spelling, and were kept apart as levels.")
     if codes.keys() >= set(levels) > set() and (first := min(levels, key=codes.__getitem__)) != levels[0]:

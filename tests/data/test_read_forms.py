@@ -313,3 +313,29 @@ def test_a_damaged_file_gives_no_traceback_and_both_parsers_agree(table, damage)
     assert (found[0] is None) == (found[1] is None)
     if found[0] is not None:
         pd.testing.assert_frame_equal(*found, rtol=1e-14, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "encoding"),
+    [
+        ("Temp (°C)", "20", "cp1252"),
+        ("Größe", "groß", "cp1252"),
+        ("BMI", "élevé", "cp1252"),  # A bitmap starts with BM.
+        ("años", "Málaga", "cp1252"),
+        ("город", "Новосибирск", "cp1251"),
+        ("病院", "東京都立表示", "cp932"),
+        ("组别", "对照组", "gbk"),
+        ("BMI", "élevé", "utf-8"),
+        ("site", "Genève", "utf-16-be"),
+    ],
+)
+def test_labels_survive_their_encoding_and_a_guess_is_noted(name, level, encoding):
+    data = text(f"{name},time,event", level + ",{t},{e}").encode(encoding)
+    [(found, sample)] = js.read_groups(io.BytesIO(data), name).items()
+    assert found == level
+    assert ("--encoding" in str(sample)) != encoding.startswith("utf")
+
+
+def test_a_byte_order_mark_overrules_the_option_and_padding_is_dropped():
+    assert_is_the_table(js.read(io.BytesIO(text().encode("utf-16")), encoding="cp1252"))
+    assert_is_the_table(js.read(io.BytesIO(WITH_SITES.encode("cp1252") + bytes(300))))

@@ -38,9 +38,9 @@ def find_counts(columns: Columns) -> None:
         raise DataError(f"{option(asked[0])} is for a table of counts, which takes no {option(by_unit[0])}.")
     if "failed" not in roles:
         failed = tallies(columns, "failed")
-        # Progressive censoring. Any other column of whole numbers might count the failures.
-        counts = [i for i in columns.free if columns.is_whole(i) and not columns.is_understood(i)]
-        if asked == ["withdrawn"] and not failed and len(counts) <= (options.time is None):
+        # Progressive censoring, unless some column but the times may tell the failures.
+        others = [i for i in columns.free if not columns.is_understood(i)]
+        if asked == ["withdrawn"] and not failed and len(others) <= (options.time is None):
             columns.table.note("Each row is one failure, at which the units withdrawn left the test.")
             return
         if asked and not failed:

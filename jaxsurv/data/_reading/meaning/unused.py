@@ -57,7 +57,7 @@ def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
         columns.ask(column, doubt, stop=False)
     unknown = [i for i in free if not (columns.is_understood(i) or names.is_count(columns.name(i)))]
     unknown = [i for i in unknown if "limit" not in str(columns.hint(i))]
-    if unknown and not found and columns.is_open("event") and "lower" not in columns.roles:
+    if unknown and columns.is_open("event") and not (found or "lower" in columns.roles or seen.running.any()):
         table.caution(
             f"No event column was found, and column {columns.titles(unknown)} went unused. Name it with "
             f"{option('event')}, or pass {option('event', 'none')} to silence this. {counts.OR_COUNTS}"
