@@ -63,3 +63,8 @@ def test_following_the_advice_gives_the_right_values_in_silence(kind, advice):
     case = next(case for case in CASES if case["kind"] == kind)
     values, _ = outcome(FAULTS / case["file"], **case["call"] | {"options": case["call"]["options"] | advice})
     assert {name: values[name] for name in case["right"]} == pytest.approx(case["right"], abs=1e-5)
+
+
+def test_the_entry_times_beside_two_bounds_are_not_forgotten():
+    with pytest.warns(js.JaxsurvWarning, match='entry="T"'):
+        js.read(FAULTS / "lut_columns.csv", lower="L", upper="U")

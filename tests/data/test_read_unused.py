@@ -105,6 +105,7 @@ def test_a_subject_may_have_several_periods_but_not_two_lives():
     with pytest.warns(js.JaxsurvWarning, match="'patient'.*twice.*--cluster"):
         js.read(table)
     assert js.read(table.assign(entry=EARLIER)).n == N
+    assert js.read(table.assign(patient=np.arange(N) % 30 + 1)).n == N
 
 
 def test_the_advice_names_the_likelier_flag():

@@ -27,10 +27,9 @@ def _evidence(cells: Iterable[Any]) -> dict[str, str]:
     """An example of a cell that needs ".", one that needs "," and one that takes "either", where found."""
     examples: dict[str, str] = {}
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            fits = [mark for mark in ".," if not math.isnan(number(cell, mark)[0])]
-            if fits:
-                examples.setdefault(fits[0] if len(fits) == 1 else "either", cell)
+        has_mark = isinstance(cell, str) and ("." in cell or "," in cell)
+        if has_mark and (fits := [mark for mark in ".," if not math.isnan(number(cell, mark)[0])]):
+            examples.setdefault(fits[0] if len(fits) == 1 else "either", cell)
     return examples
 
 
@@ -71,7 +70,7 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
     if "." in examples and "," in examples:
         raise DataError(
             f"The numbers in {table.title(column)} mix decimal marks: {where(examples['.'])} and "
-            f"{where(examples[','])}. Correct the wrong one, or name the right one with {option('decimal')}."
+            f"{where(examples[','])}. Correct one, or pass {option('decimal')}."
         )
     mark = next((mark for mark in ".," if mark in examples), None)
     if mark is None and (doubt := examples.get("either")):
@@ -123,10 +122,6 @@ def read_numbers(table: Table, column: int, *marks: Kind, blank: float | None = 
     else:
         values[missing] = blank
     return Numbers(values, kinds)
-
-
-def peek_numbers(table: Table, column: int) -> Floats:
-    return peek(table, [column])[column].values
 
 
 def peek(table: Table, columns: list[int], rows: int | None = None) -> dict[int, Numbers]:

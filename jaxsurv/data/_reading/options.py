@@ -118,8 +118,6 @@ def option(name: str, value: str | int | None = None) -> str:
     flag = "--" + name.replace("_", "-")
     if value is None:
         return f"{name}= ({flag})"
-    if value is True:
-        return f"{name}=True ({flag})"
     return f"{name}={json.dumps(value, ensure_ascii=False)} ({flag} {shlex.quote(str(value))})"
 
 

@@ -87,9 +87,9 @@ class Table:
     def note(self, text: str) -> None:
         self.notes.append(text)
 
-    def caution(self, note: str) -> None:
-        self.notes.append(note)
-        warn(note)
+    def caution(self, text: str) -> None:
+        self.note(text)
+        warn(text)
 
     def reject(self, rows: Flags, column: int | None, reason: str, remedy: str | None = None) -> None:
         if rows.any():

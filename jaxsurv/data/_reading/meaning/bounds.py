@@ -16,7 +16,7 @@ from jaxsurv.data._reading.cells import Kind, clean, number, seconds
 from jaxsurv.data._reading.meaning import dates
 from jaxsurv.data._reading.meaning.columns import Columns
 from jaxsurv.data._reading.meaning.events import code, flagged, read_kinds
-from jaxsurv.data._reading.numbers import Numbers, peek_numbers, read_numbers
+from jaxsurv.data._reading.numbers import Numbers, peek, read_numbers
 from jaxsurv.data._reading.options import option, quoted
 
 Kinds = NDArray[np.int8]
@@ -57,7 +57,7 @@ class Clock:
             return self._since_start(self._instants(column, self._order)[0])
         if self.converts and dates.holds_durations(self._table, column):
             return self._durations(column)[0]
-        return peek_numbers(self._table, column)
+        return peek(self._table, [column])[column].values
 
     def cutoff(self) -> Floats | None:
         """Each unit's age when observation stopped, if the user has said when that was."""
@@ -67,10 +67,8 @@ class Clock:
             return self.ages(self._roles["cutoff"]).values
         if given is None:
             return None
-        if self.has_dates:
-            value = dates.instants([clean(given)], self._order)[0]
-        else:
-            value = number(clean(given), self._table.decimal or ".")[0]
+        cell, mark = clean(given), table.decimal or "."
+        value = (dates.instants([cell], self._order) if self.has_dates else number(cell, mark))[0]
         if not (math.isfinite(value) and (self.has_dates or value > 0)):
             kind = "a date such as 2024-12-31" if self.has_dates else "a positive time"
             raise DataError(f"{option('cutoff')} takes {kind}, or a column's name, not {quoted(given)}.")
@@ -309,10 +307,10 @@ def _reject_missing(columns: Columns, clock: Clock, rows: Lifetimes, kinds: Kind
     table.reject(missing & (rows.lower == 0), column, "the limit is needed", remedy)
     needed = "a date is needed" if clock.has_dates else "a value is needed"
     if not {"failed", "truncation"} & columns.roles.keys():
-        until = 'date on which the records end, as in cutoff="YYYY-MM-DD"' if clock.has_dates else "time"
+        until = 'last date, as in cutoff="YYYY-MM-DD"' if clock.has_dates else "time"
         remedy = (
             f"A unit with no end is still running: say until when with {option('cutoff')}. It takes the "
-            f"{until}, or the name of a column that has one for each unit."
+            f"{until}, or a column of them."
         )
         running = np.isnan(rows.lower) & (kinds is None or kinds != Kind.FAILED)
         table.reject(missing & running, column, needed, remedy)

@@ -1,10 +1,12 @@
 """A table's columns, the roles that they have so far, and what can be seen of the rest."""
 
 from jaxsurv._errors import DataError
+from jaxsurv.data._checks import Floats
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import is_blank, is_number, label
 from jaxsurv.data._reading.meaning.dates import holds_dates, holds_durations
 from jaxsurv.data._reading.meaning.events import code
+from jaxsurv.data._reading.numbers import peek
 from jaxsurv.data._reading.options import Options, joined, option, quoted
 from jaxsurv.data._reading.table import Table
 
@@ -34,7 +36,7 @@ class Columns:
         self.roles: dict[str, int] = {}
         # Spreadsheets pad a table with columns that have neither a name nor cells.
         filled = (not all(is_blank(cell) or cell != cell for cell in cells) for cells in table.columns)
-        self.all = [i for i, has_cells in enumerate(filled) if has_cells or table.names[i]]
+        self.all = [i for i, used in enumerate(filled) if used or table.names[i]]
         self.has_names = any(table.names)
         for role, given in options.columns.items():
             self._take_given(role, given)
@@ -98,6 +100,9 @@ class Columns:
 
     def codes(self, column: int) -> set[str]:
         return {code(cell) for cell in set(self.table.preview(column))}
+
+    def numbers(self, column: int) -> Floats:
+        return peek(self.table, [column])[column].values
 
     def texts(self, column: int) -> set[str]:
         cells = self.table.columns[column]

@@ -10,7 +10,7 @@ from jaxsurv.data._lifetimes import Lifetimes
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import is_blank, plain
 from jaxsurv.data._reading.meaning.columns import Columns, Doubt
-from jaxsurv.data._reading.numbers import peek_numbers, read_numbers
+from jaxsurv.data._reading.numbers import read_numbers
 from jaxsurv.data._reading.options import option
 
 _PARTNERS = ("withdrawn", "inspected", "at_risk")
@@ -27,7 +27,7 @@ def tallies(columns: Columns, *roles: str) -> list[int]:
 
 def holds_counts(columns: Columns, column: int) -> bool:
     """As opposed to flags, or to the codes 0, 1 and 2."""
-    return names.tally(columns.name(column))[1] or bool(np.any(peek_numbers(columns.table, column) > 2))
+    return names.tally(columns.name(column))[1] or bool(np.any(columns.numbers(column) > 2))
 
 
 def find_counts(columns: Columns) -> None:
@@ -125,7 +125,7 @@ def question_counts(columns: Columns) -> None:
 
 
 def _look_like_counts(columns: Columns, column: int) -> bool:
-    values = peek_numbers(columns.table, column)
+    values = columns.numbers(column)
     numbers_rows = columns.counts_rows(column) and (column == columns.all[0] or len(values) > 9)
     if numbers_rows or not (values > 0).any() or (values < 0).any() or (values == 1).all():
         return False
@@ -136,7 +136,7 @@ def _look_like_counts(columns: Columns, column: int) -> bool:
 
 def _beside_failures(columns: Columns, column: int) -> Doubt:
     role, counted = columns.tally(column), columns.playing("failed") + columns.playing("withdrawn")
-    own, *others = (peek_numbers(columns.table, i) for i in (column, *counted))
+    own, *others = (columns.numbers(i) for i in (column, *counted))
     adds_nothing = np.array_equal(own, np.nansum(others, axis=0)) or columns.counts_rows(column)
     if adds_nothing or ({"at_risk", "inspected"} & columns.roles.keys() and role != "failed"):
         return None
@@ -159,8 +159,7 @@ def _advice_on_others(columns: Columns, column: int) -> str:
 
 def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
     """Three blocks as long as the table: each line's failures, its withdrawals, and the last survivors."""
-    table, roles = columns.table, columns.roles
-    lower, upper = rows.lower, rows.upper
+    table, roles, (lower, upper) = columns.table, columns.roles, rows[:2]
     failed = _total(columns, "failed") + ("failed" not in roles)
     withdrawn, survivors = _total(columns, "withdrawn"), np.zeros(len(table))
     once = "inspected" in roles or roles.get("left") in columns.playing("failed")

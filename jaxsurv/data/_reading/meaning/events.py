@@ -253,12 +253,14 @@ def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_conven
 def flagged(table: Table, column: int) -> NDArray[np.float64]:
     """For a column that flags left censoring: 1 where it is set, 0 where it is not, NaN for other values."""
 
-    def value(text: str) -> float:
-        if text in _TRUE | {"x", "u", "left", "censored"} or sides("", {text}).get(text) == Kind.LEFT:
+    def value(cell: Any) -> float:
+        if (text := code(cell)) in _TRUE | {"x", "u", "left", "censored"} or sides("", {text}).get(
+            text
+        ) == Kind.LEFT:
             return 1
-        return 0 if text in _FALSE | _EXACT | {"exact", "observed", "uncensored"} else math.nan
+        return 0.0 if text in _FALSE | _EXACT | {"exact", "observed", "uncensored"} else math.nan
 
-    return table.each(column, lambda cell: 0.0 if cell is None else value(code(cell)))
+    return table.each(column, value)
 
 
 def _without_typos(table: Table, column: int, texts: list[str | None], index: Any, codes: set[str]) -> Any:

@@ -87,11 +87,11 @@ def _question_exact_times(columns: Columns, rows: Lifetimes) -> None:
     name, title = columns.name(roles["time"]).casefold(), table.title(roles["time"])
     inspected = re.search(r"inspect|(?<![a-z])exam(?!p)", name) and "last_inspected" not in roles
     measured = re.search(r"(?<![a-z])(?:conc(?:entration)?|pp[bm]|[mnuµμ]g ?/ ?(?:[dm]?l|kg))(?![a-z])", name)
-    if not (inspected or measured) or ((rows.lower == 0) & (rows.upper > 0)).any():
+    if ((rows.lower == 0) & (rows.upper > 0)).any():
         return
     if inspected and (rows.lower == rows.upper).any():
         table.questions.append(
-            f"A failure that is found at the inspection in {title} happened earlier. If each unit was "
+            f"A failure found at the inspection in {title} happened earlier. If each unit was "
             f"inspected once, name the failure code with {option('left')}. If it was inspected before, name "
             f"that time with {option('last_inspected')}. If the times are exact, give left as none."
         )
@@ -133,8 +133,7 @@ def _reject_faults(columns: Columns, rows: Lifetimes) -> None:
 
 def _reject_summaries(table: Table) -> None:
     """A total at the foot of a sheet would pass for one more time."""
-    rows = np.zeros(len(table), bool)
-    foot = max(len(table) - 5, 1)
+    rows, foot = np.zeros(len(table), bool), max(len(table) - 5, 1)
     for column in table.columns:
         words = [key(cell) if isinstance(cell, str) else "" for cell in column[foot:]]
         above = {key(cell) for cell in column[:foot][:100] if isinstance(cell, str)}
@@ -153,8 +152,7 @@ def _warn_of_total(table: Table, time: Floats) -> None:
 def _usable_rows(table: Table, options: Options, censored: Flags) -> Flags:
     """`censored` is true where a row's code, mark or counts say that it holds a censored unit."""
     rejected = table.rejected()
-    bad = np.flatnonzero(rejected)
-    if len(bad) == 0:
+    if not len(bad := np.flatnonzero(rejected)):
         return ~rejected
     units = rejected.copy()
     for problem in table.problems:
@@ -176,7 +174,7 @@ def _usable_rows(table: Table, options: Options, censored: Flags) -> Flags:
             advice += f"{'Otherwise correct' if advice else 'Correct'} the data. "
             advice += "Leaving out rows that look censored would bias the fit."
         else:
-            advice += f"Correct the data, or pass {option('drop_invalid', True)} to leave such rows out."
+            advice += "Correct the data, or pass drop_invalid=True (--drop-invalid) to leave such rows out."
         raise DataError(f"{len(bad):,} of {len(table):,} rows cannot be used:{details}\n{advice}")
     note = f"Dropped {counted(len(bad), 'invalid row')} of {len(table):,}: {_places(table, bad)}."
     dropped, share_kept = int(units.sum()), float(censored[~rejected].mean())
@@ -220,9 +218,8 @@ def _describe(table: Table, row: int) -> str:
     if problem.column is None:
         return f"{table.place(row)}: {problem.reason}"
     cell = table.columns[problem.column][row]
-    shown = "missing" if is_blank(cell) or (clean(cell) is None and not isinstance(cell, str)) else None
-    found = f"{table.title(problem.column)} is {shown or quoted(label(cell))}"
-    return f"{table.place(row)}: {found} ({problem.reason})"
+    shown = "missing" if is_blank(cell) or cell != cell else quoted(label(cell))
+    return f"{table.place(row)}: {table.title(problem.column)} is {shown} ({problem.reason})"
 
 
 def _places(table: Table, rows: Any) -> str:

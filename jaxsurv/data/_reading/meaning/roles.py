@@ -9,7 +9,6 @@ from jaxsurv.data._reading.meaning import counts
 from jaxsurv.data._reading.meaning.columns import Columns
 from jaxsurv.data._reading.meaning.dates import holds_durations
 from jaxsurv.data._reading.meaning.events import are_flags, code, explain_themselves, name_sides, sides
-from jaxsurv.data._reading.numbers import peek_numbers
 from jaxsurv.data._reading.options import option
 
 
@@ -78,8 +77,7 @@ def _numeric(columns: Columns, candidates: list[int]) -> list[int]:
 
 def _pair(columns: Columns, first: list[int], second: list[int]) -> list[int]:
     """Both lists, if neither is empty and their columns hold numbers, dates or nothing."""
-    table = columns.table
-    fit = all(columns.is_numeric(i) or columns.is_dated(i) or not table.preview(i) for i in first + second)
+    fit = all(columns.is_numeric(i) or columns.is_dated(i) or not columns.codes(i) for i in first + second)
     return first + second if first and second and fit else []
 
 
@@ -101,8 +99,7 @@ def _is_clock(columns: Columns, column: int) -> bool:
 
 
 def _find_time(columns: Columns) -> None:
-    table, times = columns.table, _named_times(columns)
-    lower, upper = columns.named("lower"), columns.named("upper")
+    times, lower, upper = _named_times(columns), columns.named("lower"), columns.named("upper")
     bounds = _pair(columns, lower, upper)
     if not bounds:
         lower, upper = ([*{*columns.named(side), *columns.hinted(side)}] for side in ("lower", "upper"))
@@ -124,7 +121,7 @@ def _find_time(columns: Columns) -> None:
         columns.take_only("upper", upper)
     elif times and not _has_rival(columns, times[0]):
         columns.take_only("time", times)
-    elif span and all(i in dated or not table.preview(i) for i in span):
+    elif span and all(i in dated or not columns.codes(i) for i in span):
         columns.take_only("start", columns.named("start"))
         columns.take_only("end", columns.named("end"))
     elif span:
@@ -213,15 +210,13 @@ def _find_weights(columns: Columns) -> None:
 
 
 def _find_entry(columns: Columns) -> None:
-    table, time = columns.table, columns.roles.get("time", columns.roles.get("lower"))
+    time = columns.roles.get("time", columns.roles.get("lower"))
     found = [i for i in columns.hinted("left truncation") if not are_flags(columns.codes(i))]
     found += [i for i in columns.named("entry") if i not in found]
     if time is not None and "lower" not in columns.roles:
         # A "truncation" that no unit outlives is not on the left.
         unsided = columns.hinted("truncation")
-        found = [
-            i for i in found if i not in unsided or any(peek_numbers(table, i) < peek_numbers(table, time))
-        ]
+        found = [i for i in found if i not in unsided or any(columns.numbers(i) < columns.numbers(time))]
     columns.take_only("entry", _numeric(columns, found))
     both = {"entry", "time"} <= columns.roles.keys()
     if both and re.search("follow|^fu", columns.key(columns.roles["time"])):
@@ -253,12 +248,11 @@ def _find_event(columns: Columns) -> None:
     columns.take_only("event", found)
     # Bounds say which rows are censored, unless some row has the same time in both.
     if not found and suspects and ("lower" not in roles or _has_equal_bounds(columns)):
-        odds = {i: (_are_codes(codes(i)), "cens" in columns.key(i), "0" in codes(i)) for i in suspects}
-        likeliest = max(odds, key=odds.__getitem__)
+        best = max(suspects, key=lambda i: (_are_codes(codes(i)), "cens" in columns.key(i), "0" in codes(i)))
         raise DataError(
             f"No column has a usual name for the event, but column {columns.titles(suspects, 'or')} may say "
-            f"which rows are censored. If {columns.titles([likeliest])} does, pass "
-            f"{columns.option('event', likeliest)}, with {option('left')} for any code of left censoring. "
+            f"which rows are censored. If {columns.titles([best])} does, pass "
+            f"{columns.option('event', best)}, with {option('left')} for any code of left censoring. "
             f"If no column does, give the event as none. {counts.OR_COUNTS}"
         )
 

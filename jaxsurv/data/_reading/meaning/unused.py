@@ -21,8 +21,7 @@ from jaxsurv.data._reading.numbers import Numbers, peek
 from jaxsurv.data._reading.options import listed, option
 from jaxsurv.data._reading.table import PREVIEW_ROWS
 
-_CHANCE = 1e-3
-"""How often the covariates of a file may show some pattern by accident."""
+_CHANCE = 1e-3  # that a file's covariates show some pattern by accident
 
 
 class _Seen(NamedTuple):
@@ -166,14 +165,16 @@ def _events(columns: Columns, column: int, seen: _Seen) -> Doubt:
     # Two endpoints are often equal in one unit, and seldom in two.
     fits = np.sum(values == seen.time) > 2 + 4 * np.sum(values == np.roll(seen.time, 1))
     fits |= bool(columns.options.time and names.time_rank(columns.name(other)))
-    fits = fits and events.are_flags(columns.codes(column)) and not _rises_with(values, seen.time)
+    fits = fits and events.are_flags(columns.codes(column)) and not _is_rescaled(values, seen.time)
     return columns.holds(column, "event") if fits else None
 
 
 def _bound(columns: Columns, column: int, seen: _Seen) -> Doubt:
     values, time, running = seen.heads[column].values, seen.time, seen.running
     ties, is_open = np.sum(values == time), ~np.isfinite(values)
-    if ((values < time) & (values >= 0))[~running].all() and _lies_under(values, time, seen.chance):
+    is_named = "lower" in columns.roles and names.time_rank(columns.name(column)) == 2
+    earlier = ((values < time) & (values >= 0))[~running].all()
+    if earlier and (is_named or _lies_under(values, time, seen.chance)):
         # A last inspection equals the times of all survivors or of none, and another endpoint of some.
         if ties == running.sum() > 0:
             return columns.holds(column, "last_inspected")
@@ -212,11 +213,11 @@ def _subject(columns: Columns, column: int, seen: _Seen) -> Doubt:
             advice += f" For endpoints, keep one, or give js.read_groups {columns.option('group', by)}."
             return f"show each subject once for each value of {columns.table.title(by)}", advice
     named = {names.is_named(word, "identifier") for word in names.words(columns.name(column))} == {True}
+    named &= np.mean(np.diff(seen.heads[column].values) == 1) < 0.8  # Rows may be numbered within each arm.
     return ("show a subject twice", advice) if named and most > 1 and len(index) <= 4 * len(cells) else None
 
 
-def _rises_with(values: Floats, time: Floats) -> bool:
-    """As the same time does in another unit."""
+def _is_rescaled(values: Floats, time: Floats) -> bool:
     ordered = values[np.lexsort((values, time))]
     return bool((ordered[1:] >= ordered[:-1]).all())
 
@@ -224,7 +225,7 @@ def _rises_with(values: Floats, time: Floats) -> bool:
 def _lies_under(lower: Floats, upper: Floats, chance: float) -> bool:
     """Whether one column never exceeds the other, although it would in nearly any other order of its rows."""
     lower, upper = np.array([lower, upper])[:, np.isfinite(lower) & np.isfinite(upper)]
-    if (lower > upper).any() or (_rises_with(lower, upper) and len(set(np.round(upper - lower, 9))) > 1):
+    if (lower > upper).any() or (_is_rescaled(lower, upper) and len(set(np.round(upper - lower, 9))) > 1):
         return False
     placed = np.arange(len(lower))
     choices = np.searchsorted(np.sort(lower), np.sort(upper), "right") - placed

@@ -118,14 +118,14 @@ def _hides_rows(lines: list[str], separator: str, width: int) -> bool:
 
 def _find_separator(text: str, options: Options) -> str:
     def trial(separator: str) -> list[Row]:
-        head = text[:_TRIAL_CHARACTERS]
-        head = head.replace("\t", " ") if separator == " " else head
-        return list(islice(_rows(head, separator, strict=False), _TRIAL_ROWS))
+        spaced = head.replace("\t", " ") if separator == " " else head
+        return list(islice(_rows(spaced, separator, strict=False), _TRIAL_ROWS))
 
+    head = text[:_TRIAL_CHARACTERS]
     whole = trial(_ONE_COLUMN)
     scores = {}
     for separator in SEPARATORS.values():
-        if separator not in text[:_TRIAL_CHARACTERS] and separator != " ":
+        if separator not in head and separator != " ":
             continue
         rows = trial(separator)
         data = [row for row in rows if any(map(is_value, row.cells))]
@@ -206,9 +206,7 @@ def _fill_in_bulk(table: Table, text: str, separator: str, options: Options) -> 
         decimal = None
     labels = {key(label) for label in options.labels}
     texts = [i for i, name in enumerate(names) if labels & {key(name), str(i + 1)}]
-    numeric = [
-        i for i in range(len(names)) if i not in texts and all(map(is_number, table.preview(i) or "?"))
-    ]
+    numeric = [i not in texts and all(map(is_number, table.preview(i) or "?")) for i in range(len(names))]
     data = body.encode(errors="replace")
     try:
         with own_filters():
@@ -223,7 +221,7 @@ def _fill_in_bulk(table: Table, text: str, separator: str, options: Options) -> 
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 keep_default_na=False,
-                na_values={i: ["", "NA"] if i in numeric else [""] for i in range(len(names))},
+                na_values={i: ["", "NA" * is_numeric] for i, is_numeric in enumerate(numeric)},
                 low_memory=False,  # in pieces, a column could be numbers in one and text in the next
             )
     except (ValueError, pd.errors.ParserWarning):
@@ -251,9 +249,8 @@ def fixed_width_rows(text: str, options: Options) -> list[Row] | None:
     if not asked and ("\t" in text or '"' in text or "  " not in text):
         return None
     # The head of a long file settles it, so that plain ones keep the quick parser.
-    if len(text) > _TRIAL_CHARACTERS and not fixed_width_rows(
-        text[:_TRIAL_CHARACTERS].rpartition("\n")[0], options
-    ):
+    head = text[:_TRIAL_CHARACTERS]
+    if head != text and not fixed_width_rows(head.rpartition("\n")[0], options):
         return None
     lines = [
         (number, line)

@@ -15,11 +15,7 @@ from jaxsurv.data._reading.options import Options, option, quoted
 from jaxsurv.data._reading.table import PREVIEW_ROWS, Table, objects
 from jaxsurv.data._reading.tables.source import library
 
-_PACKAGES = {
-    "SPSS": ("read_sav", "spss"),
-    "SAS": ("read_sas7bdat", "sas"),
-    "SAS transport": ("read_xport", "sas"),
-}
+_PACKAGES = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
 
 
 def frame_table(source: Any) -> Table:
@@ -111,8 +107,7 @@ def _labelled(data: bytes, kind: str, encoding: str | None) -> Any:
     import pandas as pd
 
     if kind in _PACKAGES:  # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
-        function, extra = _PACKAGES[kind]
-        read = getattr(library("pyreadstat", kind, extra), function)
+        read = getattr(library("pyreadstat", kind, kind.split()[0].lower()), _PACKAGES[kind])
         frame, about = read(io.BytesIO(data), encoding=encoding)
         return frame, about.variable_value_labels
     # pandas's own labelling drops the codes, and refuses a label that two of them share.

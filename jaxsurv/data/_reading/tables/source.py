@@ -123,7 +123,7 @@ def decode(data: bytes | str, encoding: str | None) -> tuple[str, list[str]]:
     """Text with "\\n" line ends, and a note if its encoding had to be guessed."""
     import chardet
 
-    notes: list[str] = []
+    notes = []
     if isinstance(data, bytes):
         # chardet takes padding or an opening "BMI" for a binary file, and a lone é among digits for Russian.
         body = data if b"\x00" in data[:4] else re.sub(rb"\A\w\w+", b"", data.rstrip(b"\x00\x1a"))

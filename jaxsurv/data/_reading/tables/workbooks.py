@@ -21,7 +21,7 @@ _NUMBERED_COLUMNS = 100
 _SPARE_CELLS = 2_000_000
 _MERGED = "\u2060"  # Invisible, so the cell still counts as empty.
 Cell = tuple[int, int, Any]
-"""Row and column, from 1, and value."""
+"""Row and column, from 1, and value; or the range of the rows below that are merged with the cell."""
 
 
 class Sheet(NamedTuple):
@@ -32,10 +32,6 @@ class Sheet(NamedTuple):
 
 class Uncomputed(float):
     """A formula whose result the file does not hold. As a number, it keeps its row among the data."""
-
-
-class Span(int):
-    """In place of a value: how many rows the merged range that starts at this cell covers."""
 
 
 def workbook_table(data: bytes, kind: str, options: Options) -> Table:
@@ -94,13 +90,13 @@ def _rows(sheet: Sheet) -> list[Row]:
     lines: dict[int, dict[int, Any]] = {}
     spans = []
     for line, column, value in sheet.cells():
-        if isinstance(value, Span):
+        if isinstance(value, range):
             spans.append((line, column, value))
         elif not is_blank(value):
             lines.setdefault(line, {})[column] = value
     last = max(lines, default=0)
-    for line, column, height in spans:
-        for below in range(line + 1, min(line + height, last + 1)) if column in lines.get(line, ()) else ():
+    for line, column, span in spans:
+        for below in span[:last] if column in lines.get(line, ()) else ():
             lines.get(below, {}).setdefault(column, _MERGED)
     used = {column for cells in lines.values() for column in cells}
     columns = sorted(used.union(range(1, min(max(used, default=0), _NUMBERED_COLUMNS))))
@@ -184,7 +180,7 @@ def _xlsx_cells(sheet: Any, uncalculated: bool) -> list[Cell]:
     # XlsxWriter stores 0 for every result that it was not given, and asks for a calculation on opening.
     zeros = {column for column, values in results.items() if uncalculated and all(map(_is_nought, values))}
     merges = parser.merged_cells.mergeCell if parser.merged_cells else []
-    return [(each.min_row, each.min_col, Span(each.size["rows"])) for each in merges] + [
+    return [(m.min_row, m.min_col, range(m.min_row + 1, m.max_row + 1)) for m in merges] + [
         (row, column, Uncomputed() if is_formula and column in zeros else value)
         for row, column, value, is_formula in cells
     ]
@@ -222,7 +218,7 @@ def _xls(data: bytes) -> list[Sheet]:
         first_empty = {column: row for row, column, cell in reversed(found) if cell == ""}
         real = {column for row, column, cell in found if cell != "" and row > first_empty.get(column, row)}
         real |= {column for _, column, cell in found if not isinstance(cell, str)}
-        return [(top + 1, left + 1, Span(end - top)) for top, end, left, _ in sheet.merged_cells] + [
+        return [(top + 1, left + 1, range(top + 2, end + 1)) for top, end, left, _ in sheet.merged_cells] + [
             (row, col, Uncomputed() if cell == "" and col not in real else cell) for row, col, cell in found
         ]
 
@@ -265,7 +261,7 @@ def _ods_cells(table: Any) -> Iterator[Cell]:
                 check_size(size := size + 20 * height * width)  # the bytes of as many cells in an xlsx file
                 yield from ((row + i + 1, column + j + 1, value) for i in range(height) for j in range(width))
                 if span := _attributes(node).get("number-rows-spanned"):
-                    yield row + 1, column + 1, Span(span)
+                    yield row + 1, column + 1, range(row + 2, row + 1 + int(span))
             column += width
         row += height
 
