@@ -50,8 +50,9 @@ def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
     levels = {i: table.distinct(i) for i in free if not (heads[i].values > np.floor(heads[i].values)).any()}
     time = np.where(lower > 0, lower, upper)
     seen = _Seen(time, lower == upper, upper == np.inf, rows.entry, heads, levels, _CHANCE / len(free))
-    tests = _subject, _count, _bound, _events, _lifetimes  # The last that finds anything is told.
-    found = {i: doubt for test in tests for i in free if (doubt := test(columns, i, seen))}
+    tests = _subject, _count, _bound, _events, _lifetimes  # Later ones prevail.
+    tried = [i for i in free if not columns.counts_rows(i)]
+    found = {i: doubt for test in tests for i in tried if (doubt := test(columns, i, seen))}
     for column, doubt in found.items():
         columns.ask(column, doubt, stop=False)
     unknown = [i for i in free if not (columns.is_understood(i) or names.is_count(columns.name(i)))]
@@ -191,7 +192,7 @@ def _bound(columns: Columns, column: int, seen: _Seen) -> Doubt:
 def _count(columns: Columns, column: int, seen: _Seen) -> Doubt:
     """Units left though none is censored, or each time has one row of failures and one of survivors."""
     values = seen.heads[column].values
-    if column not in seen.levels or not values.min() >= 0 < values.max() or columns.counts_rows(column):
+    if column not in seen.levels or not values.min() >= 0 < values.max():
         return None
     if seen.exact.all() and columns.tally(column) == "withdrawn":
         return columns.holds(column, "withdrawn")
@@ -223,7 +224,7 @@ def _is_rescaled(values: Floats, time: Floats) -> bool:
 
 
 def _lies_under(lower: Floats, upper: Floats, chance: float) -> bool:
-    """Whether one column never exceeds the other, although it would in nearly any other order of its rows."""
+    """Whether one column never exceeds the other, though it would if shuffled."""
     lower, upper = np.array([lower, upper])[:, np.isfinite(lower) & np.isfinite(upper)]
     if (lower > upper).any() or (_is_rescaled(lower, upper) and len(set(np.round(upper - lower, 9))) > 1):
         return False
