@@ -46,13 +46,11 @@ def variable(table: Table, column: int, may_be_text: bool, order: Any, missing: 
     scratch = replace(table, columns=list(table.columns), problems=[])
     scratch.columns[column] = objects(cells)[index]
     values = read_numbers(scratch, column, blank=np.nan).values
-    if may_be_text:
-        spellings = {label(cell) for cell in cells if cell is not None}
-        # As numbers, 1.1 and 1.10 would be one level.
-        return (
-            values if len(np.unique(values[~np.isnan(values)])) == len(spellings) else _factor(cells, index)
-        )
-    if (bad := scratch.rejected()).any():
+    bad, spellings = scratch.rejected(), {label(cell) for cell in cells if cell is not None}
+    # As numbers, 1.1 and 1.10 would be one level.
+    if may_be_text and (bad.any() or len(np.unique(values[~np.isnan(values)])) < len(spellings)):
+        return _factor(cells, index)
+    if bad.any():
         row = int(bad.argmax())
         raise DataError(
             f"{quoted(cells[index[row]])} ({table.place(row)}) is not a number, but most of {title} is. "

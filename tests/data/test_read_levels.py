@@ -51,6 +51,7 @@ def test_among_numbers_na_is_missing_and_other_codes_can_be(either_parser):
         assert variable(csv(["NA", 2.5, 99]), **options) == [2.5, 99] * 4
     assert variable(csv(["NA", 2.5, 99]), missing=99) == [2.5] * 4
     assert variable(csv(["-", 1, 2]), ["g"], missing="none") == ["-", "1", "2"] * 4
+    assert variable(csv(["<1", 2, 3]), ["g"]) == ["<1", "2", "3"] * 4
 
 
 @pytest.mark.parametrize("levels", [["1.1", "1.10", "1.2"], ["7", "007", "8"], ["male", "Male", "female"]])
