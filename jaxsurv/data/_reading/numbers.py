@@ -16,8 +16,6 @@ from jaxsurv.data._reading.names import NOT_DETECTED
 from jaxsurv.data._reading.options import option, quoted
 from jaxsurv.data._reading.table import Table
 
-_MARK_NAMES = {".": "point", ",": "comma"}
-
 
 class Numbers(NamedTuple):
     values: Floats
@@ -29,10 +27,9 @@ def _evidence(cells: Iterable[Any]) -> dict[str, str]:
     """An example of a cell that needs ".", one that needs "," and one that takes "either", where found."""
     examples: dict[str, str] = {}
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            fits = [mark for mark in ".," if not math.isnan(number(cell, mark)[0])]
-            if fits:
-                examples.setdefault(fits[0] if len(fits) == 1 else "either", cell)
+        has_mark = isinstance(cell, str) and ("." in cell or "," in cell)
+        if has_mark and (fits := [mark for mark in ".," if not math.isnan(number(cell, mark)[0])]):
+            examples.setdefault(fits[0] if len(fits) == 1 else "either", cell)
     return examples
 
 
@@ -73,7 +70,7 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
     if "." in examples and "," in examples:
         raise DataError(
             f"The numbers in {table.title(column)} mix decimal marks: {where(examples['.'])} and "
-            f"{where(examples[','])}. Correct the wrong one, or name the right one with {option('decimal')}."
+            f"{where(examples[','])}. Correct one, or pass {option('decimal')}."
         )
     mark = next((mark for mark in ".," if mark in examples), None)
     if mark is None and (doubt := examples.get("either")):
@@ -89,8 +86,9 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
         mark = mark or "."
     example = examples.get("either") or examples.get(",")
     if mark and example and not ("." in examples and "." in example):
-        table.notes.append(
-            f"The decimal mark in {table.title(column)} was taken to be a {_MARK_NAMES[mark]}: "
+        word = "point" if mark == "." else "comma"
+        table.note(
+            f"The decimal mark in {table.title(column)} was taken to be a {word}: "
             f"{quoted(example)} is {number(example, mark)[0]:.12g}."
         )
     return mark or "."
@@ -114,14 +112,11 @@ def read_numbers(table: Table, column: int, *marks: Kind, blank: float | None = 
             if NOT_DETECTED.fullmatch(str(cells[place])):
                 unknown[place], parsed[place, 1] = True, Kind.LEFT
         values, kinds, missing = parsed[index, 0], parsed[index, 1].astype(np.int8), unknown[index]
-        table.reject(
-            (np.isnan(values) & ~missing) | ~np.isin(kinds, [Kind.FAILED, *marks]), column, "not a number"
-        )
-        signed = np.array(
-            [isinstance(cell, str) and re.match(r"\+[\d.,]", cell) is not None for cell in cells]
-        )
-        if marks and not signed[index][~missing].all():
-            table.reject(signed[index], column, "if + marks it as censored, put the + after the number")
+        allowed = np.isin(kinds, [Kind.FAILED, *marks])
+        table.reject((np.isnan(values) & ~missing) | ~allowed, column, "not a number")
+        signed = np.array([re.match(r"\+[\d.,]", str(cell)) is not None for cell in cells])[index]
+        if marks and not signed[~missing].all():
+            table.reject(signed, column, "if + marks it as censored, put the + after the number")
     if blank is None:
         table.reject(missing, column, "a value is needed")
     else:
@@ -129,7 +124,8 @@ def read_numbers(table: Table, column: int, *marks: Kind, blank: float | None = 
     return Numbers(values, kinds)
 
 
-def peek_numbers(table: Table, column: int) -> Floats:
-    """A column's numbers, or NaN, to judge it by. Nothing is noted or rejected."""
-    scratch = replace(table, notes=[], problems=[], decimal=table.decimal or _decimal_shown_by(table) or ".")
-    return read_numbers(scratch, column).values
+def peek(table: Table, columns: list[int], rows: int | None = None) -> dict[int, Numbers]:
+    """The numbers of the first rows, or NaN, to judge columns by. Nothing is noted or rejected."""
+    decimal = table.decimal or _decimal_shown_by(table) or "."
+    head = replace(table, columns=[c[:rows] for c in table.columns], notes=[], problems=[], decimal=decimal)
+    return {column: read_numbers(head, column, Kind.LEFT, Kind.RIGHT) for column in columns}

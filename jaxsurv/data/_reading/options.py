@@ -31,7 +31,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `read`, which documents them, and the column that `read_groups` splits by."""
+    """The keywords of `read`, and of `read_groups`. `labels` are columns whose spelling matters."""
 
     time: Column = None
     event: Column = None
@@ -65,6 +65,8 @@ class Options:
     rounding: str | None = None
     ignore: Columns = None
     group: Column = None
+    missing: Codes = None
+    labels: tuple[Column, ...] = ()
 
     def __post_init__(self) -> None:
         check_rounding(self.resolution, self.rounding)
@@ -107,9 +109,7 @@ class Options:
 
     @property
     def delimiter(self) -> str | None:
-        if self.separator is None:
-            return None
-        return {**SEPARATORS, "\\t": "\t"}.get(self.separator, self.separator)
+        return self.separator and {**SEPARATORS, "\\t": "\t"}.get(self.separator, self.separator)
 
 
 def option(name: str, value: str | int | None = None) -> str:
@@ -118,8 +118,6 @@ def option(name: str, value: str | int | None = None) -> str:
     flag = "--" + name.replace("_", "-")
     if value is None:
         return f"{name}= ({flag})"
-    if value is True:
-        return f"{name}=True ({flag})"
     return f"{name}={json.dumps(value, ensure_ascii=False)} ({flag} {shlex.quote(str(value))})"
 
 

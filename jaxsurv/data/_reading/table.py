@@ -1,5 +1,6 @@
 """The one form that every source is brought to: named columns of cells, with each row's place."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from jaxsurv._errors import warn
 from jaxsurv.data._checks import Flags
-from jaxsurv.data._reading.cells import clean, is_blank
+from jaxsurv.data._reading.cells import MISSING, clean
 from jaxsurv.data._reading.options import quoted
 
 # How many rows are looked at to judge a file's layout, or what kind of values a column holds.
@@ -33,7 +34,8 @@ class Table:
 
     `remarks` is the text round the table, such as its title rows. `questions` stop the reader, but not at
     once, so that one message can hold them all. `uncomputed` gives, by column, the place of a formula
-    whose result the workbook does not hold.
+    whose result the workbook does not hold. `merged` gives those of cells merged with the one above, and
+    `codes` the code of each label.
     """
 
     names: list[str]
@@ -47,6 +49,8 @@ class Table:
     problems: list[Problem] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
     uncomputed: dict[int, str] = field(default_factory=dict)
+    merged: dict[int, list[int]] = field(default_factory=dict)
+    codes: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -60,35 +64,32 @@ class Table:
     def preview(self, column: int) -> list[Any]:
         """The first cells of a column that are not missing."""
         head = self.columns[column][:PREVIEW_ROWS]
-        if head.dtype != object:
-            return list(head[head == head].tolist())
-        cells = map(clean, head.tolist())
-        return [cell for cell in cells if cell is not None]
+        return [cell for cell in map(clean, head.tolist()) if cell is not None]
 
-    def used_columns(self) -> list[int]:
-        """Spreadsheets pad a table with columns that have neither a name nor cells."""
-        return [
-            index
-            for index, column in enumerate(self.columns)
-            if self.names[index] or not all(is_blank(cell) or cell != cell for cell in column)
-        ]
-
-    def distinct(self, column: int) -> tuple[list[Any], NDArray[np.intp]]:
+    def distinct(self, column: int, missing: set[str] = MISSING) -> tuple[list[Any], NDArray[np.intp]]:
         """A column's different clean cells, and each row's index among them, so that each is parsed once."""
         cells = self.columns[column]
         if len(cells) > PREVIEW_ROWS:
             import pandas as pd
 
             index, values = pd.factorize(cells)
-            missing = [None] if index.min() < 0 else []
-            return [*missing, *map(clean, values.tolist())], index + 1 if missing else index
+            gap = [None] if index.min() < 0 else []
+            found = [clean(cell, missing) for cell in values] if cells.dtype == object else values.tolist()
+            return gap + found, index + len(gap)
         seen: dict[Any, int] = {}
-        index = np.array([seen.setdefault(clean(cell), len(seen)) for cell in cells.tolist()], np.intp)
-        return list(seen), index
+        index = [seen.setdefault(clean(cell, missing), len(seen)) for cell in cells.tolist()]
+        return list(seen), np.array(index, np.intp)
 
-    def caution(self, note: str) -> None:
-        self.notes.append(note)
-        warn(note)
+    def each(self, column: int, function: Callable[[Any], Any]) -> NDArray[Any]:
+        cells, index = self.distinct(column)
+        return np.array([function(cell) for cell in cells])[index]
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def caution(self, text: str) -> None:
+        self.note(text)
+        warn(text)
 
     def reject(self, rows: Flags, column: int | None, reason: str, remedy: str | None = None) -> None:
         if rows.any():

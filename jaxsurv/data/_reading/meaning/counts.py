@@ -1,5 +1,7 @@
 """Life tables and inspection tables, in which one line counts failures and survivors."""
 
+import re
+
 import numpy as np
 
 from jaxsurv._errors import DataError
@@ -7,40 +9,42 @@ from jaxsurv.data._checks import Floats
 from jaxsurv.data._lifetimes import Lifetimes
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import is_blank, plain
-from jaxsurv.data._reading.meaning.columns import Columns
-from jaxsurv.data._reading.meaning.dates import holds_dates
-from jaxsurv.data._reading.numbers import peek_numbers, read_numbers
+from jaxsurv.data._reading.meaning.columns import Columns, Doubt
+from jaxsurv.data._reading.numbers import read_numbers
 from jaxsurv.data._reading.options import option
 
 _PARTNERS = ("withdrawn", "inspected", "at_risk")
+_COVARIATES = ("weight", "wt", "total", "cases")
 _WITHDRAWN_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}
+OR_COUNTS = f"For counts of units use {option('weights')}, or {option('withdrawn')} for those taken off test."
 
 
 def tallies(columns: Columns, *roles: str) -> list[int]:
     """The unused columns of numbers whose names say that they count, or flag, such units."""
-    found = [column for column in columns.free if names.tally(columns.name(column))[0] in roles]
-    return [i for i in found if columns.is_numeric(i) and not holds_dates(columns.table, i)]
+    found = [i for i in columns.free if columns.tally(i) in roles]
+    return [i for i in found if columns.is_numeric(i) and not columns.is_dated(i)]
 
 
 def holds_counts(columns: Columns, column: int) -> bool:
     """As opposed to flags, or to the codes 0, 1 and 2."""
-    return names.tally(columns.name(column))[1] or bool(np.any(peek_numbers(columns.table, column) > 2))
+    return names.tally(columns.name(column))[1] or bool(np.any(columns.numbers(column) > 2))
 
 
 def find_counts(columns: Columns) -> None:
     options, roles = columns.options, columns.roles
     asked = [role for role in ("failed", *_PARTNERS) if role in roles]
-    by_unit = [role for role in ("event", "weights") if role in roles] + ["failure"] * (
-        options.failure is not None
-    )
+    by_unit = sorted({"event", "weights"} & roles.keys()) + ["failure"] * (options.failure is not None)
     if asked and by_unit:
         raise DataError(f"{option(asked[0])} is for a table of counts, which takes no {option(by_unit[0])}.")
     if "failed" not in roles:
         failed = tallies(columns, "failed")
+        # Progressive censoring, unless some column but the times may tell the failures.
+        others = [i for i in columns.free if not columns.is_understood(i)]
+        if asked == ["withdrawn"] and not failed and len(others) <= (options.time is None):
+            columns.table.note("Each row is one failure, at which the units withdrawn left the test.")
+            return
         if asked and not failed:
-            raise DataError(
-                f"{option(asked[0])} needs the counts of failures. Name them with {option('failed')}."
-            )
+            raise DataError(f"{option(asked[0])} needs the counts of failures, named by {option('failed')}.")
         if not asked and (by_unit or not _is_table_of_counts(columns, failed)):
             return
         columns.take_only("failed", failed)
@@ -59,11 +63,11 @@ def _is_table_of_counts(columns: Columns, failed: list[int]) -> bool:
     partners = tallies(columns, *_PARTNERS)
     if len(failed) != 1 or not partners:
         return False
-    others = [column for column in columns.free if column not in failed + partners]
-    if any(names.event_rank(columns.name(i)) == 2 and not names.tally(columns.name(i))[0] for i in others):
+    others = [i for i in columns.free if i not in failed + partners]
+    if any(names.event_rank(columns.name(i)) == 2 and not columns.tally(i) for i in others):
         return False
-    plural = any(names.tally(columns.name(column)) == ("withdrawn", True) for column in partners)
-    lists_units = any(columns.name(column) and columns.is_identifier(column) for column in others)
+    plural = any(names.tally(columns.name(i)) == ("withdrawn", True) for i in partners)
+    lists_units = any(columns.name(i) and columns.is_identifier(i) for i in others)
     return (plural or holds_counts(columns, failed[0])) and not lists_units
 
 
@@ -71,64 +75,97 @@ def refuse_unread_counts(columns: Columns, events: list[int]) -> None:
     """Stop before counts of failures are taken for codes, or passed over. `events` are the candidates."""
     failed, withdrawn = tallies(columns, "failed"), tallies(columns, "withdrawn")
     if failed and withdrawn and len(events) > 1:
-        columns.table.questions.append(
-            f"If they count units, pass {columns.option('failed', failed[0])} and "
-            f"{columns.option('withdrawn', withdrawn[0])}."
-        )
+        both = f"{columns.option('failed', failed[0])} and {columns.option('withdrawn', withdrawn[0])}"
+        columns.table.questions.append(f"If they count units, pass {both}.")
     sizes = [i for i in columns.free if names.is_size(columns.name(i)) and columns.is_whole(i)]
     sizes += tallies(columns, "inspected", "at_risk")
-    if sizes:
-        failed += [i for i in columns.free if names.key(columns.name(i)) == "d"]
-    failed = [i for i in failed if holds_counts(columns, i) and not columns.codes(i) <= {"0", "1"}]
-    failed = [i for i in failed if names.key(columns.name(i)) != "event"]
+    failed += [i for i in columns.free if sizes and columns.key(i) == "d"]
+    failed = [i for i in failed if holds_counts(columns, i) and columns.codes(i) - {"0", "1"}]
+    failed = [i for i in failed if columns.key(i) != "event"]
     events = [i for i in events if names.event_sense(columns.name(i)) != "censored"]
     if not failed or not set(events) <= set(failed):
         return
-    name_it = columns.option("failed", failed[0])
-    if sizes:
-        advice = (
-            f"If each row's units were inspected once, pass {name_it} and "
-            f"{columns.option('inspected', sizes[0])}. If {columns.titles(sizes[:1])} is the number still at "
-            f"risk, name it with {option('at_risk')} instead."
-        )
-    elif others := withdrawn or tallies(columns, "survivors"):
-        advice = f"Pass {name_it}. {advice_on_survivors(columns, others[0])}"
-    else:
-        advice = (
-            f"If every unit failed, at the time shown, pass {columns.option('weights', failed[0])}. Units "
-            f"that did not fail must be counted too, in another column: name the two with {option('failed')} "
-            f"and {option('withdrawn')}. Failures found at inspections need {option('lower')} and "
-            f"{option('upper')} too."
-        )
+    advice = (
+        f"If every unit failed, at the time shown, pass {columns.option('weights', failed[0])}. If not, "
+        f"count the others in another column, and pass {option('failed')} and {option('withdrawn')}. "
+        f"Failures found at inspections need {option('lower')} and {option('upper')} too."
+    )
+    if others := sizes or withdrawn or tallies(columns, "survivors"):
+        advice = f"Pass {columns.option('failed', failed[0])}. {_advice_on_others(columns, others[0])}"
     raise DataError(
-        f"Column {columns.titles(failed[:1])} seems to count units. {advice} If it holds codes, name it with "
-        f"{option('event')}."
+        f"Column {columns.titles(failed[:1])} seems to count units. {advice} Codes need {option('event')}."
     )
 
 
-def advice_on_survivors(columns: Columns, column: int) -> str:
+def question_counts(columns: Columns) -> None:
+    roles, lists_units = columns.roles, columns.lists_units()
+    for column in columns.free:
+        role, name = columns.tally(column), columns.name(column)
+        suits = role or names.may_weigh(name) or not columns.has_names
+        if re.match("cum.*(fail|death|dead|event)", columns.key(column)):
+            advice = f"Take differences, and name the new failures of each row with {option('failed')}."
+            if not {"failed", "event", "weights"} & roles.keys():
+                columns.ask(column, ("be a running total", advice))
+        elif not suits or not columns.is_numeric(column) or columns.is_dated(column):
+            continue
+        elif columns.is_tallied:
+            columns.ask(column, _beside_failures(columns, column))
+        elif role and role != "failed" and (not lists_units or "weights" in roles):
+            advice = (
+                f"If it does, pass {columns.option('withdrawn' if role == 'survivors' else role, column)}, "
+                f"and name any counts of failures with {option('failed')}, in place of events or weights."
+            )
+            if holds_counts(columns, column) or ("weights" in roles and "event" not in roles):
+                columns.ask(column, ("count units", advice))
+        elif (names.tally(name)[1] or not role) and (name or columns.codes(column) - {"0", "1", "2"}):
+            # Beside an identifier or many covariates, `n` is as likely one of those.
+            stop = bool(name) and not lists_units and _look_like_counts(columns, column)
+            if stop or not (columns.counts_rows(column) or columns.key(column) in _COVARIATES):
+                columns.ask(column, columns.holds(column, "weights"), stop=stop)
+
+
+def _look_like_counts(columns: Columns, column: int) -> bool:
+    values = columns.numbers(column)
+    numbers_rows = columns.counts_rows(column) and (column == columns.all[0] or len(values) > 9)
+    if numbers_rows or not (values > 0).any() or (values < 0).any() or (values == 1).all():
+        return False
+    if columns.key(column) in ("weight", "wt", "w"):  # as often a body's weight
+        return bool(np.nanmin(values) <= (5 if columns.is_whole(column) else 1))
+    return columns.is_whole(column)
+
+
+def _beside_failures(columns: Columns, column: int) -> Doubt:
+    role, counted = columns.tally(column), columns.playing("failed") + columns.playing("withdrawn")
+    own, *others = (columns.numbers(i) for i in (column, *counted))
+    adds_nothing = np.array_equal(own, np.nansum(others, axis=0)) or columns.counts_rows(column)
+    if adds_nothing or ({"at_risk", "inspected"} & columns.roles.keys() and role != "failed"):
+        return None
+    more = role in ("failed", "withdrawn") and f"If it does, give {option(role)} this column too."
+    return "count units", more or _advice_on_others(columns, column)
+
+
+def _advice_on_others(columns: Columns, column: int) -> str:
+    if columns.tally(column) not in ("withdrawn", "survivors"):
+        return (
+            f"If each row's units were inspected once, pass {columns.option('inspected', column)}. For the "
+            f"number still at risk, use {option('at_risk')}."
+        )
     return (
-        f"If the units in {columns.titles([column])} were not followed past that row's time, pass "
-        f"{columns.option('withdrawn', column)}; and if the failures were only found then, name their column "
-        f"with {option('left')} too. If they went on to the next row, add a column of the number at risk "
-        f"and name it with {option('at_risk')}."
+        f"If the others were not followed past that row's time, pass {columns.option('withdrawn', column)}; "
+        f"and if the failures were only found then, name them with {option('left')} too. If they went on to "
+        f"the next row, add a column for {option('at_risk')}."
     )
 
 
 def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
     """Three blocks as long as the table: each line's failures, its withdrawals, and the last survivors."""
-    table, roles = columns.table, columns.roles
-    lower, upper = rows.lower, rows.upper
-    failed, withdrawn, survivors = (
-        _total(columns, "failed"),
-        _total(columns, "withdrawn"),
-        np.zeros(len(table)),
-    )
-    once = "inspected" in roles or roles.get("left") == roles["failed"]
+    table, roles, (lower, upper) = columns.table, columns.roles, rows[:2]
+    failed = _total(columns, "failed") + ("failed" not in roles)
+    withdrawn, survivors = _total(columns, "withdrawn"), np.zeros(len(table))
+    once = "inspected" in roles or roles.get("left") in columns.playing("failed")
     if once and np.any(lower < upper):
         raise DataError(
-            f"Units that are inspected once need one time a row, given by {option('time')}. For the number "
-            f"at risk at the start of each interval, use {option('at_risk')}."
+            f"Units that are inspected once need {option('time')}. With bounds, use {option('at_risk')}."
         )
     if "inspected" in roles:
         withdrawn = _total(columns, "inspected") - failed
@@ -138,12 +175,10 @@ def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
         lost, survivors = _unaccounted(columns, lower, failed + withdrawn)
         withdrawn = withdrawn + lost
     if once:
-        table.notes.append(
-            "Each unit was inspected once: the failed are left-censored, the rest right-censored."
-        )
+        table.note("Each unit was inspected once: the failed are left-censored, the rest right-censored.")
     end = np.where(upper < np.inf, upper, lower)
+    share = _share_followed(columns) if np.any((withdrawn > 0) & (end > lower)) else 1.0
     with np.errstate(invalid="ignore"):
-        share = _share_followed(columns, bool(np.any((withdrawn > 0) & (end > lower))))
         left_at = (1 - share) * lower + share * end
     never = np.full(len(table), np.inf)
     entry, truncation = (None if ends is None else np.tile(ends, 3) for ends in (rows.entry, rows.truncation))
@@ -163,12 +198,10 @@ def _total(columns: Columns, role: str) -> Floats:
         if role in ("failed", "withdrawn"):
             # An empty cell or a dash is no unit, but "NA" is an unknown number of them.
             counts[[is_blank(cell) or plain(str(cell)).strip() == "-" for cell in table.columns[column]]] = 0
-        table.reject(
-            ~((counts >= 0) & (counts < np.inf)), column, "a count must be a finite number, 0 or more"
-        )
+        table.reject(~np.isfinite(counts) | (counts < 0), column, "a count must be finite, and 0 or more")
         total += np.nan_to_num(counts, posinf=0, neginf=0)
     if found := columns.playing(role):
-        table.notes.append(f"The numbers {role.replace('_', ' ')} are from column {columns.titles(found)}.")
+        table.note(f"The numbers {role.replace('_', ' ')} are from column {columns.titles(found)}.")
     return total
 
 
@@ -192,8 +225,7 @@ def _unaccounted(columns: Columns, time: Floats, gone: Floats) -> tuple[Floats, 
     if (short := (np.minimum(lost, survivors) < -1e-9) & ~table.rejected()).any():
         raise DataError(
             f"The number at risk in {table.title(column)} ({table.place(short.argmax())}) is less than those "
-            "who fail, withdraw or go on to the next row. Read each group apart, and give units that enter "
-            f"late as rows of their own with {option('entry')}."
+            f"who fail, withdraw or go on. Read each group apart, and give late entries {option('entry')}."
         )
     if lost.sum() > 1e-9 and "time" in columns.roles:
         table.caution(
@@ -222,16 +254,13 @@ def _doubt_single_inspection(columns: Columns, time: Floats, failed: Floats, sou
         )
 
 
-def _share_followed(columns: Columns, matters: bool) -> float:
+def _share_followed(columns: Columns) -> float:
     """How much of its interval a withdrawn unit is known to have survived."""
     when = columns.options.withdrawn_at or ("end" if "last_inspected" in columns.roles else None)
-    if not matters:
-        return 1.0
     if when is None:
         raise DataError(
-            "The table does not say when in its interval a unit was withdrawn. Pass "
-            f"{option('withdrawn_at', 'end')} if it was found sound at the closing inspection. Give that "
-            "option as middle if units left at any time, as in an actuarial table, or as start."
+            f"When in their interval were units withdrawn? Pass {option('withdrawn_at', 'end')} if they were "
+            "sound at its closing inspection, middle if they left at any time (the actuarial rule), or start."
         )
-    columns.table.notes.append(f"A withdrawn unit is censored at the {when} of its interval.")
+    columns.table.note(f"A withdrawn unit is censored at the {when} of its interval.")
     return _WITHDRAWN_AT[when]

@@ -2,16 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError
+from jaxsurv._options import is_list
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind, clean, label, number
-from jaxsurv.data._reading.meaning.legends import contradiction, failures_in_key, has_key
 from jaxsurv.data._reading.options import Codes, Options, joined, listed, option, quoted
 from jaxsurv.data._reading.table import Table
 
@@ -26,6 +25,14 @@ _EXACT = {"=", "none", "notcensored", "complete", "detect", "detected"}
 _LIMIT_FLAGS = ("below limit", "detection_limit")
 _NO_SIDE = {"censored", "censor", "cens", "c"}
 _BLANK = "blank"
+_COMPETING = " If a censored code is a competing risk, 1 - Kaplan-Meier overstates the cumulative incidence."
+# Keys such as "0 = dead, 1 = alive", in a column's name or near the table.
+_OUTCOMES = {word for word in names.FAILURE_WORDS | names.CENSORED_WORDS if len(word) > 1}
+_MEANING = rf"(?:not?\W|non\W?|right\W)?(?:{'|'.join(sorted(_OUTCOMES))}|yes|no|true|false)\b(?!\Wfree)"
+_PAIR = re.compile(
+    rf"\b(\d)\s*(?:[-=:]|if|for|means)?\s*({_MEANING})|\b({_MEANING})\s*[=:]\s*(\d)\b(?!\s*[=:])"
+)
+_EDGE_ROWS = 30
 
 
 def code(cell: Any) -> str:
@@ -39,7 +46,7 @@ def code(cell: Any) -> str:
 
 def _word(text: str) -> str:
     """A code without its spaces, and without the number in a label such as "1:DECEASED"."""
-    return re.sub(r"^\d\s*[:=]\s*(?=[a-z])|(?<=[a-z])[\s_-]+(?=[a-z])", "", text)
+    return re.sub(r"^\d+\s*[:=]\s*(?=[a-z])|(?<=[a-z])[\s_-]+(?=[a-z])", "", text)
 
 
 def explain_themselves(codes: set[str]) -> bool:
@@ -109,27 +116,28 @@ def _usual_among_rest(name: str, codes: set[str], sided: set[str]) -> set[str] |
     return rest if flags_censoring or (rest == {_BLANK} and not sided <= _TRUE) else None
 
 
-def _given_codes(name: str, failure: Codes, codes: set[str], title: str) -> set[str]:
+def _given_codes(name: str, failure: Codes, codes: set[str], table: Table, column: int) -> set[str]:
     if isinstance(failure, str) and failure.lower() == "none" and "none" not in codes:
         return set()
-    if isinstance(failure, str):
-        failure = (
-            [failure] if code(clean(failure)) in codes and not failure[:1].isdigit() else failure.split(",")
-        )
-    items = failure if isinstance(failure, Iterable) else [failure]
+    if isinstance(failure, str) and (code(clean(failure)) not in codes or failure[:1].isdigit()):
+        failure = failure.split(",")
+    items: Any = failure if is_list(failure) else [failure]
     given = {code(clean(item) if clean(item) is not None else item) or _BLANK for item in items}
-    if codes <= _TRUE | _FALSE:  # 1, True and "yes" name the same flag
-        given = {text for item in given for text in _synonyms(item) & codes or {item}}
+    given = {text for item in given for text in _synonyms(item, codes, table.codes.get(column, {})) or {item}}
     if not given or given - codes:
         raise DataError(
             f"{option(name)} names {listed(sorted(given - codes)) or 'no code'}, but the codes in "
-            f"{title} are {listed(sorted(codes))}."
+            f"{table.title(column)} are {listed(sorted(codes))}."
         )
     return given
 
 
-def _synonyms(text: str) -> frozenset[str]:
-    return _TRUE if text in _TRUE else _FALSE if text in _FALSE else frozenset()
+def _synonyms(item: str, codes: set[str], labels: dict[str, Any]) -> set[str]:
+    """A label is also named by its code in the file, and 1, True and "yes" name the same flag."""
+    if codes <= _TRUE | _FALSE and item in _TRUE | _FALSE:
+        return codes & (_TRUE if item in _TRUE else _FALSE)
+    named = (text for text, value in labels.items() if item in (code(value), code(text).split(": ")[-1]))
+    return {item} & codes or {code(clean(text)) for text in named}
 
 
 def _codes_by_row(table: Table, column: int, options: Options) -> tuple[list[str | None], Any]:
@@ -161,10 +169,10 @@ def read_kinds(table: Table, column: int, options: Options, left: Codes) -> NDAr
     name, title, failure = table.names[column], table.title(column), options.failure
     kinds = sides(name, codes)
     if left is not None:
-        kinds |= dict.fromkeys(_given_codes("left", left, codes, title), Kind.LEFT)
+        kinds |= dict.fromkeys(_given_codes("left", left, codes, table, column), Kind.LEFT)
     failures: set[str] | None
     if failure is not None:
-        failures = _given_codes("failure", failure, codes, title)
+        failures = _given_codes("failure", failure, codes, table, column)
     elif kinds:
         failures = _usual_among_rest(name, codes, set(kinds))
     else:
@@ -207,8 +215,8 @@ def _advice(codes: set[str], doubtful: set[str], options: Options) -> str:
     if "-1" in doubtful and codes <= {"-1", "0", "1", "2"} and options.failure is None:
         failure = option("failure", "0,2" if "2" in codes else 0)
         return (
-            f"If 0 is a failure, 1 is right-censored and -1 is left-censored, as in SurPyval, pass {failure} "
-            f"and {option('left', -1)}. Otherwise give those two options your own codes."
+            f"If 0 is a failure, 1 right-censored and -1 left-censored, as in SurPyval, pass {failure} and "
+            f"{option('left', -1)}. Otherwise give those options your own codes."
         )
     if doubtful:
         return (
@@ -216,17 +224,12 @@ def _advice(codes: set[str], doubtful: set[str], options: Options) -> str:
             f"code does, give that option as none, and name the failure codes with {option('failure')}."
         )
     if options.left is not None:
-        return (
-            f"Name the codes of the other failures with {option('failure')}, which takes none if all the "
-            "other rows are right-censored."
-        )
+        return f"Name the codes of any other failures with {option('failure')}, or give that option as none."
     counts = len(codes) > 3 and all(map(str.isdecimal, codes))
     return (
         f"Name the failure codes with {option('failure')}, and any codes of left censoring with "
-        f"{option('left')}; every other code then counts as right-censored."
-        + f" If the column counts failures, name it with {option('failed')} instead."
-        * counts
-    )
+        f"{option('left')}; every other code then counts as right-censored.{_COMPETING * (len(codes) > 2)}"
+    ) + f" If the column counts failures, name it with {option('failed')} instead." * counts
 
 
 def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_convention: bool) -> None:
@@ -241,7 +244,7 @@ def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_conven
     coding = ", ".join(f"{listed(these, 'or')} is {meaning}" for meaning, these in codes.items() if these)
     if by_convention and (codes["censored"], codes["a failure"]) == (["1"], ["2"]):
         coding += f" (R's 1/2 coding; if it is the reverse, pass {option('failure', 1)})"
-    table.notes.append(f"Events are from {title}: {coding}.")
+    table.note(f"Events are from {title}: {coding}.{_COMPETING * (len(codes['censored']) > 1)}")
     if by_convention and _asks_if_alive(name) and kinds.keys() == {"0", "1"} and not has_key(name):
         failures = listed(codes["a failure"])
         table.caution(f"In {title}, {failures} was taken to be a failure. {option('failure')} sets that.")
@@ -249,14 +252,15 @@ def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_conven
 
 def flagged(table: Table, column: int) -> NDArray[np.float64]:
     """For a column that flags left censoring: 1 where it is set, 0 where it is not, NaN for other values."""
-    cells, index = table.distinct(column)
 
-    def value(text: str) -> float:
-        if text in _TRUE | {"x", "u", "left", "censored"} or sides("", {text}).get(text) == Kind.LEFT:
+    def value(cell: Any) -> float:
+        if (text := code(cell)) in _TRUE | {"x", "u", "left", "censored"} or sides("", {text}).get(
+            text
+        ) == Kind.LEFT:
             return 1
-        return 0 if text in _FALSE | _EXACT | {"exact", "observed", "uncensored"} else math.nan
+        return 0.0 if text in _FALSE | _EXACT | {"exact", "observed", "uncensored"} else math.nan
 
-    return np.array([0.0 if cell is None else value(code(cell)) for cell in cells])[index]
+    return table.each(column, value)
 
 
 def _without_typos(table: Table, column: int, texts: list[str | None], index: Any, codes: set[str]) -> Any:
@@ -270,3 +274,54 @@ def _without_typos(table: Table, column: int, texts: list[str | None], index: An
         table.reject(rows, column, "not 0 or 1")
         codes -= stray
     return failures
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    return [(match[1] or match[4], match[2] or match[3]) for match in _PAIR.finditer(text[:2000].casefold())]
+
+
+def _is_failure(meaning: str, yes_is_failure: bool | None) -> bool | None:
+    if meaning in names.TRUE_WORDS | names.FALSE_WORDS:
+        return None if yes_is_failure is None else (meaning in names.TRUE_WORDS) == yes_is_failure
+    word = re.sub(r"^(?:not?\W|non\W?|right\W)", "", meaning)
+    negated = word != meaning and not meaning.startswith("right")
+    return (word in names.FAILURE_WORDS) != negated if word in _OUTCOMES else None
+
+
+def has_key(name: str) -> bool:
+    """Whether a name says more about its codes than its first words do."""
+    remark = re.search(r"[(\[].*", name.casefold())
+    words = set(re.findall(r"[a-z]+", remark[0] if remark else ""))
+    against = names.FAILURE_WORDS if names.event_sense(name) == "censored" else names.CENSORED_WORDS
+    explains = remark is not None and re.search(r"\d\W*[a-z]{3}", remark[0]) is not None
+    return explains or bool(words & _OUTCOMES & against or _pairs(name) or re.search(r"\d\s*=|=\s*\d", name))
+
+
+def failures_in_key(name: str, codes: set[str]) -> set[str] | None:
+    """The failure codes that a name such as "Status (0 = dead, 1 = alive)" states, if it does."""
+    sense = names.event_sense(name)
+    # "Censor (1 = yes)" answers a question, although "censor" alone is coded both ways.
+    yes_is_failure = {"failure": True, "censored": False}.get(sense or "")
+    if names.key(name) == "censor":
+        yes_is_failure = False
+    key = {code: _is_failure(meaning, yes_is_failure) for code, meaning in _pairs(name)}
+    if None in key.values() or not key.keys() & codes:
+        return None
+    if len(key) == 1 and len(codes) == 2:
+        key |= dict.fromkeys(codes - key.keys(), not next(iter(key.values())))
+    if not codes <= key.keys() or (len(key) > 1 and len(set(key.values())) == 1):
+        return None
+    return {code for code in codes if key[code]}
+
+
+def contradiction(table: Table, column: int, codes: set[str], failures: set[str]) -> str | None:
+    """A remark above, beside or under the table that gives some code the opposite meaning."""
+    texts = table.remarks + table.names[:column] + table.names[column + 1 :]
+    for index, cells in enumerate(table.columns):
+        edge = 1 if table.names[index] and index else _EDGE_ROWS
+        texts += [cell for cell in [*cells[:edge], *cells[-_EDGE_ROWS:]] if isinstance(cell, str)]
+    for text in texts:
+        for code, meaning in _pairs(text):
+            if code in codes and _is_failure(meaning, None) == (code not in failures):
+                return text
+    return None

@@ -2,22 +2,19 @@
 
 import re
 
-import numpy as np
-
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind
-from jaxsurv.data._reading.meaning import counts, doubts
+from jaxsurv.data._reading.meaning import counts
 from jaxsurv.data._reading.meaning.columns import Columns
-from jaxsurv.data._reading.meaning.dates import holds_dates, holds_durations
+from jaxsurv.data._reading.meaning.dates import holds_durations
 from jaxsurv.data._reading.meaning.events import are_flags, code, explain_themselves, name_sides, sides
-from jaxsurv.data._reading.numbers import peek_numbers
 from jaxsurv.data._reading.options import option
 
 
 def find_roles(columns: Columns) -> None:
     options, roles = columns.options, columns.roles
-    doubts.refuse_uncomputed(columns, searched=False)
+    _refuse_uncomputed(columns, searched=False)
     counts.find_counts(columns)
     for role in ("cutoff", "left"):
         _take_if_column(columns, role)
@@ -28,19 +25,37 @@ def find_roles(columns: Columns) -> None:
     _find_truncation(columns)
     if columns.is_open("entry"):
         _find_entry(columns)
-    if "failed" not in roles:
+    if not columns.is_tallied:
         if columns.is_open("weights"):
             _find_weights(columns)
         if columns.is_open("event"):
             _find_event(columns)
-    doubts.refuse_uncomputed(columns, searched=True)
-    doubts.refuse_mixed_units(columns)
-    if {"time", "event"} <= roles.keys() and options.time is None:
-        doubts.refuse_other_endpoint(columns)
+    _refuse_uncomputed(columns, searched=True)
     has_left_codes = "left" not in roles and str(options.left).lower() != "none"
     for name in ["failure"] * (options.failure is not None) + ["left"] * has_left_codes:
         if "event" not in roles:
             raise DataError(f"{option(name)} needs an event column. Name it with {option('event')}.")
+
+
+def _refuse_uncomputed(columns: Columns, *, searched: bool) -> None:
+    """Stop at formulas with no result, unless their column is plainly of no use."""
+    for column, place in columns.table.uncomputed.items():
+        name, title, used = (
+            columns.name(column),
+            columns.table.title(column),
+            column in columns.roles.values(),
+        )
+        is_idle = names.is_named(name, "covariate") or columns.is_identifier(column)
+        if column in columns.playing("ignore") or (is_idle and not used):
+            continue
+        matters = names.is_usual(name) or names.hint(name) or names.is_size(name) or columns.tally(column)
+        if matters or used or not name or (searched and columns.is_open("event") and not columns.is_tallied):
+            raise DataError(
+                f"The formula in {title} ({place}) has no stored result. Recalculate the workbook in a "
+                f"spreadsheet and save it. If the column is not needed, name it with {option('ignore')}."
+            )
+        if searched:
+            columns.table.caution(f"The formulas in {title} have no stored results, and were not used.")
 
 
 def _take_if_column(columns: Columns, role: str) -> None:
@@ -48,7 +63,7 @@ def _take_if_column(columns: Columns, role: str) -> None:
     given = getattr(columns.options, role)
     if isinstance(given, str) and re.search(r"[^\W\d]", given):
         shared = columns.playing("failed") + columns.playing("event") if role == "left" else []
-        found = [column for column in columns.matching(given) if column in columns.free + shared]
+        found = [i for i in columns.matching(given) if i in columns.free + shared]
         if found and found == columns.playing("event"):
             if code(given) in columns.codes(found[0]):
                 return
@@ -57,27 +72,25 @@ def _take_if_column(columns: Columns, role: str) -> None:
 
 
 def _numeric(columns: Columns, candidates: list[int]) -> list[int]:
-    return [column for column in candidates if columns.is_numeric(column)]
+    return [i for i in candidates if columns.is_numeric(i)]
 
 
 def _pair(columns: Columns, first: list[int], second: list[int]) -> list[int]:
     """Both lists, if neither is empty and their columns hold numbers, dates or nothing."""
-    table = columns.table
-    fit = all(columns.is_numeric(i) or holds_dates(table, i) or not table.preview(i) for i in first + second)
+    fit = all(columns.is_numeric(i) or columns.is_dated(i) or not columns.codes(i) for i in first + second)
     return first + second if first and second and fit else []
 
 
 def _named_times(columns: Columns) -> list[int]:
-    table = columns.table
-    ranks = {column: names.time_rank(columns.name(column)) for column in columns.free}
+    ranks = {i: names.time_rank(columns.name(i)) for i in columns.free}
     # "Survival" and "month" also name event columns and calendar months.
-    ranks = {i: rank for i, rank in ranks.items() if rank and not holds_dates(table, i)}
+    ranks = {i: rank for i, rank in ranks.items() if rank and not columns.is_dated(i)}
     plausible = [i for i in ranks if columns.is_numeric(i) and columns.codes(i) != {"0", "1"}]
     # Beside another time, "truncation time" describes it, and 09:30:00 is the time of day.
     plausible = [i for i in plausible if not _is_clock(columns, i)] or plausible
     plausible = [i for i in plausible if ranks[i] == 2 or not names.hint(columns.name(i))] or plausible
     found = plausible or [i for i, rank in ranks.items() if rank == 2]
-    return [column for column in found if ranks[column] == max(map(ranks.__getitem__, found))]
+    return [i for i in found if ranks[i] == max(map(ranks.__getitem__, found))]
 
 
 def _is_clock(columns: Columns, column: int) -> bool:
@@ -86,32 +99,29 @@ def _is_clock(columns: Columns, column: int) -> bool:
 
 
 def _find_time(columns: Columns) -> None:
-    table, times = columns.table, _named_times(columns)
-    lower, upper = columns.named("lower"), columns.named("upper")
+    times, lower, upper = _named_times(columns), columns.named("lower"), columns.named("upper")
     bounds = _pair(columns, lower, upper)
     if not bounds:
         lower, upper = ([*{*columns.named(side), *columns.hinted(side)}] for side in ("lower", "upper"))
         # R's time1 and time2 are late entry as often as they are bounds.
-        lower = [column for column in lower if names.key(columns.name(column)) != "time1"]
+        lower = [i for i in lower if columns.key(i) != "time1"]
         if (pair := _pair(columns, lower, upper)) and set(_possible_times(columns) + times) <= set(pair):
             bounds, times = pair, []
     span = _pair(columns, columns.named("start"), columns.named("end"))
-    dated = [column for column in columns.free if holds_dates(table, column)]
-    if dated and all(_is_clock(columns, column) for column in times):
+    dated = [i for i in columns.free if columns.is_dated(i)]
+    if dated and all(_is_clock(columns, i) for i in times):
         times = []
     if bounds and not set(bounds) & set(dated):
         if times:
             raise DataError(
-                f"The times could be in column {columns.titles(times, 'or')}, or between "
-                f"{columns.titles(bounds)}. If those bound each failure, pass "
-                f"{columns.option('lower', lower[0])} and {columns.option('upper', upper[0])}. If not, "
-                f"choose with {option('time')}."
+                f"The times could be in column {columns.titles(times, 'or')}. Choose with {option('time')}, "
+                f"or pass {columns.option('lower', lower[0])} and {columns.option('upper', upper[0])}."
             )
         columns.take_only("lower", lower)
         columns.take_only("upper", upper)
     elif times and not _has_rival(columns, times[0]):
         columns.take_only("time", times)
-    elif span and all(column in dated or not table.preview(column) for column in span):
+    elif span and all(i in dated or not columns.codes(i) for i in span):
         columns.take_only("start", columns.named("start"))
         columns.take_only("end", columns.named("end"))
     elif span:
@@ -126,11 +136,8 @@ def _find_time(columns: Columns) -> None:
 
 def _possible_times(columns: Columns) -> list[int]:
     others = columns.named("weights") + columns.named("covariate") + columns.named("entry")
-    numeric = [
-        column
-        for column in _numeric(columns, columns.free)
-        if not (columns.is_identifier(column) or names.event_rank(columns.name(column)) or column in others)
-    ]
+    numeric = [i for i in _numeric(columns, columns.free) if i not in others and not columns.is_identifier(i)]
+    numeric = [i for i in numeric if not names.event_rank(columns.name(i))]
     # Codes never come first in a table without names, so there 1s and 2s can be times.
     numeric = [i for i in numeric if not _are_codes(columns.codes(i)) or (i == 0 and not columns.has_names)]
     if len(columns.free) > 2 or len(numeric) > 1:
@@ -141,14 +148,11 @@ def _possible_times(columns: Columns) -> list[int]:
 def _has_rival(columns: Columns, column: int) -> bool:
     """Whether a column suits something else, and others, if only ages or dates, could give the time."""
     name = columns.name(column)
-    suits_other = names.hint(name) or names.is_size(name) or names.is_named(name, "perhaps weights")
-    suits_other = suits_other or (
-        not names.time_rank(name) and columns.codes(column) <= {"-1", "0", "1", "2", "3"}
-    )
-    if not suits_other or names.key(name).startswith("insp"):
+    are_codes = not names.time_rank(name) and columns.codes(column) <= {"-1", "0", "1", "2", "3"}
+    if not (names.hint(name) or names.may_weigh(name) or are_codes) or names.key(name).startswith("insp"):
         return False
     ages = [i for i in _numeric(columns, columns.free) if "age" in names.words(columns.name(i))]
-    dated = [i for i in columns.free if holds_dates(columns.table, i)]
+    dated = [i for i in columns.free if columns.is_dated(i)]
     return len(dated) > 1 or bool({*ages, *_possible_times(columns)} - {column})
 
 
@@ -156,8 +160,8 @@ def _only_possible_time(columns: Columns, named: list[int], *, beside_dates: boo
     free, numeric = columns.free, _possible_times(columns)
     if len(free) == 1 and not names.event_rank(columns.name(free[0])):
         return free[0]
-    if beside_dates or not all(_is_clock(columns, column) for column in numeric):
-        numeric = [column for column in numeric if not _is_clock(columns, column)]
+    if beside_dates or not all(_is_clock(columns, i) for i in numeric):
+        numeric = [i for i in numeric if not _is_clock(columns, i)]
     if len(numeric) > 1 and columns.counts_rows(numeric[0]) and len(free) > 2:
         numeric = numeric[1:]
     if len(numeric) == 1 and not named and not _has_rival(columns, numeric[0]):
@@ -180,7 +184,7 @@ def _find_truncation(columns: Columns) -> None:
     told = [i for i in columns.hinted("truncation_side") if columns.codes(i) <= {"left", "right", "none"}]
     given = [roles[role] for role in ("truncation", "entry") if role in roles]
     limits = _numeric(columns, columns.hinted("truncation"))
-    limits += [column for column in given if names.hint(columns.name(column)) == "truncation"]
+    limits += [i for i in given if names.hint(columns.name(i)) == "truncation"]
     declined = "truncation" in columns.options.columns and "truncation" not in roles
     if len(told) == len(limits) == 1 and set(given) <= set(limits) and not declined:
         roles |= {"truncation_side": told[0], "truncation": limits[0], "entry": limits[0]}
@@ -188,8 +192,8 @@ def _find_truncation(columns: Columns) -> None:
 
 def _ask(columns: Columns, role: str, meaning: str) -> DataError:
     return DataError(
-        f"Cannot tell whether {columns.table.title(columns.roles[role])} holds {meaning}. If it does, name "
-        f"it with {option(role)}; if not, pass {option(role, 'none')}."
+        f"If {columns.table.title(columns.roles[role])} holds {meaning}, name it with {option(role)}. If "
+        f"not, pass {option(role, 'none')}."
     )
 
 
@@ -206,45 +210,36 @@ def _find_weights(columns: Columns) -> None:
 
 
 def _find_entry(columns: Columns) -> None:
-    table, time = columns.table, columns.roles.get("time", columns.roles.get("lower"))
+    time = columns.roles.get("time", columns.roles.get("lower"))
     found = [i for i in columns.hinted("left truncation") if not are_flags(columns.codes(i))]
     found += [i for i in columns.named("entry") if i not in found]
-    if time is not None:
+    if time is not None and "lower" not in columns.roles:
         # A "truncation" that no unit outlives is not on the left.
-        found = [
-            column
-            for column in found
-            if names.hint(columns.name(column)) != "truncation"
-            or np.any(peek_numbers(table, column) < peek_numbers(table, time))
-            or "lower" in columns.roles
-        ]
+        unsided = columns.hinted("truncation")
+        found = [i for i in found if i not in unsided or any(columns.numbers(i) < columns.numbers(time))]
     columns.take_only("entry", _numeric(columns, found))
     both = {"entry", "time"} <= columns.roles.keys()
-    if both and re.search("follow|^fu", names.key(columns.name(columns.roles["time"]))):
+    if both and re.search("follow|^fu", columns.key(columns.roles["time"])):
         # Follow-up is counted from entry, but late entry needs both times on one clock.
         raise _ask(columns, "entry", "entry times on the same clock as the times")
 
 
 def _find_event(columns: Columns) -> None:
-    table, roles, name, codes = columns.table, columns.roles, columns.name, columns.codes
+    roles, name, codes = columns.roles, columns.name, columns.codes
     ranks = {i: names.event_rank(name(i)) for i in columns.free}
-    ranks = {i: rank for i, rank in ranks.items() if rank and not holds_dates(table, i)}
+    ranks = {i: rank for i, rank in ranks.items() if rank and not columns.is_dated(i)}
     ranks = {i: rank for i, rank in ranks.items() if rank == 2 or _are_codes(codes(i))}
     found = [column for column, rank in ranks.items() if rank == max(ranks.values())]
-    found = [column for column in found if len(codes(column)) <= 6] or found
-    found = found or [column for column in columns.free if explain_themselves(codes(column))]
-    sided = [] if found else [column for column in columns.free if name_sides(name(column), codes(column))]
+    found = [i for i in found if len(codes(i)) <= 6] or found
+    found = found or [i for i in columns.free if explain_themselves(codes(i))]
+    sided = [] if found else [i for i in columns.free if name_sides(name(i), codes(i))]
     # A column of < and blanks does not say who survived, so another one may.
     flags = [i for i in sided if set(sides(name(i), codes(i)).values()) == {Kind.LEFT} and len(codes(i)) == 1]
-    found = found or [column for column in sided if column not in flags]
+    found = found or [i for i in sided if i not in flags]
     if not found and not columns.has_names and len(columns.all) == 2:
         found = columns.free
     counts.refuse_unread_counts(columns, found)
-    suspects = (
-        []
-        if found
-        else [column for column in columns.free if column not in flags and _could_be_event(columns, column)]
-    )
+    suspects = [] if found else [i for i in columns.free if i not in flags and _could_be_event(columns, i)]
     found = found or ([] if suspects else flags)
     if not found and "left" not in roles and str(columns.options.left).lower() != "none":
         found = columns.hinted("below limit") or suspects * (len(suspects) == 1)
@@ -253,18 +248,12 @@ def _find_event(columns: Columns) -> None:
     columns.take_only("event", found)
     # Bounds say which rows are censored, unless some row has the same time in both.
     if not found and suspects and ("lower" not in roles or _has_equal_bounds(columns)):
-        likeliest = max(suspects, key=lambda column: _are_codes(codes(column)))
+        best = max(suspects, key=lambda i: (_are_codes(codes(i)), "cens" in columns.key(i), "0" in codes(i)))
         raise DataError(
             f"No column has a usual name for the event, but column {columns.titles(suspects, 'or')} may say "
-            f"which rows are censored. If {columns.titles([likeliest])} does, pass "
-            f"{columns.option('event', likeliest)}, with {option('left')} for any code of left censoring. "
-            "If no column does, give the event as none."
-        )
-    unknown = [] if found or "lower" in roles else [i for i in columns.free if not _is_understood(columns, i)]
-    if unknown := [i for i in unknown if not (names.is_count(name(i)) or "limit" in str(columns.hint(i)))]:
-        table.caution(
-            f"No event column was found, and column {columns.titles(unknown)} went unused. Name it with "
-            f"{option('event')}, or pass {option('event', 'none')} to silence this.",
+            f"which rows are censored. If {columns.titles([best])} does, pass "
+            f"{columns.option('event', best)}, with {option('left')} for any code of left censoring. "
+            f"If no column does, give the event as none. {counts.OR_COUNTS}"
         )
 
 
@@ -273,30 +262,18 @@ def _are_codes(codes: set[str]) -> bool:
 
 
 def _has_equal_bounds(columns: Columns) -> bool:
-    table, roles = columns.table, columns.roles
-    lower, upper = (table.columns[roles[role]] for role in ("lower", "upper"))
-    open_ended = {None, "inf"} & {cell and code(cell) for cell in table.distinct(roles["upper"])[0]}
-    return bool((lower == upper).any()) and not open_ended
-
-
-def _is_understood(columns: Columns, column: int) -> bool:
-    roles = ("covariate", "weights", "entry", "start", "end")
-    known = any(names.is_named(columns.name(column), role) for role in roles)
-    # A type that counts from 0 is as often a type of censoring.
-    if names.key(columns.name(column)) == "type" and columns.codes(column) & {"0", "-1"}:
-        return False
-    return (
-        known or columns.is_identifier(column) or (columns.counts_rows(column) and column == columns.all[0])
-    )
+    table, lower, upper = columns.table, columns.roles["lower"], columns.roles["upper"]
+    open_ended = {"none", "inf"} & set(map(code, table.distinct(upper)[0]))
+    return any(table.columns[lower] == table.columns[upper]) and not open_ended
 
 
 def _could_be_event(columns: Columns, column: int) -> bool:
     table, name, codes = columns.table, columns.name(column), columns.codes(column)
-    if doubts.mentions_censoring(table, column) or names.is_named(name, "perhaps event"):
+    if names.CENSORING.search("\n".join(columns.texts(column))) or names.is_named(name, "perhaps event"):
         return True
     if names.key(name) == "type" and codes <= {"0", "1", "2"} and "lower" not in columns.roles:
         return False
-    if _is_understood(columns, column) or columns.hint(column) in ("below limit", "detection_limit"):
+    if columns.is_understood(column) or columns.hint(column) in ("below limit", "detection_limit"):
         return False
     if (names.is_count(name) or names.hint(name)) and not _are_codes(codes):
         return False

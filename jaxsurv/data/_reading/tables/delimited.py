@@ -1,11 +1,11 @@
-"""Text in columns: finding the separator, and splitting the rows."""
+"""Text in columns: finding the separator or the widths, and splitting the rows."""
 
 import csv
-import functools
 import io
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -16,26 +16,21 @@ from jaxsurv.data._reading.names import key, time_rank, unit_in
 from jaxsurv.data._reading.numbers import decimal_for_all
 from jaxsurv.data._reading.options import SEPARATORS, Options, option, quoted
 from jaxsurv.data._reading.table import PREVIEW_ROWS, Table
-from jaxsurv.data._reading.tables.fixed_width import fixed_width_rows
-from jaxsurv.data._reading.tables.header import (
-    Layout,
-    Row,
-    build_table,
-    column_names,
-    find_layout,
-    warn_of_skipped_numbers,
-)
+from jaxsurv.data._reading.tables.header import Layout, Row, build_table, column_names, fill, find_layout
 from jaxsurv.data._reading.tables.listing import list_table, looks_like_list
 
 # pandas splits longer texts than this; the csv module, which knows each row's line, splits the rest.
 BULK_CHARACTERS = 200_000
 _ONE_COLUMN = "\x1f"
 _TRIAL_ROWS, _TRIAL_CHARACTERS = 120, 200_000
+_MOST_TITLE_LINES = 20
+_WIDEST = 2000
+_RULER = re.compile(r"[-=_+| ]*(?:---|===|___)[-=_+| ]*")
 
 
 def text_table(text: str, options: Options) -> Table:
     if not text or text.isspace():
-        raise DataError("The file is empty. Check that this is the right file, and that it was saved.")
+        raise DataError("The file is empty. Check that this is the right file.")
     separator = options.delimiter
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):  # Excel's convention
         separator, text = separator or declared[1], text[declared.end() - 1 :]
@@ -44,7 +39,9 @@ def text_table(text: str, options: Options) -> Table:
     detected = separator is None
     separator = separator or (" " if options.layout == "fixed" else _find_separator(text, options))
     if separator in (" ", _ONE_COLUMN) and (aligned := fixed_width_rows(text, options)):
-        return _fixed_width_table(aligned, options)
+        table = build_table(aligned, find_layout(aligned, options), options)
+        table.note("The columns were taken to have fixed widths.")
+        return table
     if separator == " ":
         text = text.replace("\t", " ")
     rows = list(islice(_rows(text, separator), PREVIEW_ROWS))
@@ -56,33 +53,19 @@ def text_table(text: str, options: Options) -> Table:
     if detected and separator == "," and layout.header is None:
         _refuse_split_numbers(rows[layout.body :], options)
 
-    names = column_names(rows, layout, delimited=True, quoted=_quotes_first_cell(text, rows[layout.body :]))
-    table = (
-        _bulk_table(text, rows, layout, names, separator, options) if len(text) > BULK_CHARACTERS else None
-    )
-    if table is None:
-        rows = list(_rows(text, separator))
-        table = build_table(rows, layout, names)
-        _reject_misaligned(table, rows[layout.body :], separator)
+    first = _line(text, rows[layout.body].line) if rows[layout.body :] else ""
+    names = column_names(rows, layout, delimited=True, quoted=bool(re.match(r'"\d+".*[,;\s][\d.]+\b', first)))
+    table = build_table(rows, layout, options, names)
     table.separator = separator
-    warn_of_skipped_numbers(rows, layout, options, table)
-    return table
-
-
-def _fixed_width_table(rows: list[Row], options: Options) -> Table:
-    layout = find_layout(rows, options)
-    table = build_table(rows, layout, column_names(rows, layout, delimited=False))
-    table.notes.append("The columns were taken to have fixed widths.")
-    warn_of_skipped_numbers(rows, layout, options, table)
+    if len(text) <= BULK_CHARACTERS or not _fill_in_bulk(table, text, separator, options):
+        body = list(_rows(text, separator))[layout.body :]
+        fill(table, body)
+        _reject_misaligned(table, body, separator)
     return table
 
 
 def _line(text: str, number: int) -> str:
     return next(islice(re.finditer(r"^.*$", text, re.MULTILINE), number - 1, None))[0].strip()
-
-
-def _quotes_first_cell(text: str, body: list[Row]) -> bool:
-    return bool(body) and re.match(r'"\d+".*[,;\s][\d.]+\b', _line(text, body[0].line)) is not None
 
 
 def _with_whole_names(text: str, rows: list[Row], layout: Layout) -> Layout:
@@ -135,14 +118,14 @@ def _hides_rows(lines: list[str], separator: str, width: int) -> bool:
 
 def _find_separator(text: str, options: Options) -> str:
     def trial(separator: str) -> list[Row]:
-        head = text[:_TRIAL_CHARACTERS]
-        head = head.replace("\t", " ") if separator == " " else head
-        return list(islice(_rows(head, separator, strict=False), _TRIAL_ROWS))
+        spaced = head.replace("\t", " ") if separator == " " else head
+        return list(islice(_rows(spaced, separator, strict=False), _TRIAL_ROWS))
 
+    head = text[:_TRIAL_CHARACTERS]
     whole = trial(_ONE_COLUMN)
     scores = {}
     for separator in SEPARATORS.values():
-        if separator not in text[:_TRIAL_CHARACTERS] and separator != " ":
+        if separator not in head and separator != " ":
             continue
         rows = trial(separator)
         data = [row for row in rows if any(map(is_value, row.cells))]
@@ -174,8 +157,7 @@ def _is_one_column(lines: list[Row], separator: str, options: Options) -> bool:
     if options.decimal is None and not options.columns:
         raise DataError(
             f"{quoted(next(text for text in body if ' ' in text))} can be one number or several. Pass "
-            f"{option('decimal', '.')} for one number a line, or {option('layout', 'list')} for a list "
-            "of times."
+            f"{option('decimal', '.')} for one a line, or {option('layout', 'list')} for a list of times."
         )
     return options.decimal is not None
 
@@ -206,35 +188,25 @@ def _reject_misaligned(table: Table, body: list[Row], separator: str) -> None:
         table.reject(np.array([len(row.cells) < width for row in body]), None, f"it has under {width} cells")
 
 
-@functools.cache
-def _pandas_keeps_digits() -> bool:
-    """Before 3.1, pandas reads 17 digits of a number, and counts leading zeros among them."""
+def _fill_in_bulk(table: Table, text: str, separator: str, options: Options) -> bool:
+    """Put all the rows in place of the first, by pandas's parser, unless some line is not simply one row."""
     import pandas as pd
 
-    text = "0.00000000000000012345"
-    return bool(pd.read_csv(io.StringIO(text), header=None).iat[0, 0] == float(text))
-
-
-def _bulk_table(
-    text: str, rows: list[Row], layout: Layout, names: list[str], separator: str, options: Options
-) -> Table | None:
-    """The table by pandas's parser, or None if some line is not simply one row."""
-    import pandas as pd
-
-    table = build_table(rows, layout, names)
-    first = rows[layout.body].line
+    names, first, notes = table.names, table.places[0], list[str]()
     start = 0
     for _ in range(first - 1):
         start = text.index("\n", start) + 1
     body = text[start:]
-    table.separator = separator
-    decimal = options.decimal or decimal_for_all(table)
+    decimal = options.decimal or decimal_for_all(replace(table, notes=notes))
     # pandas would drop a leading +, which may be meant as a mark of censoring.
     if decimal == separator or ("+" in body and re.search(r"\+(?<![\w.]\+)\d", body)):
-        return None
-    if not _pandas_keeps_digits() and re.search(rf"0[{decimal or '.'}]0{{8,}}[1-9]", body):
+        return False
+    # Before 3.1, pandas reads 17 digits of a number, and counts leading zeros among them.
+    if "00000000" in body and re.search(rf"0[{decimal or '.'}]0{{8,}}[1-9]", body):
         decimal = None
-    group = [i for i, name in enumerate(names) if key(options.group) in (key(name), str(i + 1))]
+    labels = {key(label) for label in options.labels}
+    texts = [i for i, name in enumerate(names) if labels & {key(name), str(i + 1)}]
+    numeric = [i not in texts and all(map(is_number, table.preview(i) or "?")) for i in range(len(names))]
     data = body.encode(errors="replace")
     try:
         with own_filters():
@@ -244,18 +216,18 @@ def _bulk_table(
                 sep=r"\s+" if separator == " " else separator,
                 names=range(len(names)),
                 index_col=False,
-                dtype=dict.fromkeys(group if options.group is not None else [], str),
+                dtype=dict.fromkeys(texts, str),
                 decimal=decimal or "\x1e",  # while the mark is in doubt, numbers that have one stay text
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 keep_default_na=False,
-                na_values=["", "NA"],
+                na_values={i: ["", "NA" * is_numeric] for i, is_numeric in enumerate(numeric)},
                 low_memory=False,  # in pieces, a column could be numbers in one and text in the next
             )
     except (ValueError, pd.errors.ParserWarning):
-        return None
+        return False
     if len(frame) != np.count_nonzero(np.frombuffer(data, np.uint8)[:-1] == ord("\n")) + 1:
-        return None
+        return False
     columns = [frame[column].to_numpy() for column in frame]
     places = np.arange(first, first + len(frame))
     gaps = pd.isna(columns[-1 if separator == " " else 0])
@@ -263,8 +235,74 @@ def _bulk_table(
         lines = body.split("\n")
         found = [next(_rows(lines[row], separator), None) for row in suspects]
         if separator == " " and any(row and len(row.cells) < len(names) for row in found):
-            return None
+            return False
         blank = suspects[[row is None for row in found]]
         places, *columns = (np.delete(column, blank) for column in (places, *columns))
     table.columns, table.places = columns, places
-    return table
+    table.notes += notes
+    return True
+
+
+def fixed_width_rows(text: str, options: Options) -> list[Row] | None:
+    """The rows, if the columns line up under a header and splitting at spaces would give other cells."""
+    asked = options.layout == "fixed"
+    if not asked and ("\t" in text or '"' in text or "  " not in text):
+        return None
+    # The head of a long file settles it, so that plain ones keep the quick parser.
+    head = text[:_TRIAL_CHARACTERS]
+    if head != text and not fixed_width_rows(head.rpartition("\n")[0], options):
+        return None
+    lines = [
+        (number, line)
+        for number, line in enumerate(map(str.rstrip, text.expandtabs().split("\n")), 1)
+        if line and not _RULER.fullmatch(line)
+    ]
+    for first, (number, header) in enumerate(lines[: _MOST_TITLE_LINES + 1]):
+        body, has_values = [line for _, line in lines[first + 1 :]], any(map(is_value, header.split()))
+        is_header = not has_values if options.header is None else number == int(options.header)
+        if not (is_header or (asked and has_values and not int(options.header or 0))):
+            continue
+        spans = _spans(header if is_header else None, body if is_header else [header, *body])
+        rows = [Row(at, [line[start:end].strip() for start, end in spans]) for at, line in lines[first:]]
+        # With a word for each name on every line, only an empty cell beside one of two words is news.
+        even = {len(line.split()) for line in body} == {len(header.split())}
+        if not asked and even and (len(spans) != len(header.split()) or all(all(row.cells) for row in rows)):
+            return None
+        if spans and (asked or _is_table(rows)):
+            return [Row(at, [line.strip()]) for at, line in lines[:first]] + rows
+    if asked:
+        raise DataError(
+            f"No columns line up in this text. Leave out {option('layout')}, or name its {option('header')}."
+        )
+    return None
+
+
+def _filled(lines: list[str], width: int) -> np.ndarray:
+    filled = np.zeros(width, bool)
+    for start in range(0, len(lines), 1000):
+        letters = np.array(lines[start : start + 1000], f"U{width}").view(np.uint32).reshape(-1, width)
+        filled |= (letters > ord(" ")).any(axis=0)
+    return filled
+
+
+def _spans(header: str | None, body: list[str]) -> list[tuple[int, int]]:
+    """The runs of places that some line fills. One space does not part a name, or a cell, from its rest."""
+    width = max(map(len, [header or "", *body]))
+    if not body or width > _WIDEST:
+        return []
+    named, filled = _filled([header or ""], width), _filled(body, width)
+    spans: list[tuple[int, int]] = []
+    for start, end in np.flatnonzero(np.diff(named | filled, prepend=False, append=False)).reshape(-1, 2):
+        if header and spans and start == spans[-1][1] + 1:
+            both = (slice(*spans[-1]), slice(start, end))
+            if not all(named[part].any() and filled[part].any() for part in both):
+                start = spans.pop()[0]
+        spans.append((int(start), int(end)))
+    return spans if len(spans) > 1 else []
+
+
+def _is_table(rows: list[Row]) -> bool:
+    """Whether every column but the first has a name, and no cell holds two numbers."""
+    cells = [cell for row in rows[1:1000] for cell in row.cells]
+    crowded = any(" " in cell and all(map(is_number, cell.split())) for cell in cells)
+    return all(rows[0].cells[1:]) and not crowded and any(map(is_value, rows[1].cells))

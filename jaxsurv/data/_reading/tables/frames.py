@@ -1,9 +1,8 @@
 """Sources whose columns already have names and types: tables in memory, and statistics packages' files."""
 
 import io
-import tempfile
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,12 @@ import numpy as np
 from jaxsurv._errors import DataError, own_filters
 from jaxsurv._options import is_list
 from jaxsurv.data._checks import is_instance, is_table
+from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.options import Options, option, quoted
 from jaxsurv.data._reading.table import PREVIEW_ROWS, Table, objects
-from jaxsurv.data._reading.tables.formats import library
+from jaxsurv.data._reading.tables.source import library
 
-_PACKAGES = {
-    "SPSS": ("read_sav", "spss"),
-    "SAS": ("read_sas7bdat", "sas"),
-    "SAS transport": ("read_xport", "sas"),
-}
+_PACKAGES = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
 
 
 def frame_table(source: Any) -> Table:
@@ -38,9 +34,7 @@ def frame_table(source: Any) -> Table:
         if cells.dtype.kind not in "fiub":
             cells = objects(series.astype(object).where(series.notna(), None))
             if any(isinstance(cell, bytes) for cell in cells[:PREVIEW_ROWS]):
-                cells = objects(
-                    cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in cells
-                )
+                cells = objects(c.decode(errors="replace") if isinstance(c, bytes) else c for c in cells)
             if not all(map(pd.api.types.is_scalar, cells[:PREVIEW_ROWS])):
                 cells = objects(map(str, cells))
         columns.append(cells)
@@ -64,9 +58,7 @@ def _as_pandas(source: Any) -> Any:
             values = np.asarray(values) if hasattr(values, "__array__") else list(values)
         columns[name] = values
     if len(lengths := {len(values) for values in columns.values()}) > 1:
-        raise DataError(
-            f"The columns have from {min(lengths)} to {max(lengths)} values. Give them one length."
-        )
+        raise DataError(f"The columns have {min(lengths)} to {max(lengths)} values. Give them one length.")
     return pd.DataFrame(columns)
 
 
@@ -90,7 +82,7 @@ def package_table(data: bytes, kind: str, options: Options) -> Table:
     """A Stata, SAS or SPSS file. Labels stand in for their codes, since they say what the codes mean."""
     try:
         with own_filters(action="ignore"):
-            frame = _stata(data) if kind == "Stata" else _by_readstat(data, kind, options.encoding)
+            frame, labels = _labelled(data, kind, options.encoding)
     except DataError:
         raise
     except Exception as error:  # the libraries pass on whatever their parsers raise
@@ -100,21 +92,25 @@ def package_table(data: bytes, kind: str, options: Options) -> Table:
         ) from error
     frame.index += 1
     table = frame_table(frame)
-    table.notes.append(f"Read a {kind} file.")
+    for column, name in enumerate(frame):
+        found = {code: labels[name][code] for code in labels.get(name, {}).keys() & frame[name]}
+        uses = Counter(found.values())
+        found = {code: f"{label(code)}: " * (uses[text] > 1) + text for code, text in found.items()}
+        if found:
+            table.columns[column] = objects(found.get(cell, cell) for cell in table.columns[column].tolist())
+            table.codes[column] = {text: code for code, text in found.items()}
+    table.note(f"Read a {kind} file.")
     return table
 
 
-def _stata(data: bytes) -> Any:
+def _labelled(data: bytes, kind: str, encoding: str | None) -> Any:
     import pandas as pd
 
-    return pd.read_stata(io.BytesIO(data))
-
-
-def _by_readstat(data: bytes, kind: str, encoding: str | None) -> Any:
-    # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
-    function, extra = _PACKAGES[kind]
-    read = getattr(library("pyreadstat", kind, extra), function)
-    labels = {"apply_value_formats": True, "formats_as_category": False} if kind == "SPSS" else {}
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "data").write_bytes(data)
-        return read(str(path), encoding=encoding, **labels)[0]
+    if kind in _PACKAGES:  # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
+        read = getattr(library("pyreadstat", kind, kind.split()[0].lower()), _PACKAGES[kind])
+        frame, about = read(io.BytesIO(data), encoding=encoding)
+        return frame, about.variable_value_labels
+    # pandas's own labelling drops the codes, and refuses a label that two of them share.
+    with pd.read_stata(io.BytesIO(data), iterator=True, convert_categoricals=False) as reader:
+        frame, sets = reader.read(), reader.value_labels()
+        return frame, {name: sets.get(key, {}) for name, key in zip(frame, reader._lbllist, strict=True)}

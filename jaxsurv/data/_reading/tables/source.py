@@ -1,11 +1,12 @@
-"""Getting a source's bytes, within the size limit, and turning them into text."""
+"""A source's bytes, within the size limit: what format they are in, and their text."""
 
-import codecs
 import gzip
+import importlib
 import io
 import os
 import re
 import sys
+import zipfile
 import zlib
 from typing import Any
 
@@ -14,21 +15,40 @@ from jaxsurv.data._reading.options import option
 
 MAX_BYTES = 250_000_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
+_WESTERN = (*_MARKED, "ascii", "utf-8", "utf-16-le", "utf-16-be", "cp1252", "latin-1")
+_OTHERS = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949")
+WORKBOOKS = ("xlsx", "xls", "ods")
+
+_READ = {
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "Stata",
+    rb"\$FL[23]": "SPSS",
+    rb"\x00{12}\xc2\xea\x81\x60": "SAS",
+    rb"HEADER RECORD\*{7}LIB": "SAS transport",
+}
+_NOT_READ = {
+    rb"RD[XA]\d\n|X\n\x00\x00\x00": "an R data file",
+    rb"%PDF": "a PDF",
+    rb"PAR1": "a Parquet file",
+    rb"ARROW1|FEA1": "a Feather file",
+    rb"\x89HDF": "an HDF5 file",
+    rb"SQLite format 3": "an SQLite database",
+    rb"MATLAB \d\.\d MAT": "a MATLAB file",
+    rb"\x93NUMPY": "a NumPy file",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a compressed archive",
+    rb"\{\\rtf": "a rich text document",
+    rb'\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:': "a JSON file",
+    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)": "an HTML or XML file",
+}
+_ARCHIVES = {"xl/workbook.bin": "a binary Excel workbook (xlsb)", "word/document.xml": "a Word document"}
 
 
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise DataError(
-            f"The data are larger than the limit of {MAX_BYTES / 1e6:g} MB. Keep only the columns that you "
-            "need, or load them yourself and pass a DataFrame."
+            f"The data exceed the limit of {MAX_BYTES / 1e6:g} MB. Keep fewer columns, or pass a DataFrame."
         )
 
 
@@ -38,9 +58,7 @@ def content(source: Any) -> bytes | str:
     size = 0
     from_stdin = isinstance(source, str) and source == "-"
     if from_stdin and (sys.stdin is None or sys.stdin.isatty()):
-        raise DataError(
-            '"-" reads standard input, but nothing is piped to it. Pipe the data, or give a path.'
-        )
+        raise DataError('"-" reads standard input, but nothing is piped to it. Pipe data, or give a path.')
     try:
         if from_stdin:
             data = getattr(sys.stdin, "buffer", sys.stdin).read(MAX_BYTES + 1)
@@ -62,52 +80,64 @@ def content(source: Any) -> bytes | str:
     return data
 
 
+def format_of(data: bytes | str) -> str:
+    """One of `WORKBOOKS`, a statistics package, or "text". A format that is not read is refused by name."""
+    if isinstance(data, str):
+        return "text"
+    if data.startswith(b"PK\x03\x04"):
+        return _archive_format(data)
+    for signature, kind in _NOT_READ.items():
+        if re.match(signature, data[:1000]):
+            raise _not_read(kind)
+    return next((kind for signature, kind in _READ.items() if re.match(signature, data[:1000])), "text")
+
+
+def _archive_format(data: bytes) -> str:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_size(sum(member.file_size for member in archive.infolist()))
+            members = set(archive.namelist())
+    except zipfile.BadZipFile:
+        raise DataError("This workbook or zip archive is damaged. Save it again, as xlsx or CSV.") from None
+    for member in members & _ARCHIVES.keys():
+        raise _not_read(_ARCHIVES[member])
+    if not members & {"content.xml", "[Content_Types].xml"}:
+        raise _not_read("a zip archive")
+    return "ods" if "content.xml" in members else "xlsx"
+
+
+def _not_read(kind: str) -> DataError:
+    return DataError(f"This is {kind}, which is not read. Export it as CSV, or load it and pass a frame.")
+
+
+def library(module: str, kind: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise DataError(
+            f"Reading {kind} files needs the {extra} extra: pip install 'jaxsurv[{extra}]', or save as CSV."
+        ) from None
+
+
 def decode(data: bytes | str, encoding: str | None) -> tuple[str, list[str]]:
     """Text with "\\n" line ends, and a note if its encoding had to be guessed."""
-    notes: list[str] = []
+    import chardet
+
+    notes = []
     if isinstance(data, bytes):
-        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-        if encoding is None:
-            encoding = _guess(data)
-            if not encoding.startswith("utf"):
-                notes = [
-                    f"The text is not UTF-8, and was read as {encoding}; {option('encoding')} changes that."
-                ]
+        # chardet takes padding or an opening "BMI" for a binary file, and a lone é among digits for Russian.
+        body = data if b"\x00" in data[:4] else re.sub(rb"\A\w\w+", b"", data.rstrip(b"\x00\x1a"))
+        likely = _WESTERN + _OTHERS * bool(re.search(rb"[\x80-\xff]{4}", data[:200_000]))
+        found = chardet.detect(body, max_bytes=MAX_BYTES, include_encodings=likely, compat_names=False)
+        if encoding is None or found["encoding"] in _MARKED:
+            encoding = found["encoding"] or "utf-8"
+            note = f"The text is not UTF-8, and was read as {encoding}; {option('encoding')} changes that."
+            notes = [] if encoding.startswith(("utf", "ascii")) else [note]
         try:
             data = data.decode(encoding)
-        except LookupError:
-            raise DataError(
-                f"{option('encoding')} takes a name such as 'cp1252', not {encoding!r}."
-            ) from None
-        except UnicodeError:
+        except (LookupError, UnicodeError):
             raise DataError(f"The file is not {encoding} text. Name its {option('encoding')}.") from None
     text = data.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise DataError(f"This is not a text file. Save it as CSV or xlsx, or name its {option('encoding')}.")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text, notes
-
-
-def _guess(data: bytes) -> str:
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if abs(even - odd) > min(len(data), 2000) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if data.isascii() or _decodes(data, "utf-8"):
-        return "utf-8"
-    # Detectors misjudge a few accents among digits, so one is asked only about whole non-Latin words.
-    if not re.search(rb"[\x80-\xff]{4}", data) and _decodes(data, "cp1252"):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    lines = [line for line in data[:1_000_000].splitlines() if not line.isascii()]
-    best = from_bytes(b"\n".join(lines), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best is not None and _decodes(data, best.encoding) else "latin-1"
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, notes
