@@ -96,10 +96,8 @@ def enable_cache() -> Path:
 
 def private_folder() -> Path | None:
     """The folder, or None if it is not private: whoever writes there can run code as the user."""
-    import platformdirs
-
     try:
-        parent = Path(os.environ.get("JAXSURV_CACHE_DIR") or platformdirs.user_cache_dir("jaxsurv", False))
+        parent = Path(os.environ.get("JAXSURV_CACHE_DIR") or _usual_parent())
         parent.mkdir(0o700, parents=True, exist_ok=True)
         folder = parent.resolve() / "kernels"
         folder.mkdir(0o700, exist_ok=True)
@@ -111,9 +109,16 @@ def private_folder() -> Path | None:
                 return None
             if own.st_mode & 0o077:
                 folder.chmod(0o700)
-    except (OSError, RuntimeError):
+    except (OSError, RuntimeError, ImportError):
         return None
     return folder
+
+
+def _usual_parent() -> str:
+    """Only this needs platformdirs, which a bare checkout may lack."""
+    import platformdirs
+
+    return platformdirs.user_cache_dir("jaxsurv", False)
 
 
 def trim(folder: Path, most_bytes: int) -> None:

@@ -26,7 +26,7 @@ from jaxsurv.estimation._status import Status
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import chunk_size, each_lane, padded, padded_length, select
 from jaxsurv.numerics._compile import is_traced, kernel, namespace, placed
-from jaxsurv.numerics._devices import Room
+from jaxsurv.numerics._devices import Room, left_to_the_host
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.numerics._tuning import ACCELERATOR, tuning
 
@@ -242,8 +242,10 @@ def estimate_block(
             found = estimates(estimator, on_device, own, np.arange(lanes) < count)
         else:
             found = _as_one_program(estimator._replace(seed=0), samples, own, count)
-            if (np.asarray(found.status) == UNSETTLED).any():
-                found = _with_loglik(estimator, samples, _settled(estimator, samples, own, found))
+            if left := np.count_nonzero(np.asarray(found.status) == UNSETTLED):
+                with left_to_the_host(left * n):
+                    found = _settled(estimator, samples, own, found)
+                found = _with_loglik(estimator, samples, found)
         result: Estimates = take(jax.device_get(found), slice(count))
         return result
 

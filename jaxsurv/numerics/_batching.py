@@ -109,6 +109,11 @@ def _taken(queue: Array, first: Array | int, size: int, count: Array) -> Array:
     return index
 
 
+def _wanted_only(columns: Any, wanted: Array) -> Any:
+    """Other lanes become copies of a wanted one, since a root search would spend all its steps on them."""
+    return lanes_of(columns, jnp.where(wanted, jnp.arange(wanted.size), jnp.argmax(wanted)))
+
+
 def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns: Any) -> Any:
     """The device's loop: `function` on each wanted lane of `columns`. Other lanes' results mean nothing."""
     if tuning() == QUICK:
@@ -117,7 +122,7 @@ def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns:
         return _one_by_one(jax.jit(function), wanted, columns)
     run, count = jax.jit(jax.vmap(function)), wanted.size
     if tuning() == ACCELERATOR or count <= chunk:
-        return run(*lanes_of(columns, jnp.where(wanted, jnp.arange(count), jnp.argmax(wanted))))
+        return run(*_wanted_only(columns, wanted))
     queue, used = _argsort(~wanted), jnp.sum(wanted)
 
     def store(turn: Array, results: Any) -> Any:
@@ -180,10 +185,15 @@ class Iteration(NamedTuple):
         return self.finish(lax.while_loop(lambda state: state.running, self.advance, self.first))
 
 
-def until_done(iteration: Callable[..., Iteration], chunk: int, wanted: Array, *columns: Any) -> Any:
-    """As `each_lane`, for lanes that need different counts of steps. None waits for a slower one."""
+def until_done(
+    iteration: Callable[..., Iteration], chunk: int, wanted: Array, *columns: Any, crowded: bool = False
+) -> Any:
+    """As `each_lane`, for lanes that need different counts of steps. None waits for a slower one.
+
+    `crowded` says that most lanes need several steps, which repays an accelerator for a second loop.
+    """
     if tuning() == ACCELERATOR:
-        return _gathered(iteration, wanted, *columns)
+        return _gathered(iteration, crowded, wanted, *columns)
     if tuning() == QUICK or chunk == 1 or wanted.size <= chunk:
         return each_lane(lambda *lane: iteration(*lane).run(), chunk, wanted, *columns)
     return _refilled(iteration, chunk, wanted, *columns)
@@ -227,27 +237,33 @@ def _refilled(iteration: Callable[..., Iteration], chunk: int, wanted: Array, *c
     return jax.vmap(unravel)(lanes_of(results, _argsort(queue)))
 
 
-def _gathered(iteration: Callable[..., Iteration], wanted: Array, *columns: Any) -> Any:
+def _gathered(iteration: Callable[..., Iteration], crowded: bool, wanted: Array, *columns: Any) -> Any:
     """On an accelerator each test of a loop waits on the host.
 
     So there is one loop, whose turn gathers the lanes that are still running and gives them a few steps.
+    Before it, a `crowded` block steps all its lanes where they lie, until three quarters are done.
     """
     count = wanted.size
     values = max(array.size for array in jax.tree.leaves(columns)) // count
     width = min(count, max(count // 8, power_below(_VALUES_IN_A_TURN // values)))
 
+    def step(lanes: Any, before: Any) -> Any:
+        after = jax.vmap(lambda state, *lane: iteration(*lane).advance(state))(before, *lanes)
+        return select(before.running, after, before)
+
     def turn(states: Any) -> Any:
         index = _taken(_argsort(~states.running), 0, width, jnp.sum(states.running))
-        lanes = lanes_of(columns, index)
-
-        def step(_: Array, before: Any) -> Any:
-            after = jax.vmap(lambda state, *lane: iteration(*lane).advance(state))(before, *lanes)
-            return select(before.running, after, before)
-
-        found = lax.fori_loop(0, _STEPS_IN_A_TURN, step, lanes_of(states, index))
+        lanes, found = lanes_of((columns, states), index)
+        found = lax.fori_loop(0, _STEPS_IN_A_TURN, lambda _, before: step(lanes, before), found)
         return jax.tree.map(lambda whole, part: whole.at[index].set(part), states, found)
 
+    at_full_width = crowded and width < count // 4
+    columns = _wanted_only(columns, wanted) if at_full_width else columns
     states = jax.vmap(lambda *lane: iteration(*lane).first)(*columns)._replace(running=wanted)
+    if at_full_width:
+        states = lax.while_loop(
+            lambda states: jnp.sum(states.running) > count // 4, functools.partial(step, columns), states
+        )
     states = lax.while_loop(lambda states: states.running.any(), turn, states)
     return jax.vmap(lambda state, *lane: iteration(*lane).finish(state))(states, *columns)
 

@@ -5,7 +5,8 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -14,7 +15,15 @@ from jaxsurv import _options
 from jaxsurv._errors import DataError
 from jaxsurv.numerics._batching import power_above, power_below
 from jaxsurv.numerics._precision import in_float64
-from jaxsurv.numerics._tuning import ACCELERATOR, counts_as_small, default_device, tuning, work_of
+from jaxsurv.numerics._tuning import (
+    ACCELERATOR,
+    SMALL_WORK,
+    default_device,
+    host_device,
+    on_the_host,
+    tuning,
+    work_of,
+)
 
 R = TypeVar("R")
 
@@ -26,10 +35,14 @@ FEWEST_LANES = 64
 
 _CPU_VALUES, _CPU_LANES = 1 << 20, 4096
 _ACCELERATOR_VALUES = 1 << 22
+"""For blocks that the host prepares or sends away, and for a device that does not state its memory."""
+_CARD_VALUES = 1 << 26
+"""Two blocks of this size fit in the three quarters of an 80 GB card that JAX takes."""
 _BYTES_A_VALUE = 400
 """The most memory that the CUDA compiler asks for, for one observation of a light job."""
 
 _slots: dict[Any, threading.Semaphore] = {}
+_held: ContextVar[threading.Semaphore | None] = ContextVar("held", default=None)
 
 
 def thread_count() -> int:
@@ -78,8 +91,8 @@ class Place(NamedTuple):
         """A user's `device=`. `here` says that the work runs in this process, so it is checked at once."""
         if device is None and here:
             device = default_device()
-            if device is None and counts_as_small(values):
-                return cls("cpu", None, values)
+            if device is None and values <= SMALL_WORK:
+                return cls((host_device() or current_device()).platform, None, values)
         if device is None or isinstance(device, str):
             return cls(cls(device).devices()[0].platform if here else device)
         chosen = _options.listed(device, "device")
@@ -138,7 +151,7 @@ class Room:
         return Room, (self._length, self._bulk)
 
     def usual(self, wide: bool) -> int:
-        """The capacity of a device with memory to spare."""
+        """The lanes of a block, before the device's memory is known."""
         if wide:
             return power_below(int(_ACCELERATOR_VALUES / self._bulk) // self._length)
         return min(_CPU_LANES, power_below(_CPU_VALUES // self._length))
@@ -156,7 +169,7 @@ class Room:
             lanes = self.usual(form == ACCELERATOR)
             if form == ACCELERATOR and (free := _free_bytes(device)) is not None:
                 each = _BYTES_A_VALUE * self._bulk * self._length
-                lanes = min(lanes, power_below(int(free / (IN_FLIGHT * each))))
+                lanes = power_below(int(min(_CARD_VALUES * _BYTES_A_VALUE, free / IN_FLIGHT) / each))
             self._capacities.setdefault(key, lanes)
         return self._capacities[key]
 
@@ -203,12 +216,42 @@ def spans(first: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
 
 
 def _free_bytes(device: Any) -> int | None:
-    stats = device.memory_stats() or {}
+    stats = {} if device.platform == "cpu" else device.memory_stats() or {}
     return stats["bytes_limit"] - stats["bytes_in_use"] if "bytes_limit" in stats else None
 
 
-def _slot() -> AbstractContextManager[Any]:
-    """However many threads there are, an accelerator holds only `IN_FLIGHT` blocks."""
-    if tuning() != ACCELERATOR:
-        return nullcontext()
-    return _slots.setdefault(current_device(), threading.Semaphore(IN_FLIGHT))
+@contextmanager
+def _slot() -> Iterator[None]:
+    """However many threads there are, an accelerator runs only `IN_FLIGHT` blocks. A thread needs one slot."""
+    if tuning() != ACCELERATOR or _held.get():
+        yield
+        return
+    slot = _slots.setdefault(current_device(), threading.Semaphore(IN_FLIGHT))
+    with slot:
+        token = _held.set(slot)
+        try:
+            yield
+        finally:
+            _held.reset(token)
+
+
+@contextmanager
+def slot_given_up() -> Iterator[None]:
+    """Let another block have the device. Python code may take long, or wait for blocks of its own."""
+    if (slot := _held.get()) is None:
+        yield
+        return
+    token = _held.set(None)
+    slot.release()
+    try:
+        yield
+    finally:
+        slot.acquire()
+        _held.reset(token)
+
+
+@contextmanager
+def left_to_the_host(values: float) -> Iterator[None]:
+    """For what a block's one program has left undone. Its many small kernels are not compiled for a card."""
+    with slot_given_up(), on_the_host(), work_of(values):
+        yield

@@ -65,4 +65,8 @@ def count_up_to(ordered: Array, values: Array) -> Array:
         return lax.select(lanes_of(ordered, trial - 1) <= values, trial, count), None
 
     strides = 1 << np.arange(steps, dtype=np.int32)[::-1]
-    return lax.scan(halve, jnp.zeros(values.shape, np.int32), strides, unroll=tuning() == ACCELERATOR)[0]
+    if tuning() != ACCELERATOR:
+        return lax.scan(halve, jnp.zeros(values.shape, np.int32), strides)[0]
+    # Every search begins at one entry. Were it gathered, XLA would store its index for each value of a block.
+    count = jnp.where(ordered[strides[0] - 1] <= values, strides[0], np.int32(0))
+    return lax.scan(halve, count, strides[1:], unroll=True)[0]

@@ -20,7 +20,7 @@ QUICK = "quick"
 SMALL_WORK = 1 << 18
 """Up to this many observations, over all samples and starts, are sooner done than compiled."""
 
-_TESTED_RELEASES = ("0.10.", "0.12.")
+_TESTED_RELEASES = ("0.10.", "0.11.", "0.12.")
 _HAS_EVERY_OPTION = "0.10.2"
 _OLD_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
 
@@ -56,6 +56,22 @@ def on_cpu() -> bool:
     return bool(getattr(device, "platform", device) == "cpu")
 
 
+def host_device() -> Any:
+    """The CPU, or None where JAX was started without one, as under `JAX_PLATFORMS=cuda`."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return None
+
+
+@contextmanager
+def on_the_host() -> Iterator[None]:
+    """Keep this thread's work off an accelerator, if JAX has a CPU to give it to."""
+    device = None if on_cpu() else host_device()
+    with nullcontext() if device is None else jax.default_device(device):
+        yield
+
+
 def tuning(platform: str | None = None) -> str:
     """The form of kernels on `platform`, by default this thread's. The user's choice holds on every one."""
     if _quick.get():
@@ -80,11 +96,12 @@ def is_small() -> bool:
 def work_of(values: float, *, unless_stated: bool = False) -> Iterator[None]:
     """State the size of this thread's work. Small work stays on the CPU, and may take the quick route."""
     stated = _small.get()
-    small = stated if unless_stated and stated is not None else counts_as_small(values)
+    kept = unless_stated and stated is not None
+    small = stated if kept else counts_as_small(values)
     # A kernel may be called, on plain numbers, while another is traced.
     token, outer = _small.set(small), _quick.set(False)
     try:
-        with jax.default_device("cpu") if small and not on_cpu() else nullcontext():
+        with on_the_host() if values <= SMALL_WORK and not kept else nullcontext():
             yield
     finally:
         _small.reset(token)

@@ -14,7 +14,7 @@ from jaxsurv.estimation._block import UNSETTLED, Estimator, SampleBlock
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded, padded_length
 from jaxsurv.numerics._compile import compiling_ahead, placed
-from jaxsurv.numerics._devices import FEWEST_LANES, Room, current_device
+from jaxsurv.numerics._devices import FEWEST_LANES, Room, current_device, left_to_the_host
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.numerics._tuning import ACCELERATOR, is_small, tuning
 from jaxsurv.simulation._program import (
@@ -155,9 +155,10 @@ class Scenario:
             *(t.unsettled for t in found.tallies.values()),
         ]
         if (again := np.flatnonzero(np.any(flags, axis=0)[:count])).size:
-            records[again] = self._with_the_host(
-                first + again, self.room.lanes(max(again.size, FEWEST_LANES))
-            )
+            with left_to_the_host(again.size * self.values):
+                lanes = self.room.lanes(max(again.size, FEWEST_LANES))
+                for part in np.split(again, range(lanes, again.size, lanes)):
+                    records[part] = self._with_the_host(first + part, lanes)
         return records
 
     @property

@@ -16,6 +16,7 @@ from jaxsurv.estimation._status import Status
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import chunk_size, each_lane, padded, padded_length
 from jaxsurv.numerics._compile import kernel, namespace
+from jaxsurv.numerics._devices import slot_given_up
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
 from jaxsurv.statistics._base import Block, Case, CompiledTest, Details, Outcome, Test
 from jaxsurv.statistics._chi_square import ChiSquareTest, chi_square_tail
@@ -58,7 +59,7 @@ def statistics(test: Test, law: Law, fits: Fits, samples: SampleBlock, failures:
     statistic, pvalue = np.full((2, len(failures)), np.nan)
     if (rows := fits.usable & test._limits(len(law.names)).allow(n, failures)).any():
         block = Block(law, fits.theta[rows], fits.free[rows], log_time[rows, :n], event[rows, :n])
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), slot_given_up():
             statistic[rows] = test._evaluate(block).statistic
     return statistic, pvalue
 

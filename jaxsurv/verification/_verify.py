@@ -17,6 +17,7 @@ from jaxsurv.models._formula.law import TextTails
 from jaxsurv.models._formula.parser import checked_abbreviations
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import Floats, in_float64
+from jaxsurv.numerics._tuning import on_the_host
 from jaxsurv.verification._diagnosis.cost import checked_rows, cost, has_cost
 from jaxsurv.verification._diagnosis.layout import unsigned
 from jaxsurv.verification._diagnosis.patterns import patterns
@@ -42,6 +43,7 @@ Claims = Mapping[str, str | Callable[..., Any] | Mapping[str, Any]]
 
 
 @in_float64
+@on_the_host()
 def verify(
     model: Model | str,
     claims: Claims,

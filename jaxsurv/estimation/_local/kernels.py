@@ -176,7 +176,7 @@ def first_pass(
 
         return loop._replace(finish=finish)
 
-    x: Array = until_done(iteration, spec.chunk, wanted, rows, lanes)
+    x: Array = until_done(iteration, spec.chunk, wanted, rows, lanes, crowded=True)
     return x
 
 

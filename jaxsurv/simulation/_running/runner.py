@@ -50,6 +50,10 @@ def run_blocks(
 def _block_size(scenario: Scenario, replicates: int, workers: Workers) -> int:
     """Blocks that suit the device; larger if they travel, and smaller if slow or too few for the workers."""
     usual = scenario.room.usual(workers.place.wide)
+    if workers.place.wide and scenario._stays_on_the_device and not workers.remote:
+        # Only here is the card ours alone, and its memory known. Workers may be sharing one.
+        with workers.place.turn(0):
+            usual = scenario.room.capacity
     if scenario.start is None and scenario.needs_fits:
         usual = max(usual // _SEARCH_FACTOR, 1)
     size = usual * (_REMOTE_FACTOR if workers.remote else 1)
