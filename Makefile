@@ -11,6 +11,8 @@ BENCHMARKS := yardstick laws large_sample regression study scaling bootstrap rea
 # What leans most on JAX's compiler and internals. `make test-newest NEWEST_TESTS=tests` runs everything.
 NEWEST_TESTS ?= tests/numerics/test_lowering.py tests/numerics/test_quick_route.py tests/optim tests/estimation/test_fit_many.py \
 	tests/statistics/test_chi_square.py tests/functional/test_laws.py tests/verification/test_claims_file.py
+# Or a given release: `make test-newest NEWEST_JAX=jax==0.11.2`.
+NEWEST_JAX ?= jax
 NEWEST := $(VENV)/newest
 CUDA := $(VENV)/cuda
 CUDA_COMPILER := jax-cuda13-plugin jax-cuda13-pjrt nvidia-cuda-nvcc nvidia-nvvm nvidia-nvjitlink nvidia-cuda-runtime
@@ -26,7 +28,7 @@ test: $(VENV)/.dev
 # No constraints here: the newest Python on this machine, with the newest JAX that installs on it.
 test-newest: | $(BIN)/python
 	"$$(bash .ci/newest-python $(PYTHON))" -m venv --clear $(NEWEST)
-	$(NEWEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[dev]'
+	$(NEWEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[dev]' '$(NEWEST_JAX)'
 	@$(NEWEST)/bin/python -c 'import jax, sys; print("Python", sys.version.split()[0], "JAX", jax.__version__)'
 	$(NEWEST)/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(NEWEST_TESTS)
 

@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -71,18 +72,18 @@ class Job(NamedTuple):
 
 JOBS = {
     "study": Job("bxw, n = 150, 25% censored, hazard test", study, 1 << 21, 1 << 15, 0.001),
-    "hard": Job("Burr XII, n = 30, 25% censored", hard_law, 1 << 18, 1 << 12, 0.01),
     "bootstrap": Job(
         "Anderson-Darling test of a Weibull fit to head_neck", bootstrap, 1 << 21, 1 << 15, 0.001
     ),
     "regression": Job(
         "Weibull with two covariates, n = 100, 25% censored", regression, 1 << 20, 1 << 14, 0.001
     ),
+    "hard": Job("Burr XII, n = 30, 25% censored", hard_law, 1 << 18, 1 << 12, 0.01),
 }
 
 
 def results_of(outcome):
-    """The first replicates' statuses and numbers, and a summary of one bounded-variance number over all."""
+    """The first replicates' statuses and numbers, and a summary of their statistic or likelihood over all."""
     import numpy as np
 
     if hasattr(outcome, "null_statistics"):
@@ -116,6 +117,10 @@ def _peak_memory(platform):
 
 
 def _measured(job, platform, replicates):
+    from jaxsurv import JaxsurvWarning
+
+    # A hard law's failed fits are expected, and are compared with the CPU's.
+    warnings.simplefilter("ignore", JaxsurvWarning)
     work = JOBS[job].prepare()
     began = time.perf_counter()
     outcome = work(replicates, platform)

@@ -23,7 +23,7 @@ from benchmarks._card_jobs import JOBS
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 LIMIT, LIMIT_TO_START = 110, 30
-"""Seconds for a job, and for JAX to find the device: under eight minutes in all."""
+"""Seconds for a job, which also gets what earlier ones left, and to find the device: 470 in all."""
 CARDS_SHARE = 0.7
 REHEARSED = 512
 TOLERANCE, STANDARD_ERRORS = 1e-3, 5
@@ -67,13 +67,13 @@ def agreement(card, cpu, may_differ):
     return {"agrees": agrees, "compared": len(same), "differing": differing, "alike_overall": alike_overall}
 
 
-def run_job(name, device, options):
+def run_job(name, device, limit, options):
     job, began, cores = JOBS[name], time.monotonic(), len(os.sched_getaffinity(0))
     few = options.rehearse and (options.replicates or REHEARSED)
     sides = {}
     if device["platform"] != "cpu":
         sides["card"] = in_a_process(
-            CARDS_SHARE * options.limit,
+            CARDS_SHARE * limit,
             {"JAX_ENABLE_COMPILATION_CACHE": "false"},
             job=name,
             platform=device["platform"],
@@ -85,7 +85,7 @@ def run_job(name, device, options):
         cpu = {"JAX_PLATFORMS": "cpu", "JAX_COMPILATION_CACHE_DIR": kernels}
         cpu["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
         for side, count in ("all_cores", cores), ("one_core", 1):
-            left, replicates = began + options.limit - time.monotonic(), few or job.on_a_core * count
+            left, replicates = began + limit - time.monotonic(), few or job.on_a_core * count
             sides[side] = in_a_process(
                 left, cpu, job=name, platform="cpu", replicates=replicates, cores=count
             )
@@ -169,9 +169,11 @@ def main(arguments=None):
         return 1
     card = "a mock card" if mock else f"{device['count']} x {device['kind']}" if on_a_card else "no card"
     print(f"Python {report['python']}, JAX {device['jax']}, {cores} cores, {card}")
+    due = time.monotonic()
     for name in options.only:
+        due = max(due, time.monotonic()) + options.limit
         print(f"{name}: {JOBS[name].title}", flush=True)
-        report["jobs"][name] = run_job(name, device, options)
+        report["jobs"][name] = run_job(name, device, due - time.monotonic(), options)
         save()
         print("\n".join(f"  {line}" for line in lines_of(report["jobs"][name])), flush=True)
     failed = [name for name, job in report["jobs"].items() if not job["passed"]]

@@ -12,17 +12,42 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--mock-gpu", action="store_true", help="make the default device a CPU that poses as a GPU"
+    )
+
+
 def pytest_configure(config):
     """Workers and child processes share the kernels of this run, and no others. JAX is not yet imported."""
     # Tracing makes many objects and little garbage, and pytest's deep stack would be noted in each operation.
     gc.set_threshold(100_000)
     os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+    # Else the first worker would claim three quarters of a card's memory.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxsurv-kernels-")
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     # A worker may meet a file that another is still writing. It then compiles the kernel itself.
     config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
+    if config.getoption("--mock-gpu"):
+        from benchmarks import _mock_gpu
+
+        _mock_gpu.install()
+
+
+@pytest.fixture
+def cpu():
+    """For a test of the CPU's own kernels: the CPU, made the default device."""
+    import jax
+
+    from jaxsurv.numerics._tuning import host_device
+
+    if (device := host_device()) is None:
+        pytest.skip("JAX was started with no CPU backend")
+    with jax.default_device(device):
+        yield device
 
 
 @pytest.fixture

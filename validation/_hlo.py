@@ -35,6 +35,12 @@ def _bytes(shape):
     )
 
 
+def largest_constant(text):
+    """In bytes. XLA works out in advance what depends on no argument, though it be as large as a block."""
+    shapes = [shape for _, shape, operation, *_ in _INSTRUCTION.findall(text) if operation == "constant"]
+    return max(map(_bytes, shapes), default=0)
+
+
 def counted(text):
     found = _COMPUTATION.findall(text)
     bodies = {name: _INSTRUCTION.findall(body) for _, name, body in found}

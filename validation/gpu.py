@@ -2,13 +2,15 @@
 
     make gpu-check                   or, in its environment:  python -m validation.gpu [JOB ...]
 
-It fails if the compiler refuses a kernel, a kernel needs over 2 GB of scratch memory, a study is not one
-program, or a job computes over twice the lanes that it needs.
+Blocks have the size that an 80 GB card gets. It fails if the compiler refuses a kernel, the blocks in flight
+would not fit, a kernel holds a constant of over 1 MB, a study is not one program, or a job computes over
+twice the lanes that it needs.
 
 "waits" counts the loops whose test the host must read. "moved" and "launches" are those outside such loops,
 and "turns" gives the launches (and MB moved) in one turn of each.
 """
 
+import functools
 import os
 import sys
 import warnings
@@ -22,9 +24,11 @@ from jax.extend import core
 
 import jaxsurv as js
 from benchmarks._watch import plain_jit, watch
-from validation._hlo import counted
+from jaxsurv.numerics import _devices
+from validation._hlo import counted, largest_constant
 
-MOST_SCRATCH = 2e9
+FREE_MEMORY = 0.75 * 80e9
+LARGEST_CONSTANT = 1e6
 A100 = """gpu_device_info {
   threads_per_block_limit: 1024 threads_per_warp: 32 threads_per_core_limit: 2048
   shared_memory_per_block: 49152 shared_memory_per_block_optin: 166912 shared_memory_per_core: 167936
@@ -36,7 +40,8 @@ A100 = """gpu_device_info {
 platform_name: "CUDA" device_description_str: "NVIDIA A100-SXM4-80GB"
 """
 
-MANY = 2**17
+MANY = 2**21
+simulate = functools.partial(js.simulate, draws="drop", threads=1)
 scheme, exponential = js.censoring, js.models.exponential(rate=1.0)
 weibull, quarter = js.models.weibull(shape=1.5, scale=2.0), js.censoring.random(0.25)
 
@@ -47,7 +52,7 @@ def typed():
 
 def every_scheme():
     schemes = [scheme.random(weibull), scheme.type1(2.0), scheme.type2(15), scheme.progressive([1] * 10)]
-    js.simulate(exponential, 20, MANY, [*schemes, scheme.hybrid(2.0, 15)], methods=[], tests=["rnbu"])
+    simulate(exponential, 20, MANY, [*schemes, scheme.hybrid(2.0, 15)], methods=[], tests=["rnbu"])
 
 
 def real_data():
@@ -70,21 +75,21 @@ def real_regression():
 # Each job, and the lanes that its one program needs if it is too small to fill a block.
 JOBS = {
     "study": (
-        lambda: js.simulate(js.models.bxw(theta=1.5, beta=0.7), 150, MANY, quarter, tests=["hazard"]),
+        lambda: simulate(js.models.bxw(theta=1.5, beta=0.7), 150, MANY, quarter, tests=["hazard"]),
         0,
     ),
-    "typed": (lambda: js.simulate(typed(), 40, MANY, tests=["nrr", js.CramerVonMises(modified=True)]), 0),
+    "typed": (lambda: simulate(typed(), 40, MANY, tests=["nrr", js.CramerVonMises(modified=True)]), 0),
     "gamma": (
-        lambda: js.simulate(js.models.gamma(shape=2.0, rate=1.0), 30, MANY, quarter, tests=["hazard"]),
+        lambda: simulate(js.models.gamma(shape=2.0, rate=1.0), 30, MANY, quarter, tests=["hazard"]),
         0,
     ),
     "schemes": (every_scheme, 0),
     "tests": (
-        lambda: js.simulate(exponential, 50, 9999, quarter, tests=["bn", "ks", "ad"], calibration=99),
+        lambda: simulate(exponential, 50, 2**15, quarter, tests=["bn", "ks", "ad"], calibration=99),
         0,
     ),
     "estimators": (
-        lambda: js.simulate(
+        lambda: simulate(
             exponential,
             30,
             MANY,
@@ -92,10 +97,10 @@ JOBS = {
         ),
         0,
     ),
-    "intervals": (lambda: js.simulate(weibull, 20, MANY, quarter, interval="rstar"), 0),
+    "intervals": (lambda: simulate(weibull, 20, MANY, quarter, interval="rstar"), 0),
     "critical": (lambda: js.critical_values("rnbu", 20), 10_000),
     "bootstrap": (real_data, 999),
-    "covariates": (lambda: js.simulate(regression_truth(150)[0], 150, MANY, quarter, tests=["hazard"]), 0),
+    "covariates": (lambda: simulate(regression_truth(150)[0], 150, MANY, quarter, tests=["hazard"]), 0),
     "regression": (real_regression, 999),
     "batch": (lambda: js.fit_many("weibull", weibull.rvs((1000, 30), seed=0), start=weibull.params), 1000),
 }
@@ -110,15 +115,18 @@ def compiled_for(gpu, jaxpr, options):
 
 
 def report(job, name, compiled, lanes):
-    """Print a kernel's row, and give its scratch memory."""
-    memory, work = compiled.memory_analysis(), counted(compiled.as_text())
+    """Print a kernel's row, and give its faults."""
+    memory, work = compiled.memory_analysis(), counted(text := compiled.as_text())
     sizes = memory.argument_size_in_bytes, memory.output_size_in_bytes, memory.temp_size_in_bytes
     megabytes = "".join(f"{size / 1e6:9.1f}" for size in (*sizes, work.bytes))
     turns = ", ".join(f"{loop.launches} ({loop.bytes / 1e6:.0f})" for loop in work.loops)
     print(
-        f"{job:11}{name:18}{lanes:7}{megabytes}{work.launches:9}{work.waiting_loops:6}  {turns}", flush=True
+        f"{job:11}{name:18}{lanes:8}{megabytes}{work.launches:9}{work.waiting_loops:6}  {turns}", flush=True
     )
-    return sizes[2]
+    if _devices.IN_FLIGHT * sum(sizes) > FREE_MEMORY:
+        yield f"{job}, {name}: {sum(sizes) / 1e9:.1f} GB a block"
+    if (constant := largest_constant(text)) > LARGEST_CONSTANT:
+        yield f"{job}, {name}: a constant of {constant / 1e6:.0f} MB"
 
 
 def main(chosen):
@@ -133,10 +141,11 @@ def main(chosen):
         return jitted(*arguments)
 
     watch(record)
+    _devices._free_bytes = lambda device: FREE_MEMORY
     warnings.simplefilter("ignore")
     jax.devices()
     gpu = topologies.get_topology_desc(platform="cuda", target_config=A100, topology="1x1x1").devices[0]
-    print(f"{'job':11}{'kernel':18}  lanes    MB in   MB out  scratch    moved launches waits  turns")
+    print(f"{'job':11}{'kernel':18}   lanes    MB in   MB out  scratch    moved launches waits  turns")
     faults, done = [], set()
     for job in chosen or JOBS:
         work, needed = JOBS[job]
@@ -148,12 +157,9 @@ def main(chosen):
         for jitted, (jaxpr, options) in new.items():
             name, lanes = jitted.__name__, (*jaxpr.out_avals[0].shape, 1)[0]
             try:
-                scratch = report(job, name, compiled_for(gpu, jaxpr, options), lanes)
+                faults += report(job, name, compiled_for(gpu, jaxpr, options), lanes)
             except jax.errors.JaxRuntimeError as error:
                 faults.append(f"{job}, {name}: {error!s:.300}")
-                continue
-            if scratch > MOST_SCRATCH:
-                faults.append(f"{job}, {name}: {scratch / 1e9:.1f} GB of scratch")
             if needed and name.endswith("one_program") and lanes > 2 * needed:
                 faults.append(f"{job}: {lanes} lanes for {needed}")
     print("\n".join(faults) or f"All {len(done)} kernels compile.")

@@ -33,6 +33,13 @@ def test_a_damaged_entry_is_replaced_without_a_word(python, folder):
     assert len(entry.read_bytes()) > len(damaged)
 
 
+@pytest.mark.parametrize("given", [True, False])
+def test_a_command_runs_without_platformdirs(python, folder, given):
+    code = "import sys; sys.modules['platformdirs'] = None" + SMALL_COMMAND
+    assert python("-c", code, **{} if given else {"JAXSURV_CACHE_DIR": ""}) == (0, "42\n", "")
+    assert len(list(folder.glob("*"))) == given
+
+
 def test_it_can_be_switched_off(python, folder, tmp_path):
     theirs = {"JAX_COMPILATION_CACHE_DIR": str(folder), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
     assert python("-c", SMALL_COMMAND, "off", **theirs) == (0, "42\n", "")

@@ -204,7 +204,7 @@ def test_a_setting_of_jax_is_no_change_in_the_law(setting):
     assert rate_of(law) == pytest.approx(1 / 51)
 
 
-def test_the_code_of_a_law_that_is_no_longer_used_is_freed(monkeypatch):
+def test_the_code_of_a_law_that_is_no_longer_used_is_freed(monkeypatch, cpu):
     monkeypatch.setenv("JAXSURV_TUNING", "cpu")
     monkeypatch.setattr(_compile, "_entries", type(_compile._entries)())
     monkeypatch.setattr(_compile, "MOST_KERNELS", 4)
@@ -216,6 +216,6 @@ def test_the_code_of_a_law_that_is_no_longer_used_is_freed(monkeypatch):
     for factor in range(12, 18):
         declared(float(factor))(rate=1.0).sf(1.0)
         gc.collect()
-        counts.append(len(jax.devices()[0].client.live_executables()))
+        counts.append(len(cpu.client.live_executables()))
     assert alive() is None
     assert counts[-1] <= counts[2]

@@ -9,9 +9,11 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from jaxsurv.numerics import _batching
 from jaxsurv.numerics._batching import Iteration, until_done
 
 LANES = 32
+FORMS = [("cpu", 1, False), ("cpu", 4, True), ("accelerator", 4, False), ("accelerator", 4, True)]
 
 
 class Walk(NamedTuple):
@@ -34,12 +36,14 @@ def steps_by_hand(number):
     return 1 if following == 1 else 1 + steps_by_hand(following)
 
 
-@pytest.fixture(scope="module", params=[("cpu", 1), ("cpu", 4), ("accelerator", 4)], ids=str)
+@pytest.fixture(scope="module", params=FORMS, ids=str)
 def run(request):
-    form, chunk = request.param
+    form, chunk, crowded = request.param
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JAXSURV_TUNING", form)
-        loop = jax.jit(lambda wanted, starts: until_done(collatz, chunk, wanted, starts))
+        # As in a large block, a turn then takes only some of the lanes.
+        patch.setattr(_batching, "_VALUES_IN_A_TURN", 1)
+        loop = jax.jit(lambda wanted, starts: until_done(collatz, chunk, wanted, starts, crowded=crowded))
         return loop.lower(np.ones(LANES, bool), np.ones(LANES, np.int32)).compile()
 
 

@@ -25,7 +25,7 @@ EXACT = {
 
 
 @pytest.fixture(autouse=True)
-def _float64():
+def _float64_on(cpu):
     with jax.enable_x64(True):
         yield
 

@@ -14,6 +14,7 @@ import pytest
 import jaxsurv as js
 from jaxsurv.numerics import _devices, _tuning
 from jaxsurv.simulation import _scenario
+from tests.simulation.jobs_on_a_mock import with_doubts
 
 QUARTER = js.censoring.random(0.25)
 ON_THREE_DEVICES = """
@@ -92,7 +93,7 @@ def test_an_unknown_tuning_is_refused(monkeypatch):
         js.simulate(js.models.exponential(rate=2.0), 20, 10)
 
 
-def test_the_cpus_compiler_options_go_to_no_other_form_or_device(monkeypatch):
+def test_the_cpus_compiler_options_go_to_no_other_form_or_device(monkeypatch, cpu):
     assert "xla_disable_hlo_passes" in _tuning.compiler_options()
     for form in ("accelerator", "plain"):
         monkeypatch.setenv("JAXSURV_TUNING", form)
@@ -102,8 +103,8 @@ def test_the_cpus_compiler_options_go_to_no_other_form_or_device(monkeypatch):
         assert _tuning.compiler_options() == {}
 
 
-def test_small_work_stays_on_the_cpu_where_a_gpu_is_the_default():
-    # This machine has no GPU, so any use of the default device would raise.
+def test_small_work_stays_on_the_cpu_where_a_gpu_is_the_default(cpu):
+    # On a machine with no GPU, any use of the default device would raise.
     with jax.default_device("gpu"):
         assert js.fit("exponential", [1.0, 2.0, 6.0]).params["rate"] == pytest.approx(1 / 3)
 
@@ -148,6 +149,43 @@ def test_a_block_follows_the_free_memory(blocks, monkeypatch):
     assert blocks.sizes == [(100, 128)] * 3
 
 
+@pytest.mark.parametrize(
+    ("free", "values"), [(None, 2**22), (60e9, 2**26), (140e9, 2**26), (18e9, 2**24), (1e9, 2**20)]
+)
+def test_a_card_of_80_gb_gets_the_largest_blocks(monkeypatch, free, values):
+    monkeypatch.setenv("JAXSURV_TUNING", "accelerator")
+    monkeypatch.setattr(_devices, "_free_bytes", lambda device: free)
+    given = []
+
+    def stop(self, first, count, lanes):
+        given.append((count, lanes))
+        raise InterruptedError
+
+    monkeypatch.setattr(_scenario.Scenario, "_part", stop)
+    law = js.models.exponential(rate=2.0)
+    for replicates, lanes in (2**24, values // 128), (1000, 1024):
+        given.clear()
+        with pytest.raises(InterruptedError):
+            js.simulate(law, 128, replicates, draws="drop", threads=1)
+        assert given[0] == (min(replicates, lanes), lanes)
+
+
+def test_a_statistic_may_run_blocks_of_its_own(blocks, monkeypatch):
+    monkeypatch.setattr(_devices, "_slots", {})
+    monkeypatch.setattr(_devices, "IN_FLIGHT", 1)
+
+    def nested(time, event, law):
+        # Asked first, since the study would otherwise wait for ever.
+        for slot in _devices._slots.values():
+            assert slot.acquire(blocking=False)
+            slot.release()
+        return len(small_study(100))
+
+    test = js.CustomStatistic(nested, "nested")
+    study = js.simulate(js.models.exponential(rate=2.0), 20, 2, methods=[], tests=[test])
+    assert study.draws["nested"].tolist() == [100, 100]
+
+
 def test_running_out_of_memory_halves_the_block_and_goes_on(blocks):
     expected = small_study(400, block_size=100)
     blocks.room, blocks.sizes = 128, []
@@ -159,7 +197,7 @@ def test_running_out_of_memory_halves_the_block_and_goes_on(blocks):
 
 
 @pytest.mark.usefixtures("brief_kernels")
-def test_only_samples_without_a_plain_maximum_return_from_an_accelerator(monkeypatch):
+def test_only_samples_in_doubt_return_from_an_accelerator(monkeypatch):
     @js.model(rate=js.interval(1.0, 2.4, closed="neither"))
     def capped(t, rate):
         return -rate * t
@@ -172,13 +210,14 @@ def test_only_samples_without_a_plain_maximum_return_from_an_accelerator(monkeyp
         "_with_the_host",
         lambda self, numbers, lanes: redone.extend(numbers) or with_the_host(self, numbers, lanes),
     )
-    found = js.simulate(capped(rate=2.0), 30, 60).draws
-    assert redone == expected.index[expected["status"] != "converged"].tolist() != []
+    monkeypatch.setattr(_scenario, "as_one_program", with_doubts(_scenario.as_one_program))
+    found, doubted = js.simulate(capped(rate=2.0), 30, 60).draws, set(range(0, 60, 9))
+    assert doubted <= set(redone) <= doubted | set(expected.index[expected["status"] != "converged"])
     pd.testing.assert_frame_equal(found, expected, rtol=1e-3)
 
 
-def test_batches_and_bootstraps_take_a_device():
-    times, cpu = np.random.default_rng(0).exponential(size=(3, 20)), jax.devices("cpu")[0]
+def test_batches_and_bootstraps_take_a_device(cpu):
+    times = np.random.default_rng(0).exponential(size=(3, 20))
     batch = js.fit_many("exponential", times, start={"rate": 1.0}, device=cpu)
     np.testing.assert_allclose(batch.params["rate"], 1 / times.mean(axis=1), rtol=1e-6)
     fit = js.fit("exponential", times[0])
