@@ -222,7 +222,7 @@ def _free_bytes(device: Any) -> int | None:
 
 @contextmanager
 def _slot() -> Iterator[None]:
-    """However many threads there are, an accelerator runs only `IN_FLIGHT` blocks. A thread needs one slot."""
+    """However many threads there are, an accelerator runs only `IN_FLIGHT` blocks, one to a thread."""
     if tuning() != ACCELERATOR or _held.get():
         yield
         return

@@ -53,7 +53,7 @@ def regression(device):
 
 
 def likelihood_ratio(device):
-    null, full = (js.fit(law, TIMES[0]) for law in ("weibull.fix(shape=1).fix(scale=1)", "exponential"))
+    null, full = (js.fit(law, TIMES[0]) for law in ("exponential", "weibull"))
     with jax.default_device(device) if device else nullcontext():
         return js.likelihood_ratio_test(null, full, bootstrap=40).null_statistics.tolist()
 

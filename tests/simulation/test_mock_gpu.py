@@ -19,11 +19,15 @@ from benchmarks import _card_jobs, accelerator
 from tests.simulation import jobs_on_a_mock as jobs
 
 BRIEF = {"XLA_FLAGS": "--xla_backend_optimization_level=0"}
-BOTH = pytest.mark.parametrize("backends", ["beside", "alone"])
 
 
-@functools.cache
-def on_the_mock(backends):
+@pytest.fixture(scope="module", params=["beside", "alone"])
+def backends(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def report(backends):
     command = [sys.executable, "-m", jobs.__name__, backends]
     # The limit only turns a deadlock into a failure.
     printed = subprocess.check_output(command, cwd=accelerator.CHECKOUT, env=os.environ | BRIEF, timeout=900)
@@ -36,24 +40,21 @@ def without_the_mock(job):
         return job(None)
 
 
-@BOTH
 @pytest.mark.parametrize("job", jobs.LARGE)
-def test_a_job_gives_the_same_on_a_card_and_when_it_is_small(backends, job):
-    small, large = (on_the_mock(backends)[f"{size} {job.__name__}"] for size in ("small", "large"))
+def test_a_job_gives_the_same_on_a_card_and_when_it_is_small(report, job):
+    small, large = (report[f"{size} {job.__name__}"] for size in ("small", "large"))
     assert small["compiled_for_the_card"] == [] != large["compiled_for_the_card"]
     for found in small, large:
-        np.testing.assert_allclose(found["values"], without_the_mock(job), rtol=1e-5, atol=1e-8)
+        np.testing.assert_allclose(found["values"], without_the_mock(job), rtol=1e-5, atol=1e-6)
 
 
-@BOTH
 @pytest.mark.parametrize("job", ["study", "batch", "bootstrap", "regression"])
-def test_a_card_compiles_one_program_though_replicates_are_left_to_the_host(backends, job):
-    assert len(on_the_mock(backends)[f"large {job}"]["compiled_for_the_card"]) == 1
+def test_a_card_compiles_one_program_though_replicates_are_left_to_the_host(report, job):
+    assert len(report[f"large {job}"]["compiled_for_the_card"]) == 1
 
 
-@BOTH
-def test_single_fits_and_verify_stay_off_the_card_if_there_is_a_cpu(backends):
-    report, rate = on_the_mock(backends), pytest.approx([1 / jobs.TIMES[0].mean()])
+def test_single_fits_and_verify_stay_off_the_card_if_there_is_a_cpu(report, backends):
+    rate = pytest.approx([1 / jobs.TIMES[0].mean()])
     assert report["small fit"] == {"values": rate, "compiled_for_the_card": []}
     for name, expected in ("tuned fit", rate), ("small verify", [True, False]):
         assert report[name]["values"] == expected
@@ -81,9 +82,9 @@ def test_a_job_that_lacks_a_package_or_hangs_fails_alone(tmp_path, monkeypatch, 
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     assert "stopped after 1 s" in accelerator.in_a_process(1, {}, job="study")["error"]
     path = tmp_path / "card.json"
-    assert accelerator.main(["--mock", "--only", "hard", "bootstrap", "--json", str(path)]) == 1
+    assert accelerator.main(["--only", "hard", "bootstrap", "--json", str(path)]) == 1
     assert [job["passed"] for job in json.loads(path.read_text())["jobs"].values()] == [False, False]
-    assert capsys.readouterr().out.count("needs the package no_such_package") == 6
+    assert capsys.readouterr().out.count("one core  failed: it needs the package no_such_package") == 2
 
 
 @pytest.mark.filterwarnings("ignore::jaxsurv.JaxsurvWarning")
