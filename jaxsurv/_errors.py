@@ -25,8 +25,8 @@ class FitError(RuntimeError):
 
     Attributes:
         status: "no_finite_maximum" or "not_converged".
-        supremum: With no finite maximum, the highest log-likelihood that the search reached on the way to
-            its limit, or inf if it has none. Otherwise nan.
+        supremum: With no finite maximum, the log-likelihood at the limit, or else the highest that the search
+            reached on its way there; inf if it has no bound. Otherwise nan.
     """
 
     supremum = math.nan

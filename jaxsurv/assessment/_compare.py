@@ -14,7 +14,7 @@ from jaxsurv.assessment._resampling import Resampling
 from jaxsurv.assessment._result import GoodnessOfFit
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, same_sample, sorted_rows
-from jaxsurv.estimation._fit import fit as fit_law
+from jaxsurv.estimation._fit import fit_among_others
 from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.estimation._result import Fit
 from jaxsurv.estimation._shown import WALD_NOTE
@@ -195,7 +195,7 @@ def _row(
     if isinstance(item, Model):
         try:
             with collected_warnings():
-                fit = fit_law(item, sample)
+                fit = fit_among_others(item, sample)
         except (FitError, OutsideSupportError) as error:
             status, height = (
                 (error.status, error.supremum) if isinstance(error, FitError) else ("invalid_data", math.nan)

@@ -59,12 +59,33 @@ def fit(
 
     Raises:
         DataError: The input is not valid.
-        FitError: There is no maximum to report; the message says why.
+        FitError: There is no maximum to report; the message says why, and names the law of the
+            catalogue that the fit runs to, if there is one.
 
     Example:
         fit = jaxsurv.fit("weibull", jaxsurv.Sample([2, 3, 5, 7, 11], event=[1, 1, 0, 1, 1]))
         fit.params, fit.confint()
     """
+    return _fitted(model, sample, method, start, search, optimizer, seed, names_limit=True)
+
+
+@in_float64
+def fit_among_others(model: Model, sample: Sample) -> Fit:
+    """`fit`, for a caller that fits many laws. Its errors spare the fits that would name their limits."""
+    return _fitted(model, sample, "mle", None, True, None, 0, names_limit=False)
+
+
+def _fitted(
+    model: Model | str,
+    sample: Sample | Any,
+    method: str,
+    start: Mapping[str, float] | None,
+    search: bool,
+    optimizer: Optimizer,
+    seed: int,
+    *,
+    names_limit: bool,
+) -> Fit:
     read_here = not isinstance(sample, Sample)
     model, sample, criterion = model_to_fit(model), as_sample(sample), criterion_of(method)
     optimizer, seed = checked_optimizer(optimizer), checked_seed(seed)
@@ -77,7 +98,7 @@ def fit(
     with compiled_when_repeated(second_pass):
         found = solver.search(np.zeros(1, np.intp), None if search else 0, given)
     problem, (status, lane) = solver.problem, found.verdicts[0][:2]
-    account = Account(model, sample, problem, found, weight)
+    account = Account(model, sample, problem, found, weight, names_limit)
     if status > Status.NOT_IDENTIFIED:
         raise account.error()
 

@@ -16,9 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsurv._errors import DataError
 from jaxsurv.estimation._local.coordinates import LINEAR, parameter
 from jaxsurv.models._builtin.maps import times_odds
-from jaxsurv.models._constraints import Constraint, real
+from jaxsurv.models._constraints import Constraint, Restricted, real, unrestricted
 from jaxsurv.models._generator import Generator, Kernels, mapping
 from jaxsurv.models._law import Law, Tails
 from jaxsurv.models._model import Model, law_of
@@ -87,6 +88,7 @@ def over_rows(function: Callable[..., Any], column: Any, slots: Sequence[Array])
 
 def link_of(allowed: Constraint) -> Constraint:
     """The range whose coordinate is the link: the identity, a logarithm or a logit."""
+    allowed = unrestricted(allowed)
     return LINEAR if allowed == real else replace(allowed, closed_lower=False, closed_upper=False)
 
 
@@ -128,6 +130,9 @@ for _kind, _effect in EFFECTS.items():
 def _on_links(law: Law, linked: tuple[bool, ...]) -> Law:
     """`law`, with the `linked` parameters on the scale of their links."""
     ranges = list(law.constraints.values())
+    for name, allowed, on in zip(law.names, ranges, linked, strict=True):
+        if on and isinstance(allowed, Restricted):
+            raise DataError(f"{name} is restricted, so it cannot also vary by row. Leave out one of the two.")
 
     def adapted(function: Any) -> Any:
         def call(*args: Array) -> Any:

@@ -142,7 +142,7 @@ def get(spec: str | Model) -> Model:
         raise DataError(f"A model string may have {MAX_LENGTH} characters, but this one has {len(spec)}.")
     text = re.sub(r"\blambda\b", "lam", " ".join(spec.split()))
     # Python's parser warns about a number that runs into a keyword, as in "1if".
-    if not re.fullmatch(r"[\w .,=()+-]+", text, re.ASCII) or re.search(r"\b\d[\d_.]*[a-df-z]", text):
+    if not re.fullmatch(r"[\w .,=()\[\]+-]+", text, re.ASCII) or re.search(r"\b\d[\d_.]*[a-df-z]", text):
         raise _unreadable(spec)
     try:
         tree = ast.parse(text, mode="eval").body
@@ -199,6 +199,11 @@ def _model_of(node: ast.expr, spec: str, depth: int) -> Model:
             if len(held) < len(keywords):
                 raise DataError(f"The model {spec!r} fixes a parameter twice. Give each one value.")
             return _model_of(inner, spec, depth + 1).fix(**held)
+        case ast.Call(ast.Attribute(inner, "restrict"), [], keywords) if keywords:
+            ranges = {str(keyword.arg): _pair(keyword.value, spec) for keyword in keywords}
+            if len(ranges) < len(keywords):
+                raise DataError(f"The model {spec!r} restricts a parameter twice. Give each one range.")
+            return _model_of(inner, spec, depth + 1).restrict(**ranges)
         case ast.Call(ast.Name(name)) if name.lower() in _LAWS:
             raise DataError(
                 f'{name} is a law and takes no arguments here. Write "{name}", or hold a parameter with '
@@ -209,6 +214,13 @@ def _model_of(node: ast.expr, spec: str, depth: int) -> Model:
         case ast.Call(ast.Name(name), [inner], []):
             return _GENERATORS[name.lower()](_model_of(inner, spec, depth + 1))
     raise _unreadable(spec)
+
+
+def _pair(node: ast.expr, spec: str) -> tuple[float, float]:
+    if isinstance(node, ast.Tuple | ast.List) and len(node.elts) == 2:
+        with contextlib.suppress(DataError):
+            return _number(node.elts[0], spec), _number(node.elts[1], spec)
+    raise DataError(f"In the model {spec!r}, a range must be a pair of plain numbers such as (0.01, 100).")
 
 
 def _number(node: ast.expr, spec: str) -> float:

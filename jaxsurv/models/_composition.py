@@ -1,11 +1,13 @@
-"""Laws made from other laws by holding, renaming or reordering parameters."""
+"""Laws made from other laws by holding, restricting, renaming or reordering parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
 
 Result = TypeVar("Result")
@@ -15,6 +17,12 @@ def with_fixed(law: Law, name: str, held: Mapping[str, float]) -> Law:
     """`law` with the parameters in `held` made constants."""
     fixed = rearranged(law, name, {key: key for key in law.names if key not in held}, held)
     return fixed.known_by(tuple(held.items()), law) if law.recipe else fixed
+
+
+def with_ranges(law: Law, name: str, ranges: Mapping[str, Constraint]) -> Law:
+    """`law` with narrower ranges for some parameters. Its parts are then no longer interchangeable."""
+    narrowed = replace(law, name=name, constraints={**law.constraints, **ranges}, ordered=None)
+    return narrowed.known_by("restricted", law) if law.recipe else narrowed
 
 
 def rearranged(law: Law, name: str, sources: Mapping[str, str], held: Mapping[str, float]) -> Law:

@@ -1,6 +1,7 @@
 """The range of values that a parameter may take."""
 
 import math
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 
 from jaxsurv._errors import DataError, unknown_name
@@ -52,3 +53,43 @@ def interval(lower: float, upper: float, closed: str = "both") -> Constraint:
 positive = Constraint(0.0, math.inf)
 nonnegative = Constraint(0.0, math.inf, closed_lower=True)
 real = Constraint(-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Restricted(Constraint):
+    """A part of the range `whole`. A search keeps the scale of the whole, and stops at the new ends."""
+
+    whole: Constraint = real
+
+
+def unrestricted(allowed: Constraint) -> Constraint:
+    """The range that the parameter was declared with."""
+    return allowed.whole if isinstance(allowed, Restricted) else allowed
+
+
+def restricted(allowed: Constraint, ends: object, label: str) -> Constraint:
+    """The part of `allowed` between a pair of `ends`, which belong to it if they belong to `allowed`."""
+    if isinstance(ends, Constraint):
+        if any(end in allowed and end not in ends for end in (ends.lower, ends.upper)):
+            raise DataError(f"A restriction includes its ends, but that of {label} is {ends}. Give a pair.")
+        ends = ends.lower, ends.upper
+    try:
+        if isinstance(ends, str | bytes | Set | Mapping) or not isinstance(ends, Iterable):
+            raise TypeError
+        # Adding 0.0 turns -0.0 into 0.0.
+        lower, upper = (float(end) + 0.0 for end in ends)
+    except (TypeError, ValueError, OverflowError):
+        raise DataError(
+            f"Restrict {label} with a pair of numbers, such as (0.01, 100) or (1, inf), not {ends!r:.80}."
+        ) from None
+    if not lower < upper:
+        advice = " To hold it at one value, use .fix()." * (lower == upper)
+        raise DataError(f"The range of {label} needs lower < upper, but got {lower:g} and {upper:g}.{advice}")
+    if lower < allowed.lower or upper > allowed.upper:
+        raise DataError(
+            f"The range of {label} is {allowed}. A restriction can only narrow it, and ({lower:g}, "
+            f"{upper:g}) reaches outside it."
+        )
+    if (lower, upper) == (allowed.lower, allowed.upper):
+        return allowed
+    return Restricted(lower, upper, lower in allowed, upper in allowed, unrestricted(allowed))

@@ -7,8 +7,8 @@ from typing import Never, Protocol
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.models._composition import with_fixed
-from jaxsurv.models._constraints import Constraint
+from jaxsurv.models._composition import with_fixed, with_ranges
+from jaxsurv.models._constraints import Constraint, restricted
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
@@ -73,6 +73,27 @@ class Model:
         return _sub_model(
             family, tuple((name, held[name] + 0.0) for name in family.parameters if name in held)
         )
+
+    def restrict(self, /, **ranges: tuple[float, float] | Constraint) -> "Model":
+        """The same family with some parameters kept between two ends. A fit on an end is `boundary`.
+
+        Args:
+            **ranges: A pair (lower, upper) by name, within the parameter's range. An end that the range
+                leaves open, such as 0 or inf for a positive parameter, stays open.
+
+        Example:
+            jaxsurv.models.lomax.restrict(shape=(0.01, 100))
+        """
+        if unknown := [name for name in ranges if name not in self.parameters]:
+            raise unknown_name(f"parameter of {self.name}", unknown[0], self.parameters)
+        narrowed = tuple(
+            (name, part)
+            for name, allowed in self.constraints.items()
+            if name in ranges
+            and (part := restricted(allowed, ranges[name], f"{name} in {self.name}")) != allowed
+        )
+        # A sub-model stays one, of the restricted family, so the order of the two calls does not matter.
+        return _restricted_model(self._parent or self, narrowed).fix(**self._fixed) if narrowed else self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._law == other._law
@@ -141,10 +162,21 @@ def theta_of(law: _AtParameters) -> Floats:
     return law._theta
 
 
+def _text(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+@functools.lru_cache(maxsize=1024)
+def _restricted_model(family: Model, ranges: tuple[tuple[str, Constraint], ...]) -> Model:
+    text = ", ".join(f"{name}=({_text(part.lower)}, {_text(part.upper)})" for name, part in ranges)
+    law = with_ranges(family._law, f"{family.name}.restrict({text})", dict(ranges))
+    return Model(law, not_all_zero=family._not_all_zero)
+
+
 @functools.lru_cache(maxsize=1024)
 def _sub_model(family: Model, held: tuple[tuple[str, float], ...]) -> Model:
     values = dict(held)
-    text = ", ".join(f"{name}={repr(value).removesuffix('.0')}" for name, value in held)
+    text = ", ".join(f"{name}={_text(value)}" for name, value in held)
     free = tuple(name for name in family._not_all_zero if name not in values)
     if any(values.get(name) for name in family._not_all_zero):
         free = ()

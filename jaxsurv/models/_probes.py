@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from jaxsurv.models._constraints import Constraint
+from jaxsurv.models._constraints import Constraint, Restricted
 from jaxsurv.numerics._precision import Floats
 
 # No round numbers: at 1 or 0 a wrong formula often equals the right one.
@@ -14,6 +14,11 @@ _OFFSETS = (0.27, -0.43, 0.81, -0.17, 0.52, -0.74, 1.13)
 
 def typical_value(constraint: Constraint, offset: float = 0.0) -> float:
     """A value inside `constraint`: its middle, or 1 from its only end, moved by `offset` on a log scale."""
+    if (
+        isinstance(constraint, Restricted)
+        and (usual := typical_value(constraint.whole, offset)) in constraint
+    ):
+        return usual
     lower, upper = constraint.lower, constraint.upper
     if math.isfinite(lower) and math.isfinite(upper):
         return lower + (upper - lower) / (1.0 + math.exp(-1.5 * offset))

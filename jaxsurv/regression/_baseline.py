@@ -13,7 +13,7 @@ from jaxsurv.estimation._likelihood import Rows
 from jaxsurv.estimation._linked import EFFECTS, link_of
 from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._search.starts import starting_points
-from jaxsurv.models._constraints import Constraint, real
+from jaxsurv.models._constraints import Constraint, real, unrestricted
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.regression._curves import evaluated
@@ -24,6 +24,7 @@ _STEP = 1e-5
 
 
 def link_name(name: str, allowed: Constraint) -> str:
+    allowed = unrestricted(allowed)
     lower, upper = allowed.lower, allowed.upper
     if np.isfinite(lower) and np.isfinite(upper):
         return f"logit({name})" if (lower, upper) == (0, 1) else f"logit({name} in {allowed})"
@@ -82,7 +83,9 @@ class Drift:
         for effect in (-1.0, 1.0):
             affected, moved = self._curve(links, effect)[0], self._curve(self.moved(links, effect), 0.0)[0]
             absorbs &= (np.abs(affected - moved) <= _EXACT * (1 + np.abs(moved))).all(axis=1)
-        if 2 * absorbs.sum() < len(links):
+        # A restriction holds where the columns are 0, so centring must not move that parameter.
+        restricted = Coordinates(self.model.constraints.values()).is_restricted
+        if 2 * absorbs.sum() < len(links) or (np.abs(drift[absorbs][:, restricted]) > _EXACT).any():
             return None
         if np.ptp(drift[absorbs], axis=0).max() < 100 * _EXACT:
             return replace(self, constant=np.median(drift[absorbs], axis=0).round(6))

@@ -14,7 +14,7 @@ from jaxsurv.data._sample import counted
 from jaxsurv.estimation._local.problem import Problem, take
 from jaxsurv.estimation._search.solver import Search
 from jaxsurv.estimation._search.spikes import scores_of
-from jaxsurv.estimation._search.verdict import is_near_its_limit, travel
+from jaxsurv.estimation._search.verdict import is_near_its_limit, open_travel
 from jaxsurv.estimation._status import Status
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.regression._structure import PARAMETERS, Part, Structure
@@ -77,7 +77,8 @@ class Outcome:
             or f"It {'grows without bound' if verdict.unbounded else 'keeps rising'}{self.route()}."
         )
         if not verdict.unbounded:
-            bound = "" if is_near_its_limit(point) else "at least "
+            bound = "" if is_near_its_limit(point) or not math.isnan(verdict.supremum) else "at least "
+            height = float(np.fmax(height, verdict.supremum * self.weight))
             advice += f" The supremum of the log-likelihood is {bound}{height:.7g}."
         return FitError(
             f"The likelihood of {name} has no finite maximum here. {cause}{advice}{self._on_centring()}",
@@ -92,7 +93,10 @@ class Outcome:
     def route(self) -> str:
         """Where the highest lane is heading, as a clause; empty when that is not plain."""
         summit = take(self.search.history.points, [self.search.verdicts[0].summit])
-        moved, coordinates = travel(self.problem, summit, self.search.starts[0])[0], self.problem.coordinates
+        moved, coordinates = (
+            open_travel(self.problem, summit, self.search.starts[0])[0],
+            self.problem.coordinates,
+        )
         far, widths = max(2.0, np.abs(moved).max() / 4), self.structure.law.widths
         clauses = [
             f"{name} tends to {coordinates.limits[j][int(moved[j] > 0)]:g}".replace("-inf", "minus inf")

@@ -11,6 +11,7 @@ from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.estimation._criteria import COMPLETE_ONLY, criterion_of
 from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.models._catalogue import get
+from jaxsurv.models._constraints import unrestricted
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._evaluator import mapped
 from jaxsurv.models._model import Model, law_of, theta_of, vector_of
@@ -180,7 +181,18 @@ def _truth_and_start(
             "Use start='search', or give a dict of parameter values."
         )
     first = true if start in (None, "truth") else given
+    if true is not None and first is true:
+        _require_within_restrictions(family, true)
     return np.full(len(family.parameters), np.nan) if true is None else true, first
+
+
+def _require_within_restrictions(family: Model, true: Floats) -> None:
+    for (name, allowed), value in zip(family.constraints.items(), true, strict=True):
+        if value not in allowed:
+            raise DataError(
+                f"The true {name} is {value:g}, but {family.name} keeps it in {allowed}, so no fit can reach "
+                "it. Widen the range, or pass start='search' to study that."
+            )
 
 
 def _member(
@@ -190,10 +202,11 @@ def _member(
     if law_of(family) == law_of(truth.model):
         return theta_of(truth)
     if not all(
-        name in params and float(params[name]) in allowed for name, allowed in family.constraints.items()
+        name in params and float(params[name]) in unrestricted(allowed)
+        for name, allowed in family.constraints.items()
     ):
         return None
-    candidate = family(**{name: params[name] for name in family.parameters})
+    candidate = Distribution(family, np.array([params[name] for name in family.parameters], float))
     log_time = np.array(lifetimes.probes())
     found, expected = (law._evaluator.raw(log_time).log_sf for law in (candidate, truth))
     return theta_of(candidate) if np.allclose(found, expected, rtol=1e-7, atol=0) else None

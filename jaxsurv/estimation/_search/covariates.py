@@ -11,7 +11,14 @@ from jaxsurv.estimation._linked import Linked, link_of
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, take
-from jaxsurv.estimation._search.explore import SearchHistory, climb, excursions, finalists, persevere
+from jaxsurv.estimation._search.explore import (
+    SearchHistory,
+    climb,
+    excursions,
+    finalists,
+    on_restricted_ends,
+    persevere,
+)
 from jaxsurv.estimation._search.solver import Search, Solver
 from jaxsurv.estimation._search.starts import MAX_STARTS, failure_times
 from jaxsurv.estimation._search.verdict import judge
@@ -73,7 +80,7 @@ class LinkedSolver(Solver):
         if known is not None:
             history = joined(known, history)
         persevere(self.problem, history)
-        history = self._in_order(history)
+        history = self._in_order(on_restricted_ends(self.problem, history))
         lanes = (np.flatnonzero(history.samples == sample) for sample in samples)
         verdicts = [judge(self.problem, history, *pair) for pair in zip(lanes, starts, strict=True)]
         return Search(history, verdicts, starts)

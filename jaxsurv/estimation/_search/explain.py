@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,14 +14,18 @@ from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Problem, take
 from jaxsurv.estimation._local.walls import outermost
+from jaxsurv.estimation._search.limit_law import Limit, limit_law
 from jaxsurv.estimation._search.solver import Search
-from jaxsurv.estimation._search.starts import has_scale
-from jaxsurv.estimation._search.verdict import EXTREME, is_near_its_limit, settled_coordinates, travel
+from jaxsurv.estimation._search.starts import has_scale, suits_any_unit, with_units
+from jaxsurv.estimation._search.verdict import EXTREME, is_near_its_limit, open_travel, settled_coordinates
 from jaxsurv.estimation._status import Status
+from jaxsurv.estimation._uncertainty.information import row_scores
 from jaxsurv.models._catalogue import get, in_catalogue
+from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._evaluator import ends_at
 from jaxsurv.models._model import Model, law_of
-from jaxsurv.models._support.ends import movers
+from jaxsurv.models._support.ends import movers, trial_values
+from jaxsurv.numerics._precision import Floats
 
 _WIDER = {
     "generalized_gamma": ("gengamma", "continues it through the lognormal and beyond"),
@@ -37,6 +42,15 @@ def _values_text(params: dict[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in params.items())
 
 
+def _closed_at(name: str, allowed: Constraint, end: float) -> str:
+    """The declaration of the range with this end included."""
+    if (end, allowed.upper) == (0, math.inf):
+        return f"{name}=jaxsurv.nonnegative"
+    both = allowed.closed_lower or allowed.closed_upper or math.isinf(allowed.upper - allowed.lower)
+    closed = "" if both else f', closed="{"left" if end == allowed.lower else "right"}"'
+    return f"{name}=jaxsurv.interval({allowed.lower:g}, {allowed.upper:g}{closed})".replace("inf", "math.inf")
+
+
 def rival_note(params: dict[str, float], gap: float, weight: float) -> str:
     height = "An equally high maximum" if gap <= TIE else f"Another local maximum, {gap * weight:.3g} lower,"
     return f"{height} lies at {_values_text(params)}."
@@ -44,13 +58,17 @@ def rival_note(params: dict[str, float], gap: float, weight: float) -> str:
 
 @dataclass(frozen=True)
 class Account:
-    """The search for one fit. `weight` restores the sample's own weights."""
+    """The search for one fit. `weight` restores the sample's own weights.
+
+    `names_limit` has an error look for its limit in the catalogue, which takes further fits.
+    """
 
     model: Model
     sample: Sample
     problem: Problem
     search: Search
     weight: float
+    names_limit: bool = False
 
     def caution(self, point: Endpoints, has_rivals: bool) -> str:
         """Why a reported fit is not simply the maximum."""
@@ -99,9 +117,27 @@ class Account:
         verdict, supremum = self.search.verdicts[0], math.nan
         height = float(self.search.history.points.value[verdict.lane] * self.weight)
         if self.problem.criterion is MLE and verdict.status == Status.NO_FINITE_MAXIMUM:
-            supremum = math.inf if verdict.unbounded else height
+            supremum = math.inf if verdict.unbounded else self._supremum()[0]
         message = self._cause(height) + self._lower_maximum(height) + self._advice(height)
         return FitError(message, verdict.status.label, supremum)
+
+    @cached_property
+    def _limit(self) -> Limit | None:
+        verdict = self.search.verdicts[0]
+        bounded = verdict.status == Status.NO_FINITE_MAXIMUM and not verdict.unbounded
+        if not (self.names_limit and bounded and self.problem.criterion is MLE):
+            return None
+        summit = self._summit()
+        highest = float(np.fmax(summit.value[0], verdict.supremum))
+        return limit_law(self.problem.law, self.problem.rows, self.problem.parameters(summit)[0], highest)
+
+    def _supremum(self) -> tuple[float, bool]:
+        """The finite supremum of the log-likelihood, and whether it is more than a lower bound."""
+        if self._limit and not self._limit.is_wider:
+            return self._limit.value * self.weight, True
+        summit, beyond = take(self._summit(), 0), self.search.verdicts[0].supremum
+        known = is_near_its_limit(summit) or not math.isnan(beyond)
+        return float(np.fmax(summit.value, beyond) * self.weight), known
 
     def _cause(self, height: float) -> str:
         name, criterion, verdict = self.model.name, self.problem.criterion, self.search.verdicts[0]
@@ -123,10 +159,10 @@ class Account:
         cause = f"The likelihood of {name} has no finite maximum on these data: it"
         if verdict.unbounded:
             return f"{cause} grows without bound{self._escape_route()}."
-        settled = is_near_its_limit(take(self.search.history.points, verdict.lane))
+        supremum, known = self._supremum()
         return (
             f"{cause} keeps rising{self._escape_route()}. "
-            f"The supremum of the log-likelihood is {'' if settled else 'at least '}{height:.7g}."
+            f"The supremum of the log-likelihood is {'' if known else 'at least '}{supremum:.7g}."
         )
 
     def _lower_maximum(self, height: float) -> str:
@@ -143,13 +179,14 @@ class Account:
 
     def _advice(self, height: float) -> str:
         law, verdict, listed = law_of(self.model), self.search.verdicts[0], in_catalogue(self.model)
-        if special := self._spacings() or "".join(map(self._wider, _WIDER)):
+        wider = "".join(map(self._wider, _WIDER))
+        if special := self._spacings() or self._named_limit() + wider or self._closed_end():
             return special
         advice = ""
         if verdict.status == Status.NOT_CONVERGED:
             longest = float(self.sample.time.max())
-            extreme = np.abs(self._summit().x).max() > EXTREME
-            if verdict.blocked and extreme and has_scale(law) and not 0.5 < longest <= 1:
+            extreme = (np.abs(self._summit().x[0]) > EXTREME) & with_units(law)
+            if verdict.blocked and extreme.any() and suits_any_unit(law) and not 0.5 < longest <= 1:
                 advice = f" Divide the times by {longest:.15g}, which may bring the parameters into range."
             elif not verdict.blocked:
                 advice = " Try another start or seed." if math.isfinite(height) else " Give a start."
@@ -162,6 +199,32 @@ class Account:
         if verdict.status == Status.NOT_CONVERGED:
             return advice or " Try a simpler law, or fix a parameter."
         return " The data do not determine all its parameters: try a simpler law, or fix a parameter."
+
+    def _named_limit(self) -> str:
+        if (limit := self._limit) is None:
+            return ""
+        case, own = ("a special case of ", "own ") if limit.is_wider else ("", "")
+        value = limit.value * self.weight
+        return (
+            f' It runs to {case}the law "{limit.name}", whose {own}log-likelihood is {value:.7g}; fit that.'
+        )
+
+    def _closed_end(self) -> str:
+        """The remedy where a user's law reaches its supremum on an open end of one parameter."""
+        verdict, law, ends = self.search.verdicts[0], self.problem.law, self._leaving()
+        bounded = verdict.status == Status.NO_FINITE_MAXIMUM and not verdict.unbounded
+        if not bounded or self.problem.criterion is not MLE or in_catalogue(self.model):
+            return ""
+        rows, summit = take(self.problem.rows, 0), self._summit()
+        theta = self.problem.parameters(summit)[0]
+        theta[list(ends)] = list(ends.values())
+        if not (ends and np.isfinite(theta).all()):
+            return ""
+        if not rows.weight @ row_scores(law, MLE, rows, theta)[0] >= summit.value[0] - TIE:
+            return ""
+        ranges = (_closed_at(law.names[at], law.constraints[law.names[at]], end) for at, end in ends.items())
+        values = _values_text({law.names[at]: end for at, end in ends.items()})
+        return f" It reaches that at {values}. To allow this, declare {', '.join(ranges)}."
 
     def _wider(self, narrow: str) -> str:
         wide, gain = _WIDER[narrow]
@@ -200,23 +263,35 @@ class Account:
 
     def _escape_route(self) -> str:
         """Where the highest lane is heading, as a clause; empty when that is not plain."""
-        law, coordinates, met = self.problem.law, self.problem.coordinates, self._ends_met()
+        law, met = self.problem.law, self._ends_met()
         parts, ends = [], movers(law)
         for side, time in met.items():
             wall = next((wall for wall in self.problem.walls.each if wall.side == side), None)
             subject = law.names[wall.index] if wall else f"the {('lower', 'upper')[side]} end of the support"
             parts.append(f"{subject} tends to {wall.value[0] if wall else time:.6g} ({_OUTERMOST[side]})")
         if not (met and self.search.verdicts[0].unbounded):
-            moved = travel(self.problem, self._summit(), self.search.starts[0])[0]
-            leaving = np.abs(moved) > max(2.0, np.abs(moved).max() / 4)
-            leaving &= (moved > 0) | np.isinf(coordinates.lower)
-            if not self.search.verdicts[0].unbounded:
-                leaving &= ~settled_coordinates(take(self._summit(), 0))
-            leaving[[index for side in met for index in ends[side]]] = False
-            ranges = list(self.problem.walls.ranges().values())
-            for index in np.flatnonzero(leaving):
-                limit = coordinates.limits[index][int(moved[index] > 0)]
-                text = f"{np.clip(limit, ranges[index].lower, ranges[index].upper):g}"
-                text = {"inf": "infinity", "-inf": "minus infinity"}.get(text, text)
-                parts.append(f"{law.names[index]} tends to {text}")
+            for index, limit in self._leaving().items():
+                if not any(index in ends[side] for side in met):
+                    text = {"inf": "infinity", "-inf": "minus infinity"}.get(f"{limit:g}", f"{limit:g}")
+                    parts.append(f"{law.names[index]} tends to {text}")
         return f" as {' and '.join(parts)}" if parts else ""
+
+    def _leaving(self) -> dict[int, float]:
+        """The values that the parameters which run away tend to, by their places."""
+        law, found = self.problem.law, self._leaving_from(self.search.starts[0])
+        # A law with no scale may have had to start at its limit, to come near the data at all.
+        if has_scale(law) or not is_near_its_limit(take(self._summit(), 0)):
+            return found
+        return dict(sorted((self._leaving_from(trial_values(law)) | found).items()))
+
+    def _leaving_from(self, starts: Floats) -> dict[int, float]:
+        coordinates, ranges = self.problem.coordinates, list(self.problem.walls.ranges().values())
+        moved = open_travel(self.problem, self._summit(), starts)[0]
+        leaving = np.abs(moved) > max(2.0, np.abs(moved).max() / 4)
+        leaving &= (moved > 0) | np.isinf(coordinates.lower)
+        if not self.search.verdicts[0].unbounded:
+            leaving &= ~settled_coordinates(take(self._summit(), 0))
+        return {
+            at: float(np.clip(coordinates.limits[at][int(moved[at] > 0)], ranges[at].lower, ranges[at].upper))
+            for at in np.flatnonzero(leaving).tolist()
+        }

@@ -79,7 +79,7 @@ def excursions(problem: Problem, history: SearchHistory, first: int | None = Non
         return history
     held = np.tile(np.vstack([axes] * 2), (leaders.sum(), 1))
     pace = np.tile(np.repeat([1.0, -1.0], size), leaders.sum())[:, None]
-    pace = pace * np.where(np.isfinite(problem.coordinates.upper), 1 / 8, 1.0)
+    pace = pace * np.minimum((problem.coordinates.upper - problem.coordinates.lower) / 8, 1.0)
     box = problem.lanes_at(origin.x, origin.anchors)
     with np.errstate(all="ignore"):
         column = origin.inverse[held]
@@ -101,6 +101,36 @@ def excursions(problem: Problem, history: SearchHistory, first: int | None = Non
         history, SearchHistory(samples, points, *np.zeros((2, len(samples)), bool))
     )
     return result
+
+
+def on_restricted_ends(problem: Problem, history: SearchHistory) -> SearchHistory:
+    """Where the highest lane is no plain maximum, also try each restricted parameter on each of its ends.
+
+    A likelihood can level off to the last digit before the end, and then no slope leads there.
+    """
+    coordinates = problem.coordinates
+    ends = np.concatenate([coordinates.lower, coordinates.upper])
+    tried = np.flatnonzero(np.isfinite(ends) & np.tile(coordinates.is_restricted, 2))
+    axes = np.eye(len(ends) // 2, dtype=bool)
+    for _ in range(coordinates.is_restricted.sum()):
+        points, leaders = history.points, []
+        for sample in np.unique(history.samples[np.isfinite(points.value)]):
+            own = np.flatnonzero((history.samples == sample) & np.isfinite(points.value))
+            top = own[points.value[own] >= points.value[own].max() - TIE]
+            if not points.well_conditioned[top].any():
+                leaders.append(top[points.free[top].sum(axis=1).argmin()])
+        if not leaders:
+            break
+        origins, end = np.repeat(leaders, len(tried)), np.tile(tried, len(leaders))
+        samples, moved = history.samples[origins], axes[end % len(axes)]
+        box = problem.lanes_at(np.where(moved, ends[end, None], points.x[origins]), points.anchors[origins])
+        held = moved | (~points.free[origins] & coordinates.is_restricted)
+        lanes = box._replace(lower=np.where(held, box.x, box.lower), upper=np.where(held, box.x, box.upper))
+        found = problem.refine(samples, lanes, NEWTON_STEPS, distance=TIE / 100)
+        pull = np.where(box.x <= box.lower, found.gradient, -found.gradient)
+        problem.resume(samples, found, (held & (pull > TIE)).any(axis=1), NEWTON_STEPS)
+        history = joined(history, SearchHistory(samples, found, *np.zeros((2, len(samples)), bool)))
+    return history
 
 
 def finalists(problem: Problem, history: SearchHistory) -> tuple[Indices, Floats]:

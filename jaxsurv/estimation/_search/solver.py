@@ -15,7 +15,14 @@ from jaxsurv.estimation._likelihood import Rows
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, put, take
-from jaxsurv.estimation._search.explore import SearchHistory, climb, excursions, finalists, persevere
+from jaxsurv.estimation._search.explore import (
+    SearchHistory,
+    climb,
+    excursions,
+    finalists,
+    on_restricted_ends,
+    persevere,
+)
 from jaxsurv.estimation._search.spikes import unbounded_lanes
 from jaxsurv.estimation._search.starts import MAX_STARTS, failure_times, starting_points, thinned
 from jaxsurv.estimation._search.supports import (
@@ -198,7 +205,7 @@ class Solver:
         if wide:
             history = excursions(problem, history)
         persevere(problem, history)
-        return history
+        return on_restricted_ends(problem, history)
 
     def _starts(self, samples: Indices, count: int) -> Floats:
         rows = take(self._rows, samples)

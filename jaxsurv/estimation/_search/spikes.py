@@ -14,7 +14,7 @@ from jaxsurv.estimation._local.chained import linked_scores
 from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, take
 from jaxsurv.estimation._search.explore import SearchHistory, ranks
-from jaxsurv.estimation._search.starts import has_scale, starting_points
+from jaxsurv.estimation._search.starts import starting_points, suits_any_unit
 from jaxsurv.estimation._uncertainty.information import row_scores
 from jaxsurv.numerics._precision import Flags, Floats
 
@@ -65,7 +65,7 @@ def unbounded_lanes(problem: Problem, history: SearchHistory, starts: Floats) ->
     stuck = (
         (np.abs(points.x).max(axis=1) > _OUT_OF_RANGE) & ~points.regular & ~np.isin(samples, samples[found])
     )
-    if stuck.any() and has_scale(problem.law):
+    if stuck.any() and suits_any_unit(problem.law):
         again = np.repeat(np.flatnonzero(stuck), _STARTS)
         unit = rows.log_time[again, baited[again]][:, None]
         moved = take(bait.rows, again)

@@ -16,6 +16,7 @@ from jaxsurv.estimation._likelihood import Rows
 from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._local.problem import Indices, joined, take
 from jaxsurv.estimation._local.walls import OUTWARDS, outermost
+from jaxsurv.models._constraints import Restricted, unrestricted
 from jaxsurv.models._evaluator import ends_at, mapped
 from jaxsurv.models._law import Law
 from jaxsurv.models._support.ends import movers
@@ -83,6 +84,7 @@ MAX_STARTS = 96
 _SPREADS = (0.3, 1.0, 1.0, 2.0, 1.0, 3.0)
 _PROBES = np.log([0.002, 0.01, 0.03, 0.1, 0.3, 0.7, 1.4, 2.5, 5.0])
 _MATCHING_STEPS = 20
+_MISFIT_STARTS = 3
 _END_GAPS = (0.2, 0.03, 1.0, 0.1, 0.004, 4.0, 0.5)
 """How far outside the data an end of the support starts, in units of their spread."""
 
@@ -123,13 +125,25 @@ def _with_slopes(function: Callable[[Floats], Floats], points: Floats) -> tuple[
 
 def _chart(law: Law, signs: Floats | None) -> Chart:
     """A real parameter is its own coordinate, as a location is; or, given signs, it scales as a rate does."""
-    opened = Coordinates(replace(c, closed_lower=False, closed_upper=False) for c in law.constraints.values())
+    ranges = map(unrestricted, law.constraints.values())
+    opened = Coordinates(replace(c, closed_lower=False, closed_upper=False) for c in ranges)
 
     def chart(x: Floats) -> Floats:
         line = x if signs is None else signs * np.exp(x)
         return np.where(opened.is_line, line, opened.parameters(x, np.ones_like(x)))
 
     return chart
+
+
+def _confined(law: Law, chart: Chart) -> Chart:
+    """`chart`, stopped just inside each restriction, where a regression's links are still finite."""
+    ends = np.tile([-np.inf, np.inf], (len(law.names), 1))
+    for index, allowed in enumerate(law.constraints.values()):
+        if isinstance(allowed, Restricted):
+            pair = np.array([allowed.lower, allowed.upper])
+            margin = 1e-3 * np.minimum(np.abs(np.nan_to_num(pair, posinf=0, neginf=0)), pair[1] - pair[0])
+            ends[index] = pair - OUTWARDS * np.maximum(margin, 1e-100)
+    return lambda x: np.clip(chart(x), *ends.T)
 
 
 def _drift(law: Law, chart: Chart, points: Floats) -> Floats:
@@ -159,20 +173,32 @@ def _design(law: Law, seed: int) -> _Design:
             if scalable.mean() > 0.25:
                 drift[~scalable] = np.median(drift[scalable], axis=0)
                 return _Design(chart, points, drift, spread_factor)
-            if not Coordinates(law.constraints.values()).is_line.any():
+            if not Coordinates(map(unrestricted, law.constraints.values())).is_line.any():
                 break
     return _Design(_chart(law, None), points, np.zeros_like(points), spread_factor)
 
 
+def with_units(law: Law) -> Flags:
+    """The parameters that change with the unit of time. A law without a scale has none."""
+    return np.asarray(np.median(np.abs(_design(law, 0).drift), axis=0) > 0)
+
+
 def has_scale(law: Law) -> bool:
-    """Whether a change of the unit of time stays inside the family."""
+    """Whether a change of the unit of time stays inside the family, its restrictions apart."""
     return bool(_design(law, 0).drift.any())
+
+
+def suits_any_unit(law: Law) -> bool:
+    """Whether it has a scale, and no restriction on a parameter that has a unit."""
+    return (
+        has_scale(law) and not (with_units(law) & Coordinates(law.constraints.values()).is_restricted).any()
+    )
 
 
 def starting_points(law: Law, rows: Rows, count: int, seed: int) -> Floats:
     """Parameters of shape (samples, count, p). Fewer starts are the first of more."""
     design, marks = _design(law, seed), landmarks(rows)
-    samples = len(marks.log_time)
+    samples, confined = len(marks.log_time), _confined(law, design.chart)
     x, drift = (np.tile(array[:count], (samples, 1)) for array in (design.points, design.drift))
     log_time, levels = (np.repeat(array, count, axis=0) for array in marks)
     kind = np.tile(np.arange(count), samples)
@@ -188,14 +214,36 @@ def starting_points(law: Law, rows: Rows, count: int, seed: int) -> Floats:
         if movers(law).either:
             x = _clear_of_data(law, design.chart, x, _end_targets(law, rows, marks, count))
             # What is left to match is the time since the lower end.
-            origin = ends_at(law, design.chart(x))[0]
+            origin = ends_at(law, confined(x))[0]
             ages = _log_ages(log_time, origin)
             centre, spread = ages.mean(axis=1), np.ptp(ages, axis=1) * design.spread_factor[kind]
         # Matching the spread too gives better starts but more alike ones, so every fifth keeps its shape.
         matched = (kind % 5 != 4) | ~drift.any(axis=1)
-        x[matched] = _matched(law, design.chart, *(a[matched] for a in (x, levels, origin, centre, spread)))
-        theta = design.chart(x)
+        x[matched] = _matched(law, confined, *(a[matched] for a in (x, levels, origin, centre, spread)))
+        theta = confined(x)
         return (mapped(law.ordered, theta) if law.ordered else theta).reshape(samples, count, -1)
+
+
+def quantile_misfit(law: Law, rows: Rows, log_time: Floats, levels: Floats) -> float:
+    """How closely the law can have the log cumulative hazards `levels` at `log_time`, per range of those."""
+    design, marks = _design(law, 0), landmarks(rows)
+    x, least = design.points[:_MISFIT_STARTS], np.inf
+    with np.errstate(all="ignore"):
+        own = _log_quantiles(law, design.chart(x), marks.log_cumulative_hazard).mean(axis=1)
+        x = (
+            x
+            + np.nan_to_num(marks.log_time.mean() - own, posinf=0, neginf=0)[:, None] * design.drift[: len(x)]
+        )
+        for _ in range(2 * _MATCHING_STEPS):
+            gap, slopes = _with_slopes(lambda at: _log_quantiles(law, design.chart(at), levels) - log_time, x)
+            usable = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(gap).all(axis=1)
+            x, gap, slopes = x[usable], gap[usable], slopes[usable]
+            least = min(least, np.abs(gap).max(axis=1).min(initial=np.inf))
+            step = -(np.linalg.pinv(slopes, rcond=1e-9) @ gap[..., None])[..., 0]
+            if np.abs(step).max(initial=0.0) < 1e-7:
+                break
+            x = x + step / np.maximum(1.0, np.abs(step).max(axis=1, keepdims=True) / 1.5)
+    return float(least / np.ptp(log_time))
 
 
 def _log_ages(log_time: Floats, origin: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """What a search has found: a maximum, a ridge, a supremum not attained, or an unbounded likelihood."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxsurv.estimation._criteria import L_MOMENTS, MLE
+from jaxsurv.estimation._linked import Linked
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import (
     CLOSE,
@@ -14,9 +16,12 @@ from jaxsurv.estimation._local.kernels import (
     KernelSpec,
 )
 from jaxsurv.estimation._local.problem import Indices, Problem, put, take
+from jaxsurv.estimation._search.approach import approach
 from jaxsurv.estimation._search.explore import SearchHistory
 from jaxsurv.estimation._search.spikes import SPIKE, scores_of, spike_heights
+from jaxsurv.estimation._search.starts import suits_any_unit, with_units
 from jaxsurv.estimation._status import Status
+from jaxsurv.models._support.ends import trial_values
 from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import Flags, Floats
 
@@ -39,6 +44,8 @@ class Verdict(NamedTuple):
     unbounded: bool = False
     blocked: bool = False
     """The arithmetic gave out while the likelihood still rose, which says nothing of a maximum."""
+    supremum: float = math.nan
+    """The value at the end of a slowly rising ridge, where that could be extrapolated."""
 
 
 def status_at(problem: KernelSpec | Problem, points: Endpoints) -> Any:
@@ -61,14 +68,21 @@ def judge(problem: Problem, history: SearchHistory, lanes: Indices, starts: Floa
     rows = take(problem.rows, history.samples[summit])
     top = lanes[points.value[lanes] >= points.value[summit] - TIE]
     spikes = lanes[history.unbounded[lanes]]
-    if not points.well_conditioned[top].any() and (nullity := _nullity(problem, rows, starts)):
+    # A ridge that a restriction cuts has a plain maximum on the cut.
+    cut = (~points.free[top] & problem.coordinates.is_restricted).any(axis=1)
+    plain = points.well_conditioned[top]
+    if nullity := 0 if (plain & ~cut).any() else _nullity(problem, rows, starts):
         moved = np.abs(travel(problem, take(points, top), starts)).max(axis=1)
         # Very far out, a likelihood that has all but reached its limit looks like a ridge too.
         for lane in top[np.argsort(moved)][np.sort(moved) < 3 * _FAR]:
             if _on_ridge(problem, rows, points, lane, nullity):
                 return Verdict(Status.NOT_IDENTIFIED, lane, lane)
-    elif points.regular[top].any() and not spikes.size:
+    if (plain.any() or not nullity) and points.regular[top].any() and not spikes.size:
         lane = _preferred(points, top[points.regular[top]])
+        # Very far out a ridge is so narrow that a point beside it passes for a maximum again and again.
+        doubtful = not plain.any() and np.abs(points.x[lane]).max() > EXTREME
+        if doubtful and (supremum := _extrapolated(problem, history, lane)) > points.value[lane] + TIE:
+            return Verdict(Status.NO_FINITE_MAXIMUM, lane, lane, supremum=supremum)
         return Verdict(Status(status_at(problem, take(points, [lane]))[0]), lane, lane)
 
     highest, maxima = take(points, [summit]), lanes[points.well_conditioned[lanes]]
@@ -79,12 +93,40 @@ def judge(problem: Problem, history: SearchHistory, lanes: Indices, starts: Floa
         return Verdict(Status.LOCAL_MAXIMUM, lane, spike, unbounded)
     # A spike elsewhere does not rule out a regular maximum beyond the highest lane.
     on_a_spike = unbounded and (not spikes.size or summit in spikes or _is_on_spike(problem, history, summit))
-    far = np.abs(travel(problem, highest, starts)).max() > _FAR
+    far = np.abs(open_travel(problem, highest, starts)).max() > _FAR
     rising = far and not on_a_spike and not is_near_its_limit(take(points, summit))
-    if rising and _is_blocked(problem, history.samples[[summit]], highest):
+    blocked = rising and _is_blocked(problem, history.samples[[summit]], highest)
+    blocked = blocked and not (unbounded and _is_out_of_range_in_any_unit(problem, highest))
+    # A batch keeps no supremum, so it extrapolates only where that decides the status.
+    slow = blocked or (rising and not unbounded and not problem.batch)
+    supremum = _extrapolated(problem, history, summit) if slow else math.nan
+    if blocked and math.isnan(supremum):
         return Verdict(Status.NOT_CONVERGED, summit, summit, blocked=True)
-    escaping = unbounded or far or _has_levelled_off(take(points, summit))
-    return Verdict(Status.NO_FINITE_MAXIMUM if escaping else Status.NOT_CONVERGED, summit, spike, unbounded)
+    box = problem.coordinates
+    closed = box.is_restricted.any() and np.isfinite(box.upper - box.lower).all()
+    escaping = unbounded or far or (_has_levelled_off(take(points, summit)) and not closed)
+    status = Status.NO_FINITE_MAXIMUM if escaping else Status.NOT_CONVERGED
+    return Verdict(status, summit, spike, unbounded, supremum=supremum)
+
+
+def _extrapolated(problem: Problem, history: SearchHistory, summit: int) -> float:
+    """The supremum beyond the summit, or NaN. A summit that owes its height to underflow is moved back."""
+    highest = take(history.points, [summit])
+    if (ridge := approach(problem, history.samples[[summit]], highest)) is None:
+        return math.nan
+    if ridge.supremum < highest.value[0] - TIE:
+        if np.abs(highest.x).max() < _EDGE_OF_DOUBLES:
+            return math.nan
+        put(history.points, [summit], ridge.point)
+    return ridge.supremum
+
+
+def _is_out_of_range_in_any_unit(problem: Problem, point: Endpoints) -> bool:
+    """Whether the parameters that are leaving the doubles would do so in every unit of time."""
+    extreme = np.abs(point.x[0]) > _EDGE_OF_DOUBLES
+    if isinstance(problem.law, Linked) or not extreme.any():
+        return False
+    return suits_any_unit(problem.law) and not with_units(problem.law)[extreme].any()
 
 
 def _is_on_spike(problem: Problem, history: SearchHistory, lane: int) -> bool:
@@ -96,6 +138,12 @@ def travel(problem: Problem, points: Endpoints, starts: Floats) -> Floats:
     """How far each coordinate has moved from the typical start."""
     typical = np.broadcast_to(np.nanmedian(starts, axis=0), points.x.shape)
     return np.asarray(points.x - problem.coordinates.of(typical, points.anchors))
+
+
+def open_travel(problem: Problem, points: Endpoints, starts: Floats) -> Floats:
+    """`travel`, but 0 where a restriction bars the way."""
+    moved, box = travel(problem, points, starts), problem.coordinates
+    return np.where(box.is_restricted & np.isfinite(np.where(moved > 0, box.upper, box.lower)), 0.0, moved)
 
 
 def _preferred(points: Endpoints, lanes: Indices) -> int:
@@ -116,10 +164,13 @@ def _nullity(problem: Problem, rows: Any, starts: Floats) -> int:
     """How many directions change no row's term, wherever one looks."""
     size = starts.shape[1]
     ranks = []
-    for theta in starts[:12]:
+    # All the starts may lie where the law has reached a limit. Away from the data, rounding is coarser.
+    places = [(theta, 1e-10) for theta in starts[:12]]
+    places += [(theta, 1e-5) for theta in trial_values(problem.law)[:12]]
+    for theta, tolerance in places:
         scores = _balanced_scores(problem, rows, theta)
         if np.isfinite(scores).all():
-            ranks.append(int(np.linalg.matrix_rank(scores, rtol=1e-10)))
+            ranks.append(int(np.linalg.matrix_rank(scores, rtol=tolerance)))
             if ranks[-1] == size:
                 break
     return int(size - max(ranks, default=size))

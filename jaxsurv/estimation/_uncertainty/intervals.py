@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
 from jaxsurv._options import normal_quantile
-from jaxsurv.models._constraints import Constraint, positive
+from jaxsurv.models._constraints import Constraint, Restricted, positive
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded_length
 from jaxsurv.numerics._compile import kernel
@@ -30,6 +31,13 @@ def wald_bounds(
     """A Wald interval on the scale that sends each open end to infinity, cut off at a closed end."""
     value, reach = np.asarray(estimate, float), normal_quantile(level) * np.asarray(se, float)
     low, high = constraint.lower, constraint.upper
+    if isinstance(constraint, Restricted):
+        # A restriction keeps the parameter's scale, and only cuts the interval off.
+        whole = constraint.whole
+        whole = whole if constraint.closed_lower else replace(whole, lower=low, closed_lower=False)
+        whole = whole if constraint.closed_upper else replace(whole, upper=high, closed_upper=False)
+        lower, upper = wald_bounds(whole, estimate, se, level)
+        return np.clip(lower, low, high), np.clip(upper, low, high)
     open_low = math.isfinite(low) and not constraint.closed_lower
     open_high = math.isfinite(high) and not constraint.closed_upper
 
