@@ -206,6 +206,9 @@ def _row(
             return row._replace(columns=_columns(tests, {}))
     else:
         fit = item
+    if fit.status == "invalid_law":
+        row = Ranked(name, None, None, fit.status, fit.notes[0], math.nan, math.nan, len(fit.params))
+        return row._replace(columns=_columns(tests, {}))
     notes = [note for note in fit.notes if fit.status != "converged" and not note.startswith(WALD_NOTE)]
     results = {}
     for column, test in tests.items():

@@ -15,6 +15,7 @@ from jaxsurv.assessment._result import LEVEL, GoodnessOfFit
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, sorted_rows
 from jaxsurv.estimation._result import Fit
+from jaxsurv.estimation._status import require_a_law
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model, law_of, theta_of
@@ -69,6 +70,8 @@ def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
     if isinstance(subject, Regression):
         return assess_regression(subject, test, resampling)
     fit = _checked_fit(subject, test) if test.needs_fit else None
+    if fit:
+        require_a_law(fit.status, fit.notes, test.name)
     time, event = sorted_rows(subject.sample if isinstance(subject, Fit) else as_sample(subject), test.name)
     failures, parameters = int(event.sum()), len(fit.params) if fit else 1
     test = test._prepare(len(time), failures, resampling.censors(event), parameters)

@@ -15,6 +15,7 @@ from jaxsurv.data._sample import same_sample, sorted_rows
 from jaxsurv.estimation._block import estimate_block
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._result import Fit
+from jaxsurv.estimation._status import require_a_law
 from jaxsurv.estimation._uncertainty.information import information
 from jaxsurv.models._law import Law
 from jaxsurv.models._model import law_of
@@ -126,6 +127,8 @@ def _held(null: Any, full: Any) -> dict[str, float]:
             "likelihood_ratio_test takes two fits, the smaller model first, as in "
             '(js.fit("weibull.fix(shape=1)", sample), js.fit("weibull", sample)).'
         )
+    for each in (null, full):
+        require_a_law(each.status, each.notes, "A likelihood-ratio test")
     if not null.method == full.method == "mle":
         raise DataError('A likelihood-ratio test needs both fits to have method="mle".')
     if not same_sample(null.sample, full.sample):

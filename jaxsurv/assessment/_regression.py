@@ -16,6 +16,7 @@ from jaxsurv.data._covariates import Observed
 from jaxsurv.data._sample import _counts, lifetimes_of, sorted_rows
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._options import model_to_fit
+from jaxsurv.estimation._status import require_a_law
 from jaxsurv.estimation._ties import TIED
 from jaxsurv.models._model import Model, theta_of
 from jaxsurv.numerics._precision import in_float64
@@ -45,6 +46,7 @@ def assess_regression(reg: Regression, chosen: Test, resampling: Resampling) -> 
     test, sample, size = require_covariates(chosen), reg.sample, len(theta_of(reg))
     _require_independence(reg, test.name)
     time, event = sorted_rows(sample, test.name)
+    require_a_law(reg.status, reg.notes, test.name)
     if reg.status == "not_identified":
         raise DataError(f"{test.name} needs an identified regression. {reg.notes[0]}")
     test = test._prepare(len(time), int(event.sum()), resampling.censors(event), size)
@@ -146,7 +148,7 @@ def nested_test(null: Any, full: Any, resampling: Resampling) -> GoodnessOfFit:
         (
             f"a fit is {reg.status}"
             for reg in (null, full)
-            if reg.status in ("local_maximum", "not_identified")
+            if reg.status in ("local_maximum", "not_identified", "invalid_law")
         ),
         None,
     )
@@ -224,6 +226,8 @@ def ranked(
         outcome = (
             item if isinstance(item, Regression) else _tried(item, request, observed, robust, resampling.seed)
         )
+        if isinstance(outcome, Regression) and outcome.status == "invalid_law":
+            outcome = FitError(outcome.notes[0], outcome.status)
         if isinstance(outcome, Regression):
             rows.append(_row(outcome, test, resampling))
         else:

@@ -10,7 +10,7 @@ __all__ = ["Fit", "FitBatch", "fit", "fit_many", "information", "loglik", "no_fa
 
 # The private modules that other layers may import.
 _SHARED = """
-    _block _criteria _fit _likelihood _linked _local.chained _local.climb _local.coordinates
+    _block _criteria _fit _lawful _likelihood _linked _local.chained _local.climb _local.coordinates
     _local.problem _options _result _search.covariates _search.explain _search.solver _search.spikes
     _search.starts _search.verdict _shown _status _ties _traced _uncertainty.in_blocks
     _uncertainty.information _uncertainty.intervals _uncertainty.limits

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxsurv.estimation._criteria import L_MOMENTS, MLE, Criterion, criterion_of
+from jaxsurv.estimation._lawful import needs_check, no_laws
 from jaxsurv.estimation._likelihood import Rows, log_likelihood
 from jaxsurv.estimation._linked import Linked
 from jaxsurv.estimation._local.climb import climb
@@ -82,7 +83,7 @@ def estimates(estimator: Estimator, samples: SampleBlock, start: Any, wanted: An
     law, criterion, n = estimator[:3]
     if start is None:
         found = _settled(estimator, samples, None, _unsearched(law, criterion, samples, wanted))
-        return _with_loglik(estimator, samples, found)
+        return _completed(estimator, samples, found)
     start = namespace(start).broadcast_to(start, (wanted.size, len(law.names)))
     rows, lanes, valid = _begun(law, criterion, n, samples, start, wanted)
     if criterion.prepare is None:
@@ -91,7 +92,7 @@ def estimates(estimator: Estimator, samples: SampleBlock, start: Any, wanted: An
     found = _judged(spec, *climb(spec, estimator.optimizer, rows, lanes, valid, samples.design), valid)
     if not is_traced(found.status):
         found = _settled(estimator, samples, start, found)
-    return _with_loglik(estimator, samples, found)
+    return _completed(estimator, samples, found)
 
 
 def _valid(law: Law, criterion: Criterion, samples: SampleBlock, wanted: Array) -> Any:
@@ -190,6 +191,21 @@ def _settled(estimator: Estimator, samples: SampleBlock, start: Any, found: Esti
     return found
 
 
+def _completed(estimator: Estimator, samples: SampleBlock, found: Estimates) -> Estimates:
+    """The steps after the estimates. One that is no law keeps only its status."""
+    if needs_check(estimator.law):
+        found = _lawful(estimator.law, samples, found)
+    return _with_loglik(estimator, samples, found)
+
+
+@functools.partial(kernel, static_argnames="law")
+def _lawful(law: Law, samples: SampleBlock, found: Estimates) -> Estimates:
+    faulty = no_laws(law, samples.log_time, samples.n, samples.design, found.theta)
+    blank = _blank(law, faulty)._replace(status=jnp.full_like(found.status, int(Status.INVALID_LAW)))
+    result: Estimates = select(faulty, blank, found)
+    return result
+
+
 def _with_loglik(estimator: Estimator, samples: SampleBlock, found: Estimates) -> Estimates:
     if estimator.criterion is MLE:
         return found
@@ -243,7 +259,7 @@ def estimate_block(
         else:
             found = _as_one_program(estimator._replace(seed=0), samples, own, count)
             if (np.asarray(found.status) == UNSETTLED).any():
-                found = _with_loglik(estimator, samples, _settled(estimator, samples, own, found))
+                found = _completed(estimator, samples, _settled(estimator, samples, own, found))
         result: Estimates = take(jax.device_get(found), slice(count))
         return result
 

@@ -11,6 +11,7 @@ from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, sorted_rows
 from jaxsurv.estimation._block import errors
 from jaxsurv.estimation._criteria import MLE, Criterion, criterion_of
+from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Endpoints, second_pass
@@ -116,7 +117,10 @@ def _fitted(
     notes = []
     if status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
         notes.append(account.caution(point, bool(rivals)))
-        warn(notes[0])
+    if fault := why_no_law(law_of(model), rows, theta):
+        status, notes = Status.INVALID_LAW, [fault, *notes]
+    for note in notes:
+        warn(note)
     if loglik == -np.inf:
         notes.append(f'The fitted law gives an observation no chance, which method="{method}" allows.')
         warn(notes[-1])

@@ -129,6 +129,11 @@ def fit_many(
 
 
 def _warn_of_failures(status: NDArray[np.int8]) -> None:
+    if count := np.sum(status == Status.INVALID_LAW):
+        warn(
+            f"In {count:,} of {status.size:,} samples the estimate is not a law, since its density is "
+            "negative somewhere. They have the status invalid_law. js.fit on one of them says where."
+        )
     if (status == Status.INVALID_DATA).all():
         warn(
             "No sample could be fitted. Each needs positive, finite times, "

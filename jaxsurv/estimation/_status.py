@@ -1,9 +1,12 @@
 """The outcomes of a fit."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from jaxsurv._errors import DataError
 
 
 class Status(IntEnum):
@@ -16,6 +19,7 @@ class Status(IntEnum):
     NO_FINITE_MAXIMUM = 4
     NOT_CONVERGED = 5
     INVALID_DATA = 6
+    INVALID_LAW = 7
 
     @property
     def label(self) -> str:
@@ -24,6 +28,12 @@ class Status(IntEnum):
 
 def succeeded(codes: ArrayLike) -> NDArray[np.bool_]:
     return np.asarray(codes) <= Status.LOCAL_MAXIMUM
+
+
+def require_a_law(status: str, notes: Sequence[str], work: str) -> None:
+    """Refuse `work` on a fit whose density is negative somewhere. Its first note says where."""
+    if status == Status.INVALID_LAW.label:
+        raise DataError(f"{work} needs a fit that is a law. {notes[0]}")
 
 
 def labels(codes: ArrayLike) -> NDArray[np.str_]:

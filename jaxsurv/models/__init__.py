@@ -95,6 +95,6 @@ __all__ = [
 # The private modules that other layers may import.
 _SHARED = """
     _builtin.maps _catalogue _constraints _distribution _evaluator _formula.law _formula.parser
-    _formula.syntax _formula.vocabulary _generator _inversion _law _model _pointwise _probes
+    _formula.syntax _formula.vocabulary _generator _inversion _law _model _origin _pointwise _probes
     _support.ends
 """

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError, warn
-from jaxsurv.models._evaluator import Evaluator
+from jaxsurv.models._evaluator import Evaluator, mapped
 from jaxsurv.numerics._precision import Floats
 
 if TYPE_CHECKING:
@@ -18,6 +18,8 @@ Numbers = Any
 
 ACCURATE, USELESS = 1e-7, 1e-3
 """An estimated relative error above the first brings a warning; above the second, NaN as well."""
+_SMALL = -20.0
+"""The logarithm of a value that may be what is left of a cancellation."""
 
 
 def refuse_tracer(value: object, name: str) -> None:
@@ -155,9 +157,25 @@ class Pointwise:
             first = time[lost][0]
             cause = "has no survivors" if first >= self._evaluator.ends[1] else "cannot be evaluated"
             warn(f"{self.model.name} {cause} at t = {first:g}, so the result there is nan.")
+        elif (small := (values < _SMALL) & (time > 0) & (time < np.inf)).any():
+            self._warn_if_cancelled(time[small])
         if self.model._law.support:
             self._warn_if_too_narrow()
         return values[()]
+
+    def _warn_if_cancelled(self, time: Floats) -> None:
+        # The recipe of a law from text begins with that text, which can tell.
+        cancellation = getattr((self.model._law.recipe or [None])[0], "cancellation", None)
+        if cancellation is None:
+            return
+        lower, upper = self._evaluator.ends
+        time = time[(time > lower) & (time < upper)]
+        points = np.column_stack([np.log(time), np.tile(self._theta, (time.size, 1))])
+        if time.size and (lost := mapped(cancellation, points)[:, 0] > 0).any():
+            warn(
+                f"At t = {time[lost][0]:g} a difference in {self.model.name} loses all its digits, so the "
+                "tiny result there may be rounding. Write the formula without that subtraction."
+            )
 
     def _warn_if_too_narrow(self) -> None:
         if (error := self._evaluator.resolution) > ACCURATE:

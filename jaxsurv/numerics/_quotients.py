@@ -1,6 +1,7 @@
 """Quotients that are 0/0 at zero, with accurate derivatives there. A short series covers the middle."""
 
 import functools
+import math
 
 import jax
 import jax.numpy as jnp
@@ -41,6 +42,15 @@ def log1p_shortfall(x: Array) -> Array:
     u = x / (2.0 + x)
     series = u - (1.0 - u) * u * u * polynomial(_ATANH_EXCESS, u * u)
     return jnp.where(jnp.abs(x) < 0.25, series, 1.0 - ratio(jnp.log1p(x), x))
+
+
+def log_erlang(order: int, log_x: Array) -> Array:
+    """log(1 - e^-x (1 + x + ...)), with `order` terms in the bracket. Near zero that is x^order / order!."""
+    x = jnp.exp(jnp.where(log_x < 7.0, log_x, 7.0))
+    terms = tuple(1 / math.factorial(k) for k in range(order + 19))
+    near = x < 1.5
+    inner = jnp.where(near, polynomial(terms[order:], x), 1.0 - jnp.exp(-x) * polynomial(terms[:order], x))
+    return jnp.log(inner) + jnp.where(near, order * log_x - x, 0.0)
 
 
 def log_mean_growth(x: Array) -> Array:

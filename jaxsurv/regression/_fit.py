@@ -14,6 +14,7 @@ from jaxsurv.data._reading.options import joined
 from jaxsurv.estimation._block import covariances
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._fit import _polished, _require_within_fixed_ends, _rows
+from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
 from jaxsurv.estimation._local.chained import linked_scores
 from jaxsurv.estimation._local.climb import TIE
@@ -103,6 +104,8 @@ def fitted(model: Model, request: Request, observed: Observed, robust: bool, see
     on_bound = {name: float(theta[j]) for j, name in enumerate(names) if not point.free[0, j]}
     cautions = list(on_redundant_columns(structure))
     outcome_label = (Status.NOT_IDENTIFIED if cautions else status).label
+    if fault := why_no_law(structure.law, rows, theta, design):
+        outcome_label, cautions = Status.INVALID_LAW.label, [fault, *cautions]
     result = Regression(
         float(point.value[0] * weight),
         outcome_label,

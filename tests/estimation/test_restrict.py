@@ -163,7 +163,7 @@ def test_a_regression_keeps_a_restricted_shape():
     assert (found.status, found.baseline["log(shape)"]) == ("boundary", math.log(2))
     with pytest.raises(js.DataError, match="cannot also vary by row"):
         js.regress("weibull.restrict(shape=(0.5, 2))", {"shape": "dose"}, data)
-    assert [np.exp(found.coef["(Intercept)"]), found.coef["dose"]] == pytest.approx(
+    assert [np.exp(found.coef["Intercept"]), found.coef["dose"]] == pytest.approx(
         [scales[0], np.log(scales[1] / scales[0])]
     )
 

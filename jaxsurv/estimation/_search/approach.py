@@ -5,6 +5,7 @@ exponentiated Weibull runs to the inverse Weibull. A few points further back on 
 and so its value at 0, and whether it peaks before.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from jaxsurv.numerics._precision import Floats
 
 _SHARES = np.array([0.995, 0.97, *0.92 * 0.85 ** np.arange(11)])
 """The stops on the way back, as shares of the furthest coordinate. Short steps keep to a narrow ridge."""
-_NODES = slice(2, None, 2)
+_FIRST_NODE = 2
 """The first stops are left out. Beside an overflow a value may be rounding, and too high."""
 _ON_THE_FLOOR = 1e-7
 _AGREEMENT = 3e-3
@@ -34,10 +35,15 @@ class Approach(NamedTuple):
 
 def approach(problem: Problem, sample: Indices, summit: Endpoints) -> Approach | None:
     """The value to which the ridge through `summit` rises all the way, if that can be shown."""
-    stops = list(_way_back(problem, sample, summit))
-    if len(stops) < len(_SHARES):
+    stops, before = [], math.inf
+    for stop in itertools.islice(way_back(problem, sample, summit), _FIRST_NODE, None):
+        if not (-math.inf < stop.value[0] < before and _is_on_the_floor(stop)):
+            return None
+        stops.append(stop)
+        before = stop.value[0]
+    if not stops:
         return None
-    nodes: Endpoints = joined(*stops[_NODES])
+    nodes: Endpoints = joined(*stops[::2])
     error, supremum = min(_extrapolations(nodes.x, nodes.value), default=(math.inf, math.nan))
     if not error < _AGREEMENT * (supremum - nodes.value[0]) + TIE / 10:
         return None
@@ -45,11 +51,13 @@ def approach(problem: Problem, sample: Indices, summit: Endpoints) -> Approach |
     return Approach(supremum, take(nodes, [0])._replace(free=summit.free, regular=no, well_conditioned=no))
 
 
-def _way_back(problem: Problem, sample: Indices, summit: Endpoints) -> Iterator[Endpoints]:
-    """The profile of the furthest coordinate, for as long as it can be followed and falls."""
+def way_back(problem: Problem, sample: Indices, summit: Endpoints) -> Iterator[Endpoints]:
+    """Stops on the profile of the furthest coordinate."""
     start, box = summit.x[0], problem.lanes_at(summit.x, summit.anchors)
     held = np.arange(start.size) == np.argmax(np.where(summit.free[0], np.abs(start), 0.0))
-    path, before = [start], math.inf
+    path = [start]
+    if not start[held].all():
+        return
     for count, share in enumerate(_SHARES):
         known = np.array(path[-3:])
         guess = start
@@ -60,15 +68,14 @@ def _way_back(problem: Problem, sample: Indices, summit: Endpoints) -> Iterator[
             x=guess, lower=np.where(held, guess, box.lower), upper=np.where(held, guess, box.upper)
         )
         point = problem.refine(sample, lanes, NEWTON_STEPS)
-        gradient = np.where(point.free[0], point.gradient[0], 0.0)
-        with np.errstate(invalid="ignore"):
-            left = 0.0 if point.regular[0] else abs(gradient @ point.inverse[0] @ gradient)
-        if count >= _NODES.start:
-            if not (-math.inf < point.value[0] < before and left < _ON_THE_FLOOR):
-                return
-            before = point.value[0]
-        path.append(point.x[0])
+        path.append(point.x[0] if np.isfinite(point.x).all() else guess)
         yield point
+
+
+def _is_on_the_floor(point: Endpoints) -> bool:
+    gradient = np.where(point.free[0], point.gradient[0], 0.0)
+    with np.errstate(invalid="ignore"):
+        return bool(point.regular[0] or abs(gradient @ point.inverse[0] @ gradient) < _ON_THE_FLOOR)
 
 
 def _extrapolations(x: Floats, values: Floats) -> Iterator[tuple[float, float]]:

@@ -15,6 +15,7 @@ from jaxsurv.estimation._likelihood import Rows
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, put, take
+from jaxsurv.estimation._search.digits import withdraw_rounding
 from jaxsurv.estimation._search.explore import (
     SearchHistory,
     climb,
@@ -159,6 +160,7 @@ class Solver:
                 history = joined(history, spikes._replace(samples=samples[spikes.samples]))
         if movers(self._law).either and self._criterion.is_likelihood:
             history = self._at_the_ends(history, samples, starts, wide and self._criterion is MLE)
+        withdraw_rounding(self.problem, history)
         history = self._in_order(history)
         verdicts = [
             judge(self.problem, history, np.flatnonzero(history.samples == sample), own)

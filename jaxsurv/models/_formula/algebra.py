@@ -33,6 +33,7 @@ from jaxsurv.models._formula.normal_form import (
 
 _MAX_TERMS = 100
 _MAX_DEGREE = 8
+_MAX_ERLANG_ORDER = 6
 _MAX_FACTORS = 2000
 _MAX_PRODUCTS = 10_000
 """Once this many products have been multiplied out, further sums stay as they were typed."""
@@ -162,11 +163,13 @@ class Algebra:
                 if opened == collected(terms):
                     break
                 terms = opened
-            result = self._grouped(terms)
+            result, opened = self._grouped(terms), terms
             for probability in _probabilities(terms):
                 if any(self.may_cancel(factor) for factor, _ in result.powers):
                     terms = self._homogeneous(terms, probability)
                     result = self._grouped(terms)
+            if any(self.may_cancel(factor) for factor, _ in result.powers):
+                result = self._beyond_a_series(opened) or result
         except TooComplexError:
             return None
         gained = self.sign(result) or len(terms) < 2 or any(_probabilities(terms))
@@ -196,14 +199,49 @@ class Algebra:
             times(terms[1], self._rise(scaled(x, -1))) if self.sign(x) < 0 else times(terms[0], self._rise(x))
         )
 
+    def _beyond_a_series(self, terms: list[Term]) -> Term | None:
+        """A - B e^-x in terms of one sign, where B holds the start of the series of e^x, as in Lindley's law.
+
+        1 is written as that start times e^-x, plus the rest. Then the start cancels exactly.
+        """
+        for decay in _probabilities(terms):
+            exponents = [dict(term.powers).get(decay, Fraction(0)) for term in terms]
+            if decay.kind != "decay" or not decay.timed or len(set(exponents)) != 2:
+                continue
+            x = scaled(decay.args[0], max(exponents))
+            if any(factor.may_vanish for factor, _ in self.regular(x).powers):
+                continue
+            for order in range(2, _MAX_ERLANG_ORDER + 1):
+                one = [*self._series(x, order), self.factor("erlang", x, name=str(order), span=UNIT)]
+                parts = collected(
+                    part
+                    for term, exponent in zip(terms, exponents, strict=True)
+                    for part in ([term] if exponent else self._multiplied_out([[term], one]))
+                )
+                result = self._grouped(parts)
+                if not any(self.may_cancel(factor) for factor, _ in result.powers):
+                    return result
+        return None
+
+    def _series(self, x: Term, order: int) -> list[Term]:
+        """e^-x times the first terms of the series of e^x."""
+        terms = (
+            scaled(times(raised(x, k), self.exp(scaled(x, -1))), Fraction(1, math.factorial(k)))
+            for k in range(order)
+        )
+        return [part for term in terms for part in self._opened(term)]
+
     def _opened(self, term: Term) -> list[Term]:
         """A term with one level of its brackets multiplied out."""
         sums = [[Term(term.coefficient)]]
         for factor, exponent in term.powers:
-            if factor.kind not in ("sum", "rise", "upper") or not 0 < exponent <= _MAX_DEGREE:
+            if factor.kind not in ("sum", "rise", "upper", "erlang") or not 0 < exponent <= _MAX_DEGREE:
                 sums.append([term_of(factor, exponent)])
             elif factor.kind == "sum":
                 sums += [list(factor.args)] * int(exponent)
+            elif factor.kind == "erlang":
+                series = self._series(factor.args[0], int(factor.name))
+                sums += [[ONE, *(scaled(part, -1) for part in series)]] * int(exponent)
             else:
                 sums += [[ONE, scaled(self._other_tail(factor, Fraction(1)), -1)]] * int(exponent)
         return self._multiplied_out(sums)

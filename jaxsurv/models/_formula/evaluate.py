@@ -18,7 +18,7 @@ from jax.scipy import special
 from jaxsurv.models._formula.algebra import Algebra
 from jaxsurv.models._formula.normal_form import Factor, Powers, Term, raised, scaled, times
 from jaxsurv.numerics._logspace import one_minus_exp, ratio
-from jaxsurv.numerics._quotients import log1p_shortfall, log_mean_decay
+from jaxsurv.numerics._quotients import log1p_shortfall, log_erlang, log_mean_decay
 from jaxsurv.numerics._special.beta import beta_tails
 from jaxsurv.numerics._special.gamma import gamma_tails
 from jaxsurv.numerics._special.normal import normal_score, normal_tails
@@ -99,6 +99,11 @@ class TermValues:
         self._plain_factor = functools.cache(self._unscaled_factor)
         self._tails = functools.cache(lambda name, args: _TAILS[name](*map(self.plain, args)))
 
+    @property
+    def has_cancelled(self) -> Array:
+        """Whether nothing but rounding is left of a sum among the terms that were evaluated."""
+        return functools.reduce(operator.or_, self._cancelled.values(), jnp.bool_(False))
+
     def _number(self, value: float) -> Array:
         return jnp.asarray(value, self._log_t.dtype)
 
@@ -166,6 +171,8 @@ class TermValues:
                 return self._sum(factor)
             case "rise":
                 return self._rise(factor)
+            case "erlang":
+                return Scaled(log_scale=log_erlang(int(factor.name), self._log(factor.args[0])))
             case "rise_rate":
                 return self._rise_rate(factor.args[0])
             case "log_rate":

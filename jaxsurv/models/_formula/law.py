@@ -145,13 +145,20 @@ class TextTails:
     constraints: tuple[tuple[str, Constraint], ...]
 
     def __call__(self, log_t: Array, *theta: Array) -> Tails:
+        return self._evaluated(log_t, *theta)[0]
+
+    def cancellation(self, log_t: Array, *theta: Array) -> tuple[Array]:
+        """Whether a sum in the text has lost all its digits here."""
+        return (self._evaluated(log_t, *theta)[1].has_cancelled,)
+
+    def _evaluated(self, log_t: Array, *theta: Array) -> tuple[Tails, TermValues]:
         algebra, (log_cdf, log_sf) = _terms(self)
         log_t = jnp.asarray(log_t, jnp.result_type(log_t, *theta, 1.0))
         named = zip(self.constraints, theta, strict=True)
         values = TermValues(algebra, log_t, {key: jnp.asarray(x, log_t.dtype) for (key, _), x in named})
         # A constant may overflow in float32; the engine then falls back to float64.
         with np.errstate(over="ignore"):
-            return values.plain(log_cdf), values.plain(log_sf)
+            return (values.plain(log_cdf), values.plain(log_sf)), values
 
     def __str__(self) -> str:
         equations = [(f"{_SYMBOLS[self.gives]}(t)", self.text), *self.where]

@@ -24,6 +24,7 @@ class Factor:
     decay      e^-x; the only kind whose exponent may be a fraction
     rise       1 - e^-x
     rise_rate  (1 - e^-x) / x, which is 1 at x = 0
+    erlang     1 - e^-x (1 + x + ... + x^k / k!), the rest of the series after its first `name` terms
     log        log x; a second argument is 1 - x, free of cancellation
     log_rate   -log x / (1 - x), which is 1 at x = 1; the same arguments
     lower      the distribution function `name`

@@ -25,6 +25,7 @@ _STATUSES: dict[str, tuple[Tone, str, str]] = {
     "boundary": ("caution", "The fit lies on a bound.", "A parameter on its bound has no standard error."),
     "local_maximum": ("caution", "The fit is a local maximum.", "The likelihood is unbounded elsewhere."),
     "not_identified": ("bad", "The parameters are not identified.", "Other values fit exactly as well."),
+    "invalid_law": ("bad", "The estimate is not a law.", "Its density is negative somewhere."),
 }
 _TEST_COLUMNS = (
     *("test", "model", "statistic", "df", "pvalue", "mcse", "calibration", "pvalue_asymptotic"),

@@ -68,6 +68,11 @@ def _on_settings(summary: Summary) -> Iterator[str]:
                 f"Fits of {family} started {where}, which finds the nearby maximum and may miss the best. "
                 'start="search" runs the full search, as on real data.'
             )
+    if any(row["invalid_law"] for row in summary.outcome_rows()):
+        yield (
+            f"Some estimates of {family} are not a law, since their density is negative somewhere. They are "
+            "counted in invalid_law, and enter no summary. Narrow the ranges, as with .restrict()."
+        )
     if scenario.methods and np.isnan(true).any():
         yield (
             f"The truth is not known to be a member of {family}, so its parameters have no true values, "
