@@ -126,7 +126,7 @@ def _fault(evaluator: Evaluator, first: float, last: float) -> str | None:
     """The stretch on which S rises most, or else a place where it is out of range."""
     ends = tuple(np.array(evaluator.ends)) if evaluator.law.support else None
     grid = _grid(first, last, ends, _POINTS)
-    shares = _shares(*evaluator.raw(grid)[:2])
+    shares = _shares(*evaluator.tails(grid))
     # A slow fall passes the tolerance only between points that lie further apart.
     if not any(_is_faulty(shares[::step]) for step in (1, _POINTS // _POINTS_IN_A_BLOCK)):
         return None
@@ -140,7 +140,7 @@ def _fault(evaluator: Evaluator, first: float, last: float) -> str | None:
 
     def turning_time(place: int, sign: int) -> str:
         finer = np.linspace(grid[max(place - 1, 0)], grid[min(place + 1, grid.size - 1)], 256)
-        heights = np.nan_to_num(-sign * _cdf(*evaluator.raw(finer)[:2]), nan=-np.inf)
+        heights = np.nan_to_num(-sign * _cdf(*evaluator.tails(finer)), nan=-np.inf)
         return f"{np.exp(finer[heights.argmax()]):.3g}"
 
     where = f"between t = {turning_time(start, -1)} and {turning_time(end, 1)}"

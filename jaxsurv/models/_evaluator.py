@@ -1,4 +1,4 @@
-"""A law at fixed parameters, evaluated on NumPy arrays of any shape by two compiled kernels."""
+"""A law at fixed parameters, evaluated on NumPy arrays of any shape by a few kernels."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -34,6 +34,11 @@ class Values(NamedTuple):
 @partial(kernel, static_argnames="law")
 def _terms(law: Law, theta: Array, log_t: Array) -> Array:
     return each_entry(lambda x: jnp.stack(law.terms(x, *theta)), log_t)
+
+
+@partial(kernel, static_argnames="law")
+def _tails(law: Law, theta: Array, log_t: Array) -> Array:
+    return each_entry(lambda x: jnp.stack(law.tails(x, *theta)), log_t)
 
 
 @partial(kernel, static_argnames="law")
@@ -116,6 +121,10 @@ class Evaluator:
     def raw(self, log_t: Floats) -> Values:
         """The law's own arithmetic, with whatever NaN an overflow leaves in it."""
         return Values(*self._evaluated(_terms, np.asarray(log_t, dtype=float)))
+
+    def tails(self, log_t: Floats) -> Floats:
+        """Only (log F, log S) of `raw`, which take no derivative and are sooner traced."""
+        return _in_chunks(partial(_tails, self.law, self.theta), log_t)
 
     def _evaluated(self, compiled: Callable[..., Array], *columns: Floats) -> Floats:
         values = _in_chunks(partial(compiled, self.law, self.theta), *columns)

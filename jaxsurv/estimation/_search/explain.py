@@ -282,12 +282,12 @@ class Account:
         # A law with no scale may have had to start at its limit, to come near the data at all.
         if has_scale(law) or not is_near_its_limit(take(self._summit(), 0)):
             return found
-        return dict(sorted((self._leaving_from(trial_values(law)) | found).items()))
+        return dict(sorted((self._leaving_from(trial_values(law), 1.0) | found).items()))
 
-    def _leaving_from(self, starts: Floats) -> dict[int, float]:
+    def _leaving_from(self, starts: Floats, least: float = 2.0) -> dict[int, float]:
         coordinates, ranges = self.problem.coordinates, list(self.problem.walls.ranges().values())
         moved = open_travel(self.problem, self._summit(), starts)[0]
-        leaving = np.abs(moved) > max(2.0, np.abs(moved).max() / 4)
+        leaving = np.abs(moved) > max(least, np.abs(moved).max() / 4)
         leaving &= (moved > 0) | np.isinf(coordinates.lower)
         if not self.search.verdicts[0].unbounded:
             leaving &= ~settled_coordinates(take(self._summit(), 0))

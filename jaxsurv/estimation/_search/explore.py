@@ -14,6 +14,8 @@ from jaxsurv.optim._interface import Optimizer
 _LONG_RUN_STEPS = 200
 _LONG_RUNS = 3
 _EXCURSION = (1.0, 2.0, 3.5, 5.5, 8.0, 12.0)
+_HOPELESS = 1e20
+"""Newton's method divides such a gap by e in each step, so a lane let go there would do little else."""
 
 
 class SearchHistory(NamedTuple):
@@ -91,9 +93,9 @@ def excursions(problem: Problem, history: SearchHistory, first: int | None = Non
         lanes = box._replace(
             x=guess, lower=np.where(held, guess, box.lower), upper=np.where(held, guess, box.upper)
         )
-        found = problem.refine(samples, lanes, 25, distance=1e-2).x
-        x, trend, before = found, (found - x) / (distance - before), distance
-        stops.append(x)
+        found = problem.refine(samples, lanes, 25, distance=1e-2)
+        x, trend, before = found.x, (found.x - x) / (distance - before), distance
+        stops.append(np.where((found.value < origin.value - _HOPELESS)[:, None], origin.x, x))
     samples = np.tile(samples, len(stops))
     released = problem.lanes_at(np.vstack(stops), np.tile(origin.anchors, (len(stops), 1)))
     points = problem.refine(samples, released, NEWTON_STEPS)
