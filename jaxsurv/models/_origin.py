@@ -27,6 +27,14 @@ def is_built_in(law: Law) -> bool:
     return not list(_written_parts(law))
 
 
+def declared_names(law: Law) -> set[str]:
+    """The parameters whose ranges a user gave, in declaring a law that is part of this one."""
+    parts = [part for part in law.recipe or () if isinstance(part, Law)]
+    if parts:
+        return set(law.names) & set().union(*map(declared_names, parts))
+    return set() if is_built_in(law) else set(law.names)
+
+
 @functools.lru_cache(maxsize=1024)
 def is_valid_by_construction(law: Law) -> bool:
     """Whether S is known to fall within [0, 1], whatever the parameters."""

@@ -225,3 +225,16 @@ def test_a_search_does_not_climb_on_rounding(form):
     # From here the law is all rounding, and its likelihood seems far higher.
     assert js.fit(law, times, start={"c": 1e19, "a": 1e-10}).loglik == pytest.approx(best, abs=1e-6)
     assert has_lost_digits(law_of(law), np.array([1e19, 1e-10]), np.log(times)) == (form == "function")
+
+
+def test_a_tail_that_rounds_away_harmlessly_has_not_lost_its_digits():
+    law = js.model(k=js.positive, gives="survival")(lambda t, k: jnp.exp(-(t**k)))
+    assert not has_lost_digits(law_of(law), np.array([30.0]), np.log([0.1, 0.3, 0.35, 0.9, 1.1]))
+
+
+def test_a_limit_is_not_passed_on_the_rounding_of_a_plain_formula():
+    """1 + t/s rounds to 1 on the way to the exponential, whose maximum is -n (1 + log of the mean)."""
+    law = js.model(k=js.positive, s=js.positive, gives="survival")(lambda t, k, s: (1 + t / s) ** -k)
+    with pytest.raises(js.FitError, match='runs to the law "exponential"') as caught:
+        js.fit(law, FIBRES)
+    assert caught.value.supremum == pytest.approx(-100 * (1 + np.log(FIBRES.mean())))

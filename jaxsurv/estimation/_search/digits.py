@@ -4,10 +4,14 @@ A difference that cancels leaves noise in F, or 0, while its derivative may stil
 longer integrates to F, and the likelihood gains what a true law would have to pay for. That is the test.
 """
 
+from collections.abc import Iterator
+from itertools import compress, count
+
 import numpy as np
 
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._local.problem import Problem, put, take
+from jaxsurv.estimation._local.kernels import Endpoints
+from jaxsurv.estimation._local.problem import Indices, Problem, put, take
 from jaxsurv.estimation._search.approach import way_back
 from jaxsurv.estimation._search.explore import SearchHistory
 from jaxsurv.models._evaluator import Evaluator
@@ -16,68 +20,71 @@ from jaxsurv.models._origin import is_built_in
 from jaxsurv.numerics._precision import Floats
 
 _MOST_TIMES = 85
+_RETREATS = 3
 _CHANGE, _MISMATCH = 1e-3, 0.05
-"""A step changes the log of a tail by the first, and the change may miss its slope by the second share."""
+"""A step changes log S by at most the first, and the change may miss the hazard's by the second share."""
 _SHORTEST_STEP = 1e-10
+_HARMLESS = 1e-10
+"""Such an error in log S may be all of a tiny F, but it does not move a likelihood."""
 
 
+@np.errstate(all="ignore")
 def has_lost_digits(law: Law, theta: Floats, log_time: Floats) -> bool:
-    """Whether, at some time, the density is not the slope of the smaller tail on either side."""
+    """Whether, at some time, the hazard is not the slope of -log S."""
     evaluator = Evaluator(law, theta)
-    with np.errstate(all="ignore"):
-        here = evaluator.raw(log_time)
-        left = here.log_cdf < here.log_sf
-        tail = np.where(left, here.log_cdf, here.log_sf)
-        slope = np.exp(np.where(left, here.log_pdf - tail, here.log_hazard) + log_time)
-        step = _CHANGE / np.maximum(slope, 1.0)
-        beside = evaluator.raw(log_time + np.outer([-1, 1], np.nan_to_num(step)))
-        changes = (np.where(left, beside.log_cdf, beside.log_sf) - tail) * np.outer(
-            [-1, 1], np.where(left, 1, -1)
-        )
-        expected = slope * step
-        allowed = _MISMATCH * expected + 1e-12 * (1 + np.abs(tail))
-        # At a kink the slope lies between those of the two sides.
-        missed = (expected > changes.max(axis=0) + allowed) | (expected < changes.min(axis=0) - allowed)
-        lower, upper = np.log(evaluator.ends)
-    inside = (log_time - lower > _CHANGE) & (upper - log_time > _CHANGE) & np.isfinite(here.log_pdf)
-    return bool((inside & ((missed & (step > _SHORTEST_STEP)) | (tail == -np.inf))).any())
+    here = evaluator.raw(log_time)
+    slope = np.exp(here.log_hazard + log_time)
+    step = np.fmax(_CHANGE / np.maximum(slope, 1.0), _SHORTEST_STEP)
+    before, after = evaluator.raw(log_time + np.outer([-1, 1], step)).log_sf
+    changes, expected = np.array([before - here.log_sf, here.log_sf - after]), slope * step
+    allowed = _MISMATCH * expected + _HARMLESS * (1 + np.abs(here.log_sf))
+    # At a kink the slope lies between those of the two sides.
+    missed = (expected > changes.max(axis=0) + allowed) | (expected < changes.min(axis=0) - allowed)
+    # A true spike may be narrower than any step, but S does fall across it.
+    missed &= (step > _SHORTEST_STEP) | (changes.max(axis=0) < _HARMLESS)
+    lower, upper = np.log(evaluator.ends)
+    inside = (log_time - lower > _CHANGE) & (upper - log_time > _CHANGE)
+    return bool((inside & missed).any())
 
 
 def withdraw_rounding(problem: Problem, history: SearchHistory) -> None:
     """Where lanes with lost digits lead, take the highest back to where it has them, and drop the others."""
     if is_built_in(problem.law) or not problem.criterion.is_likelihood:
         return
+    points, theta = history.points, problem.parameters(history.points)
     for sample in np.unique(history.samples):
-        _withdraw(problem, history, int(sample))
+        times = np.unique(problem.rows.log_time[sample])
+        times = times[np.isfinite(times)]
+        times = times[:: times.size // _MOST_TIMES + 1]
+        own = history.samples == sample
+        for lane in np.flatnonzero(own & history.unbounded):
+            history.unbounded[lane] = not has_lost_digits(problem.law, theta[lane], times)
+        lanes = np.flatnonzero(own & np.isfinite(points.value))
+        lanes = lanes[np.argsort(-points.value[lanes])]
+        # Rounding does not make a well conditioned maximum, so a plain fit is spared the test.
+        if not points.well_conditioned[lanes[points.value[lanes] >= points.value[lanes[:1]] - TIE]].any():
+            sound = (not has_lost_digits(problem.law, theta[lane], times) for lane in lanes)
+            _withdraw(problem, history, lanes[: next(compress(count(), sound), None)], times)
 
 
-def _withdraw(problem: Problem, history: SearchHistory, sample: int) -> None:
-    points = history.points
-    lanes = np.flatnonzero((history.samples == sample) & np.isfinite(points.value))
-    lanes = lanes[np.argsort(-points.value[lanes])]
-    # Rounding does not make a well conditioned maximum, so a plain fit is spared the test.
-    if (
-        not lanes.size
-        or points.well_conditioned[lanes[points.value[lanes] >= points.value[lanes[0]] - TIE]].any()
-    ):
+def _withdraw(problem: Problem, history: SearchHistory, lanes: Indices, times: Floats) -> None:
+    """Drop `lanes`. The first is replaced by the furthest sound point of its ridge, if there is one."""
+    if not lanes.size:
         return
-    times = np.unique(problem.rows.log_time[sample])
-    times = times[np.isfinite(times)]
-    times = times[np.unique(np.linspace(0, times.size - 1, _MOST_TIMES).astype(int))] if times.size else times
+    points, sample = history.points, history.samples[lanes[:1]]
+    summit = take(points, lanes[:1])
+    points.value[lanes] = -np.inf
+    for stop in _retreat(problem, sample, summit):
+        if np.isfinite(stop.value[0]) and not has_lost_digits(
+            problem.law, problem.parameters(stop)[0], times
+        ):
+            put(points, lanes[:1], stop._replace(free=summit.free))
+            break
+    points.regular[lanes] = points.well_conditioned[lanes] = False
 
-    def is_lost(theta: Floats) -> bool:
-        return has_lost_digits(problem.law, theta, times)
 
-    theta = problem.parameters(points)
-    count = next((place for place, lane in enumerate(lanes) if not is_lost(theta[lane])), len(lanes))
-    if not count:
-        return
-    stops = way_back(problem, np.array([sample]), take(points, lanes[:1]))
-    sound = (
-        stop for stop in stops if np.isfinite(stop.value[0]) and not is_lost(problem.parameters(stop)[0])
-    )
-    stop, free = next(sound, None), points.free[lanes[:1]]
-    points.value[lanes[:count]] = -np.inf
-    if stop is not None:
-        put(points, lanes[:1], stop._replace(free=free))
-    points.regular[lanes[:count]] = points.well_conditioned[lanes[:count]] = False
+def _retreat(problem: Problem, sample: Indices, point: Endpoints) -> Iterator[Endpoints]:
+    for _ in range(_RETREATS):
+        origin = point._replace(free=np.ones_like(point.free))
+        for point in way_back(problem, sample, origin):
+            yield point

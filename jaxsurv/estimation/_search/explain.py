@@ -21,9 +21,10 @@ from jaxsurv.estimation._search.verdict import EXTREME, is_near_its_limit, open_
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._uncertainty.information import row_scores
 from jaxsurv.models._catalogue import get, in_catalogue
-from jaxsurv.models._constraints import Constraint
+from jaxsurv.models._constraints import Constraint, Restricted
 from jaxsurv.models._evaluator import ends_at
 from jaxsurv.models._model import Model, law_of
+from jaxsurv.models._origin import declared_names
 from jaxsurv.models._support.ends import movers, trial_values
 from jaxsurv.numerics._precision import Floats
 
@@ -99,7 +100,8 @@ class Account:
         held = "Such a parameter has no standard error, and those of the others hold it fixed."
         if bound:
             notes.append(f"On a bound: {_values_text(bound)}. {held}")
-            notes[0] += self._wider("gompertz") if any(name.startswith("shape") for name in bound) else ""
+            own = [name for name in bound if not isinstance(ranges[name], Restricted)]
+            notes[0] += self._wider("gompertz") if any(name.startswith("shape") for name in own) else ""
         if pressed := {name: value for name, value in on_bound.items() if name not in bound}:
             notes.append(f"An end of the support lies on an observation: {_values_text(pressed)}. {held}")
         moving = [self.model.parameters[index] for index in movers(law_of(self.model)).either]
@@ -213,7 +215,9 @@ class Account:
         """The remedy where a user's law reaches its supremum on an open end of one parameter."""
         verdict, law, ends = self.search.verdicts[0], self.problem.law, self._leaving()
         bounded = verdict.status == Status.NO_FINITE_MAXIMUM and not verdict.unbounded
-        if not bounded or self.problem.criterion is not MLE or in_catalogue(self.model):
+        if not bounded or self.problem.criterion is not MLE:
+            return ""
+        if not declared_names(law) >= {law.names[at] for at in ends}:
             return ""
         rows, summit = take(self.problem.rows, 0), self._summit()
         theta = self.problem.parameters(summit)[0]
