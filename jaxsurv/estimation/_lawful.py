@@ -80,7 +80,7 @@ def no_laws(law: Law, log_time: Array, n: Array, design: Array | None, theta: Ar
         if not isinstance(law, Linked):
             return on_grid(law, first, last, tuple(at))
         slots = [jnp.broadcast_to(slot, log_time.shape) for slot in law.slots(at, design)]
-        real = np.arange(log_time.size) < n
+        real = jnp.arange(log_time.size) < n
         keys = [jnp.where(real, sign * slots[slot], -np.inf) for slot, _ in law.blocks for sign in (-1, 1)]
         rows = jnp.stack([jnp.argmax(key) for key in keys or [real]])
         return jnp.any(

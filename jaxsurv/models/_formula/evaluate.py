@@ -102,7 +102,7 @@ class TermValues:
     @property
     def has_cancelled(self) -> Array:
         """Whether nothing but rounding is left of a sum among the terms that were evaluated."""
-        return functools.reduce(operator.or_, self._cancelled.values(), jnp.bool_(False))
+        return functools.reduce(jnp.logical_or, self._cancelled.values(), jnp.asarray(False))
 
     def _number(self, value: float) -> Array:
         return jnp.asarray(value, self._log_t.dtype)

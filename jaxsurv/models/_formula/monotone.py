@@ -52,8 +52,9 @@ def _trend(node: Node, args: list[Trend]) -> Trend:
         case "inverse" if args[0].low >= 0:
             return _spanning(np.divide(1.0, np.abs(args[0][:2])).tolist(), -args[0].direction)
         case "power" if args[0].low >= 0:
-            low, high, direction = _times(args[1], Trend(*np.log(np.abs(args[0][:2])), args[0].direction))
-            return Trend(np.exp(low), np.exp(high), direction)
+            base = args[0]
+            log = _times(args[1], Trend(np.log(abs(base.low)), np.log(abs(base.high)), base.direction))
+            return Trend(np.exp(log.low), np.exp(log.high), log.direction)
         case "Phi":
             return Trend(0, 1, args[0].direction)
         case "gammaP" | "gammaQ" if args[0].direction == 0 and min(args[0].low, args[1].low) >= 0:
