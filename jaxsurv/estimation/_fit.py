@@ -11,6 +11,7 @@ from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, sorted_rows
 from jaxsurv.estimation._block import errors
 from jaxsurv.estimation._criteria import MLE, Criterion, criterion_of
+from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Endpoints, second_pass
@@ -59,12 +60,33 @@ def fit(
 
     Raises:
         DataError: The input is not valid.
-        FitError: There is no maximum to report; the message says why.
+        FitError: There is no maximum to report; the message says why, and names the law of the
+            catalogue that the fit runs to, if there is one.
 
     Example:
         fit = jaxsurv.fit("weibull", jaxsurv.Sample([2, 3, 5, 7, 11], event=[1, 1, 0, 1, 1]))
         fit.params, fit.confint()
     """
+    return _fitted(model, sample, method, start, search, optimizer, seed, names_limit=True)
+
+
+@in_float64
+def fit_among_others(model: Model, sample: Sample) -> Fit:
+    """`fit`, for a caller that fits many laws. Its errors spare the fits that would name their limits."""
+    return _fitted(model, sample, "mle", None, True, None, 0, names_limit=False)
+
+
+def _fitted(
+    model: Model | str,
+    sample: Sample | Any,
+    method: str,
+    start: Mapping[str, float] | None,
+    search: bool,
+    optimizer: Optimizer,
+    seed: int,
+    *,
+    names_limit: bool,
+) -> Fit:
     read_here = not isinstance(sample, Sample)
     model, sample, criterion = model_to_fit(model), as_sample(sample), criterion_of(method)
     optimizer, seed = checked_optimizer(optimizer), checked_seed(seed)
@@ -77,7 +99,7 @@ def fit(
     with compiled_when_repeated(second_pass):
         found = solver.search(np.zeros(1, np.intp), None if search else 0, given)
     problem, (status, lane) = solver.problem, found.verdicts[0][:2]
-    account = Account(model, sample, problem, found, weight)
+    account = Account(model, sample, problem, found, weight, names_limit)
     if status > Status.NOT_IDENTIFIED:
         raise account.error()
 
@@ -95,7 +117,10 @@ def fit(
     notes = []
     if status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
         notes.append(account.caution(point, bool(rivals)))
-        warn(notes[0])
+    if fault := why_no_law(law_of(model), rows, theta):
+        status, notes = Status.INVALID_LAW, [fault, *notes]
+    for note in notes:
+        warn(note)
     if loglik == -np.inf:
         notes.append(f'The fitted law gives an observation no chance, which method="{method}" allows.')
         warn(notes[-1])
