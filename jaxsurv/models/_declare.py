@@ -21,7 +21,7 @@ from jaxsurv.models._probes import typical_value
 from jaxsurv.models._support.place import Support
 from jaxsurv.numerics._digest import Computation
 from jaxsurv.numerics._logspace import log1mexp
-from jaxsurv.numerics._steady import steadied
+from jaxsurv.numerics._user.function import FunctionOfTime, UserFunction
 
 Function = Callable[..., Any]
 Start = Mapping[str, float] | Callable[..., Mapping[str, float]]
@@ -81,7 +81,7 @@ def model(
         if isinstance(support, Constraint) and _may_take(function, "support"):
             given["support"], ends = support, None
         ranges = declared_parameters(function, label, given, ["the time"])
-        value = steadied(written := by_position(function, label, ranges))
+        value = FunctionOfTime(by_position(function, label, ranges), function)
         law = Law(
             label,
             ranges,
@@ -90,7 +90,7 @@ def model(
         ).within(_support(ends, label, ranges))
         law, extras = _with_extras(law, gives, log_hazard, quantile, start)
         size = len(ranges)
-        parts = *((part, size + 1) for part in (written, *extras)), (law.support, size)
+        parts = *((part, size + 1) for part in (value, *extras)), (law.support, size)
         sources = function, log_hazard, quantile, ends
         computation = Computation(label, [(part, count) for part, count in parts if part], sources)
         declared = Model(law.known_by(computation, gives, *(part is None for part, _ in parts)))
@@ -124,7 +124,7 @@ def _support(given: object, name: str, ranges: Mapping[str, Constraint]) -> Supp
         lower, upper = (as_number(end, like, f"Each end in support= of {name}") for end in pair)
         return lower, upper
 
-    return support
+    return UserFunction(support, given)
 
 
 def name_of(function: Function, name: str | None) -> str:
@@ -178,12 +178,14 @@ def _with_extras(
     law: Law, gives: str, log_hazard: Function | None, quantile: Function | None, start: Start | None
 ) -> tuple[Law, tuple[Function | None, ...]]:
     """The checked law, and its written hazard and quantile as kernels call them."""
-    written = time_of = None
+    written = of_time = time_of = None
     if log_hazard is not None:
-        of_time = steadied(by_position(log_hazard, f"log_hazard= of {law.name}", law.constraints))
+        of_time = FunctionOfTime(
+            by_position(log_hazard, f"log_hazard= of {law.name}", law.constraints), log_hazard
+        )
         written = _of_log_time(of_time)
     if quantile is not None:
-        time_of = by_position(quantile, f"quantile= of {law.name}", law.constraints)
+        time_of = UserFunction(by_position(quantile, f"quantile= of {law.name}", law.constraints), quantile)
     found = check_law(
         law,
         gives=f'what gives="{gives}" says (the others are {", ".join(k for k in TAILS_OF if k != gives)})',
@@ -204,7 +206,7 @@ def _with_extras(
     inverse = None if time_of is None else _polished(law, time_of)
     begin = None if start is None else starting_values
     law = dataclasses.replace(law, written_log_hazard=written, inverse=inverse, start=begin)
-    return law, (written, time_of)
+    return law, (of_time, time_of)
 
 
 def _of_log_time(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -293,7 +295,7 @@ def _on_tails(
             raise DataError(f'{name} must return the pair (log F, log S), or say what it gives: gives="cdf".')
         return as_number(pair[0], log_cdf, name), as_number(pair[1], log_cdf, name)
 
-    return mapped
+    return UserFunction(mapped, function)
 
 
 def _quantity(gives: str, log_cdf: Array, log_sf: Array) -> Array:

@@ -15,6 +15,7 @@ from jaxsurv._errors import warn
 from jaxsurv._version import __version__
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.numerics._snapshot import snapshot
+from jaxsurv.numerics._user.function import UserFunction
 
 _OURS = tuple(str(Path(path).parent) for path in (inspect.getfile(jax), Path(__file__).parent))
 _OPAQUE = "<opaque>"
@@ -44,11 +45,7 @@ class Computation:
     def retrace(self) -> None:
         """Before a kernel is traced. It must not be filed under what the functions used to compute."""
         reading = snapshot(self._sources) if self._sources else None
-        # JAX would answer for a function that it has seen from its cache.
-        traces = [
-            jax.make_jaxpr(lambda *args, function=function: function(*args))(*np.ones(count))
-            for function, count in self._functions
-        ]
+        traces = [_fresh_trace(function, *np.ones(count)) for function, count in self._functions]
         text = repr(list(_described(traces)))
         self.recipe = hashlib.sha256((text + self._salt * (_OPAQUE in text)).encode()).hexdigest()
         self._snapshot = reading
@@ -71,6 +68,13 @@ class Computation:
                 "has changed. Its results, and those of its earlier fits, may use either value. Declare it "
                 "again for each value, and bind that value as a default, as in def law(t, rate, c=c)."
             )
+
+
+def _fresh_trace(function: Callable[..., Any], *numbers: Any) -> core.ClosedJaxpr:
+    if isinstance(function, UserFunction):
+        return function.retraced(*numbers)
+    # JAX would answer for a function that it has seen from its cache.
+    return jax.make_jaxpr(lambda *args: function(*args))(*numbers)
 
 
 def recipe_of(static: Any, update: Callable[[Computation], None] | None = None) -> Hashable:

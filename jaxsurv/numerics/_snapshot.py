@@ -12,6 +12,9 @@ import numpy as np
 _LIBRARIES = {"builtins", "math", "numpy", "jax", "jaxsurv"}
 _MOST_PARTS, _DEEPEST = 10_000, 12
 
+JITTED = ("jitted",)
+"""In a snapshot, this marks a function whose trace JAX keeps."""
+
 
 class _HiddenError(Exception):
     """A value could change in a way that does not show here, as an object's attribute can."""
@@ -45,6 +48,9 @@ def _parts(value: Any, depth: int) -> Iterator[Any]:
             yield from _parts(item, depth + 1)
     elif name := _name_in_a_library(value):
         yield name
+    elif isinstance(value, jax.stages.Wrapped) and hasattr(value, "__wrapped__"):
+        yield JITTED
+        yield from _parts(value.__wrapped__, depth + 1)
     elif isinstance(value, FunctionType):
         yield value.__code__
         cells = [cell.cell_contents for cell in value.__closure__ or ()]

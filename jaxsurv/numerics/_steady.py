@@ -4,7 +4,6 @@ JAX writes the second derivative of log(a), or of x / a, with a negative power o
 below about 1e-100, though the derivative in log a, which is all that a fit needs, is an ordinary number.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -26,30 +25,24 @@ def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
     return inverse, -(tangents[0] * inverse) * inverse
 
 
-def steadied(function: Callable[..., Array]) -> Callable[..., Array]:
-    """`function(x, *parameters)`, with safe forms of logarithms of, and divisions by, parameters alone."""
+def steadily(traced: core.ClosedJaxpr, x: Array, *theta: Array) -> Array:
+    """A trace's value, with safe forms of logarithms of, and divisions by, parameters alone."""
+    jaxpr = traced.jaxpr
+    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*traced.consts, x, *theta], strict=True))
+    timed, moving = {jaxpr.invars[0]}, set(jaxpr.invars[1:])
 
-    def rewritten(x: Array, *theta: Array) -> Array:
-        # JAX would answer from its cache, and miss a change in a variable that the function reads.
-        traced = jax.make_jaxpr(lambda *args: function(*args))(x, *theta)
-        jaxpr = traced.jaxpr
-        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*traced.consts, x, *theta], strict=True))
-        timed, moving = {jaxpr.invars[0]}, set(jaxpr.invars[1:])
+    def read(variable: Any) -> Any:
+        return variable.val if isinstance(variable, core.Literal) else values[variable]
 
-        def read(variable: Any) -> Any:
-            return variable.val if isinstance(variable, core.Literal) else values[variable]
-
-        for equation in jaxpr.eqns:
-            variables = [variable for variable in equation.invars if not isinstance(variable, core.Literal)]
-            last = equation.invars[-1] if variables else None
-            of_parameters = last in variables and last in moving and last not in timed
-            results = _applied(equation, [read(variable) for variable in equation.invars], of_parameters)
-            values.update(zip(equation.outvars, results, strict=True))
-            for marked in (timed, moving):
-                marked.update(equation.outvars if marked.intersection(variables) else ())
-        return jnp.asarray(read(jaxpr.outvars[0]), jnp.result_type(x))
-
-    return rewritten
+    for equation in jaxpr.eqns:
+        variables = [variable for variable in equation.invars if not isinstance(variable, core.Literal)]
+        last = equation.invars[-1] if variables else None
+        of_parameters = last in variables and last in moving and last not in timed
+        results = _applied(equation, [read(variable) for variable in equation.invars], of_parameters)
+        values.update(zip(equation.outvars, results, strict=True))
+        for marked in (timed, moving):
+            marked.update(equation.outvars if marked.intersection(variables) else ())
+    return jnp.asarray(read(jaxpr.outvars[0]), jnp.result_type(x))
 
 
 def _applied(equation: Any, operands: list[Any], of_parameters: bool) -> list[Any]:

@@ -23,6 +23,7 @@ from jaxsurv.numerics._special.beta import beta_tails
 from jaxsurv.numerics._special.gamma import gamma_tails
 from jaxsurv.numerics._special.normal import normal_score, normal_tails
 from jaxsurv.numerics._tails import steady_log
+from jaxsurv.numerics._user.cuts import Cuts, Moving
 
 _TAILS: dict[str, Callable[..., tuple[Array, Array]]] = {
     "gammaP": gamma_tails,
@@ -77,6 +78,10 @@ def _is_gap(factor: Factor) -> bool:
     return len(timed) == 1 and (timed[0].kind == "time" or (timed[0].kind == "sum" and _is_gap(timed[0])))
 
 
+def _is_cut(factor: Factor) -> bool:
+    return factor.timed and factor.name in ("minimum", "maximum", "abs")
+
+
 def _first_order(factor: Factor) -> Term | None:
     """What 1 - e^-x or log(1 - x) equals when x is tiny."""
     if factor.kind == "log" and len(factor.args) == 2:
@@ -89,7 +94,7 @@ class TermValues:
 
     def __init__(self, algebra: Algebra, log_t: Array, parameters: Mapping[str, Array]) -> None:
         self._regular, self._may_cancel = algebra.regular, algebra.may_cancel
-        self._log_t = log_t
+        self._algebra, self._log_t = algebra, log_t
         self._parameters = parameters
         self._epsilon = float(jnp.finfo(log_t.dtype).eps)
         self._cancelled: dict[Factor, Array] = {}
@@ -136,9 +141,18 @@ class TermValues:
                 return one_minus_exp(self._multiple(factor.args[0], -1))
             case "log":
                 return self._log(*factor.args)
+            case "call" if _is_cut(factor):
+                cuts, earlier = self._a_moment_before
+                args = (Moving(self.plain(x), earlier.plain(x) if x.timed else None) for x in factor.args)
+                return cast(Array, getattr(cuts, factor.name)(*args))
             case _:
                 function = _CALLS.get(factor.name) or getattr(jnp, factor.name)
                 return function(*map(self.plain, factor.args))
+
+    @functools.cached_property
+    def _a_moment_before(self) -> tuple[Cuts, "TermValues"]:
+        cuts, fixed = Cuts(self._log_t), jax.lax.stop_gradient((self._log_t, self._parameters))
+        return cuts, TermValues(self._algebra, fixed[0] - cuts.moment, fixed[1])
 
     def _scaled(self, term: Term) -> Scaled:
         term = self._regular(term)
@@ -147,8 +161,15 @@ class TermValues:
         if term.coefficient != 1:
             weights.append(self._number(float(term.coefficient)))
         scales = [_times(part.log_scale, float(power)) for part, power in parts if part.log_scale is not None]
-        scales += [self._multiple(f.args[0], -power) for f, power in term.powers if f.kind == "decay"]
+        scales += [self._exponent(f.args[0], -power) for f, power in term.powers if f.kind == "decay"]
         return Scaled(_joined(operator.mul, weights), _joined(operator.add, scales))
+
+    def _exponent(self, term: Term, number: Fraction) -> Array:
+        """A power of max(t - c, 0) is level up to c, though the slope of its logarithm is 0 / 0 there."""
+        value = self._multiple(term, number)
+        if any(_is_cut(base) for f, _ in term.powers if f.kind == "log" for base, _ in f.args[0].powers):
+            return jnp.where(value == -jnp.inf, -jnp.inf, value)
+        return value
 
     def _multiple(self, term: Term, number: Fraction | int) -> Array:
         """A multiple of a term. Equal multiples are one value, so their exponentials are shared."""

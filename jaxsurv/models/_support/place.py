@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsurv.numerics._user.cuts import rounding_of
+
 Support = Callable[..., tuple[Any, Any]]
 """(*parameters) -> the earliest and the latest time of a failure, in the law's own unit."""
 
@@ -55,8 +57,7 @@ class Place(NamedTuple):
 def place_of(support: Support, log_t: Array, theta: Sequence[Array]) -> Place:
     log_t, theta = jax.lax.stop_gradient((jnp.asarray(log_t, jnp.result_type(log_t, *theta, 1.0)), theta))
     lower, upper = ends_of(support, theta, log_t.dtype)
-    rounding = 4 * jnp.finfo(log_t.dtype).eps * (1.0 + jnp.minimum(jnp.abs(log_t), 750.0))
-    return Place(log_t - jnp.log(lower), jnp.log(jnp.maximum(upper, 0.0)) - log_t, rounding)
+    return Place(log_t - jnp.log(lower), jnp.log(jnp.maximum(upper, 0.0)) - log_t, rounding_of(log_t))
 
 
 @dataclass(frozen=True)

@@ -61,12 +61,18 @@ def _while(equation: Any, owner: Builder) -> Function:
     return masked if test.shapes[0] else loop
 
 
+def groups_of_scan(equation: Any) -> tuple[int, int]:
+    """How many of its operands are constants, and how many are carried from turn to turn."""
+    if "num_consts" in equation.params:
+        return equation.params["num_consts"], equation.params["num_carry"]
+    # Newer releases of JAX give the groups as trees.
+    fixed, carried, _ = (len(list(group)) for group in equation.params["ft_in"].unpack())
+    return fixed, carried
+
+
 def _scan(equation: Any, owner: Builder) -> Function:
     body, length = owner.inner(equation.params["jaxpr"], owner.depth), equation.params["length"]
-    if "num_consts" in equation.params:
-        fixed, carried = equation.params["num_consts"], equation.params["num_carry"]
-    else:  # Newer releases of JAX give the groups of operands as trees.
-        fixed, carried, _ = (len(list(group)) for group in equation.params["ft_in"].unpack())
+    fixed, carried = groups_of_scan(equation)
     turns = range(length)[:: -1 if equation.params["reverse"] else 1]
 
     def loop(*operands: Any) -> list[Any]:
