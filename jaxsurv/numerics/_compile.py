@@ -88,11 +88,14 @@ class _Entry:
             return self.quick
 
     def run_compiled(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        # JAX may trace again, as for another device. By then the first caller's law may have changed.
+        self._function = function
         if self._is_compiled:
             return self.jitted(*arguments)
         # Threads that want the same kernel wait here, instead of each tracing it.
         with waiting("Compiling"), self._lock:
-            self.jitted = self.jitted or jax.jit(function, compiler_options=compiler_options())
+            latest = functools.wraps(function)(lambda *given: self._function(*given))
+            self.jitted = self.jitted or jax.jit(latest, compiler_options=compiler_options())
             if (pool := _ahead.get()) is None:
                 results = self.jitted(*arguments)
                 self._is_compiled, self.quick = True, None

@@ -49,8 +49,9 @@ class CustomStatistic(Test):
 
     def _evaluate(self, block: Block) -> Outcome:
         model = Model(block.law)
-        samples = zip(np.exp(block.log_time), block.event.copy(), block.theta, strict=True)
-        values = [self.function(time, event, Distribution(model, theta)) for time, event, theta in samples]
+        samples = zip(_times(block.log_time), block.event.copy(), block.theta, strict=True)
+        values = (self.function(time, event, Distribution(model, theta)) for time, event, theta in samples)
+        # Each is read at once, since the function may write the next into the same array.
         return Outcome(np.array([self._number(value) for value in values]))
 
     def _number(self, value: Any) -> float:
@@ -58,3 +59,12 @@ class CustomStatistic(Test):
         if number.size != 1 or number.dtype.kind not in "fiub":
             raise DataError(f"The statistic {self.name} returned {value!r:.60}. {_FORM}")
         return float(number.item())
+
+
+def _times(log_time: Floats) -> Floats:
+    """exp(log 10) is not 10, which a comparison would show. So a time of up to 12 digits is restored."""
+    time = np.exp(log_time)
+    places = 11 - np.floor(np.log10(time))
+    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    short = np.round(time * up / down) * down / up
+    return np.where(np.abs(np.log(short) - log_time) <= np.spacing(np.abs(log_time)), short, time)

@@ -156,6 +156,21 @@ def test_a_root_of_the_time_past_a_cut_is_0_on_it():
         assert [law(c=cut).logsf(cut) for cut in CUTS[:44]] == pytest.approx([-1] * 44)
 
 
+def test_a_power_of_the_time_past_a_cut_adds_no_hazard_up_to_it():
+    law = js.formula(cumulative_hazard="t/2 + max(t - 3, 0)^k")
+    for k in 0.1, 1.5:
+        assert law(k=k).hazard([1, 3, 4]) == pytest.approx([0.5, 0.5, 0.5 + k])
+
+
+def test_a_statistic_of_your_own_gets_the_times_that_were_given():
+    times, seen = np.r_[np.sort(CUTS[:42]), 365.25, 123456.789, 7e15], []
+    fit = js.fit("lognormal", times)
+    js.goodness_of_fit(
+        fit, js.CustomStatistic(lambda time, event, law: seen.append(time) or 1.0), bootstrap=19
+    )
+    assert any(np.array_equal(time, times) for time in seen)
+
+
 def test_a_season_ends_where_the_remainder_says():
     @js.model(a=js.positive, gives="cumulative_hazard")
     def seasons(t, a):

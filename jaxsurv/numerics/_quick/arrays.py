@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from jax import lax
 
-from jaxsurv.numerics._quick.elementwise import Function, Rule, dtype_of
+from jaxsurv.numerics._quick.elementwise import Function, Rule, dtype_of, with_ordered_zeros
 
 
 def spread(x: Any, shape: tuple[int, ...], lanes: int | None = None) -> Any:
@@ -113,6 +113,8 @@ def _iota(equation: Any) -> Function:
 def _reduction(operation: np.ufunc) -> Rule:
     def rule(equation: Any) -> Function:
         axes, shape = tuple(equation.params["axes"]), equation.invars[0].aval.shape
+        if operation.identity is None and 0 in shape:
+            raise NotImplementedError
         if len(axes) == 1 and shape[axes[0]] == 2:
             one, other = _along(axes[0], range(2))
             return lambda x: operation(x[one], x[other])
@@ -129,6 +131,10 @@ def _running(operation: np.ufunc) -> Rule:
         return lambda x: operation.accumulate(x, axis, dtype)
 
     return rule
+
+
+def _ordering_zeros(rule: Rule) -> Rule:
+    return lambda equation: with_ordered_zeros(rule(equation))
 
 
 def _extreme(find: Function) -> Rule:
@@ -155,6 +161,8 @@ def _dot(equation: Any) -> Function:
     for one, other in zip((*summed[0], *batch[0]), (*summed[1], *batch[1]), strict=True):
         right[other] = one
     kept = [*batch[0], *(axis for axis in left if axis not in right), *(axis for axis in right if axis >= 20)]
+    if any(part.aval.dtype != dtype_of(equation) for part in equation.invars):
+        raise NotImplementedError
     return lambda a, b: np.einsum(a, [*left, ...], b, [*right, ...], [*kept, ...])
 
 
@@ -167,7 +175,10 @@ def _looked_up(x: Any, index: list[Any]) -> Any:
 
 
 def _within(start: Any, most: int) -> Any:
-    return np.minimum(np.maximum(start, 0), most)
+    """A narrow type may not hold `most`, and an unsigned one does not add to a signed one."""
+    if start.dtype == np.uint64:
+        return np.minimum(start, most).astype(np.int64)
+    return np.minimum(np.maximum(start, 0, dtype=np.int64), most)
 
 
 def _dynamic_slice(equation: Any) -> Function:
@@ -221,10 +232,10 @@ def _gather(equation: Any) -> Function:
     return gathered
 
 
-_REDUCTIONS = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}
+_TOTALS, _EXTREMES = {"sum": np.add, "prod": np.multiply}, {"max": np.maximum, "min": np.minimum}
 
 TAKES_THIN = {"broadcast_in_dim", "concatenate", "stack", "pad"}
-ON_ANY_LANES = {"broadcast_in_dim", "slice", "squeeze", *(f"reduce_{name}" for name in _REDUCTIONS)}
+ON_ANY_LANES = {"broadcast_in_dim", "slice", "squeeze", *(f"reduce_{name}" for name in _TOTALS | _EXTREMES)}
 
 RULES: dict[str, Rule] = {
     "broadcast_in_dim": _broadcast,
@@ -247,6 +258,8 @@ RULES: dict[str, Rule] = {
     "argmin": _extreme(np.argmin),
     "reduce_and": _reduction(np.bitwise_and),
     "reduce_or": _reduction(np.bitwise_or),
-    **{f"reduce_{name}": _reduction(operation) for name, operation in _REDUCTIONS.items()},
-    **{f"cum{name}": _running(operation) for name, operation in _REDUCTIONS.items()},
+    **{f"reduce_{name}": _reduction(operation) for name, operation in _TOTALS.items()},
+    **{f"cum{name}": _running(operation) for name, operation in _TOTALS.items()},
+    **{f"reduce_{name}": _ordering_zeros(_reduction(operation)) for name, operation in _EXTREMES.items()},
+    **{f"cum{name}": _ordering_zeros(_running(operation)) for name, operation in _EXTREMES.items()},
 }

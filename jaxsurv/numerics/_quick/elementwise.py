@@ -5,13 +5,14 @@ from collections.abc import Callable
 from operator import methodcaller
 from typing import Any
 
+import jax
 import numpy as np
 
 Function = Callable[..., Any]
 Rule = Callable[[Any], Function]
 
 _SAME = {
-    **{name: name for name in ("add", "abs", "sign", "floor", "ceil", "sqrt", "cbrt", "square", "exp2")},
+    **{name: name for name in ("add", "abs", "floor", "ceil", "sqrt", "cbrt", "square")},
     **{name: name for name in ("expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{name: name for name in ("real", "imag", "nextafter")},
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")},
@@ -19,9 +20,6 @@ _SAME = {
     "sub": "subtract",
     "mul": "multiply",
     "neg": "negative",
-    "rem": "fmod",
-    "max": "maximum",
-    "min": "minimum",
     "is_finite": "isfinite",
     "shift_left": "left_shift",
     "eq": "equal",
@@ -30,30 +28,34 @@ _SAME = {
     "le": "less_equal",
     "gt": "greater",
     "ge": "greater_equal",
-    "shift_right_arithmetic": "right_shift",
     "and": "bitwise_and",
     "or": "bitwise_or",
     "xor": "bitwise_xor",
     "not": "invert",
 }
-_SPECIAL = {"erf": "erf", "erf_inv": "erfinv", "lgamma": "gammaln", "digamma": "digamma", "logistic": "expit"}
 
 
 def dtype_of(equation: Any) -> Any:
     return equation.outvars[0].aval.dtype
 
 
-def _special(name: str) -> Rule:
+def _special(name: str, mend: Function | None = None) -> Rule:
+    """SciPy's function. `mend` takes its argument and its result, and gives JAX's result at the edges."""
+
     def rule(equation: Any) -> Function:
         from scipy import special
 
         function: Function = getattr(special, name)
-        return function
+        return (lambda x: mend(x, function(x))) if mend else function
 
     return rule
 
 
-def _flushed(rule: Rule) -> Rule:
+def _undefined_at_zero(x: Any, result: Any) -> Any:
+    return np.where(x == 0, np.nan, result)
+
+
+def _flushed(rule: Rule, signed: bool = False) -> Rule:
     """XLA takes a subnormal result for 0. Kept, it would have few digits, and its logarithm no warning."""
 
     def flushing(equation: Any) -> Function:
@@ -61,7 +63,8 @@ def _flushed(rule: Rule) -> Rule:
 
         def run(*operands: Any) -> Any:
             result = function(*operands)
-            result[np.abs(result) < tiny] = 0
+            lost = np.abs(result) < tiny
+            result[lost] = 0 * result[lost] if signed else 0
             return result
 
         return run
@@ -69,10 +72,43 @@ def _flushed(rule: Rule) -> Rule:
     return flushing
 
 
+def with_ordered_zeros(extreme: Function) -> Function:
+    """To JAX -0 is less than 0, which shows in 1 / max(-x, 0). NumPy may take either."""
+
+    def run(*operands: Any) -> Any:
+        result = extreme(*operands)
+        if result.dtype.kind != "f" or np.count_nonzero(result) == result.size:
+            return result
+        return np.copysign(result, extreme(*[np.copysign(1, x) for x in operands]))
+
+    return run
+
+
+def _extreme(operation: np.ufunc) -> Rule:
+    def rule(equation: Any) -> Function:
+        has_other_constant = any(np.all(getattr(operand, "val", 0)) for operand in equation.invars)
+        return (
+            operation
+            if has_other_constant or dtype_of(equation).kind != "f"
+            else with_ordered_zeros(operation)
+        )
+
+    return rule
+
+
+def _sign(equation: Any) -> Function:
+    return (lambda x: np.copysign(np.sign(x), x)) if dtype_of(equation).kind == "f" else np.sign
+
+
 def _divide(equation: Any) -> Function:
     if dtype_of(equation).kind in "fc":
         return np.divide
-    return lambda a, b: (a - np.fmod(a, b)) // b
+    all_ones = ~dtype_of(equation).type(0)
+    return lambda a, b: np.where(b == 0, all_ones, (a - np.fmod(a, b)) // b)
+
+
+def _remainder(equation: Any) -> Function:
+    return np.fmod if dtype_of(equation).kind == "f" else lambda a, b: np.where(b == 0, a, np.fmod(a, b))
 
 
 def _integer_power(equation: Any) -> Function:
@@ -91,7 +127,21 @@ def _select(equation: Any) -> Function:
 
 
 def _convert(equation: Any) -> Function:
-    return methodcaller("astype", dtype_of(equation))
+    source, dtype = equation.invars[0].aval.dtype, dtype_of(equation)
+    if source.kind == "c" and dtype.kind != "c":
+        raise NotImplementedError
+    if source.kind in "biu" or dtype.kind not in "iu":
+        return methodcaller("astype", dtype)
+    low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
+
+    def saturated(x: Any) -> Any:
+        """XLA takes NaN to 0, and a number out of range to the nearer end. NumPy gives anything."""
+        x = x.astype(np.float64)
+        result = np.where(np.isnan(x), 0, np.maximum(x, low)).astype(dtype)
+        result[x >= float(high)] = high
+        return result
+
+    return saturated
 
 
 def _bitcast(equation: Any) -> Function:
@@ -107,10 +157,16 @@ def _round(equation: Any) -> Function:
     return lambda x: np.trunc(x) + np.trunc(2 * np.modf(x)[0])
 
 
-def _logical_shift(equation: Any) -> Function:
-    dtype = dtype_of(equation)
-    unsigned = np.dtype(f"u{dtype.itemsize}")
-    return lambda x, bits: (x.view(unsigned) >> bits.view(unsigned)).view(dtype)
+def _right_shift(kind: str) -> Rule:
+    """NumPy fills with the sign for a signed type, and with zeros for another. JAX has both for each."""
+
+    def rule(equation: Any) -> Function:
+        dtype = dtype_of(equation)
+        if (seen_as := np.dtype(f"{kind}{dtype.itemsize}")) == dtype:
+            return np.right_shift
+        return lambda x, bits: (x.view(seen_as) >> bits.view(seen_as)).view(dtype)
+
+    return rule
 
 
 def _high_product(equation: Any) -> Function:
@@ -126,8 +182,8 @@ def _high_product(equation: Any) -> Function:
 
 
 def _complex(real: Any, imaginary: Any) -> Any:
-    result = real + np.zeros_like(imaginary) * 1j
-    result.imag = imaginary
+    result = np.empty(np.broadcast(real, imaginary).shape, np.result_type(real, 1j))
+    result.real, result.imag = real, imaginary
     return result
 
 
@@ -143,21 +199,31 @@ def _fixed(function: Function) -> Rule:
 
 RULES: dict[str, Rule] = {
     **{name: _fixed(getattr(np, own)) for name, own in _SAME.items()},
-    **{name: _special(own) for name, own in _SPECIAL.items()},
     "exp": _flushed(_fixed(np.exp)),
-    "pow": _flushed(_fixed(lambda x, y: np.power(x, y, dtype=x.dtype))),
+    "exp2": _flushed(_fixed(np.exp2)),
+    "pow": _flushed(_fixed(lambda x, y: np.power(x, y, dtype=x.dtype)), signed=True),
+    "logistic": _flushed(_special("expit")),
+    "erf": _special("erf"),
+    "erf_inv": _special("erfinv", lambda x, y: np.copysign(y, x)),
+    "lgamma": _special("gammaln", lambda x, y: np.where(x == -np.inf, np.inf, y)),
+    "digamma": _special("digamma", _undefined_at_zero if jax.__version_info__ < (0, 11) else None),
     "erfc": _flushed(_special("erfc")),
     "rsqrt": _fixed(lambda x: 1 / np.sqrt(x)),
-    "clamp": _fixed(lambda low, x, high: np.minimum(np.maximum(x, low), high)),
+    "max": _extreme(np.maximum),
+    "min": _extreme(np.minimum),
+    "clamp": _fixed(with_ordered_zeros(lambda low, x, high: np.minimum(np.maximum(x, low), high))),
+    "sign": _sign,
     "complex": _fixed(_complex),
     "polynomial": _fixed(_polynomial),
     "fmuladd": _fixed(lambda a, b, c: a * b + c),
     "div": _divide,
+    "rem": _remainder,
     "integer_pow": _integer_power,
     "select_n": _select,
     "convert_element_type": _convert,
     "bitcast_convert_type": _bitcast,
     "round": _round,
-    "shift_right_logical": _logical_shift,
+    "shift_right_logical": _right_shift("u"),
+    "shift_right_arithmetic": _right_shift("i"),
     "mulhi": _high_product,
 }

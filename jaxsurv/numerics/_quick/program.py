@@ -23,6 +23,8 @@ from jaxsurv.numerics._quick.straight_line import Step, straight_line
 _SECONDS_A_CALL, _SECONDS_A_VALUE = 1e-6, 1e-9
 
 _UNCHANGED = {"stop_gradient", "copy", "optimization_barrier"}
+_DTYPES = {*map(np.dtype, "?bBhHiIlLqQfdFD"), jax.dtypes.float0}
+"""Floats of under 32 bits are left to XLA, which may compute them in a wider type."""
 _ENCLOSING = control.RULES | lanes.RULES
 _ON_ANY_LANES = {*elementwise.RULES, *arrays.ON_ANY_LANES, "scan", "custom_linear_solve"}
 """These rules never look at the axes of lanes, and so take any count of them."""
@@ -90,7 +92,8 @@ class Builder:
 
     def _slot(self, node: Node) -> int:
         if node not in self._slots:
-            self._slots[node] = self._new(np.asarray(node.value, node.dtype)[..., *[None] * self.depth])
+            # A copy, since the program outlives the call and the array may be the user's.
+            self._slots[node] = self._new(np.array(node.value, node.dtype)[..., *[None] * self.depth])
         return self._slots[node]
 
     def _full(self, node: Node, flags: tuple[int, ...] = ()) -> int:
@@ -115,6 +118,8 @@ class Builder:
         first = group[0]
         equation: Any = first.equation
         name, operands = equation.primitive.name, first.inputs
+        if first.dtype not in _DTYPES:
+            raise NotImplementedError(first.dtype)
         if name in _UNCHANGED:
             self._slots.update({node: self._slot(operands[node.index]) for node in group})
             self._thin.update(node for node in group if operands[node.index] in self._thin)

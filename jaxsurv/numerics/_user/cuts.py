@@ -46,7 +46,8 @@ class Cuts:
         move = jnp.abs((one - other) - (a.earlier - b.earlier))
         # Values that are large beside their move, as t + 2000 is, have a rounding of their own.
         own = jnp.minimum(2 * jnp.finfo(move.dtype).eps * jnp.abs(one), move)
-        return (jnp.abs(one - other) <= move * self._share + own) & (move > 0) & (move < jnp.inf)
+        near: Array = jnp.abs(one - other) <= move * self._share + own
+        return near & (move > 0) & (move < jnp.inf)
 
     def levelled(self, a: Moving, b: Moving) -> Array:
         """a, with b's very value where they meet."""

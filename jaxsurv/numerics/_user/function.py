@@ -1,7 +1,9 @@
 """A user's function, held as a trace that the user can no longer change."""
 
+import functools
 import uuid
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -16,7 +18,17 @@ from jaxsurv.numerics._user.survey import nests_functions
 from jaxsurv.numerics._user.walk import exact_on_cuts
 
 _epoch = jax.make_user_context()  # type: ignore[no-untyped-call, unused-ignore]
-"""JAX keeps the trace of a jitted function or of a loop's body. Under a new value here it traces them again."""
+"""JAX keeps the trace of a jitted function or a loop's body, but not from one value of this to another."""
+
+
+@dataclass
+class _Trace:
+    written: core.ClosedJaxpr
+    tree: Any
+
+    @functools.cached_property
+    def for_a_rounded_time(self) -> core.ClosedJaxpr:
+        return exact_on_cuts(self.written)
 
 
 class UserFunction:
@@ -28,19 +40,16 @@ class UserFunction:
         self._nests = self._reading is not None and JITTED in self._reading
         # Plain code shares JAX's traces of jax.numpy, which saves time.
         self._epoch = uuid.uuid4().hex if self._nests or self._reading is None else None
-        self._traces: dict[Hashable, tuple[core.ClosedJaxpr, Any]] = {}
+        self._traces: dict[Hashable, _Trace] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_traces": {}}
 
     def __call__(self, *numbers: Array) -> Any:
-        key = (*map(jax.typeof, numbers), jax.config.jax_enable_x64)  # type: ignore[attr-defined]
-        if (found := self._traces.get(key)) is None:
-            traced, tree = self._trace(numbers)
-            found = self._traces[key] = self._rewritten(traced), tree
+        found = self._traces.get(_kinds(numbers)) or self._trace(numbers)
         # A rule for a derivative is traced only now, and may call a jitted function too.
         with _epoch(self._epoch):
-            return jax.tree.unflatten(found[1], self._evaluated(found[0], numbers))
+            return jax.tree.unflatten(found.tree, self._evaluated(found, numbers))
 
     def retraced(self, *numbers: Any) -> core.ClosedJaxpr:
         """The trace of what the function computes now. Calls follow it from here on."""
@@ -48,15 +57,12 @@ class UserFunction:
         if reading != self._reading or (reading is None and self._nests):
             self._epoch = uuid.uuid4().hex
         self._reading, self._traces = reading, {}
-        return self._trace(numbers)[0]
+        return self._trace(numbers).written
 
-    def _rewritten(self, traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
-        return traced
+    def _evaluated(self, trace: _Trace, numbers: tuple[Array, ...]) -> list[Any]:
+        return list(map(jnp.asarray, core.jaxpr_as_fun(trace.written)(*numbers)))
 
-    def _evaluated(self, traced: core.ClosedJaxpr, numbers: tuple[Array, ...]) -> list[Any]:
-        return list(map(jnp.asarray, core.jaxpr_as_fun(traced)(*numbers)))
-
-    def _trace(self, numbers: tuple[Any, ...]) -> tuple[core.ClosedJaxpr, Any]:
+    def _trace(self, numbers: tuple[Any, ...]) -> _Trace:
         with _epoch(self._epoch):
             # JAX would answer for a function that it has seen from its cache.
             traced, shapes = jax.make_jaxpr(lambda *args: self._in_any_precision(args), return_shape=True)(
@@ -66,7 +72,8 @@ class UserFunction:
         if self._nests and self._epoch is None:
             self._epoch = uuid.uuid4().hex
             return self._trace(numbers)
-        return _owned(traced), jax.tree.structure(shapes)
+        found = self._traces[_kinds(numbers)] = _Trace(_owned(traced), jax.tree.structure(shapes))
+        return found
 
     def _in_any_precision(self, numbers: tuple[Array, ...]) -> Any:
         """A branch or a loop refuses float32 where it meets a float64 constant. It then gets float64."""
@@ -84,11 +91,12 @@ class UserFunction:
 class FunctionOfTime(UserFunction):
     """A function of (t, *parameters) that is given a rounded time, and that fits differentiate."""
 
-    def _rewritten(self, traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
-        return exact_on_cuts(traced)
+    def _evaluated(self, trace: _Trace, numbers: tuple[Array, ...]) -> list[Any]:
+        return [steadily(trace.for_a_rounded_time, *numbers)]
 
-    def _evaluated(self, traced: core.ClosedJaxpr, numbers: tuple[Array, ...]) -> list[Any]:
-        return [steadily(traced, *numbers)]
+
+def _kinds(numbers: tuple[Any, ...]) -> Hashable:
+    return *map(jax.typeof, numbers), jax.config.jax_enable_x64  # type: ignore[attr-defined]
 
 
 def _owned(value: Any) -> Any:

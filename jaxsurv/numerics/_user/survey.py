@@ -1,5 +1,6 @@
 """What a user's trace holds: cuts in time, loops whose length follows the time, and nested functions."""
 
+import functools
 import inspect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend import core
 
+from jaxsurv.numerics._quick.lanes import trace_of
 from jaxsurv.numerics._user.cuts import CONTINUOUS, JUMPS
 
 _JAX = str(Path(inspect.getfile(jax)).parent)
@@ -18,11 +20,15 @@ _CONTROL = "cond", "scan", "while"
 
 
 def body_of(equation: Any) -> Any:
-    """The trace that a plain call stands for, or None. Of rules for a derivative, only relu's is looked into."""
+    """The trace that a plain call stands for, or None. Of the rules for a derivative, relu's gives way."""
     name, params = equation.primitive.name, equation.params
     if name == "custom_jvp_call":
         about = params["call_jaxpr"].jaxpr.debug_info
         return params["call_jaxpr"] if about.func_name.startswith("relu") and _is_jax(about) else None
+    if any(type(value).__name__ == "SearchSorted" for value in params.values()):
+        # Newer releases of JAX keep the search as one equation, until they are asked to write it out.
+        search = functools.partial(equation.primitive.bind, **params)
+        return trace_of(search, *(operand.aval for operand in equation.invars))[0]
     body = params[_CALLS[name]] if name in _CALLS else None
     return body if body is None or isinstance(body, core.ClosedJaxpr) else core.ClosedJaxpr(body, ())
 
@@ -129,7 +135,7 @@ class _Flow:
             yield from (atom for atom in getattr(step, "invars", ()) if not atom.aval.shape)
 
     def _is_positive(self, variable: Any) -> bool:
-        maker = self._makers.get(variable)
+        maker: Any = self._makers.get(variable)
         name = maker and maker.primitive.name
         return name == "exp" or (
             name == "reduce_sum" and any(map(self._is_positive, _variables(maker.invars)))
