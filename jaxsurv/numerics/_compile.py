@@ -62,6 +62,7 @@ class _Entry:
         self._key = key
         self.quick: Interpreted | None = None
         self.jitted: Any = None
+        self._function: Any = None
         self._lock = threading.RLock()
         self._needs_compiler = self._is_compiled = self.slowed_a_job = False
 

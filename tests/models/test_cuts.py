@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from jax import lax
 from jax.scipy import special
+from scipy import optimize
 
 import jaxsurv as js
 from jaxsurv import functional as jf
@@ -157,9 +158,26 @@ def test_a_root_of_the_time_past_a_cut_is_0_on_it():
 
 
 def test_a_power_of_the_time_past_a_cut_adds_no_hazard_up_to_it():
-    law = js.formula(cumulative_hazard="t/2 + max(t - 3, 0)^k")
-    for k in 0.1, 1.5:
-        assert law(k=k).hazard([1, 3, 4]) == pytest.approx([0.5, 0.5, 0.5 + k])
+    typed = js.formula(cumulative_hazard="t/2 + max(t - 3, 0)^k")
+    written = js.model(k=js.positive)(lambda t, k: -t / 2 - jnp.maximum(t - 3, 0) ** k)
+    times = np.array([1, 3, 3.01, 3.2, 9])
+    late = times[2:] - 3
+    k = optimize.minimize_scalar(
+        lambda k: np.sum(late**k - np.log(0.5 + k * late ** (k - 1))), (0.1, 0.3, 1), tol=1e-10
+    ).x
+    for law in typed, written:
+        assert law(k=0.1).hazard([1, 3, 4]) == pytest.approx([0.5, 0.5, 0.6])
+        assert js.fit(law, times).params["k"] == pytest.approx(k)
+
+
+def test_a_negative_base_keeps_its_slope_in_a_law_with_a_cut():
+    law = js.model(c=js.positive)(lambda t, c: -((t - c) ** 3.0 + c**3) - jnp.maximum(t - c, 0))
+    assert law(c=3).hazard([1, 3, 4]) == pytest.approx([12, 0, 4])
+
+
+def test_a_steep_rise_past_a_cut_is_not_taken_for_the_start_of_the_law():
+    law = js.model(c=js.positive)(lambda t, c: -t / c - jnp.maximum(t - c, 0) ** 0.1)
+    assert law(c=3).sf(1) == pytest.approx(np.exp(-1 / 3))
 
 
 def test_a_statistic_of_your_own_gets_the_times_that_were_given():

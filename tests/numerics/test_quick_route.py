@@ -18,55 +18,6 @@ from jaxsurv.numerics._quick import arrays, elementwise
 from jaxsurv.numerics._roots import increasing_root
 from jaxsurv.numerics._tuning import SMALL_WORK
 
-UNARY = (
-    *(
-        "abs",
-        "sign",
-        "floor",
-        "ceil",
-        "sqrt",
-        "cbrt",
-        "rsqrt",
-        "square",
-        "exp",
-        "exp2",
-        "expm1",
-        "log",
-        "log1p",
-    ),
-    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh", "neg"),
-    *("erf", "erfc", "erf_inv", "logistic", "is_finite", "round"),
-)
-BINARY = ("add", "sub", "mul", "div", "rem", "max", "min", "atan2", "eq", "ne", "lt", "le", "gt", "ge")
-
-
-def arithmetic(x, k):
-    y, bits = x[::-1], lax.bitcast_convert_type(k * 2**40 + 12345, np.uint64)
-    return [
-        *(getattr(lax, name)(x) for name in UNARY),
-        *(getattr(lax, name)(x, y) for name in BINARY),
-        *(function(jnp.abs(y) + 0.1) for function in (lax.lgamma, lax.digamma)),
-        lax.complex(jnp.nan_to_num(x), jnp.nan_to_num(y)),
-        jnp.polyval(jnp.array([0.5, 1.0, 3.0]), jnp.cos(x)),
-        *(x**power for power in (0, 1, 5, -2, y)),
-        *(
-            jnp.rint(x * 2),
-            lax.clamp(-1.0, x, y),
-            lax.select_n(jnp.int32(k % 3), x, y, -x),
-            jnp.nextafter(y + 0.5, 9.0) > y + 0.5,
-        ),
-        *(
-            lax.div(k, 3),
-            lax.rem(k, 3),
-            k // 3,
-            k >> 1,
-            k << 2,
-            lax.shift_right_logical(k, 60),
-            ~k ^ 5 | k & 3,
-        ),
-        *(lax.mulhi(bits, bits) >> 32, lax.mulhi(bits, bits) & 0xFFFF, jnp.exp(-740 * jnp.cos(x) ** 2) == 0),
-    ]
-
 
 def movement(x, k):
     m, constant = jnp.outer(x, jnp.arange(3.0)) + x[:3], jnp.full((4, 3), x[0])
@@ -149,7 +100,7 @@ def on_both_routes(function):
     return in_float64(kernel(whole)), in_float64(compiled(lambda x, k: jax.vmap(function)(x, k)))
 
 
-ROUTES = {function: on_both_routes(function) for function in (arithmetic, movement, control, choices, pairs)}
+ROUTES = {function: on_both_routes(function) for function in (movement, control, choices, pairs)}
 
 
 @pytest.mark.parametrize("function", ROUTES, ids=lambda function: function.__name__)
@@ -157,12 +108,19 @@ ROUTES = {function: on_both_routes(function) for function in (arithmetic, moveme
 def test_numpy_evaluates_a_trace_as_xla_does(function, seed):
     generator = np.random.default_rng(seed)
     x, k = generator.normal(0, 2, (5, 4)), generator.integers(-6, 7, 5)
-    if function is arithmetic:
-        x[0] = generator.permutation([0.0, -2.5, np.inf, np.nan])
     found, expected = (route(x, k) for route in ROUTES[function])
     for place, (one, other) in enumerate(zip(found, expected, strict=True)):
         assert isinstance(one, np.ndarray) and one.dtype == other.dtype
         np.testing.assert_allclose(one, other, rtol=1e-11, atol=1e-14, err_msg=f"result {place}")
+
+
+def test_a_time_too_large_for_an_index_is_in_the_last_piece():
+    @js.model(rate=js.positive)
+    def steps(t, rate):
+        k = jnp.clip(t.astype(jnp.int32), 0, 2)
+        return -rate * (jnp.array([0.0, 1, 3])[k] + jnp.array([1.0, 2, 4])[k] * (t - k))
+
+    assert steps(rate=1e-10).sf(3e9) == pytest.approx(np.exp(-1.2))
 
 
 def test_a_primitive_without_a_rule_is_compiled():

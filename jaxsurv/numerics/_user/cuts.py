@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 
 class Moving(NamedTuple):
@@ -114,6 +115,23 @@ def _clamped(cuts: Cuts, low: Moving, x: Moving, high: Moving) -> Array:
     return cuts.minimum(Moving(cuts.maximum(x, low), jnp.maximum(x.earlier, low.earlier)), high)
 
 
+def _level_at_zero(power: Callable[..., Array]) -> Callable[..., Array]:
+    """A root of max(t - c, 0) is level up to c, where JAX multiplies an infinite slope by 0."""
+    ruled = jax.custom_jvp(lambda *operands: power(*operands))
+
+    def slope(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        # The slope along a fixed exponent is NaN for a negative base, so it must not be taken.
+        moving = {k: tangent for k, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)}
+        fixed = dict(enumerate(primals))
+        _, change = jax.jvp(
+            lambda moved: power(*(fixed | moved).values()), [{k: fixed[k] for k in moving}], [moving]
+        )
+        return ruled(*primals), jnp.where((primals[0] == 0) & (moving.get(0, 0) == 0), 0.0, change)
+
+    ruled.defjvp(slope, symbolic_zeros=True)
+    return lambda cuts, *operands, **_: ruled(*(operand.now for operand in operands))
+
+
 Rule = Callable[..., Any]
 
 CONTINUOUS: dict[str, Rule] = {
@@ -126,7 +144,11 @@ CONTINUOUS: dict[str, Rule] = {
 }
 """By primitive: (cuts, *operands, **parameters) -> its result."""
 
-GAPS: dict[str, Rule] = {"sub": _gap, "add": lambda cuts, a, b: _gap(cuts, a, b.negated())}
+BESIDE_A_CUT: dict[str, Rule] = {
+    "sub": _gap,
+    "add": lambda cuts, a, b: _gap(cuts, a, b.negated()),
+    **{name: _level_at_zero(getattr(lax, name)) for name in ("pow", "sqrt", "cbrt")},
+}
 """The same, for primitives that make no cut themselves."""
 
 _COMPARISONS = "eq", "ne", "lt", "le", "gt", "ge", "eq_to", "lt_to", "le_to"

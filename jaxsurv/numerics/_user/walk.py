@@ -11,7 +11,7 @@ from jax.extend import core
 from jax.interpreters import partial_eval
 
 from jaxsurv.numerics._quick.control import groups_of_scan
-from jaxsurv.numerics._user.cuts import CONTINUOUS, GAPS, JUMPS, Cuts, Moving
+from jaxsurv.numerics._user.cuts import BESIDE_A_CUT, CONTINUOUS, JUMPS, Cuts, Moving
 from jaxsurv.numerics._user.survey import Survey, body_of, is_cut
 
 MOST_TURNS = 10_000
@@ -92,7 +92,7 @@ class _Walk:
             if name == "sort" and (keys := operands[0]).before is not None:
                 pace = jnp.abs(keys.now - keys.before)
                 given[0] = cuts.levelled_with_entry(keys, pace, equation.params["dimension"])
-        rule = CONTINUOUS.get(name) or GAPS.get(name)
+        rule = CONTINUOUS.get(name) or BESIDE_A_CUT.get(name)
         results = [rule(cuts, *operands, **equation.params)] if rule else _bound(equation, given)
         earlier = _bound(equation, [operand.earlier for operand in operands])
         return [
