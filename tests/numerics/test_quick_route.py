@@ -69,7 +69,7 @@ def control(x, k):
 
 def choices(x, k):
     """Each side of a `where` is needed by all lanes, by some or by none, and some work by several sides."""
-    shared, always = jnp.exp(x), jnp.abs(x) >= 0
+    shared, always = jnp.exp(jnp.tanh(x)), jnp.abs(x) >= 0
     inner = jnp.where(x[0] > 0, jnp.sin(shared), jnp.where(always, 2.0, jnp.cos(x)))
     late = jnp.where(k > 0, inner.sum(), x[1]) > 0
     return [
