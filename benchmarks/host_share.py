@@ -9,6 +9,7 @@ the first over the time that the second spends outside compiled code. The target
 import os
 import sys
 import time
+import warnings
 
 from benchmarks._timing import pin, seconds
 
@@ -43,6 +44,8 @@ def main():
 
     watch(timed)
     weibull, bxw = js.models.weibull(shape=1.5, scale=2.0), js.models.bxw(theta=1.5, beta=0.7)
+    burr = js.formula(cdf="1 - (1 + (t/s)^c)^(-k)", name="Burr XII")(s=1, c=2, k=2)
+    warnings.filterwarnings("ignore", ".*fits failed")
     ceilings = []
     print("| study | one core, µs a replicate | the host's part on an accelerator | ceiling |")
     for law, n, tests in (
@@ -50,6 +53,7 @@ def main():
         (weibull, 150, []),
         (weibull, 25, ["hazard"]),
         (weibull, 50, ["ad"]),
+        (burr, 30, []),
     ):
         whole, host = microseconds("cpu", law, n, tests)[0], microseconds("accelerator", law, n, tests)[1]
         ceilings.append(whole / host)

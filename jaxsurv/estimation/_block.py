@@ -296,7 +296,8 @@ def estimate_block(
             found = _as_one_program(estimator._replace(seed=0), samples, own, count)
             if left := np.count_nonzero(np.asarray(found.status) == UNSETTLED):
                 with left_to_the_host(left * n):
-                    found = _completed(estimator, samples, _settled(estimator, samples, own, found))
+                    found = _settled(estimator, samples, own, found)
+                found = _completed(estimator, samples, found)
         result: Estimates = take(jax.device_get(found), slice(count))
         return result
 
