@@ -9,7 +9,9 @@ have lower peaks, behind which the likelihood rises again. The table counts the 
 climb from the truth stops on one.
 
 The last column shows that the check can fail. It gives the opposite verdict on ten samples of each kind, with
-SciPy's own stopping point as the estimate, and counts how many of those are caught.
+SciPy's own stopping point as the estimate, and counts how many of those are caught. A false
+runaway is not caught where a higher limit lies beyond the peak, as it does for most samples of the
+Kumaraswamy Weibull.
 """
 
 import sys
@@ -26,7 +28,12 @@ STOPS = np.array([0.4, 0.8, 1.3, 2, 3, 4, 5.5, 7, 9, 12])
 NEARBY = np.array([0.002, 0.01, 0.05, 0.25, 1.0])
 ROUNDING = 1e-8
 
-KNOWN = {}
+KNOWN = {
+    "Kumaraswamy Weibull, sample 52": 1,  # Undecided: 400 steps do not take it to the end of a slow ridge.
+    # These two have a higher maximum, behind a dip.
+    "Weibull-Lomax, sample 164": 1,
+    "Weibull-Lomax, sample 172": 1,
+}
 
 
 def maximised(case, time, x, held=None):

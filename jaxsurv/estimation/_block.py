@@ -167,8 +167,9 @@ def _verdict(spec: KernelSpec, points: Endpoints, origin: Array) -> Array:
     # From a start that does not suit the sample, a failure says little about its maximum.
     suited = points.climbed < (_MOST_GAIN_OF_A_LIKELIHOOD if spec.criterion.is_likelihood else _MOST_GAIN)
     runs_away = jnp.any(points.heading != 0, axis=1)
-    # One that stalls near its start, on a flat ridge or at an end of the support needs a search.
-    lost = (jnp.max(jnp.abs(points.x - origin), axis=1) > AWAY) & (not movers(spec.law).either)
+    # One that stalls near its start, on a flat ridge, or perhaps short of a wall needs a search.
+    has_walls = movers(spec.law).either or spec.coordinates.is_restricted.any()
+    lost = (jnp.max(jnp.abs(points.x - origin), axis=1) > AWAY) & (not has_walls)
     lost &= (jnp.max(jnp.abs(points.gradient), axis=1) > _NO_SLOPE) | (points.steps > NEWTON_STEPS)
     failure = jnp.where(runs_away, int(Status.NO_FINITE_MAXIMUM), int(Status.NOT_CONVERGED))
     failure = jnp.where(suited & (runs_away | lost), failure, UNSETTLED)

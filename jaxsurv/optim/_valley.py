@@ -30,6 +30,8 @@ AWAY, _FAR, _EDGE = 3.0, 100.0, 600.0
 _LEVEL = 1e-7, 1e-5
 """A curvature that counts as none. It rises within this range as the stiff variables swamp its digits."""
 _NEARLY_LEVEL = 0.1
+_DRIFT = 0.3
+"""A variable that grows only as the logarithm of another has a drift of about 1."""
 _SPIKE = 1e15
 """A curvature of so many times the value is that of a crack which a double can barely place."""
 
@@ -129,7 +131,7 @@ def _planned(
         held = point._replace(gradient=jnp.where(free, point.gradient, 0.0), hessian=hessian)
         zero, none = jnp.zeros_like(point.x), jnp.zeros_like(radius)
         plan = _Plan(hessian, jnp.zeros(size, bool), zero, none, jnp.bool_(False), none, none, zero)
-        extended = jax.jit(functools.partial(_extended, held, origin, radius, level))
+        extended = jax.jit(functools.partial(_extended, held, origin, box, radius, level))
         if size > MOST_UNROLLED:
             return lax.fori_loop(0, size, lambda _, plan: extended(plan), plan)  # type: ignore[no-any-return]
         for _ in range(size):
@@ -141,11 +143,11 @@ def _planned(
     if has_walls:
         plan = among(free & box.allows(point.x, plan.step))
     step = box.shorten(point.x, jnp.where(jnp.isfinite(plan.step), plan.step, 0.0))
-    leaving = (jnp.abs(plan.drift) > 0.3) & jnp.isinf(jnp.where(plan.drift > 0, upper, lower))
+    leaving = jnp.abs(plan.drift) > _DRIFT
     return plan._replace(step=step), jnp.where(leaving & (plan.left < level), jnp.sign(plan.drift), 0.0)
 
 
-def _extended(point: Point, origin: Array, radius: Array, level: Array, plan: _Plan) -> _Plan:
+def _extended(point: Point, origin: Array, box: Box, radius: Array, level: Array, plan: _Plan) -> _Plan:
     """`plan` with the move of the stiffest variable that is left."""
     stiffest = lax.argmax(jnp.where(plan.done, -jnp.inf, diagonal(plan.rest)), 0, jnp.int32)
     here = jnp.arange(point.x.size, dtype=jnp.int32) == stiffest
@@ -164,6 +166,12 @@ def _extended(point: Point, origin: Array, radius: Array, level: Array, plan: _P
     promise = slope * slope / jnp.maximum(firm, jnp.abs(slope) / jnp.maximum(jnp.abs(way), 1.0))
 
     outward = (move * way > 0) & (jnp.abs(way) > AWAY) & (plan.gain <= _OFF_THE_FLOOR * promise)
+    drift = way * direction
+    if box.has_walls:
+        # However level, a valley that leads to a bound ends there.
+        outward &= ~jnp.any(
+            (jnp.abs(drift) > _DRIFT) & jnp.isfinite(jnp.where(drift > 0, box.upper, box.lower))
+        )
     # Whether the gains shrink geometrically or only as 1 / way, what is left is at most about this.
     ahead = jnp.abs(slope * way)
     levelled = outward & (bend < level) & (ahead < 10 * level)
@@ -185,5 +193,5 @@ def _extended(point: Point, origin: Array, radius: Array, level: Array, plan: _P
         plan.was_cut | ((pivot > firm) & (move != 0)),
         plan.gain + jnp.abs(slope * move),
         jnp.where(gone, -jnp.inf, plan.left + jnp.where(levelled, 0.0, promise)),
-        plan.drift + jnp.where(levelled | gone, way * direction, 0.0),
+        plan.drift + jnp.where(levelled | gone, drift, 0.0),
     )

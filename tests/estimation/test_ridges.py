@@ -114,3 +114,15 @@ def test_a_flat_ridge_is_no_runaway():
     batch = js.fit_many(law, times, start={"a": 1, "b": 1})
     assert (batch.status == "not_identified").all()
     np.testing.assert_allclose(batch.params["a"] * batch.params["b"], 1 / times.mean(axis=1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("most", [100, 1e9])
+def test_a_restricted_ridge_ends_on_its_bound(no_search, most):
+    times, events = burr_samples(40, False)
+    to_weibull = np.array([slope_at_the_weibull(*sample) < 0 for sample in zip(times, events, strict=True)])
+    batch = js.fit_many(BURR.restrict(k=(0.01, most)), times, start=TRUTH)
+    assert batch.converged.all()
+    assert (batch.status[to_weibull] == "boundary").all() and (batch.params["k"][to_weibull] == most).all()
+    for time, loglik in zip(times[to_weibull], batch.loglik[to_weibull], strict=True):
+        limit = stats.weibull_min.logpdf(time, *stats.weibull_min.fit(time, floc=0)).sum()
+        assert loglik == pytest.approx(limit, abs=10 / most + 1e-6)
