@@ -28,7 +28,8 @@ _SHORT_STEP, _STIFF = 0.1, 1.0
 AWAY, _FAR, _EDGE = 3.0, 100.0, 600.0
 """A variable has left its origin; is far from it; is about to overflow its exponential."""
 _LEVEL = 1e-7, 1e-5
-"""A curvature that counts as none. It rises within this range as the stiff variables swamp its digits."""
+"""A curvature that counts as none. It rises as stiff variables swamp its digits, or when steps keep failing."""
+_STUCK = 0.03
 _NEARLY_LEVEL = 0.1
 _DRIFT = 0.3
 """A variable that grows only as the logarithm of another has a drift of about 1."""
@@ -101,7 +102,7 @@ def valley_steps(origin: Array, start: Array) -> Steps:
         reach = jnp.where(correct, jnp.minimum(radius, 0.5 * state.stride), radius)
 
         plan, heading = _planned(point, origin, reach, box.lower, box.upper, box.has_walls)
-        heading = jnp.where(accepted, heading, 0.0)
+        heading = jnp.where(correct, 0.0, heading)
         is_back = (jnp.max(jnp.abs(side)) > AWAY) & (jnp.sum(side * (point.x - origin - 0.25 * side)) < 0)
         first_value = jnp.where(jnp.isinf(base.value), value, state.ending.first_value)
         return point.x - params + plan.step, ValleyState(
@@ -122,7 +123,7 @@ def _planned(
 ) -> tuple[_Plan, Array]:
     """The step from `point`, and the heading."""
     box, size = Box(lower, upper, has_walls), point.x.size
-    level = jnp.clip(1e-13 * jnp.max(diagonal(point.hessian)), *_LEVEL)
+    level = jnp.clip(jnp.where(radius < _STUCK, 1.0, 1e-13 * jnp.max(diagonal(point.hessian))), *_LEVEL)
     # A sum of squares that nears 0 has less and less to gain.
     level *= jnp.clip(jnp.abs(point.value), 1e-3, 1.0)
 
@@ -165,7 +166,8 @@ def _extended(point: Point, origin: Array, box: Box, radius: Array, level: Array
     move = -slope / pivot
     promise = slope * slope / jnp.maximum(firm, jnp.abs(slope) / jnp.maximum(jnp.abs(way), 1.0))
 
-    outward = (move * way > 0) & (jnp.abs(way) > AWAY) & (plan.gain <= _OFF_THE_FLOOR * promise)
+    on_the_floor = plan.gain <= _OFF_THE_FLOOR * promise
+    outward = (move * way > 0) & (jnp.abs(way) > AWAY) & on_the_floor
     drift = way * direction
     if box.has_walls:
         # However level, a valley that leads to a bound ends there.
