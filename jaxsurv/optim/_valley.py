@@ -28,7 +28,7 @@ _SHORT_STEP, _STIFF = 0.1, 1.0
 AWAY, _FAR, _EDGE = 3.0, 100.0, 600.0
 """A variable has left its origin; is far from it; is about to overflow its exponential."""
 _LEVEL = 1e-7, 1e-5
-"""A curvature that counts as none. It rises as stiff variables swamp its digits, or when steps keep failing."""
+"""A curvature that counts as none. It rises as stiff variables swamp its digits, or steps keep failing."""
 _STUCK = 0.03
 _NEARLY_LEVEL = 0.1
 _DRIFT = 0.3
@@ -166,24 +166,16 @@ def _extended(point: Point, origin: Array, box: Box, radius: Array, level: Array
     move = -slope / pivot
     promise = slope * slope / jnp.maximum(firm, jnp.abs(slope) / jnp.maximum(jnp.abs(way), 1.0))
 
-    on_the_floor = plan.gain <= _OFF_THE_FLOOR * promise
-    outward = (move * way > 0) & (jnp.abs(way) > AWAY) & on_the_floor
     drift = way * direction
+    outward = (move * way > 0) & (jnp.abs(way) > AWAY) & (plan.gain <= _OFF_THE_FLOOR * promise)
     if box.has_walls:
         # However level, a valley that leads to a bound ends there.
-        outward &= ~jnp.any(
-            (jnp.abs(drift) > _DRIFT) & jnp.isfinite(jnp.where(drift > 0, box.upper, box.lower))
-        )
+        bounded = jnp.isfinite(jnp.where(drift > 0, box.upper, box.lower))
+        outward &= ~jnp.any(bounded & (jnp.abs(drift) > _DRIFT))
     # Whether the gains shrink geometrically or only as 1 / way, what is left is at most about this.
     ahead = jnp.abs(slope * way)
     levelled = outward & (bend < level) & (ahead < 10 * level)
-    # A slow approach never levels off within the doubles. It counts when far out, with no end in sight.
-    far = jnp.abs(way) > _FAR + 5 * jnp.abs(own(origin))
-    endless = ahead > 0.2 * bend * way * way
-    gone = (far & (ahead < _NEARLY_LEVEL)) | (jnp.abs(own(point.x)) > _EDGE) & (ahead < 1.0)
-    gone = (
-        outward & endless & (gone | (jnp.max(diagonal(point.hessian)) > _SPIKE * (16 + jnp.abs(point.value))))
-    )
+    gone = outward & _is_gone(point, own(origin), way, ahead, bend)
 
     waits = (plan.gain > _OFF_THE_FLOOR * jnp.abs(slope * move)) & (jnp.abs(move) > _SHORT_STEP)
     move = jnp.where((waits & (bend < _STIFF)) | levelled, 0.0, move)
@@ -197,3 +189,11 @@ def _extended(point: Point, origin: Array, box: Box, radius: Array, level: Array
         jnp.where(gone, -jnp.inf, plan.left + jnp.where(levelled, 0.0, promise)),
         plan.drift + jnp.where(levelled | gone, drift, 0.0),
     )
+
+
+def _is_gone(point: Point, origin: Array, way: Array, ahead: Array, bend: Array) -> Array:
+    """A slow approach or a spike never levels off. It counts when far out, with no minimum in sight."""
+    far = (jnp.abs(way) > _FAR + 5 * jnp.abs(origin)) & (ahead < _NEARLY_LEVEL)
+    at_the_edge = (jnp.abs(origin + way) > _EDGE) & (ahead < 1.0)
+    on_a_spike = jnp.max(diagonal(point.hessian)) > _SPIKE * (16 + jnp.abs(point.value))
+    return (ahead > 0.2 * bend * way * way) & (far | at_the_edge | on_a_spike)
