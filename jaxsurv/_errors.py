@@ -70,8 +70,8 @@ def own_filters(**options: Any) -> Iterator[Any]:
         yield caught
 
 
-_INSIDE = "jaxsurv", "contextlib"
-"""A function that a context manager decorates is called from the latter."""
+_INSIDE = "jaxsurv", "contextlib", "numpy"
+"""A function that a context manager or `np.errstate` decorates is called from there."""
 
 
 def warn(message: str) -> None:

@@ -157,8 +157,11 @@ class Pointwise:
             first = time[lost][0]
             cause = "has no survivors" if first >= self._evaluator.ends[1] else "cannot be evaluated"
             warn(f"{self.model.name} {cause} at t = {first:g}, so the result there is nan.")
-        elif (small := (values < _SMALL) & (time > 0) & (time < np.inf)).any():
-            self._warn_if_cancelled(time[small])
+        else:
+            # A hazard or a density is small only beside 1 / t, whatever the unit of time.
+            size = values if name in ("log_cdf", "log_sf") else values + np.log(time.clip(1e-300, 1e300))
+            if (small := (size < _SMALL) & (time > 0) & (time < np.inf)).any():
+                self._warn_if_cancelled(time[small])
         if self.model._law.support:
             self._warn_if_too_narrow()
         return values[()]

@@ -146,7 +146,7 @@ def _entry(key: Hashable) -> _Entry:
 
 def whole_size(job: tuple[object, ...], values: float, effort: float) -> float:
     """The size by which a job of `values` is routed. One that comes again is taken for one of many."""
-    entry = _entry((whole_size, recipe_of(job)))
+    entry = _entry(((whole_size,), recipe_of(job)))
     repeated, entry.is_repeated = entry.is_repeated, True
     return values * max(effort, _RUNS_OF_A_REPEATED_JOB * repeated)
 

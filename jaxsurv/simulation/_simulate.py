@@ -4,6 +4,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.models._distribution import Distribution
@@ -16,7 +18,7 @@ from jaxsurv.simulation._regression import is_regression, plan_regression
 from jaxsurv.simulation._results.draws import Draws
 from jaxsurv.simulation._results.notes import notes_on, notes_on_resuming, warnings_on
 from jaxsurv.simulation._results.study import Study
-from jaxsurv.simulation._results.summary import ESTIMATE_COLUMNS, TEST_COLUMNS, Summary
+from jaxsurv.simulation._results.summary import ESTIMATE_COLUMNS, TEST_COLUMNS, Row, Summary
 from jaxsurv.simulation._running.checkpoint import Checkpoint
 from jaxsurv.simulation._running.runner import progress_bar, run_blocks
 from jaxsurv.simulation._running.workers import Workers
@@ -144,6 +146,10 @@ def _study(
 ) -> Study:
     import pandas as pd
 
+    def table(rows: list[Row], *columns: str) -> pd.DataFrame:
+        # From an empty list, pandas builds each column apart, which is slow.
+        return pd.DataFrame(rows or np.empty((0, len(columns)), object), columns=columns)
+
     entries, replicates = [summary.entry for summary in summaries], summaries[0].replicates
     estimates = [row for summary in summaries for row in summary.estimate_rows()]
     tests = [row for summary in summaries for row in summary.test_rows()]
@@ -152,8 +158,8 @@ def _study(
         warn(caution)
     model = entries[0].scenario.law.name if named_model else None
     return Study(
-        estimates=pd.DataFrame(estimates, columns=[*entries[0].key, *ESTIMATE_COLUMNS]),
-        tests=pd.DataFrame(tests, columns=[*entries[0].key, *TEST_COLUMNS]),
+        estimates=table(estimates, *entries[0].key, *ESTIMATE_COLUMNS),
+        tests=table(tests, *entries[0].key, *TEST_COLUMNS),
         outcomes=pd.DataFrame([row for summary in summaries for row in summary.outcome_rows()]),
         notes=(*cautions, *notes_on(summaries, estimates, tests), *history),
         title=_title(entries, model),

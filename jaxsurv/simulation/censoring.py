@@ -111,11 +111,12 @@ class RandomShare(Scheme):
         cured = lifetimes.cured
         # The trapezoid rule in log odds.
         weights = np.cosh(LOG_ODDS / 2) ** -2
+        weights /= weights.sum()
 
         def excess(log_rate: float) -> float:
             # A unit with lifetime t is censored with probability 1 - exp(-rate t).
             censored = -np.expm1(-np.exp(np.minimum(lifetimes.table + log_rate, 700.0)))
-            return cured + (1 - cured) * float(np.average(censored, weights=weights)) - self.share
+            return cured + (1 - cured) * float(censored @ weights) - self.share
 
         finite = lifetimes.table[np.isfinite(lifetimes.table)]
         low, high = -finite.max() - 800.0, -finite.min() + 10.0

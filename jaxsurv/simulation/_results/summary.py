@@ -83,9 +83,9 @@ class Rejections:
             self._observed.append(records["statistic"][:, index].copy())
             self._null.append(records["bootstrap"][:, index].copy())
             return
-        pvalues = records["bootstrap" if self.planned.draws else "p_asymptotic"][:, index]
-        self.used += int(np.sum(~np.isnan(pvalues)))
-        self._rejected += np.sum(pvalues[:, None] <= self.levels, axis=0)
+        pvalues = records["bootstrap" if self.planned.draws else "p_asymptotic"][:, index].copy()
+        self.used += int(np.count_nonzero(~np.isnan(pvalues)))
+        self._rejected += [np.count_nonzero(pvalues <= level) for level in self.levels]
 
     def close(self, keep_pool: bool) -> None:
         if self.planned.calibration != "pooled":
@@ -123,9 +123,10 @@ class Summary:
     def add(self, records: Records) -> None:
         self.replicates += len(records)
         self._failures += int(records["failures"].sum())
-        self._statuses += np.sum(records["status"][..., None] == np.arange(len(Status)), axis=0)
-        estimate, true = records["estimate"], self.entry.true
-        used = np.broadcast_to(succeeded(records["status"])[..., None], estimate.shape)
+        # NumPy sums over replicates several times faster when they lie side by side in memory.
+        status, estimate = (np.asfortranarray(records[name]) for name in ("status", "estimate"))
+        true, used = self.entry.true, np.empty_like(estimate, bool)
+        used[...] = succeeded(status)[..., None]
         self._estimates.add(estimate, used)
         error = estimate - true
         self._squared_errors.add(np.square(error), used)
@@ -135,7 +136,8 @@ class Summary:
                 signed.add(values := error[:, row, position][used[:, row, position]])
                 absolute.add(np.abs(values))
         for row, counts in enumerate(self.headings):
-            headings = records["heading"][records["status"][:, row] == Status.NO_FINITE_MAXIMUM, row]
+            self._statuses[row] += np.bincount(status[:, row], minlength=len(Status))
+            headings = records["heading"][np.flatnonzero(status[:, row] == Status.NO_FINITE_MAXIMUM), row]
             counts.update(filter(any, zip(*headings.T.tolist(), strict=True)))
         lower, upper = self.limits(records)
         used = used & ~np.isnan(lower) & ~np.isnan(upper)
@@ -155,11 +157,12 @@ class Summary:
 
     def limits(self, records: Records) -> Floats:
         """The lower and the upper limits, by replicate, method and parameter. NaN where there is none."""
-        scenario, estimate, se = self.entry.scenario, records["estimate"], records["se"]
-        ends = np.empty((2, *estimate.shape))
+        scenario = self.entry.scenario
+        estimate, se = (np.asfortranarray(records[name]) for name in ("estimate", "se"))
+        ends = np.moveaxis(np.empty((*estimate.shape, 2), order="F"), -1, 0)
         for index, constraint in enumerate(scenario.law.constraints.values()):
             ends[..., index] = wald_bounds(constraint, estimate[..., index], se[..., index], self._confidence)
-        ends[:, ~np.isfinite(se)] = np.nan
+        np.copyto(ends, np.nan, where=~np.isfinite(se))
         if scenario.interval != "wald":
             ends[:, :, scenario.methods.index("mle")] = np.moveaxis(records["limits"], -1, 0)
         return ends

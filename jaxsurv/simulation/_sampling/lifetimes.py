@@ -1,7 +1,8 @@
 """A law that a study draws from."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from jaxsurv._errors import DataError
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
+from jaxsurv.numerics._digest import recipe_of
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._sampling.quantiles import LOG_ODDS, Source, quintics
 
@@ -27,17 +29,16 @@ class Lifetimes:
     cured: float
     table: Floats
 
-    @classmethod
-    def of(cls, distribution: Distribution) -> "Lifetimes":
-        evaluator = distribution._evaluator
-        cured = float(np.exp(evaluator.log_cured))
-        table = _among_those_who_fail(evaluator, cured, LOG_ODDS)
-        if not np.isfinite(table[np.abs(LOG_ODDS) < (12 if cured else np.inf)]).all():
+    @staticmethod
+    def of(distribution: Distribution) -> "Lifetimes":
+        law, theta = distribution._evaluator.law, distribution._evaluator.theta
+        found = _tabulated(law, recipe_of(law), tuple(theta))
+        if not np.isfinite(found.table[np.abs(LOG_ODDS) < (12 if found.cured else np.inf)]).all():
             raise DataError(
                 f"Samples cannot be drawn from {label(distribution)}: some of its quantiles are not "
                 "finite numbers. Check the parameter values, and that the law is a survival function there."
             )
-        return cls(evaluator, cured, table)
+        return found
 
     @property
     def law(self) -> Law:
@@ -56,6 +57,14 @@ class Lifetimes:
     def probes(self) -> list[float]:
         """Log quantiles at fixed shares of those who fail, by which a checkpoint knows the law."""
         return [float(x) for x in _among_those_who_fail(self.evaluator, self.cured, np.arange(-10.0, 11.0))]
+
+
+@lru_cache(maxsize=8)
+def _tabulated(law: Law, recipe: Hashable, theta: tuple[float, ...]) -> Lifetimes:
+    """A loop of studies draws from one law again and again. The `recipe` tells when that has changed."""
+    evaluator = Evaluator(law, np.array(theta, float))
+    cured = float(np.exp(evaluator.log_cured))
+    return Lifetimes(evaluator, cured, _among_those_who_fail(evaluator, cured, LOG_ODDS))
 
 
 @np.errstate(divide="ignore")
