@@ -18,7 +18,7 @@ from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.meaning.columns import Columns
 from jaxsurv.data._reading.meaning.records import read_records
-from jaxsurv.data._reading.options import Codes, Options, joined, option, quoted
+from jaxsurv.data._reading.options import Codes, Options, joined, listed, option, quoted
 from jaxsurv.data._reading.table import Table
 from jaxsurv.data._sample import Sample, counted
 from jaxsurv.data._variables import as_fitted, explain_levels, variable
@@ -85,6 +85,7 @@ def read_observed(
         if not lines.any():
             raise DataError(f"No row has every variable of the formula. Values are missing for {counts}.")
         notes.append(f"Left out {counted(missing, 'row')} of {len(table):,} for missing values: {counts}.")
+        _caution_of_lost_levels(table, variables[records.usable], variables[lines], as_text)
     sample = records.sample(lines, _name(source), *notes)
     # The rows that a sample keeps, as lines of the table.
     rows, line = records.rows, np.arange(len(records.rows.lower)) % len(table)
@@ -124,6 +125,18 @@ def read_variables(source: Any, wanted: Collection[str], as_text: Collection[str
             return source[[]]
     table = _table(source, Options(labels=tuple(as_text)))
     return _frame(source, table, _places(table, wanted), as_text)
+
+
+def _caution_of_lost_levels(
+    table: Table, usable: "pd.DataFrame", kept: "pd.DataFrame", as_text: Collection[str]
+) -> None:
+    for name in (name for name in usable if name in as_text or usable[name].dtype.kind not in "iuf"):
+        if lost := set(usable[name].dropna().unique()) - set(kept[name].unique()):
+            table.caution(
+                f"Every row in which {quoted(name)} is {listed(sorted(map(label, lost)))} lacks another "
+                "variable, so the fit says nothing of that level. Fill those values in, or leave their "
+                "variable out of the formula."
+            )
 
 
 def without_unused_levels(variables: "pd.DataFrame") -> "pd.DataFrame":

@@ -234,3 +234,8 @@ def test_a_written_hazard_and_a_generated_law_keep_the_cut():
 def test_the_trace_of_a_smooth_law_is_left_as_it_is(smooth):
     traced = jax.make_jaxpr(smooth)(1.0, 1.0)
     assert exact_on_cuts(traced) is traced
+
+
+def test_a_piece_that_has_not_begun_is_no_loss_of_digits():
+    law = js.formula(cumulative_hazard="a*min(c, t) + b*(max(c, t) - c)")(a=1, b=2, c=3)
+    assert law.cdf(1e-12) == pytest.approx(1e-12, rel=1e-9)

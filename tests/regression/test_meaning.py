@@ -315,3 +315,16 @@ def test_the_hazard_at_time_0_is_its_limit():
     with pytest.warns(js.JaxsurvWarning, match="time 0 gets no interval"):
         found = js.regress("weibull", "flag", ROWS).hazard({"flag": 1}, [0, 2])
     assert found["estimate"][0] == 0 and found["upper"].isna().tolist() == [True, False]
+
+
+def test_a_level_that_is_lost_to_missing_values_is_named():
+    data = {
+        "time": np.arange(1.0, 13),
+        "event": [1] * 12,
+        "g": ["a", "b", "c"] * 4,
+        "x": np.cos(np.arange(12)),
+    }
+    data["x"][2::3] = np.nan
+    with pytest.warns(js.JaxsurvWarning, match="'g' is 'c' lacks another variable"):
+        assert list(js.regress("exponential", "g + x", data).coef) == ["Intercept", "g[T.b]", "x"]
+    assert "g[T.c]" in js.regress("exponential", "g", data).coef

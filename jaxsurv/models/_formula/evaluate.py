@@ -82,6 +82,10 @@ def _is_cut(factor: Factor) -> bool:
     return factor.timed and factor.name in ("minimum", "maximum", "abs")
 
 
+def _holds_a_cut(total: Factor) -> bool:
+    return any(_is_cut(factor) for term in total.args for factor, _ in term.powers)
+
+
 def _first_order(factor: Factor) -> Term | None:
     """What 1 - e^-x or log(1 - x) equals when x is tiny."""
     if factor.kind == "log" and len(factor.args) == 2:
@@ -107,7 +111,9 @@ class TermValues:
     @property
     def has_cancelled(self) -> Array:
         """Whether nothing but rounding is left of a sum among the terms that were evaluated."""
-        return functools.reduce(jnp.logical_or, self._cancelled.values(), jnp.asarray(False))
+        # A sum such as max(t, c) - c is meant to be 0 before its cut.
+        lost = (flag for total, flag in self._cancelled.items() if not _holds_a_cut(total))
+        return functools.reduce(jnp.logical_or, lost, jnp.asarray(False))
 
     def _number(self, value: float) -> Array:
         return jnp.asarray(value, self._log_t.dtype)
