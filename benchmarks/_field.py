@@ -31,9 +31,10 @@ def log_rise(x):
 
 
 def weibull(t, s, k):
-    """log h, H and log F."""
+    """log(h / F), H and log F. Far to the left, log h and log F would cancel."""
     power = k * log(t / s)
-    return log(k / t) + power, exp(power), np.where(power < -40, power, log_rise(exp(power)))
+    log_cdf = np.where(power < -40, power, log_rise(exp(power)))
+    return log(k / t) + (power - log_cdf), exp(power), log_cdf
 
 
 def nadarajah_haghighi(t, lam, a):
@@ -41,8 +42,8 @@ def nadarajah_haghighi(t, lam, a):
 
 
 def exponentiated_weibull(t, s, k, a):
-    log_h, z, log_g = weibull(t, s, k)
-    return log(a) + log_h - z + (a - 1) * log_g
+    log_ratio, z, log_g = weibull(t, s, k)
+    return log(a) + log_ratio - z + a * log_g
 
 
 def burr(t, s, c, k):
@@ -51,15 +52,15 @@ def burr(t, s, c, k):
 
 
 def marshall_olkin_weibull(t, s, k, a):
-    log_h, z, _ = weibull(t, s, k)
-    return log(a) + log_h - z - 2 * log(a * exp(-z) - expm1(-z))
+    log_ratio, z, log_g = weibull(t, s, k)
+    return log(a) + log_ratio + log_g - z - 2 * log(a * exp(-z) - expm1(-z))
 
 
 def kumaraswamy_weibull(t, s, k, a, b):
-    log_h, z, log_g = weibull(t, s, k)
+    log_ratio, z, log_g = weibull(t, s, k)
     # Far to the right 1 - G^a is a exp(-z), and two large terms cancel.
     log_sf = np.where(z > 600, log(a) - z, log_rise(-a * log_g))
-    return log(b) + log_h + (a - 1) * log_g + np.where(z > 600, 0, log(a) - z - log_sf) + b * log_sf
+    return log(b) + log_ratio + a * log_g + np.where(z > 600, 0, log(a) - z - log_sf) + b * log_sf
 
 
 def dagum(t, s, c, k):
@@ -86,7 +87,10 @@ def weibull_lomax(t, s, k, a, b):
 
 
 def exponentiated_burr(t, s, c, k, a):
-    return log(a) + burr(t, s, c, k) + (a - 1) * log_rise(k * logaddexp(0, c * log(t / s)))
+    power = c * log(t / s)
+    z, early = k * logaddexp(0, power), power + np.maximum(log(k), 0) < -40
+    log_g = np.where(early, log(k) + power, log_rise(z))
+    return log(a * c / t) + np.where(early, 0, log(k) - logaddexp(0, -power) - z - log_g) + a * log_g
 
 
 _WEIBULL, _BURR = "(1 - exp(-(t/s)^k))", "(1 - (1 + (t/s)^c)^(-k))"
