@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jaxsurv.data import Sample
 
 
-class Outcome(NamedTuple):
+class Analysis(NamedTuple):
     """An analysis as text, as JSON values and as a result for reports. `error` says why it has no fit."""
 
     text: str
@@ -23,8 +23,11 @@ class Outcome(NamedTuple):
     error: str | None = None
 
 
+Outcome = Analysis
+
+
 def analyse(
-    work: Callable[["Sample"], Outcome],
+    work: Callable[["Sample"], Analysis],
     task: str,
     data: str,
     reading: Reading,
@@ -35,43 +38,43 @@ def analyse(
     if group is None:
         sample = reading.sample(data)
         with working(task):
-            outcome = _with_data(work(sample), sample)
-        errors, any_fit = [outcome.error] * bool(outcome.error), not outcome.error
+            analysis = _with_data(work(sample), sample)
+        errors, any_fit = [analysis.error] * bool(analysis.error), not analysis.error
     else:
-        outcomes = {}
+        analyses = {}
         for name, sample in reading.groups(data, group).items():
             with working(f"{task} ({name})"):
-                outcomes[name] = _with_data(_of_group(work, name, sample, output), sample)
-        if all(isinstance(each.result, DataError) for each in outcomes.values()):
-            raise next(iter(outcomes.values())).result
-        outcome = Outcome(
-            "\n\n".join(f"== {printable(name)} ==\n{each.text}" for name, each in outcomes.items()),
-            {"group": group, "groups": {name: each.values for name, each in outcomes.items()}},
-            {name: each.result for name, each in outcomes.items()},
+                analyses[name] = _with_data(_of_group(work, name, sample, output), sample)
+        if all(isinstance(each.result, DataError) for each in analyses.values()):
+            raise next(iter(analyses.values())).result
+        analysis = Analysis(
+            "\n\n".join(f"== {printable(name)} ==\n{each.text}" for name, each in analyses.items()),
+            {"group": group, "groups": {name: each.values for name, each in analyses.items()}},
+            {name: each.result for name, each in analyses.items()},
         )
-        errors = [f"{printable(name)}: {each.error}" for name, each in outcomes.items() if each.error]
-        any_fit = len(errors) < len(outcomes)
-    output.deliver(outcome.text, outcome.values, outcome.result if any_fit else None)
+        errors = [f"{printable(name)}: {each.error}" for name, each in analyses.items() if each.error]
+        any_fit = len(errors) < len(analyses)
+    output.deliver(analysis.text, analysis.values, analysis.result if any_fit else None)
     for error in errors:
         print(f"Error: {printable_lines(error)}", file=sys.stderr)
     return FAILED if errors else 0
 
 
-def _of_group(work: Callable[["Sample"], Outcome], name: str, sample: "Sample", output: Output) -> Outcome:
+def _of_group(work: Callable[["Sample"], Analysis], name: str, sample: "Sample", output: Output) -> Analysis:
     known = len(output.warnings)
     try:
         return work(sample)
     except DataError as error:
-        return Outcome("No fit.", {"status": "invalid_data"}, error, str(error))
+        return Analysis("No fit.", {"status": "invalid_data"}, error, str(error))
     finally:
         output.warnings[known:] = [f"{name}: {warning}" for warning in output.warnings[known:]]
 
 
-def _with_data(outcome: Outcome, sample: "Sample") -> Outcome:
+def _with_data(analysis: Analysis, sample: "Sample") -> Analysis:
     """Every result says how its data were read."""
     data = {"name": sample.name, "unit": sample.unit, "notes": list(sample.notes)}
     values = (
-        {"n": sample.n, "events": sample.events} | outcome.values | {"data": data, "error": outcome.error}
+        {"n": sample.n, "events": sample.events} | analysis.values | {"data": data, "error": analysis.error}
     )
     lines = "".join(f"Data: {note}\n" for note in sample.notes if note)
-    return outcome._replace(text=f"{lines}\n{outcome.text}".lstrip("\n"), values=values)
+    return analysis._replace(text=f"{lines}\n{analysis.text}".lstrip("\n"), values=values)

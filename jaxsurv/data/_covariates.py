@@ -19,7 +19,7 @@ from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.meaning.columns import Columns
 from jaxsurv.data._reading.meaning.records import read_records
 from jaxsurv.data._reading.options import Codes, Options, joined, listed, option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import RawTable
 from jaxsurv.data._sample import Sample, counted
 from jaxsurv.data._variables import as_fitted, explain_levels, variable
 
@@ -128,7 +128,7 @@ def read_variables(source: Any, wanted: Collection[str], as_text: Collection[str
 
 
 def _caution_of_lost_levels(
-    table: Table, usable: "pd.DataFrame", kept: "pd.DataFrame", as_text: Collection[str]
+    table: RawTable, usable: "pd.DataFrame", kept: "pd.DataFrame", as_text: Collection[str]
 ) -> None:
     for name in (name for name in usable if name in as_text or usable[name].dtype.kind not in "iuf"):
         if lost := set(usable[name].dropna().unique()) - set(kept[name].unique()):
@@ -144,7 +144,7 @@ def without_unused_levels(variables: "pd.DataFrame") -> "pd.DataFrame":
     return variables.assign(**{name: factors[name].cat.remove_unused_categories() for name in factors})
 
 
-def _places(table: Table, wanted: Collection[Any], purpose: str = "the formula") -> dict[str, int]:
+def _places(table: RawTable, wanted: Collection[Any], purpose: str = "the formula") -> dict[str, int]:
     for name in wanted:
         if not isinstance(name, str):
             raise DataError(f"{purpose} takes a column's name, not {quoted(name)}.")
@@ -188,7 +188,7 @@ def _check_variables(columns: Columns, places: list[int]) -> None:
 
 
 def _frame(
-    source: Any, table: Table, places: Mapping[str, int], as_text: Collection[str], missing: Codes = None
+    source: Any, table: RawTable, places: Mapping[str, int], as_text: Collection[str], missing: Codes = None
 ) -> "pd.DataFrame":
     import pandas as pd
 

@@ -17,7 +17,7 @@ from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.meaning.columns import Columns as TableColumns
 from jaxsurv.data._reading.meaning.records import read_records
 from jaxsurv.data._reading.options import Codes, Column, Columns, Options, listed, option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import RawTable
 from jaxsurv.data._reading.tables.delimited import text_table
 from jaxsurv.data._reading.tables.frames import frame_table, package_table
 from jaxsurv.data._reading.tables.source import WORKBOOKS, check_size, content, decode, format_of
@@ -159,8 +159,8 @@ def read_groups(source: Any, group: str | int, **options: Any) -> dict[str, Samp
     return groups
 
 
-def _labels(table: Table, column: int, missing: Codes) -> tuple[list[Any], NDArray[np.intp]]:
-    """As `Table.distinct`, where a merged cell fills its range and the user may say what is missing."""
+def _labels(table: RawTable, column: int, missing: Codes) -> tuple[list[Any], NDArray[np.intp]]:
+    """As `RawTable.distinct`, where a merged cell fills its range and the user may say what is missing."""
     if column in table.merged:
         raw = table.columns[column]
         for row in np.flatnonzero(np.isin(table.places, table.merged.pop(column))).tolist():
@@ -189,7 +189,7 @@ def _name(source: Any) -> str | None:
     return os.path.basename(source) if is_path else None
 
 
-def _table(source: Any, options: Options) -> Table:
+def _table(source: Any, options: Options) -> RawTable:
     if is_table(source) or hasattr(source, "to_frame"):
         table = frame_table(source)
     elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):
@@ -203,7 +203,7 @@ def _table(source: Any, options: Options) -> Table:
     return table
 
 
-def _file_table(source: Any, options: Options) -> Table:
+def _file_table(source: Any, options: Options) -> RawTable:
     if _is_text(source):
         check_size(len(source))
         data = source

@@ -14,13 +14,13 @@ from jaxsurv.data._reading.meaning.dates import holds_dates
 from jaxsurv.data._reading.meaning.events import code
 from jaxsurv.data._reading.numbers import read_numbers
 from jaxsurv.data._reading.options import Codes, listed, option, quoted
-from jaxsurv.data._reading.table import Table, objects
+from jaxsurv.data._reading.table import RawTable, objects
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def variable(table: Table, column: int, may_be_text: bool, order: Any, missing: Codes) -> Any:
+def variable(table: RawTable, column: int, may_be_text: bool, order: Any, missing: Codes) -> Any:
     """Numbers, or a factor whose levels are in the source's `order` or else in that of their text."""
     raw, title = table.columns[column], table.title(column)
     if column in table.uncomputed:
@@ -60,7 +60,7 @@ def variable(table: Table, column: int, may_be_text: bool, order: Any, missing: 
     return values
 
 
-def as_fitted(table: Table, column: int, levels: Sequence[Any]) -> Any:
+def as_fitted(table: RawTable, column: int, levels: Sequence[Any]) -> Any:
     """New rows as a factor, if one spells a level that would pass for a number or for a missing value."""
     odd = {text for text in levels if isinstance(text, str) and (clean(text) is None or is_number(text))}
     if not odd:
@@ -70,7 +70,7 @@ def as_fitted(table: Table, column: int, levels: Sequence[Any]) -> Any:
     return _factor(cells, index) if odd.intersection(cells) else None
 
 
-def explain_levels(table: Table, column: int, values: "pd.Series", missing: Codes) -> None:
+def explain_levels(table: RawTable, column: int, values: "pd.Series", missing: Codes) -> None:
     title, codes = table.title(column), table.codes.get(column, {})
     if values.dtype != "category":
         if used := sorted(codes.keys() & set(_labels(table, column, missing)[0]) if codes else ()):

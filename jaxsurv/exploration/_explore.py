@@ -90,7 +90,7 @@ def explore(
     designs = [("study", None, estimators), ("censored_study", scheme, censorable)]
     designs = [design for design in designs if design[2] and not isinstance(design[1], NoCensoring)]
     total = len(_ABOUT_THE_LAW) + max(len(laws), 1) * len(designs) + 2 * (sample is not None)
-    parts = _Parts(total, is_watched() if progress is None else progress)
+    parts = _Draft(total, is_watched() if progress is None else progress)
 
     fitted = None
     if sample is not None:
@@ -131,7 +131,7 @@ def _ranked(models: list[Fit | Model], sample: Sample, bootstrap: int, seed: int
     return compare(models, sample, test=tests, bootstrap=bootstrap, seed=seed)
 
 
-class _Parts:
+class _Draft:
     def __init__(self, total: int, shown: bool) -> None:
         self.done: dict[str, Part] = {}
         self.total, self.shown = total, shown

@@ -12,7 +12,7 @@ from jax import Array
 from jaxsurv._errors import DataError, warn
 from jaxsurv.models._law import Law
 from jaxsurv.models._probes import probe_values
-from jaxsurv.models._support.missing import Finding, missing_support
+from jaxsurv.models._support.missing import SupportHint, missing_support
 from jaxsurv.models._support.place import Support
 from jaxsurv.numerics._batching import each_pair
 from jaxsurv.numerics._compile import kernel
@@ -91,7 +91,7 @@ def check_law(
     places, rows = [_describe(law.names, vector) for vector in vectors], table(law)
     remedy = f"Check its signs and its parameters' ranges, and that it is {gives}."
     with np.errstate(all="ignore"):
-        found = missing_support(law, vectors, rows) if find_support else Finding()
+        found = missing_support(law, vectors, rows) if find_support else SupportHint()
         advice = _SUPPORT_ADVICE if law.support is None else "Check its support too."
         added, confined = None, law.within(found.support)
         if found.support and not any(map(_fault, inside := table(confined))):

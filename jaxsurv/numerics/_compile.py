@@ -48,7 +48,7 @@ _RUNS_OF_A_REPEATED_JOB = 16
 
 class _Job(NamedTuple):
     watched: Callable[..., Any]
-    calls: Counter["_Entry"]
+    calls: Counter["_Kernel"]
 
 
 _ahead: ContextVar[Executor | None] = ContextVar("ahead", default=None)
@@ -57,7 +57,7 @@ _job: ContextVar[_Job | None] = ContextVar("job", default=None)
 Static = str | tuple[str, ...]
 
 
-class _Entry:
+class _Kernel:
     """One kernel for one set of static arguments and shapes."""
 
     def __init__(self, key: Hashable) -> None:
@@ -131,13 +131,13 @@ def compiled_when_repeated(watched: Callable[..., Any]) -> Iterator[None]:
             entry.slowed_a_job = calls > _CALLS_THAT_SLOW_A_JOB
 
 
-_entries: OrderedDict[Hashable, _Entry] = OrderedDict()
+_entries: OrderedDict[Hashable, _Kernel] = OrderedDict()
 _entries_lock = threading.Lock()
 
 
-def _entry(key: Hashable) -> _Entry:
+def _entry(key: Hashable) -> _Kernel:
     with _entries_lock:
-        entry = _entries.get(key) or _entries.setdefault(key, _Entry(key))
+        entry = _entries.get(key) or _entries.setdefault(key, _Kernel(key))
         _entries.move_to_end(key)
         if len(_entries) > MOST_KERNELS:
             _entries.popitem(last=False)

@@ -24,7 +24,7 @@ class Point(NamedTuple):
     hessian: Array
 
 
-class _Bracket(NamedTuple):
+class _Ladder(NamedTuple):
     """Logarithms of a damping that is too weak and of one that suffices, and the step of the latter."""
 
     low: Array
@@ -109,16 +109,16 @@ def _trusted_step(
         step, definite = descent(point.x, point.gradient, point.hessian + damping * identity, box)
         return step, definite & (jnp.linalg.norm(step) <= radius)
 
-    def narrow(search: _Bracket) -> _Bracket:
+    def narrow(search: _Ladder) -> _Ladder:
         share = np.linspace(0, 1, _DAMPINGS, dtype=point.x.dtype)
         rungs = search.low * (1 - share) + search.high * share
         steps, fits = jax.vmap(attempt)(jnp.exp(rungs))
         first = lax.argmax(fits | (share == 1), 0, jnp.int32)
         pick = functools.partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
         below = lax.max(first - 1, np.int32(0))
-        return _Bracket(pick(rungs, below), pick(rungs, first), pick(steps, first), search.rounds + 1)
+        return _Ladder(pick(rungs, below), pick(rungs, first), pick(steps, first), search.rounds + 1)
 
-    found = _Bracket(jnp.log(least), jnp.log(2 * enough + least), jnp.zeros_like(point.x), jnp.int32(0))
+    found = _Ladder(jnp.log(least), jnp.log(2 * enough + least), jnp.zeros_like(point.x), jnp.int32(0))
     if quick:
         # When the lowest rung fits, a second round has nothing to narrow. Compiled lanes could not skip it.
         found = lax.while_loop(

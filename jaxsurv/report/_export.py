@@ -12,7 +12,7 @@ from jaxsurv.report import _text
 from jaxsurv.report._files import checked_path, write_text
 from jaxsurv.report._latex import latex_table
 from jaxsurv.report._summaries import summary_of
-from jaxsurv.report._summary import Summary, Table
+from jaxsurv.report._summary import Table, Writeup
 
 FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 
@@ -52,7 +52,7 @@ def format_of(path: Path) -> str:
     return FORMATS[path.suffix.lower()]
 
 
-def rendered(summary: Summary, format: str, name: str | None = None, digits: int = 4) -> str:
+def rendered(summary: Writeup, format: str, name: str | None = None, digits: int = 4) -> str:
     """Markdown and LaTeX carry the findings and notes, so that a warning stays with its numbers."""
     if format not in FORMATS.values():
         raise unknown_name("format", format, FORMATS.values())

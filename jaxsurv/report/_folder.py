@@ -8,7 +8,7 @@ from jaxsurv.report._export import rendered
 from jaxsurv.report._figures import figures
 from jaxsurv.report._files import checked_path
 from jaxsurv.report._latex import prose
-from jaxsurv.report._summary import Summary
+from jaxsurv.report._summary import Writeup
 
 _MAIN = "main.tex"
 _PREAMBLE = r"""\documentclass{article}
@@ -32,7 +32,7 @@ def checked_folder(folder: Any) -> Path:
     raise DataError(f"The LaTeX needs a folder, new or old, and {folder!r:.80} is not one.")
 
 
-def latex_files(summary: Summary, title: str | None = None) -> dict[str, bytes]:
+def latex_files(summary: Writeup, title: str | None = None) -> dict[str, bytes]:
     """The content of each file, by its name."""
     files: dict[str, bytes] = {}
     lines, count = [_PREAMBLE, rf"\section*{{{prose(title or summary.title)}}}"], 0

@@ -19,7 +19,7 @@ from jaxsurv.report._figures import figures
 from jaxsurv.report._files import checked_path, write_folder, write_text
 from jaxsurv.report._folder import checked_folder, latex_files
 from jaxsurv.report._summaries import summary_of
-from jaxsurv.report._summary import Summary
+from jaxsurv.report._summary import Writeup
 
 _MOST_ROWS = 50_000
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpy", "scipy", "pandas")
@@ -57,7 +57,7 @@ def write_report(
     return target
 
 
-def page(summary: Summary, title: str | None = None, command: str | None = None) -> str:
+def page(summary: Writeup, title: str | None = None, command: str | None = None) -> str:
     if (rows := sum(len(table.frame) for table in summary.shown.values())) > _MOST_ROWS:
         raise DataError(f"A page holds up to {_MOST_ROWS:,} rows, not {rows:,}. Export them as CSV instead.")
     bodies = [_body(part) for part in summary.sections or [summary]]
@@ -82,7 +82,7 @@ def page(summary: Summary, title: str | None = None, command: str | None = None)
     )
 
 
-def _body(part: Summary) -> dict[str, Any]:
+def _body(part: Writeup) -> dict[str, Any]:
     drawn, troubles = figures(part.pictures, "svg")
     return {
         "part": part,
@@ -99,7 +99,7 @@ def _address(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _downloads(summary: Summary, name: str) -> list[tuple[str, str, str]]:
+def _downloads(summary: Writeup, name: str) -> list[tuple[str, str, str]]:
     return [
         (_FORMAT_NAMES[kind], name + suffix, _address("text/plain", rendered(summary, kind, name).encode()))
         for suffix, kind in FORMATS.items()

@@ -1,4 +1,4 @@
-"""`Summary`: what there is to say about a result, before it is set as a page or a table."""
+"""`Writeup`: what there is to say about a result, before it is set as a page or a table."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -36,7 +36,7 @@ _HEADINGS = {
 }
 
 
-class Verdict(NamedTuple):
+class Headline(NamedTuple):
     tone: Tone
     lead: str
     sentence: str
@@ -104,7 +104,7 @@ def _heading(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Summary:
+class Writeup:
     """`notes` are about the result and `data` about its sample.
 
     The first of `tables` is the main one. Those `on_request` are too long to show, and are exported by name.
@@ -112,7 +112,7 @@ class Summary:
     """
 
     title: str
-    verdicts: list[Verdict] = field(default_factory=list)
+    verdicts: list[Headline] = field(default_factory=list)
     tables: dict[str, Table] = field(default_factory=dict)
     passages: list[Passage] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
@@ -120,13 +120,13 @@ class Summary:
     data: list[str] = field(default_factory=list)
     seeds: list[int] = field(default_factory=list)
     on_request: dict[str, Callable[[], Table]] = field(default_factory=dict)
-    sections: list["Summary"] = field(default_factory=list)
+    sections: list["Writeup"] = field(default_factory=list)
 
     @property
     def shown(self) -> dict[str, Table]:
         return {name: table for name, table in self.tables.items() if table.shown}
 
-    def keyed(self, column: str, label: str, tables: Iterable[str] | None = None) -> "Summary":
+    def keyed(self, column: str, label: str, tables: Iterable[str] | None = None) -> "Writeup":
         """With `label` in a new first column of these tables, or of all."""
         keyed = dict(self.tables)
         for name in self.tables.keys() & (self.tables if tables is None else tables):
@@ -135,7 +135,7 @@ class Summary:
             keyed[name] = replace(self.tables[name], frame=frame)
         return replace(self, tables=keyed)
 
-    def labelled(self, label: str) -> "Summary":
+    def labelled(self, label: str) -> "Writeup":
         """With `label` before each sentence, for a page that holds several results."""
         return replace(
             self,
@@ -147,7 +147,10 @@ class Summary:
         )
 
 
-def merged(title: str, parts: Sequence[Summary]) -> Summary:
+Summary = Writeup
+
+
+def merged(title: str, parts: Sequence[Writeup]) -> Writeup:
     """The parts in order, with tables of one name stacked."""
     tables = {}
     for name in dict.fromkeys(name for part in parts for name in part.tables):
@@ -157,7 +160,7 @@ def merged(title: str, parts: Sequence[Summary]) -> Summary:
         stacked = pd.concat([frame.dropna(axis=1, how="all") for frame in frames], ignore_index=True)
         order = dict.fromkeys(column for frame in frames for column in frame)
         tables[name] = replace(found[0], frame=stacked.reindex(columns=list(order)))
-    return Summary(
+    return Writeup(
         title,
         [verdict for part in parts for verdict in part.verdicts],
         tables,

@@ -9,7 +9,7 @@ import pytest
 import jaxsurv as js
 from jaxsurv.report._page import page
 from jaxsurv.report._summaries import summary_of
-from jaxsurv.report._summary import Picture, Summary
+from jaxsurv.report._summary import Picture, Writeup
 
 AWKWARD = '<script>alert("x")</script> {{ 7*7 }} $\\bad$ 日本'
 
@@ -72,7 +72,7 @@ def test_users_text_stays_text(small_fit):
 
 
 def test_a_plot_that_fails_is_named_and_the_page_is_written():
-    shown = Page(page(Summary("x", pictures=[Picture("Odd.", lambda ax: js.plot.survival([], ax=ax))])))
+    shown = Page(page(Writeup("x", pictures=[Picture("Odd.", lambda ax: js.plot.survival([], ax=ax))])))
     assert "A plot is left out. Odd. There is nothing to plot." in shown.sections["notes"]
 
 

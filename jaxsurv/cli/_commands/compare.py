@@ -10,7 +10,7 @@ import jaxsurv as js
 from jaxsurv._display import for_json
 from jaxsurv._errors import warn
 from jaxsurv.cli._data import Data, Group, Reading
-from jaxsurv.cli._groups import Outcome, analyse
+from jaxsurv.cli._groups import Analysis, analyse
 from jaxsurv.cli._laws import Laws
 from jaxsurv.cli._names import CRITERIA, TESTS
 from jaxsurv.cli._output import Output, aligned
@@ -65,7 +65,7 @@ def compare(
     output.check(["ranking", "parameters", "intervals", *more], [data, *laws.files()])
     models = laws.all() or list(map(js.models.get, USUAL_MODELS))
 
-    def work(sample: "Sample") -> Outcome:
+    def work(sample: "Sample") -> Analysis:
         ranked = partial(
             rank, sample=sample, bootstrap=bootstrap, by=by, seed=seed, classical_ks=classical_ks
         )
@@ -73,14 +73,14 @@ def compare(
         # A bootstrap compiles a second set of kernels for each law, and the verdict needs only one.
         if not test and rows[0].fit:
             rows[0] = ranked([rows[0].fit], test=tests[0])[0]._replace(name=rows[0].name)
-        return _outcome(rows, by)
+        return _analysis(rows, by)
 
     return analyse(
         work, f"Fitting {len(models)} laws; a first run compiles each", data, reading, group, output
     )
 
 
-def _outcome(rows: list["Ranked"], by: str) -> Outcome:
+def _analysis(rows: list["Ranked"], by: str) -> Analysis:
     from jaxsurv.report._summaries._comparison import overview
 
     summary, best = overview(rows, by), rows[0].fit
@@ -101,4 +101,4 @@ def _outcome(rows: list["Ranked"], by: str) -> Outcome:
         for entry, row in zip(for_json(table.frame.to_dict("records")), rows, strict=True)
     ]
     error = None if best else "No model could be fitted."
-    return Outcome("\n\n".join(filter(None, blocks)), {"by": by, "models": values}, table.frame, error)
+    return Analysis("\n\n".join(filter(None, blocks)), {"by": by, "models": values}, table.frame, error)

@@ -6,7 +6,7 @@ import jaxsurv as js
 from jaxsurv._display import for_json
 from jaxsurv._errors import DataError, FitError, warn
 from jaxsurv.cli._data import Data, Group, Reading
-from jaxsurv.cli._groups import Outcome, analyse
+from jaxsurv.cli._groups import Analysis, analyse
 from jaxsurv.cli._laws import Laws
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
@@ -42,7 +42,7 @@ def fit(
     start = numbers_by_name(reading.take_starting_values(), "Without --end, --start") or None
     model = laws.one()
 
-    def work(sample: "Sample") -> Outcome:
+    def work(sample: "Sample") -> Analysis:
         try:
             result = js.fit(model, sample, method=method, start=start, seed=seed)
         except FitError as error:
@@ -54,7 +54,7 @@ def fit(
             }
             values["supremum"] = for_json(error.supremum)
             empty = dict.fromkeys(("params", "se", "loglik", "aic", "limits"))
-            return Outcome(f"{model.name}: {error.status}", values | empty, error, str(error))
+            return Analysis(f"{model.name}: {error.status}", values | empty, error, str(error))
         checks = []
         for each in tests:
             try:
@@ -63,7 +63,7 @@ def fit(
                 if group is None:
                     raise
                 warn(f"Not tested: {error}")
-        return Outcome(
+        return Analysis(
             "\n\n".join(map(repr, [result, *checks])),
             result.to_dict() | {"limits": as_dict(result), "tests": [check.to_dict() for check in checks]},
             [result, *checks],

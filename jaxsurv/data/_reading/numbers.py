@@ -14,7 +14,7 @@ from jaxsurv.data._checks import Floats
 from jaxsurv.data._reading.cells import Kind, number
 from jaxsurv.data._reading.names import NOT_DETECTED
 from jaxsurv.data._reading.options import option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import RawTable
 
 
 class Numbers(NamedTuple):
@@ -33,7 +33,7 @@ def _evidence(cells: Iterable[Any]) -> dict[str, str]:
     return examples
 
 
-def _decimal_shown_by(table: Table) -> str | None:
+def _decimal_shown_by(table: RawTable) -> str | None:
     cells = (cell for column in range(len(table.columns)) for cell in table.preview(column))
     marks = _evidence(cells).keys() - {"either"}
     return marks.pop() if len(marks) == 1 else None
@@ -49,7 +49,7 @@ def _may_be_thousands(cells: list[Any], separator: str | None) -> bool:
     return any(map(str.isdecimal, texts)) and (separator != "," or padded)
 
 
-def decimal_for_all(table: Table) -> str | None:
+def decimal_for_all(table: RawTable) -> str | None:
     """The mark for a whole large file, if its first rows settle it. Notes one that is not plain to see."""
     mark = _decimal_shown_by(table)
     if mark is None and table.separator == ",":
@@ -62,7 +62,7 @@ def decimal_for_all(table: Table) -> str | None:
     return mark
 
 
-def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> str:
+def _decimal_mark(table: RawTable, column: int, cells: list[Any], index: Any) -> str:
     def where(cell: str) -> str:
         return f"{quoted(cell)} ({table.place(int((index == cells.index(cell)).argmax()))})"
 
@@ -94,7 +94,7 @@ def _decimal_mark(table: Table, column: int, cells: list[Any], index: Any) -> st
     return mark or "."
 
 
-def read_numbers(table: Table, column: int, *marks: Kind, blank: float | None = None) -> Numbers:
+def read_numbers(table: RawTable, column: int, *marks: Kind, blank: float | None = None) -> Numbers:
     """Rejects the rows that hold no number, or a mark other than `marks`. `blank` fills a missing cell.
 
     Where left censoring may be marked, a cell such as "ND" is left-censored at a value that is missing.
@@ -124,7 +124,7 @@ def read_numbers(table: Table, column: int, *marks: Kind, blank: float | None = 
     return Numbers(values, kinds)
 
 
-def peek(table: Table, columns: list[int], rows: int | None = None) -> dict[int, Numbers]:
+def peek(table: RawTable, columns: list[int], rows: int | None = None) -> dict[int, Numbers]:
     """The numbers of the first rows, or NaN, to judge columns by. Nothing is noted or rejected."""
     decimal = table.decimal or _decimal_shown_by(table) or "."
     head = replace(table, columns=[c[:rows] for c in table.columns], notes=[], problems=[], decimal=decimal)

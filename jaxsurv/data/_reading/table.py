@@ -16,7 +16,7 @@ from jaxsurv.data._reading.options import quoted
 PREVIEW_ROWS = 1000
 
 
-class Problem(NamedTuple):
+class Rejection(NamedTuple):
     """Rows that cannot be used. `column` holds the offending cell, or is None if the whole row is wrong.
 
     `remedy` is for rows that are, or may be, censored: leaving those out would bias a fit.
@@ -29,7 +29,7 @@ class Problem(NamedTuple):
 
 
 @dataclass
-class Table:
+class RawTable:
     """Columns are arrays of numbers, or of objects. `notes` and `problems` grow as they are interpreted.
 
     `remarks` is the text round the table, such as its title rows. `questions` stop the reader, but not at
@@ -46,7 +46,7 @@ class Table:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
-    problems: list[Problem] = field(default_factory=list)
+    problems: list[Rejection] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
     uncomputed: dict[int, str] = field(default_factory=dict)
     merged: dict[int, list[int]] = field(default_factory=dict)
@@ -93,7 +93,7 @@ class Table:
 
     def reject(self, rows: Flags, column: int | None, reason: str, remedy: str | None = None) -> None:
         if rows.any():
-            self.problems.append(Problem(rows, column, reason, remedy))
+            self.problems.append(Rejection(rows, column, reason, remedy))
 
     def rejected(self) -> Flags:
         rows = np.zeros(len(self), bool)

@@ -27,7 +27,7 @@ _OPEN = ("0", "inf")
 _MOST_FORMS = 3000
 
 
-class Finding(NamedTuple):
+class SupportHint(NamedTuple):
     """What the stops of a law suggest."""
 
     support: TextSupport | None = None
@@ -37,7 +37,7 @@ class Finding(NamedTuple):
     """A place where the law stops and is NaN beyond, in words."""
 
 
-class _Stop(NamedTuple):
+class _SeenEnd(NamedTuple):
     """One end of the law at one set of parameter values."""
 
     evaluator: Evaluator
@@ -46,10 +46,10 @@ class _Stop(NamedTuple):
     undefined_beyond: bool
 
 
-def missing_support(law: Law, vectors: Floats, rows: Sequence[Mapping[str, Floats]]) -> Finding:
+def missing_support(law: Law, vectors: Floats, rows: Sequence[Mapping[str, Floats]]) -> SupportHint:
     """`rows` hold the law along increasing times, one for each of the `vectors` of parameters."""
     if law.support and not any(np.isnan(row["log_sf"])[np.isfinite(row["log_t"])].any() for row in rows):
-        return Finding()
+        return SupportHint()
     usable = [index for index, row in enumerate(rows) if _alive(row).any()]
     vectors, rows = vectors[usable], [rows[index] for index in usable]
     forms, undefined, explained = list(_OPEN), "", True
@@ -74,12 +74,12 @@ def missing_support(law: Law, vectors: Floats, rows: Sequence[Mapping[str, Float
                 undefined = "".join(f"{name}={value:.3g}, " for name, value in values)
                 undefined += f"it is NaN {('below', 'above')[side]} t={np.exp(stop.log_time):.4g}"
     if tuple(forms) == _OPEN or not explained:
-        return Finding(undefined=undefined)
+        return SupportHint(undefined=undefined)
     # The law's own names may be reserved in formula text.
     aliases = _aliases(len(law.names))
     lower, upper = (form.format(*aliases) for form in forms)
     support = TextSupport((lower, upper), (), tuple(zip(aliases, law.constraints.values(), strict=True)))
-    return Finding(support, f"({', '.join(form.format(*law.names) for form in forms)})", undefined)
+    return SupportHint(support, f"({', '.join(form.format(*law.names) for form in forms)})", undefined)
 
 
 def _aliases(count: int) -> list[str]:
@@ -99,7 +99,7 @@ def _last_alive(row: Mapping[str, Floats], outwards: int) -> int | None:
     return at if at is not None and abs(row["log_t"][at]) < 16 else None
 
 
-def _stop(evaluator: Evaluator, inside: float, outside: float) -> _Stop:
+def _stop(evaluator: Evaluator, inside: float, outside: float) -> _SeenEnd:
     beyond, left = outside, outside < inside
     for _ in range(4):
         grid = np.linspace(inside, outside, 256)
@@ -109,10 +109,10 @@ def _stop(evaluator: Evaluator, inside: float, outside: float) -> _Stop:
     tail = (values.log_cdf if left else values.log_sf)[0]
     # At a true end the tail falls at an unbounded rate; where digits run out it keeps its pace.
     abrupt = values.log_pdf[0] + inside - tail > np.log(20 * max(1.0, -tail))
-    return _Stop(evaluator, float(inside), bool(abrupt), bool(np.isnan(values.log_cdf + values.log_sf)[1]))
+    return _SeenEnd(evaluator, float(inside), bool(abrupt), bool(np.isnan(values.log_cdf + values.log_sf)[1]))
 
 
-def _forms(count: int, stops: Sequence[_Stop | None]) -> Iterator[str]:
+def _forms(count: int, stops: Sequence[_SeenEnd | None]) -> Iterator[str]:
     """Candidates for an end, simplest first, with {k} for the parameter at place k."""
     yield f"{np.exp(np.median([stop.log_time for stop in stops if stop])):.3g}"
     places = [f"{{{index}}}" for index in range(count)]
@@ -120,7 +120,7 @@ def _forms(count: int, stops: Sequence[_Stop | None]) -> Iterator[str]:
     yield from itertools.islice(filled, _MOST_FORMS)
 
 
-def _explains(form: str, vectors: Floats, stops: Sequence[_Stop | None], outwards: int) -> bool:
+def _explains(form: str, vectors: Floats, stops: Sequence[_SeenEnd | None], outwards: int) -> bool:
     aliases = _aliases(vectors.shape[1])
     tree = parse(Source("an end", form.format(*aliases)), {}, aliases)
     value = evaluate(tree, dict(zip(aliases, vectors.T, strict=True)), in_floats)

@@ -23,7 +23,7 @@ def ends_of(support: Support | None, theta: Sequence[Array], dtype: Any) -> tupl
     return jnp.where(lower < 0, 0.0, lower), jnp.where(upper == -jnp.inf, jnp.inf, upper)
 
 
-class Place(NamedTuple):
+class Position(NamedTuple):
     """Where a time lies. One within rounding of an end is on that end, since its logarithm is rounded."""
 
     past_lower: Array
@@ -54,10 +54,10 @@ class Place(NamedTuple):
         return jnp.where(self.on_an_end, step, 0.0)
 
 
-def place_of(support: Support, log_t: Array, theta: Sequence[Array]) -> Place:
+def place_of(support: Support, log_t: Array, theta: Sequence[Array]) -> Position:
     log_t, theta = jax.lax.stop_gradient((jnp.asarray(log_t, jnp.result_type(log_t, *theta, 1.0)), theta))
     lower, upper = ends_of(support, theta, log_t.dtype)
-    return Place(log_t - jnp.log(lower), jnp.log(jnp.maximum(upper, 0.0)) - log_t, rounding_of(log_t))
+    return Position(log_t - jnp.log(lower), jnp.log(jnp.maximum(upper, 0.0)) - log_t, rounding_of(log_t))
 
 
 @dataclass(frozen=True)

@@ -25,23 +25,23 @@ _RECIPES = {
 
 
 @dataclass(eq=False)
-class Node:
+class Vertex:
     """One value: a leaf that holds `value`, or result number `index` of `equation` on `inputs`."""
 
     shape: tuple[int, ...]
     dtype: Any
     value: Any = None
     equation: core.JaxprEqn | None = None
-    inputs: tuple[Node, ...] = ()
+    inputs: tuple[Vertex, ...] = ()
     index: int = 0
-    exponent: Node | None = None
+    exponent: Vertex | None = None
     """Set when this value is the exponential of another."""
     written_out: bool = False
     """This value ends the long chain of arithmetic that stands for an elementary function."""
 
 
-def leaf(value: Any) -> Node:
-    return Node(jnp.shape(value), jnp.result_type(value), value)
+def leaf(value: Any) -> Vertex:
+    return Vertex(jnp.shape(value), jnp.result_type(value), value)
 
 
 @functools.cache
@@ -56,19 +56,19 @@ class Graph:
     """
 
     def __init__(self, rank: int | None) -> None:
-        self.nodes: list[Node] = []
+        self.nodes: list[Vertex] = []
         self._rank = rank
-        self._known: dict[Hashable, list[Node]] = {}
+        self._known: dict[Hashable, list[Vertex]] = {}
 
     def inline(
-        self, closed: core.ClosedJaxpr, arguments: Sequence[Node], verbatim: bool = False
-    ) -> list[Node]:
+        self, closed: core.ClosedJaxpr, arguments: Sequence[Vertex], verbatim: bool = False
+    ) -> list[Vertex]:
         jaxpr = closed.jaxpr
         values = dict(
             zip([*jaxpr.constvars, *jaxpr.invars], [*map(leaf, closed.consts), *arguments], strict=True)
         )
 
-        def read(variable: Any) -> Node:
+        def read(variable: Any) -> Vertex:
             if not isinstance(variable, core.Literal):
                 return values[variable]
             kind: Any = variable.aval
@@ -81,7 +81,7 @@ class Graph:
             values.update(zip(equation.outvars, results, strict=True))
         return [read(variable) for variable in jaxpr.outvars]
 
-    def _rewrite(self, equation: core.JaxprEqn, inputs: tuple[Node, ...], verbatim: bool) -> list[Node]:
+    def _rewrite(self, equation: core.JaxprEqn, inputs: tuple[Vertex, ...], verbatim: bool) -> list[Vertex]:
         name = equation.primitive.name
         if name in _CALLS:
             return self.inline(equation.params[_CALLS[name]], inputs, verbatim)
@@ -103,18 +103,18 @@ class Graph:
             results[0].exponent = first
         return results
 
-    def _expand(self, name: str, inputs: tuple[Node, ...], verbatim: bool) -> list[Node]:
+    def _expand(self, name: str, inputs: tuple[Vertex, ...], verbatim: bool) -> list[Vertex]:
         if (key := (name, inputs)) not in self._known:
             recipe = _recipe(name, *((node.shape, node.dtype) for node in inputs))
             self._known[key] = self.inline(recipe, inputs, verbatim)
         return self._known[key]
 
-    def _add(self, equation: core.JaxprEqn, inputs: tuple[Node, ...]) -> list[Node]:
+    def _add(self, equation: core.JaxprEqn, inputs: tuple[Vertex, ...]) -> list[Vertex]:
         key = (equation.primitive, inputs, tuple(equation.params.items()))
         if key not in self._known:
             results: list[Any] = [variable.aval for variable in equation.outvars]
             self._known[key] = [
-                Node(result.shape, result.dtype, None, equation, inputs, index)
+                Vertex(result.shape, result.dtype, None, equation, inputs, index)
                 for index, result in enumerate(results)
             ]
             self.nodes += self._known[key]

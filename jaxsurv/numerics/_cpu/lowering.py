@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxsurv.numerics._cpu.graph import Graph, Node, leaf
+from jaxsurv.numerics._cpu.graph import Graph, Vertex, leaf
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.numerics._tuning import (
     CPU,
@@ -81,12 +81,14 @@ def _check_the_rewrite() -> None:
         raise ArithmeticError("the fast logarithms and exponentials lose digits")
 
 
-def _emit(nodes: Sequence[Node], arguments: Sequence[Node], outputs: Sequence[Node], rank: int) -> list[Any]:
+def _emit(
+    nodes: Sequence[Vertex], arguments: Sequence[Vertex], outputs: Sequence[Vertex], rank: int
+) -> list[Any]:
     needed = set(outputs)
     for node in reversed(nodes):
         if node in needed:
             needed.update(node.inputs)
-    calls: dict[tuple[int, tuple[Node, ...]], Sequence[Any]] = {}
+    calls: dict[tuple[int, tuple[Vertex, ...]], Sequence[Any]] = {}
     stored = [node.value for node in arguments if node.shape and node in needed]
     for node in nodes:
         if node not in needed or node.equation is None:

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from jax.extend import core
 
-from jaxsurv.numerics._cpu.graph import Graph, Node
+from jaxsurv.numerics._cpu.graph import Graph, Vertex
 from jaxsurv.numerics._quick import arrays, control, elementwise, lanes
 from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
@@ -41,7 +41,7 @@ class Meter:
 
 
 @dataclass(frozen=True)
-class Program:
+class Routine:
     """A trace that is ready to run. It holds nothing of JAX's, so that it can be stored."""
 
     run: Function
@@ -68,7 +68,7 @@ class Builder:
 
     def __init__(self, traced: core.ClosedJaxpr, meter: Meter, depth: int = 1) -> None:
         graph, self._meter, self.depth = Graph(rank=None), meter, depth
-        arguments = [Node(kind.shape, kind.dtype) for kind in traced.in_avals]
+        arguments = [Vertex(kind.shape, kind.dtype) for kind in traced.in_avals]
         outputs = graph.inline(traced, arguments)
         self._widest = max(
             (math.prod(node.shape) for node in [*arguments, *outputs, *graph.nodes]), default=1
@@ -76,8 +76,8 @@ class Builder:
         self._slots = {node: slot for slot, node in enumerate(arguments)}
         self._constants: list[Any] = [None] * len(arguments)
         self._steps: list[Step] = []
-        self._thin: set[Node] = set()
-        self._flags: dict[tuple[Node, bool], int] = {}
+        self._thin: set[Vertex] = set()
+        self._flags: dict[tuple[Vertex, bool], int] = {}
         self._values = 0
         with np.errstate(all="ignore"):
             for task in schedule(graph.nodes, outputs):
@@ -86,22 +86,22 @@ class Builder:
         run = straight_line(len(arguments), self._constants, self._steps, results)
         meter.calls += len(self._steps)
         shapes = [node.shape for node in outputs]
-        self.program = Program(
+        self.program = Routine(
             run, shapes, max(self._widest, 1), len(self._steps), self._values, depth, meter
         )
 
-    def _slot(self, node: Node) -> int:
+    def _slot(self, node: Vertex) -> int:
         if node not in self._slots:
             # A copy, since the program outlives the call and the array may be the user's.
             self._slots[node] = self._new(np.array(node.value, node.dtype)[..., *[None] * self.depth])
         return self._slots[node]
 
-    def _full(self, node: Node, flags: tuple[int, ...] = ()) -> int:
+    def _full(self, node: Vertex, flags: tuple[int, ...] = ()) -> int:
         if node in self._thin:
             return self._step(functools.partial(spread, shape=node.shape), [self._slot(node)], flags)
         return self._slot(node)
 
-    def _flag(self, guard: tuple[Node, bool]) -> int:
+    def _flag(self, guard: tuple[Vertex, bool]) -> int:
         """The slot that says whether a condition takes a value anywhere."""
         if guard not in self._flags:
             self._flags[guard] = self._step(
@@ -113,7 +113,7 @@ class Builder:
         self._constants.append(constant)
         return len(self._constants) - 1
 
-    def _add(self, group: list[Node], flags: tuple[int, ...]) -> None:
+    def _add(self, group: list[Vertex], flags: tuple[int, ...]) -> None:
         """One equation, and those of its results that are needed."""
         first = group[0]
         equation: Any = first.equation
@@ -167,7 +167,7 @@ class Builder:
         value = self._constants[slot]
         return slot if value is None or value.size != 1 else self._new(value.reshape(()))
 
-    def inner(self, traced: core.ClosedJaxpr, depth: int = 1, copies: int = 1) -> Program:
+    def inner(self, traced: core.ClosedJaxpr, depth: int = 1, copies: int = 1) -> Routine:
         program = Builder(traced, self._meter, depth).program
         self._widest = max(self._widest, copies * program.widest)
         return program

@@ -7,9 +7,9 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from jaxsurv.numerics._cpu.graph import Node
+from jaxsurv.numerics._cpu.graph import Vertex
 
-Guards = frozenset[tuple[Node, bool]]
+Guards = frozenset[tuple[Vertex, bool]]
 """Conditions, each with a value that it must take somewhere for some work to be needed."""
 
 
@@ -18,10 +18,10 @@ class Task:
     """One equation, by those of its results that are needed."""
 
     guards: Guards
-    results: list[Node] = field(default_factory=list)
+    results: list[Vertex] = field(default_factory=list)
 
 
-def condition_of(node: Node) -> Node | None:
+def condition_of(node: Vertex) -> Vertex | None:
     """For the result of a `where`, its condition as it was before any broadcast."""
     if _name(node) != "select_n" or len(node.inputs) != 3 or not math.prod(node.shape):
         return None
@@ -31,11 +31,11 @@ def condition_of(node: Node) -> Node | None:
     return condition if condition.dtype == bool else None
 
 
-def _name(node: Node) -> str | None:
+def _name(node: Vertex) -> str | None:
     return node.equation.primitive.name if node.equation else None
 
 
-def schedule(nodes: Sequence[Node], outputs: Sequence[Node]) -> Iterator[Task]:
+def schedule(nodes: Sequence[Vertex], outputs: Sequence[Vertex]) -> Iterator[Task]:
     """The tasks that `outputs` need. Each comes after its inputs and after the conditions that guard it."""
     tasks = _tasks(nodes, outputs)
     stack, done = list(tasks.values()), set()
@@ -49,13 +49,13 @@ def schedule(nodes: Sequence[Node], outputs: Sequence[Node]) -> Iterator[Task]:
             yield task
 
 
-def _tasks(nodes: Sequence[Node], outputs: Sequence[Node]) -> dict[Node, Task]:
+def _tasks(nodes: Sequence[Vertex], outputs: Sequence[Vertex]) -> dict[Vertex, Task]:
     """From the last node to the first. A node keeps the guards that all its uses have in common."""
-    guards: dict[Node, Guards] = dict.fromkeys(outputs, frozenset())
-    by_equation: dict[tuple[int, tuple[Node, ...]], Task] = {}
+    guards: dict[Vertex, Guards] = dict.fromkeys(outputs, frozenset())
+    by_equation: dict[tuple[int, tuple[Vertex, ...]], Task] = {}
     tasks = {}
 
-    def use(node: Node, under: Guards) -> None:
+    def use(node: Vertex, under: Guards) -> None:
         guards[node] = guards[node] & under if node in guards else under
 
     for node in reversed(nodes):

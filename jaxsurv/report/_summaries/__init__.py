@@ -1,4 +1,4 @@
-"""The `Summary` of each kind of result."""
+"""The `Writeup` of each kind of result."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,15 +15,15 @@ from jaxsurv.estimation import Fit
 from jaxsurv.regression import Regression
 from jaxsurv.report import plot
 from jaxsurv.report._summaries import _comparison, _exploration, _fits, _regression, _study, _verification
-from jaxsurv.report._summary import Picture, Summary, Table, Verdict, merged
+from jaxsurv.report._summary import Headline, Picture, Table, Writeup, merged
 from jaxsurv.simulation import Study
 
 _MOST_GROUPS_DRAWN = 8
 
 
-def summary_of(result: Any) -> Summary:
+def summary_of(result: Any) -> Writeup:
     match result:
-        case Summary():
+        case Writeup():
             return result
         case Fit():
             return _fits.of_fit(result)
@@ -38,7 +38,7 @@ def summary_of(result: Any) -> Summary:
         case _ if is_instance(result, "jaxsurv.exploration", "Exploration"):
             return _exploration.of_exploration(result)
         case FitError() | DataError():
-            return Summary("No fit", [Verdict("bad", "No fit.", str(result))], notes=[str(result)])
+            return Writeup("No fit", [Headline("bad", "No fit.", str(result))], notes=[str(result)])
         case pd.DataFrame() if _comparison.is_ranking(result):
             return _comparison.of_ranking(*vars(result)["_ranking"])
         case pd.DataFrame() | pd.Series():
@@ -55,7 +55,7 @@ def summary_of(result: Any) -> Summary:
     )
 
 
-def _of_frame(frame: pd.DataFrame) -> Summary:
+def _of_frame(frame: pd.DataFrame) -> Writeup:
     # Unnamed whole numbers only count the rows. Any other index is part of the table.
     counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"
     flat = frame.reset_index(drop=counts_rows, allow_duplicates=True)
@@ -63,10 +63,10 @@ def _of_frame(frame: pd.DataFrame) -> Summary:
     if not names:
         raise DataError("The table has no columns.")
     flat.columns = distinct(" ".join(filter(None, map(str, parts))) for parts in names)
-    return Summary("Table", tables={"table": Table("", flat, hidden=None)})
+    return Writeup("Table", tables={"table": Table("", flat, hidden=None)})
 
 
-def _of_several(results: Any) -> Summary:
+def _of_several(results: Any) -> Writeup:
     parts = [summary_of(result) for result in results]
     rankings = [each for each in results if isinstance(each, pd.DataFrame) and _comparison.is_ranking(each)]
     ranked = [row for ranking in rankings for row in vars(ranking)["_ranking"][0]]
@@ -90,7 +90,7 @@ def _of_several(results: Any) -> Summary:
     return merged("Fits" if len(fits) > 1 else parts[0].title, parts)
 
 
-def _of_groups(groups: Mapping[Any, Any]) -> Summary:
+def _of_groups(groups: Mapping[Any, Any]) -> Writeup:
     parts = [summary_of(result).keyed("group", str(key)).labelled(str(key)) for key, result in groups.items()]
     summary = merged("Results by group", parts)
     if len(groups) > _MOST_GROUPS_DRAWN:

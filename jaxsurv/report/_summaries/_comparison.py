@@ -10,7 +10,7 @@ from jaxsurv.assessment._compare import CLASSICAL, Ranked, table
 from jaxsurv.assessment._result import LEVEL
 from jaxsurv.estimation._shown import shown
 from jaxsurv.report._summaries._fits import ESTIMATES, curve_pictures, data_notes, of_fit, of_test
-from jaxsurv.report._summary import Summary, Table, Verdict, merged
+from jaxsurv.report._summary import Headline, Table, Writeup, merged
 
 _CLOSE = 2.0
 """Criteria within this of the best give no real preference (Burnham and Anderson's rule of thumb)."""
@@ -27,7 +27,7 @@ def is_ranking(frame: pd.DataFrame) -> bool:
     return "_ranking" in vars(frame) and bool(frame.equals(table(*vars(frame)["_ranking"])))
 
 
-def overview(rows: list[Ranked], by: str) -> Summary:
+def overview(rows: list[Ranked], by: str) -> Writeup:
     """The ranking and its verdict, which cost nothing more. The intervals of each fit do."""
     frame, added = table(rows, by), list(dict(rows[0].columns))
     several = any(name.endswith("_pvalue") for name in added)
@@ -39,8 +39,10 @@ def overview(rows: list[Ranked], by: str) -> Summary:
             _goodness_caption(rows) if several else "Tests of fit", frame[["model", *added]]
         )
     notes = [f"{row.name}: {row.note}" for row in rows if row.note] + [_CLASSICAL_NOTE] * (CLASSICAL in added)
-    verdicts = list(_verdicts(rows, by)) if rows[0].fit else [Verdict("bad", "No model could be fitted.", "")]
-    return Summary("Models compared", verdicts, tables, notes=notes)
+    verdicts = (
+        list(_verdicts(rows, by)) if rows[0].fit else [Headline("bad", "No model could be fitted.", "")]
+    )
+    return Writeup("Models compared", verdicts, tables, notes=notes)
 
 
 def _goodness_caption(rows: list[Ranked]) -> str:
@@ -55,7 +57,7 @@ def _goodness_caption(rows: list[Ranked]) -> str:
     )
 
 
-def of_ranking(rows: list[Ranked], by: str) -> Summary:
+def of_ranking(rows: list[Ranked], by: str) -> Writeup:
     summary, fits = overview(rows, by), {row.name: row.fit for row in rows if row.fit}
     if not fits:
         return summary
@@ -68,7 +70,7 @@ def of_ranking(rows: list[Ranked], by: str) -> Summary:
     pictures = curve_pictures(drawn)
     if len(fits) > len(drawn):
         pictures[0] = pictures[0]._replace(caption=f"{pictures[0].caption} The best {len(drawn)} are drawn.")
-    return Summary(
+    return Writeup(
         f"Models compared on {drawn[0].sample.name or 'a sample'}",
         summary.verdicts,
         summary.tables | tables,
@@ -82,30 +84,30 @@ def of_ranking(rows: list[Ranked], by: str) -> Summary:
     )
 
 
-def _verdicts(rows: list[Ranked], by: str) -> Iterator[Verdict]:
+def _verdicts(rows: list[Ranked], by: str) -> Iterator[Headline]:
     best, criterion = rows[0], _NAMES[by]
     gaps = {row.name: row.value(by) - best.value(by) for row in rows[1:] if not math.isnan(row.value(by))}
     if math.isnan(best.value(by)):
-        yield Verdict("caution", "The models are not ranked.", f"The sample is too small for {criterion}.")
+        yield Headline("caution", "The models are not ranked.", f"The sample is too small for {criterion}.")
     elif close := [name for name, gap in gaps.items() if gap < _CLOSE]:
         sentence = f"It is within {_CLOSE:g} of {', '.join(close)}, so the data hardly tell them apart."
-        yield Verdict("neutral", f"{best.name} has the lowest {criterion}.", sentence)
+        yield Headline("neutral", f"{best.name} has the lowest {criterion}.", sentence)
     else:
         following = [f"Next is {name}, higher by {gap:.1f}." for name, gap in gaps.items()]
-        yield Verdict("neutral", f"{best.name} has the lowest {criterion}.", "".join(following[:1]))
+        yield Headline("neutral", f"{best.name} has the lowest {criterion}.", "".join(following[:1]))
     if best.status != "converged":
-        yield Verdict("caution", f"Its status is {best.status}.", best.note)
+        yield Headline("caution", f"Its status is {best.status}.", best.note)
     if not best.results:
-        yield Verdict("caution", "It was not tested.", "The best of these models may still fit badly.")
+        yield Headline("caution", "It was not tested.", "The best of these models may still fit badly.")
     for place, result in enumerate(best.results):
         yield from of_test(result).verdicts
         rivals = [row for row in rows if len(row.results) == len(best.results)]
         kept = [row.name for row in rivals if row.results[place].pvalue > LEVEL]
         if result.pvalue <= LEVEL and kept:
-            yield Verdict("neutral", "Others pass the test.", f"It does not reject {', '.join(kept)}.")
+            yield Headline("neutral", "Others pass the test.", f"It does not reject {', '.join(kept)}.")
     if failed := [row.name for row in rows if row.fit is None]:
-        yield Verdict("caution", f"No fit for {', '.join(failed)}.", "The notes say why.")
+        yield Headline("caution", f"No fit for {', '.join(failed)}.", "The notes say why.")
     if higher := [row for row in rows if best.fit and best.fit.loglik < row.supremum < math.inf]:
         heights = ", ".join(f"{row.name} ({row.supremum:.7g})" for row in higher)
         sentence = f"The log-likelihood of {heights} rises above that of {best.name}, but to no maximum."
-        yield Verdict("caution", "A limit of another family fits closer.", sentence)
+        yield Headline("caution", "A limit of another family fits closer.", sentence)

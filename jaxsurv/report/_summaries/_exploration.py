@@ -13,7 +13,7 @@ from jaxsurv.assessment._result import LEVEL
 from jaxsurv.report import plot
 from jaxsurv.report._plots._style import finish, plain
 from jaxsurv.report._summaries import _comparison, _fits, _study
-from jaxsurv.report._summary import Picture, Summary, Table, Tone, Verdict, merged
+from jaxsurv.report._summary import Headline, Picture, Table, Tone, Writeup, merged
 
 if TYPE_CHECKING:
     from jaxsurv.exploration._result import Exploration, Part
@@ -26,12 +26,12 @@ _IDENTIFIED: dict[str, tuple[Tone, str, str]] = {
 }
 
 
-def of_exploration(paper: "Exploration") -> Summary:
+def of_exploration(paper: "Exploration") -> Writeup:
     sections = [_section(paper, name, part) for name, part in paper.parts.items()]
     named = list(zip(paper.parts, sections, strict=True))
     verdicts = [each.verdicts[0] for name, each in named if name in _HEADLINES and name not in paper.failures]
     verdicts += [
-        Verdict("bad", f"{paper.parts[name].title}: no result.", why) for name, why in paper.failures.items()
+        Headline("bad", f"{paper.parts[name].title}: no result.", why) for name, why in paper.failures.items()
     ]
     whole = merged(f"The law {paper.model.name}", sections)
     notes = [f"{each.title}: {note}" for each in sections for note in each.notes]
@@ -39,15 +39,15 @@ def of_exploration(paper: "Exploration") -> Summary:
     return replace(whole, verdicts=verdicts, notes=notes, seeds=[paper.seed], sections=sections)
 
 
-def _section(paper: "Exploration", name: str, part: "Part") -> Summary:
+def _section(paper: "Exploration", name: str, part: "Part") -> Writeup:
     if part.failure:
-        return Summary(part.title, [Verdict("bad", "No result.", part.failure)], notes=list(part.notes))
+        return Writeup(part.title, [Headline("bad", "No result.", part.failure)], notes=list(part.notes))
     summary = _HEADLINES.get(name, _of_other)(paper, name, part)
     unsaid = [note for note in part.notes if not any(note in said for said in summary.notes)]
     return replace(summary, title=part.title, notes=[*summary.notes, *unsaid])
 
 
-def _of_shapes(paper: "Exploration", name: str, part: "Part") -> Summary:
+def _of_shapes(paper: "Exploration", name: str, part: "Part") -> Writeup:
     shapes, params = part.result["hazard"].tolist(), [law.params for law in paper.laws]
 
     def draw(curve: str, ax: Any) -> None:
@@ -57,9 +57,9 @@ def _of_shapes(paper: "Exploration", name: str, part: "Part") -> Summary:
         finish(ax, ax.get_xlabel(), ax.get_ylabel())
 
     caption = "The hazard's shape, over all but the earliest and the latest millionth of the lifetimes"
-    return Summary(
+    return Writeup(
         "",
-        [Verdict("neutral", "Shapes of the hazard:", f"{'; '.join(dict.fromkeys(shapes))}.")],
+        [Headline("neutral", "Shapes of the hazard:", f"{'; '.join(dict.fromkeys(shapes))}.")],
         {name: Table(caption, part.result)},
         pictures=[
             Picture("The density.", partial(draw, "pdf")),
@@ -68,25 +68,25 @@ def _of_shapes(paper: "Exploration", name: str, part: "Part") -> Summary:
     )
 
 
-def _of_identification(paper: "Exploration", name: str, part: "Part") -> Summary:
+def _of_identification(paper: "Exploration", name: str, part: "Part") -> Writeup:
     frame: pd.DataFrame = part.result
     verdicts = [
-        Verdict(tone, f"{lead} at {'; '.join(frame['values'][frame['identified'] == answer])}.", sentence)
+        Headline(tone, f"{lead} at {'; '.join(frame['values'][frame['identified'] == answer])}.", sentence)
         for answer, (tone, lead, sentence) in _IDENTIFIED.items()
         if (frame["identified"] == answer).any()
     ]
     caption = "Identification, by the information matrix scaled to a diagonal of ones"
-    return Summary("", verdicts, {name: Table(caption, frame)})
+    return Writeup("", verdicts, {name: Table(caption, frame)})
 
 
-def _of_comparison(paper: "Exploration", name: str, part: "Part") -> Summary:
+def _of_comparison(paper: "Exploration", name: str, part: "Part") -> Writeup:
     rows, by = vars(part.result)["_ranking"]
     summary = _comparison.of_ranking(rows, by)
     tables = {f"rival_{key}" if key in _fits.ESTIMATES else key: each for key, each in summary.tables.items()}
     return replace(summary, tables=tables, verdicts=[*_standing(paper, rows), *summary.verdicts])
 
 
-def _standing(paper: "Exploration", rows: list[Ranked]) -> Iterator[Verdict]:
+def _standing(paper: "Exploration", rows: list[Ranked]) -> Iterator[Headline]:
     """The ranking's own verdicts are about the best law, which need not be the paper's."""
     for place, row in enumerate(rows):
         if row.fit and row.fit is paper.parts["fit"].result:
@@ -95,20 +95,20 @@ def _standing(paper: "Exploration", rows: list[Ranked]) -> Iterator[Verdict]:
             behind = f", {row.fit.aic - rows[0].value('aic'):.1f} behind {rows[0].name}" * bool(place)
             lead = f"On the data, this law ranks {place + 1} of {len(rows)} by AIC{behind}."
             if rejecting:
-                yield Verdict(
+                yield Headline(
                     "bad", lead, f"It is rejected at the {LEVEL:.0%} level by {', '.join(rejecting)}."
                 )
             elif tested:
-                yield Verdict(
+                yield Headline(
                     "neutral" if place else "good", lead, f"No test rejects it at the {LEVEL:.0%} level."
                 )
             else:
-                yield Verdict("caution", lead, "It was not tested.")
+                yield Headline("caution", lead, "It was not tested.")
 
 
-def _of_other(paper: "Exploration", name: str, part: "Part") -> Summary:
+def _of_other(paper: "Exploration", name: str, part: "Part") -> Writeup:
     if name == "properties":
-        return Summary(
+        return Writeup(
             "", tables={name: Table("The moments, and quantiles by the share that has failed", part.result)}
         )
     if name == "fit":
@@ -126,7 +126,7 @@ def _of_other(paper: "Exploration", name: str, part: "Part") -> Summary:
     ]
     # The coverage of Wald's intervals is in the table of errors, which is not shown.
     notes = [note for note in summary.notes if not note.startswith("Coverage")]
-    return Summary("", summary.verdicts[1:2], tables, pictures=pictures, notes=notes)
+    return Writeup("", summary.verdicts[1:2], tables, pictures=pictures, notes=notes)
 
 
 _HEADLINES = {"shapes": _of_shapes, "identification": _of_identification, "comparison": _of_comparison}

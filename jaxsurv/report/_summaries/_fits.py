@@ -14,7 +14,7 @@ from jaxsurv.estimation._shown import WALD_NOTE, shown
 from jaxsurv.models._model import theta_of
 from jaxsurv.report import plot
 from jaxsurv.report._plots._observed import estimate_name, needs_turnbull
-from jaxsurv.report._summary import Picture, Summary, Table, Tone, Verdict
+from jaxsurv.report._summary import Headline, Picture, Table, Tone, Writeup
 
 ESTIMATES = ("parameters", "intervals")
 """The tables of a fit that have a row for each parameter."""
@@ -45,7 +45,7 @@ def same_fit(fit: Fit, other: Fit | None) -> bool:
     )
 
 
-def of_fit(fit: Fit) -> Summary:
+def of_fit(fit: Fit) -> Writeup:
     tone, lead, caveat = _STATUSES[fit.status]
     values = ", ".join(f"{name} = {value:.5g}" for name, value in fit.params.items())
     method = criterion_of(fit.method).title
@@ -64,9 +64,9 @@ def of_fit(fit: Fit) -> Summary:
             Picture(f"Profile log-likelihood of {name}.", partial(plot.profile, fit, name))
             for name in fit.params
         ]
-    return Summary(
+    return Writeup(
         f"{fit.model.name} fitted to {fit.sample.name or 'a sample'}",
-        [Verdict(tone, lead, sentence)],
+        [Headline(tone, lead, sentence)],
         tables,
         pictures=pictures,
         notes=[
@@ -77,13 +77,13 @@ def of_fit(fit: Fit) -> Summary:
     )
 
 
-def of_test(result: GoodnessOfFit) -> Summary:
+def of_test(result: GoodnessOfFit) -> Writeup:
     if math.isnan(result.pvalue):
-        verdict = Verdict("caution", f"{result.test} gives no p-value.", result.conclusion)
+        verdict = Headline("caution", f"{result.test} gives no p-value.", result.conclusion)
     else:
         rejects = result.pvalue <= LEVEL
         lead = f"{result.test} {'rejects' if rejects else 'does not reject'} {result.model}"
-        verdict = Verdict(
+        verdict = Headline(
             "bad" if rejects else "good", f"{lead} (p = {result.pvalue:.3g}).", result.conclusion
         )
     row = pd.DataFrame([{name: getattr(result, name) for name in _TEST_COLUMNS}]).astype({"df": "Int64"})
@@ -93,7 +93,7 @@ def of_test(result: GoodnessOfFit) -> Summary:
         cells.insert(0, "test", result.test)
         tables["cells"] = Table("Failures by cell", cells)
         pictures = [Picture(f"Observed and expected failures, {result.test}.", partial(plot.cells, result))]
-    return Summary(
+    return Writeup(
         f"{result.test} test of {result.model}",
         [verdict],
         tables,

@@ -8,7 +8,7 @@ from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import KINDS, PARAMETERS
 from jaxsurv.report._plots import _regression as plot
 from jaxsurv.report._summaries._fits import _STATUSES, data_notes
-from jaxsurv.report._summary import Picture, Summary, Table, Verdict
+from jaxsurv.report._summary import Headline, Picture, Table, Writeup
 
 _MOST_VARIABLES_DRAWN = 6
 _CRITERIA = (
@@ -26,7 +26,7 @@ _CRITERIA = (
 )
 
 
-def of_regression(reg: Regression) -> Summary:
+def of_regression(reg: Regression) -> Writeup:
     (tone, lead, caveat), (kind, ratio), about = _STATUSES[reg.status], KINDS[reg.kind], reg.to_dict()
     errors = "" if reg.errors == "information" else " from sandwich errors"
     tables = {
@@ -37,9 +37,9 @@ def of_regression(reg: Regression) -> Summary:
     if reg.kind == PARAMETERS:
         del tables["baseline"]
     sentence = f"{reg.model.name}, {kind}: {reg.formula}. {reg._heading()[2]}. {caveat}".strip()
-    return Summary(
+    return Writeup(
         f"{reg.model.name} regression on {reg.sample.name or 'a table'}",
-        [Verdict(tone, lead, sentence)],
+        [Headline(tone, lead, sentence)],
         {name: table for name, table in tables.items() if len(table.frame)},
         pictures=_pictures(reg),
         notes=reg._own_notes + [note for note in reg.sample.notes if "for missing values" in note],

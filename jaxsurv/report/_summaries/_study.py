@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from jaxsurv.report import plot
-from jaxsurv.report._summary import Picture, Summary, Table, Verdict
+from jaxsurv.report._summary import Headline, Picture, Table, Writeup
 from jaxsurv.simulation._results.study import Study
 from jaxsurv.simulation._results.summary import MEDIAN_COLUMNS
 from jaxsurv.statistics._rnbu import RNBUmgf
@@ -23,7 +23,7 @@ _APART = (
 """The columns of the estimates that are shown in tables of their own."""
 
 
-def of_study(study: Study) -> Summary:
+def of_study(study: Study) -> Writeup:
     errors = "Monte Carlo errors are in brackets"
     estimates = f"Estimates, with the coverage of {study._intervals}. {errors}"
     known = study.estimates["true"].notna().all()
@@ -44,8 +44,8 @@ def of_study(study: Study) -> Summary:
         tables["intervals"] = _interval_table(study)
     if study.estimates["true"].notna().any() and "mre" in study.estimates:
         tables["methods"] = replace(method_table(study), shown=study.estimates["method"].nunique() > 1)
-    verdicts = [Verdict("neutral", f"{study.replicates:,} replicates.", f"{study.title}.")]
-    return Summary(
+    verdicts = [Headline("neutral", f"{study.replicates:,} replicates.", f"{study.title}.")]
+    return Writeup(
         "Monte Carlo study",
         [*verdicts, *_on_estimates(study), *_on_tests(study)],
         {name: table for name, table in tables.items() if len(table.frame)},
@@ -93,40 +93,40 @@ def _too_often(rates: pd.Series, errors: pd.Series, nominal: float) -> bool:
     return bool(((rates > nominal * (1 + _TOLERATED)) & (rates > nominal + 3 * errors)).any())
 
 
-def _on_estimates(study: Study) -> Iterator[Verdict]:
+def _on_estimates(study: Study) -> Iterator[Headline]:
     table = study.estimates
     if table.empty:
         return
     if failed := table["failed"].max():
         sentence = f"Up to {failed:,} of {study.replicates:,} in one setting. The summaries leave them out."
-        yield Verdict("caution", "Some fits failed.", sentence)
+        yield Headline("caution", "Some fits failed.", sentence)
     else:
-        yield Verdict("good", "Every fit succeeded.", "")
+        yield Headline("good", "Every fit succeeded.", "")
     if table["coverage"].notna().any():
         short = _too_often(1 - table["coverage"], table["coverage_mcse"], 1 - study.confidence)
         lead = f"{study._intervals} cover the truth in {_span(table['coverage'])} of samples."
-        yield Verdict("caution", lead, "Some are too short.") if short else Verdict("neutral", lead, "")
+        yield Headline("caution", lead, "Some are too short.") if short else Headline("neutral", lead, "")
 
 
 def _main_level(study: Study) -> float:
     return float(min(study.tests["level"], key=lambda level: abs(level - 0.05)))
 
 
-def _on_tests(study: Study) -> Iterator[Verdict]:
+def _on_tests(study: Study) -> Iterator[Headline]:
     if study.tests.empty:
         return
     level = _main_level(study)
     for name, rows in study.tests[study.tests["level"] == level].groupby("test", sort=False):
         if rows["rejection_rate"].isna().all():
-            yield Verdict("caution", f"{name} was undefined in every sample.", "")
+            yield Headline("caution", f"{name} was undefined in every sample.", "")
             continue
         lead = f"{name} rejects {_span(rows['rejection_rate'])} of samples at the {100 * level:g}% level."
         # This test's null is the exponential, whatever was drawn.
         true_null = study.model is None and not name.startswith(RNBUmgf.__name__)
         if true_null and _too_often(rows["rejection_rate"], rows["mcse"], level):
-            yield Verdict("caution", lead, "The model is true here, so that is too often.")
+            yield Headline("caution", lead, "The model is true here, so that is too often.")
         else:
-            yield Verdict("neutral", lead, "")
+            yield Headline("neutral", lead, "")
 
 
 def _pictures(study: Study) -> Iterator[Picture]:

@@ -3,20 +3,20 @@
 from typing import TYPE_CHECKING
 
 from jaxsurv.data._sample import counted
-from jaxsurv.report._summary import Passage, Summary, Table, Verdict
+from jaxsurv.report._summary import Headline, Passage, Table, Writeup
 
 if TYPE_CHECKING:
     from jaxsurv.verification._result import Check, Verification
 
 
-def of_verification(result: "Verification") -> Summary:
+def of_verification(result: "Verification") -> Writeup:
     total = counted(len(result), "formula")
-    verdicts = [Verdict("good", "Every formula is right.", f"{total} checked.")] * result.ok
+    verdicts = [Headline("good", "Every formula is right.", f"{total} checked.")] * result.ok
     for name in ("wrong", "undecided"):
         if labels := [check.label for check in result.checks if check.verdict == name]:
             lead = f"{len(labels)} of {total} {'is' if len(labels) == 1 else 'are'} {name}."
-            verdicts.append(Verdict("bad" if name == "wrong" else "caution", lead, "; ".join(labels)))
-    return Summary(
+            verdicts.append(Headline("bad" if name == "wrong" else "caution", lead, "; ".join(labels)))
+    return Writeup(
         result.title or f"Formulas for {result.model.name}",
         verdicts,
         {

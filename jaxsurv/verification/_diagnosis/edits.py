@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxsurv.models._formula.syntax import Node
 from jaxsurv.verification._diagnosis.layout import (
-    Layout,
+    FormulaLayout,
     Splice,
     as_base,
     as_factor,
@@ -30,7 +30,7 @@ _POWERS = {"2": 2.0, "(-1)": -1.0, "(1/2)": 0.5, "3": 3.0}
 class Edit(NamedTuple):
     """A new value for one node. Among edits that mend a formula, that of the least `rank` is reported.
 
-    `text` and `loose` are as for `Layout.replacing`; `subject` and `predicate` as for `Layout.sentence`.
+    `text` and `loose` are as for the layout's `replacing`; `subject` and `predicate` as for its `sentence`.
     """
 
     rank: int
@@ -42,15 +42,15 @@ class Edit(NamedTuple):
     text: str
     loose: bool = False
 
-    def splice(self, layout: Layout) -> Splice:
+    def splice(self, layout: FormulaLayout) -> Splice:
         return layout.replacing(self.node, self.text, self.loose)
 
-    def finding(self, layout: Layout) -> Finding:
+    def finding(self, layout: FormulaLayout) -> Finding:
         message = layout.sentence(self.node, self.subject, self.predicate)
         return Finding(self.kind, message, layout.term_of(self.node))
 
 
-def rescaling(layout: Layout, node: Node, value: Any, factor: float) -> Edit:
+def rescaling(layout: FormulaLayout, node: Node, value: Any, factor: float) -> Edit:
     """The edit that multiplies a node by a constant."""
     sign, body = unsigned(node)
     inner, rest, size = int(body.text != layout.term_of(node)), as_factor(body), 1.0
@@ -70,12 +70,12 @@ def rescaling(layout: Layout, node: Node, value: Any, factor: float) -> Edit:
     return Edit(rank, kind, subject, predicate, node, factor * value, text)
 
 
-def _is_exponent(layout: Layout, node: Node) -> bool:
+def _is_exponent(layout: FormulaLayout, node: Node) -> bool:
     return layout.parent_kind(node) == "power" and layout.in_exponent(node)
 
 
 def edits(
-    layout: Layout, node: Node, values: Mapping[Node, Any], names: Mapping[str, Any], factor: float
+    layout: FormulaLayout, node: Node, values: Mapping[Node, Any], names: Mapping[str, Any], factor: float
 ) -> Iterator[Edit]:
     """The edits of one node. `names` holds what could stand in a name's place; `factor` is one to try."""
     value, parent, exponent = values[node], layout.parent_kind(node), layout.in_exponent(node)

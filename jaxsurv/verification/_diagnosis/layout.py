@@ -69,7 +69,7 @@ def multiple(factor: float, text: str) -> str:
     return "-" * int(factor < 0) + text.replace("*1/", "/")
 
 
-class Layout:
+class FormulaLayout:
     def __init__(self, root: Node) -> None:
         self.root = root
         self.parents = {arg: node for node in walk(root) for arg in node.args}

@@ -13,7 +13,7 @@ from jaxsurv.models._formula.vocabulary import spelled
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._diagnosis.edits import FAR_FETCHED, Edit, edits, rescaling
 from jaxsurv.verification._diagnosis.layout import (
-    Layout,
+    FormulaLayout,
     Splice,
     as_factor,
     multiple,
@@ -42,7 +42,7 @@ def repair(claim: TextClaim, trial: Trial, judgement: Judgement) -> tuple[tuple[
     """The findings of the first change that passes the whole check, and the claim's text with it."""
     if len(list(walk(claim.tree))) > MAX_NODES:
         return (), None
-    search = _Search(claim, judgement)
+    search = _Mender(claim, judgement)
     for findings, splices in itertools.islice(search.repairs(), _MOST_TRIED):
         text = spliced(splices)
         name = next(
@@ -61,7 +61,7 @@ def repair(claim: TextClaim, trial: Trial, judgement: Judgement) -> tuple[tuple[
     return (), None
 
 
-class _Search:
+class _Mender:
     """Candidates are tried in doubles, at the central points and any that alone show the fault."""
 
     def __init__(self, claim: TextClaim, judgement: Judgement) -> None:
@@ -71,7 +71,7 @@ class _Search:
         wrong = judgement.wrong[shuffled]
         # Wrong and right points take turns, so that the first few hold both.
         rows = shuffled[np.argsort(np.where(wrong, np.cumsum(wrong), np.cumsum(~wrong)), kind="stable")]
-        self.claim, self.layout = claim, Layout(claim.tree)
+        self.claim, self.layout = claim, FormulaLayout(claim.tree)
         self.inputs = {name: column[rows] for name, column in cases.inputs.items()}
         self.true, self.slack = cases.true[rows, 0], cases.slack[rows, 0]
         self.values: dict[Node, Any] = {}

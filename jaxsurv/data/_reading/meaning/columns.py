@@ -8,7 +8,7 @@ from jaxsurv.data._reading.meaning.dates import holds_dates, holds_durations
 from jaxsurv.data._reading.meaning.events import code
 from jaxsurv.data._reading.numbers import peek
 from jaxsurv.data._reading.options import Options, joined, option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import RawTable
 
 _OPTIONAL = ("event", "weights", "entry", "truncation", "last_inspected", "detection_limit")
 _FLAGS = ({"0", "1"}, {"true", "false"}, {"yes", "no"})
@@ -31,7 +31,7 @@ Doubt = tuple[str, str] | None
 class Columns:
     """`roles` gives the index of the column for each role that has one."""
 
-    def __init__(self, table: Table, options: Options) -> None:
+    def __init__(self, table: RawTable, options: Options) -> None:
         self.table, self.options = table, options
         self.roles: dict[str, int] = {}
         # Spreadsheets pad a table with columns that have neither a name nor cells.

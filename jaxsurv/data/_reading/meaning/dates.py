@@ -12,7 +12,7 @@ from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Floats
 from jaxsurv.data._reading.cells import is_date, label, seconds
 from jaxsurv.data._reading.options import listed, option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import RawTable
 
 _DAY = 86_400.0
 _SECONDS = {
@@ -34,7 +34,7 @@ _OPEN_END = re.compile(
 )
 
 
-def holds_dates(table: Table, column: int) -> bool:
+def holds_dates(table: RawTable, column: int) -> bool:
     head = table.preview(column)
     if table.columns[column].dtype != object and max(head, default=0) < _FIRST_COMPACT:
         return False
@@ -52,7 +52,7 @@ def _is_compact(cell: Any) -> bool:
     return _COMPACT.fullmatch(label(cell)) is not None
 
 
-def holds_durations(table: Table, column: int) -> bool:
+def holds_durations(table: RawTable, column: int) -> bool:
     return table.columns[column].dtype == object and any(seconds(cell) >= 0 for cell in table.preview(column))
 
 
@@ -95,7 +95,7 @@ def instants(cells: list[Any], order: str) -> Floats:
     return np.asarray(found)
 
 
-def date_order(table: Table, cells: list[Any], could_be_year_first: Callable[[], bool]) -> str:
+def date_order(table: RawTable, cells: list[Any], could_be_year_first: Callable[[], bool]) -> str:
     matches = [match for cell in cells if isinstance(cell, str) and (match := _NUMERIC.fullmatch(cell))]
     if not matches:
         return "ymd"

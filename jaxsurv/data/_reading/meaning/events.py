@@ -12,7 +12,7 @@ from jaxsurv._options import is_list
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind, clean, label, number
 from jaxsurv.data._reading.options import Codes, Options, joined, listed, option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import RawTable
 
 _TRUE, _FALSE = names.TRUE_WORDS | {"1"}, names.FALSE_WORDS | {"0"}
 _WORDS = names.FAILURE_WORDS | names.CENSORED_WORDS
@@ -116,7 +116,7 @@ def _usual_among_rest(name: str, codes: set[str], sided: set[str]) -> set[str] |
     return rest if flags_censoring or (rest == {_BLANK} and not sided <= _TRUE) else None
 
 
-def _given_codes(name: str, failure: Codes, codes: set[str], table: Table, column: int) -> set[str]:
+def _given_codes(name: str, failure: Codes, codes: set[str], table: RawTable, column: int) -> set[str]:
     if isinstance(failure, str) and failure.lower() == "none" and "none" not in codes:
         return set()
     if isinstance(failure, str) and (code(clean(failure)) not in codes or failure[:1].isdigit()):
@@ -140,7 +140,7 @@ def _synonyms(item: str, codes: set[str], labels: dict[str, Any]) -> set[str]:
     return {item} & codes or {code(clean(text)) for text in named}
 
 
-def _codes_by_row(table: Table, column: int, options: Options) -> tuple[list[str | None], Any]:
+def _codes_by_row(table: RawTable, column: int, options: Options) -> tuple[list[str | None], Any]:
     """The column's different codes (None where missing), and each row's index among them."""
     cells, index = table.distinct(column)
     texts = [None if cell is None else code(cell) for cell in cells]
@@ -156,7 +156,7 @@ def _codes_by_row(table: Table, column: int, options: Options) -> tuple[list[str
     return texts, index
 
 
-def read_kinds(table: Table, column: int, options: Options, left: Codes) -> NDArray[np.int8]:
+def read_kinds(table: RawTable, column: int, options: Options, left: Codes) -> NDArray[np.int8]:
     """Each row's `Kind`. Rejects rows with no code, and notes the coding."""
     texts, index = _codes_by_row(table, column, options)
     table.reject(np.array([text is None for text in texts])[index], column, "a value is needed")
@@ -232,7 +232,7 @@ def _advice(codes: set[str], doubtful: set[str], options: Options) -> str:
     ) + f" If the column counts failures, name it with {option('failed')} instead." * counts
 
 
-def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_convention: bool) -> None:
+def _note_coding(table: RawTable, column: int, kinds: dict[str, Kind], *, by_convention: bool) -> None:
     name, title = table.names[column], table.title(column)
     meanings = {
         "a failure": [Kind.FAILED],
@@ -250,7 +250,7 @@ def _note_coding(table: Table, column: int, kinds: dict[str, Kind], *, by_conven
         table.caution(f"In {title}, {failures} was taken to be a failure. {option('failure')} sets that.")
 
 
-def flagged(table: Table, column: int) -> NDArray[np.float64]:
+def flagged(table: RawTable, column: int) -> NDArray[np.float64]:
     """For a column that flags left censoring: 1 where it is set, 0 where it is not, NaN for other values."""
 
     def value(cell: Any) -> float:
@@ -263,7 +263,7 @@ def flagged(table: Table, column: int) -> NDArray[np.float64]:
     return table.each(column, value)
 
 
-def _without_typos(table: Table, column: int, texts: list[str | None], index: Any, codes: set[str]) -> Any:
+def _without_typos(table: RawTable, column: int, texts: list[str | None], index: Any, codes: set[str]) -> Any:
     """Stray text among 0s and 1s is a bad value. A third number or word may be a real outcome."""
     stray = {text for text in codes if math.isnan(number(text, ".")[0])}
     rows = np.array([text in stray for text in texts])[index]
@@ -314,7 +314,7 @@ def failures_in_key(name: str, codes: set[str]) -> set[str] | None:
     return {code for code in codes if key[code]}
 
 
-def contradiction(table: Table, column: int, codes: set[str], failures: set[str]) -> str | None:
+def contradiction(table: RawTable, column: int, codes: set[str], failures: set[str]) -> str | None:
     """A remark above, beside or under the table that gives some code the opposite meaning."""
     texts = table.remarks + table.names[:column] + table.names[column + 1 :]
     for index, cells in enumerate(table.columns):

@@ -16,7 +16,7 @@ from jaxsurv.data._reading.meaning.roles import find_roles
 from jaxsurv.data._reading.names import CENSORING, NOT_DETECTED, key
 from jaxsurv.data._reading.numbers import read_numbers
 from jaxsurv.data._reading.options import Options, joined, option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import RawTable
 from jaxsurv.data._sample import Sample, counted
 
 _MEANINGS = {"weights": "Counts or weights", "entry": "Entry times", "truncation": "Right-truncation times"}
@@ -131,7 +131,7 @@ def _reject_faults(columns: Columns, rows: Lifetimes) -> None:
         table.reject(_by_line(fault.rows, len(table)), roles.get(fault.field, time_column), reason, remedy)
 
 
-def _reject_summaries(table: Table) -> None:
+def _reject_summaries(table: RawTable) -> None:
     """A total at the foot of a sheet would pass for one more time."""
     rows, foot = np.zeros(len(table), bool), max(len(table) - 5, 1)
     for column in table.columns:
@@ -141,7 +141,7 @@ def _reject_summaries(table: Table) -> None:
     table.reject(rows, None, _SUMMARY)
 
 
-def _warn_of_total(table: Table, time: Floats) -> None:
+def _warn_of_total(table: RawTable, time: Floats) -> None:
     """A sum at the foot of a column need not have a label."""
     with np.errstate(all="ignore"):
         is_sum = len(time) > 5 and time[-1] < np.inf and np.isclose(time[-1], time[:-1].sum(), 1e-9, 0)
@@ -149,7 +149,7 @@ def _warn_of_total(table: Table, time: Floats) -> None:
         table.caution(f"The time on {table.place(-1)} is the sum of the others. Delete it if it is a total.")
 
 
-def _usable_rows(table: Table, options: Options, censored: Flags) -> Flags:
+def _usable_rows(table: RawTable, options: Options, censored: Flags) -> Flags:
     """`censored` is true where a row's code, mark or counts say that it holds a censored unit."""
     rejected = table.rejected()
     if not len(bad := np.flatnonzero(rejected)):
@@ -187,7 +187,7 @@ def _usable_rows(table: Table, options: Options, censored: Flags) -> Flags:
     return ~rejected
 
 
-def _look_censored(table: Table) -> Flags:
+def _look_censored(table: RawTable) -> Flags:
     """The rejected rows that were expected to be censored, or whose bad cell reads like a mark of it."""
     found = np.zeros(len(table), bool)
     for problem in table.problems:
@@ -213,7 +213,7 @@ def _differ(censored: int, dropped: int, share_kept: float) -> bool:
     return censored == dropped > 0 or excess**2 > 4 * dropped * share_kept * (1 - share_kept)
 
 
-def _describe(table: Table, row: int) -> str:
+def _describe(table: RawTable, row: int) -> str:
     problem = next(problem for problem in table.problems if problem.rows[row])
     if problem.column is None:
         return f"{table.place(row)}: {problem.reason}"
@@ -222,5 +222,5 @@ def _describe(table: Table, row: int) -> str:
     return f"{table.place(row)}: {table.title(problem.column)} is {shown} ({problem.reason})"
 
 
-def _places(table: Table, rows: Any) -> str:
+def _places(table: RawTable, rows: Any) -> str:
     return f"{table.place_word}{'s' * (len(rows) > 1)} {joined(map(str, table.places[rows]))}"

@@ -1,1 +1,1 @@
-"""From a source to a `Table` of cells, whatever they mean."""
+"""From a source to a `RawTable` of cells, whatever they mean."""

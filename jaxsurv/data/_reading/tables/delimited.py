@@ -15,7 +15,7 @@ from jaxsurv.data._reading.cells import is_blank, is_number, is_value
 from jaxsurv.data._reading.names import key, time_rank, unit_in
 from jaxsurv.data._reading.numbers import decimal_for_all
 from jaxsurv.data._reading.options import SEPARATORS, Options, option, quoted
-from jaxsurv.data._reading.table import PREVIEW_ROWS, Table
+from jaxsurv.data._reading.table import PREVIEW_ROWS, RawTable
 from jaxsurv.data._reading.tables.header import Layout, Row, build_table, column_names, fill, find_layout
 from jaxsurv.data._reading.tables.listing import list_table, looks_like_list
 
@@ -28,7 +28,7 @@ _WIDEST = 2000
 _RULER = re.compile(r"[-=_+| ]*(?:---|===|___)[-=_+| ]*")
 
 
-def text_table(text: str, options: Options) -> Table:
+def text_table(text: str, options: Options) -> RawTable:
     if not text or text.isspace():
         raise DataError("The file is empty. Check that this is the right file.")
     separator = options.delimiter
@@ -176,7 +176,7 @@ def _refuse_split_numbers(body: list[Row], options: Options) -> None:
         )
 
 
-def _reject_misaligned(table: Table, body: list[Row], separator: str) -> None:
+def _reject_misaligned(table: RawTable, body: list[Row], separator: str) -> None:
     width = len(table.names)
     table.reject(
         np.array([len(row.cells) > width and not is_blank("".join(row.cells[width:])) for row in body]),
@@ -188,7 +188,7 @@ def _reject_misaligned(table: Table, body: list[Row], separator: str) -> None:
         table.reject(np.array([len(row.cells) < width for row in body]), None, f"it has under {width} cells")
 
 
-def _fill_in_bulk(table: Table, text: str, separator: str, options: Options) -> bool:
+def _fill_in_bulk(table: RawTable, text: str, separator: str, options: Options) -> bool:
     """Put all the rows in place of the first, by pandas's parser, unless some line is not simply one row."""
     import pandas as pd
 

@@ -12,13 +12,13 @@ from jaxsurv._options import is_list
 from jaxsurv.data._checks import is_instance, is_table
 from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.options import Options, option, quoted
-from jaxsurv.data._reading.table import PREVIEW_ROWS, Table, objects
+from jaxsurv.data._reading.table import PREVIEW_ROWS, RawTable, objects
 from jaxsurv.data._reading.tables.source import library
 
 _PACKAGES = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
 
 
-def frame_table(source: Any) -> Table:
+def frame_table(source: Any) -> RawTable:
     import pandas as pd
 
     if not is_table(source):
@@ -38,7 +38,7 @@ def frame_table(source: Any) -> Table:
             if not all(map(pd.api.types.is_scalar, cells[:PREVIEW_ROWS])):
                 cells = objects(map(str, cells))
         columns.append(cells)
-    return Table([str(name).strip() for name, _ in named], columns, frame.index.to_numpy(), "row")
+    return RawTable([str(name).strip() for name, _ in named], columns, frame.index.to_numpy(), "row")
 
 
 def _as_pandas(source: Any) -> Any:
@@ -78,7 +78,7 @@ def _columns_by_narwhals(source: Any) -> dict[str, Iterable[Any]]:
     }
 
 
-def package_table(data: bytes, kind: str, options: Options) -> Table:
+def package_table(data: bytes, kind: str, options: Options) -> RawTable:
     """A Stata, SAS or SPSS file. Labels stand in for their codes, since they say what the codes mean."""
     try:
         with own_filters(action="ignore"):

@@ -12,7 +12,7 @@ from jaxsurv._errors import DataError
 from jaxsurv.data._reading.cells import clean, is_blank, is_number, is_value, label, plain
 from jaxsurv.data._reading.names import SHORT_UNITS, UNITS, is_usual, key
 from jaxsurv.data._reading.options import Options, option
-from jaxsurv.data._reading.table import PREVIEW_ROWS, Table, objects
+from jaxsurv.data._reading.table import PREVIEW_ROWS, RawTable, objects
 
 _MAX_TITLE_ROWS = 100
 _UNIT = "|".join(sorted(UNITS | SHORT_UNITS))
@@ -122,9 +122,9 @@ def _has_row_names(body: Sequence[Row]) -> bool:
 
 def build_table(
     rows: Sequence[Row], layout: Layout, options: Options, names: list[str] | None = None, word: str = "line"
-) -> Table:
+) -> RawTable:
     titles = rows[: layout.body - (layout.header is not None)]
-    table = Table(names or column_names(rows, layout, delimited=False), [], np.empty(0), word)
+    table = RawTable(names or column_names(rows, layout, delimited=False), [], np.empty(0), word)
     fill(table, rows[layout.body :])
     table.remarks = [row.text for row in titles]
     if titles:
@@ -140,7 +140,7 @@ def build_table(
     return table
 
 
-def fill(table: Table, body: Sequence[Row]) -> None:
+def fill(table: RawTable, body: Sequence[Row]) -> None:
     cells = zip_longest(table.names, *(row.cells[: len(table.names)] for row in body))
     table.columns = [objects(column[1:]) for column in cells]
     table.places = np.array([row.line for row in body])

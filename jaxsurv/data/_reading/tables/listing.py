@@ -9,7 +9,7 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv.data._reading.cells import clean, is_number, number, plain
 from jaxsurv.data._reading.options import Options, option, quoted
-from jaxsurv.data._reading.table import PREVIEW_ROWS, Table, objects
+from jaxsurv.data._reading.table import PREVIEW_ROWS, RawTable, objects
 from jaxsurv.data._reading.tables.header import Layout, Row
 
 _OPENING = re.compile(r"^\s*(?:[\w.]+\s*(?:<-|=)\s*)?(?:c\(|[(\[{])")
@@ -48,7 +48,7 @@ def _items(text: str, options: Options) -> tuple[list[Row], list[int]]:
     return rows, [line for line, _ in lines[:first]]
 
 
-def list_table(text: str, options: Options) -> Table:
+def list_table(text: str, options: Options) -> RawTable:
     rows, titles = _items(text, options)
     _refuse_lost_space(text, rows, options)
     cells = objects(item for row in rows for item in row.cells)
@@ -56,7 +56,7 @@ def list_table(text: str, options: Options) -> Table:
         raise DataError("There are no numbers in the data. Check that this is the right file.")
     notes = [f"Skipped the text down to line {titles[-1]}."] if titles else []
     places = np.repeat([row.line for row in rows], [len(row.cells) for row in rows])
-    return Table([""], [cells], places, notes=[*notes, f"Read a list of {len(cells):,} times."])
+    return RawTable([""], [cells], places, notes=[*notes, f"Read a list of {len(cells):,} times."])
 
 
 def _refuse_lost_space(text: str, rows: list[Row], options: Options) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from jaxsurv._errors import DataError, own_filters
 from jaxsurv.data._reading.cells import is_blank, is_value, label
 from jaxsurv.data._reading.options import Options, listed, option, quoted
-from jaxsurv.data._reading.table import Table
+from jaxsurv.data._reading.table import RawTable
 from jaxsurv.data._reading.tables.delimited import text_table
 from jaxsurv.data._reading.tables.header import Row, build_table, find_layout
 from jaxsurv.data._reading.tables.source import check_size, library
@@ -34,7 +34,7 @@ class Uncomputed(float):
     """A formula whose result the file does not hold. As a number, it keeps its row among the data."""
 
 
-def workbook_table(data: bytes, kind: str, options: Options) -> Table:
+def workbook_table(data: bytes, kind: str, options: Options) -> RawTable:
     sheets = _load(data, kind, options.sheet)
     name = _choose(sheets)
     rows = sheets[name]
