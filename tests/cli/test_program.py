@@ -3,8 +3,10 @@ import re
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 import jaxsurv as js
+from jaxsurv.cli._app import app
 
 
 def imported(done):
@@ -18,12 +20,22 @@ def test_help_does_not_import_jax(python):
     assert not {"jax", "numpy"} & imported(done)
 
 
-def test_help_lists_what_the_registries_hold(run):
-    from jaxsurv.estimation._criteria import METHODS
-    from jaxsurv.statistics._names import TESTS
-
-    for command, names in (("fit", [*METHODS, *TESTS]), ("simulate", METHODS), ("compare", [*TESTS, "hqic"])):
-        assert set(names) <= set(re.findall(r"\w+", run(f"{command} --help").out))
+@pytest.mark.parametrize(
+    ("commands", "choose"),
+    [
+        (["fit", "simulate", "explore"], lambda name: js.fit("weibull", "head_neck", method=name)),
+        (["fit", "simulate", "compare"], lambda name: js.compare("weibull", "head_neck", test=name)),
+        (["compare"], lambda name: js.compare("weibull", "head_neck", by=name)),
+    ],
+    ids=["methods", "tests", "criteria"],
+)
+def test_help_lists_exactly_what_the_library_takes(commands, choose):
+    with pytest.raises(js.DataError) as refusal:
+        choose("unknown")
+    choices = re.search(r"Choose from: (.+)\.$", str(refusal.value))[1]
+    for command in commands:
+        helps = [option.help or "" for option in get_command(app).commands[command].params]
+        assert any(re.search(rf"[Oo]ne of {choices}(, or none|\.)", text) for text in helps), command
 
 
 def test_a_plain_fit_imports_nothing_heavy_and_fills_the_cache(python, tmp_path):
