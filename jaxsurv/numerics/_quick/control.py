@@ -1,17 +1,13 @@
 """JAX's loops and branches in NumPy. Each rule takes an equation and the builder of the enclosing program."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
-
-if TYPE_CHECKING:
-    from jaxsurv.numerics._quick.program import Builder
+from jaxsurv.numerics._quick.straight_line import Owner
 
 
 def some(condition: Any) -> bool:
@@ -27,7 +23,7 @@ def _kept(values: Sequence[Any], lanes: Any) -> list[Any]:
     return [value if value.shape[-1] == 1 else value.take(lanes, -1) for value in values]
 
 
-def _while(equation: Any, owner: Builder) -> Function:
+def _while(equation: Any, owner: Owner) -> Function:
     test, body = (owner.inner(equation.params[key]) for key in ("cond_jaxpr", "body_jaxpr"))
     first, last = equation.params["cond_nconsts"], len(equation.invars) - len(equation.outvars)
 
@@ -70,7 +66,7 @@ def groups_of_scan(equation: Any) -> tuple[int, int]:
     return fixed, carried
 
 
-def _scan(equation: Any, owner: Builder) -> Function:
+def _scan(equation: Any, owner: Owner) -> Function:
     body, length = owner.inner(equation.params["jaxpr"], owner.depth), equation.params["length"]
     fixed, carried = groups_of_scan(equation)
     turns = range(length)[:: -1 if equation.params["reverse"] else 1]
@@ -86,7 +82,7 @@ def _scan(equation: Any, owner: Builder) -> Function:
     return loop
 
 
-def _cond(equation: Any, owner: Builder) -> Function:
+def _cond(equation: Any, owner: Owner) -> Function:
     branches = [owner.inner(branch) for branch in equation.params["branches"]]
 
     def choose(index: Any, *operands: Any) -> list[Any]:
@@ -102,19 +98,19 @@ def _cond(equation: Any, owner: Builder) -> Function:
     return choose
 
 
-def _platform(equation: Any, owner: Builder) -> Function:
+def _platform(equation: Any, owner: Owner) -> Function:
     suits = [names is None or "cpu" in names for names in equation.params["platforms"]]
     return lambda: np.array([suits.index(True)], np.int32)
 
 
-def _linear_solve(equation: Any, owner: Builder) -> Function:
+def _linear_solve(equation: Any, owner: Owner) -> Function:
     """The implicit derivative of a root. Its `solve` takes constants of its own, and the right-hand side."""
     sizes, solve = equation.params["const_lengths"], owner.inner(equation.params["jaxprs"].solve, owner.depth)
     own, right = slice(sizes.matvec + sizes.vecmat, sum(sizes) - sizes.transpose_solve), sum(sizes)
     return lambda *operands: solve(*operands[own], *operands[right:])
 
 
-RULES: dict[str, Callable[[Any, Builder], Function]] = {
+RULES: dict[str, Callable[[Any, Owner], Function]] = {
     "while": _while,
     "scan": _scan,
     "cond": _cond,

@@ -3,10 +3,8 @@
 That takes a fraction of the time of tracing it under `vmap`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,9 +13,7 @@ from jax.interpreters import partial_eval
 
 from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
-
-if TYPE_CHECKING:
-    from jaxsurv.numerics._quick.program import Builder
+from jaxsurv.numerics._quick.straight_line import Owner
 
 _VALUES_AT_ONCE = 1 << 16
 """Lanes run in groups whose largest array holds at most this many values, and so stays in the cache."""
@@ -73,7 +69,7 @@ def on_grid(function: Callable[..., Any], down: Any, across: Any) -> Any:
     return _bound(_grid, function, (down, across), sizes=(len(firsts[0]), len(seconds[0])), down=len(firsts))
 
 
-def _each_lane(equation: Any, owner: Builder) -> Function:
+def _each_lane(equation: Any, owner: Owner) -> Function:
     lane, shared = owner.inner(equation.params["jaxpr"]), equation.params["shared"]
     kinds = [(result.aval.shape, result.aval.dtype) for result in equation.outvars]
 
@@ -91,7 +87,7 @@ def _each_lane(equation: Any, owner: Builder) -> Function:
     return run
 
 
-def _each_pair(equation: Any, owner: Builder) -> Function:
+def _each_pair(equation: Any, owner: Owner) -> Function:
     """Inside, a value has three last axes: down, the enclosing lanes, and across, the longest."""
     sizes, shared = equation.params["sizes"], equation.params["shared"]
     pair, middle = (
@@ -130,4 +126,4 @@ def on_one_axis(function: Function, depth: int) -> Function:
     return run
 
 
-RULES: dict[str, Callable[[Any, Builder], Function]] = {"lanes": _each_lane, "grid": _each_pair}
+RULES: dict[str, Callable[[Any, Owner], Function]] = {"lanes": _each_lane, "grid": _each_pair}

@@ -1,11 +1,8 @@
 """A traced function as a list of NumPy calls."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
@@ -18,9 +15,7 @@ from jaxsurv.numerics._quick import arrays, control, elementwise, lanes
 from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
 from jaxsurv.numerics._quick.schedule import condition_of, schedule
-from jaxsurv.numerics._quick.straight_line import Step, straight_line
-
-_SECONDS_A_CALL, _SECONDS_A_VALUE = 1e-6, 1e-9
+from jaxsurv.numerics._quick.straight_line import Meter, Routine, Step, straight_line
 
 _UNCHANGED = {"stop_gradient", "copy", "optimization_barrier"}
 _DTYPES = {*map(np.dtype, "?bBhHiIlLqQfdFD"), jax.dtypes.float0}
@@ -30,38 +25,8 @@ _ON_ANY_LANES = {*elementwise.RULES, *arrays.ON_ANY_LANES, "scan", "custom_linea
 """These rules never look at the axes of lanes, and so take any count of them."""
 
 
-@dataclass
-class Meter:
-    """The size of a kernel, and its running time so far as estimated from counts, which repeat exactly."""
-
-    calls: int = 0
-    seconds: float = 0.0
-    runs: int = 0
-    calls_made: int = 0
-
-
-@dataclass(frozen=True)
-class Routine:
-    """A trace that is ready to run. It holds nothing of JAX's, so that it can be stored."""
-
-    run: Function
-    shapes: list[tuple[int, ...]]
-    widest: int
-    calls: int
-    values: int
-    depth: int
-    meter: Meter
-
-    def __call__(self, *arguments: Any) -> list[Any]:
-        results: list[Any] = self.run(*arguments)
-        count = max([math.prod(result.shape[-self.depth :]) for result in results], default=1)
-        self.meter.seconds += self.calls * _SECONDS_A_CALL + count * self.values * _SECONDS_A_VALUE
-        self.meter.calls_made += self.calls
-        return results
-
-
 class Builder:
-    """Makes the program for values whose last `depth` axes run over lanes.
+    """Makes the routine for values whose last `depth` axes run over lanes.
 
     Raises `NotImplementedError` for a trace with a primitive that has no rule here.
     """
@@ -86,7 +51,7 @@ class Builder:
         run = straight_line(len(arguments), self._constants, self._steps, results)
         meter.calls += len(self._steps)
         shapes = [node.shape for node in outputs]
-        self.program = Routine(
+        self.routine = Routine(
             run, shapes, max(self._widest, 1), len(self._steps), self._values, depth, meter
         )
 
@@ -168,9 +133,9 @@ class Builder:
         return slot if value is None or value.size != 1 else self._new(value.reshape(()))
 
     def inner(self, traced: core.ClosedJaxpr, depth: int = 1, copies: int = 1) -> Routine:
-        program = Builder(traced, self._meter, depth).program
-        self._widest = max(self._widest, copies * program.widest)
-        return program
+        routine = Builder(traced, self._meter, depth).routine
+        self._widest = max(self._widest, copies * routine.widest)
+        return routine
 
 
 def _where(some: bool, not_all: bool, which: Any, otherwise: Any, then: Any) -> Any:
@@ -184,7 +149,7 @@ class Interpreted:
         traced, shapes = lanes.trace_of(function, *arguments)
         self.meter, self._tree = Meter(), jax.tree.structure(shapes)
         self._dtypes = [kind.dtype for kind in traced.in_avals]
-        self._program = Builder(traced, self.meter).program
+        self._routine = Builder(traced, self.meter).routine
 
     def __call__(self, leaves: Sequence[Any]) -> Any:
         arguments = [
@@ -192,6 +157,6 @@ class Interpreted:
         ]
         self.meter.runs += 1
         with np.errstate(all="ignore"):
-            results = self._program(*arguments)
+            results = self._routine(*arguments)
         # A result may be one of the program's constants or the caller's arguments, so it is copied.
         return jax.tree.unflatten(self._tree, [value[..., 0].copy() for value in results])

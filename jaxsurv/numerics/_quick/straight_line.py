@@ -1,10 +1,54 @@
 """A list of calls as one Python function, which runs more quickly than a loop over the list."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from jax.extend import core
 
 from jaxsurv.numerics._quick.elementwise import Function
+
+_SECONDS_A_CALL, _SECONDS_A_VALUE = 1e-6, 1e-9
+
+
+@dataclass
+class Meter:
+    """The size of a kernel, and its running time so far as estimated from counts, which repeat exactly."""
+
+    calls: int = 0
+    seconds: float = 0.0
+    runs: int = 0
+    calls_made: int = 0
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A trace that is ready to run. It holds nothing of JAX's, so that it can be stored."""
+
+    run: Function
+    shapes: list[tuple[int, ...]]
+    widest: int
+    calls: int
+    values: int
+    depth: int
+    meter: Meter
+
+    def __call__(self, *arguments: Any) -> list[Any]:
+        results: list[Any] = self.run(*arguments)
+        count = max([math.prod(result.shape[-self.depth :]) for result in results], default=1)
+        self.meter.seconds += self.calls * _SECONDS_A_CALL + count * self.values * _SECONDS_A_VALUE
+        self.meter.calls_made += self.calls
+        return results
+
+
+class Owner(Protocol):
+    """What the rule for a loop or a branch needs of the builder of the routine around it."""
+
+    depth: int
+
+    def inner(self, traced: core.ClosedJaxpr, depth: int = 1, copies: int = 1) -> Routine: ...
 
 
 class Step(NamedTuple):
