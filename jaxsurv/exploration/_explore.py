@@ -18,8 +18,7 @@ from jaxsurv.estimation._criteria import criterion_of
 from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.exploration import _law
 from jaxsurv.exploration._result import Exploration, Part
-from jaxsurv.models._distribution import Distribution
-from jaxsurv.models._model import Model, vector_of
+from jaxsurv.models._model import Distribution, Model, vector_of
 from jaxsurv.simulation import _limits, simulate
 from jaxsurv.simulation.censoring import NoCensoring, Scheme, as_scheme, random
 from jaxsurv.statistics import AndersonDarling, CramerVonMises

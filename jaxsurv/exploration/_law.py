@@ -8,7 +8,7 @@ import numpy as np
 from jaxsurv._errors import DataError, collected_warnings, warn
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation import information
-from jaxsurv.models._distribution import Distribution
+from jaxsurv.models._model import Distribution
 from jaxsurv.numerics._precision import Floats
 
 if TYPE_CHECKING:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.models._distribution import Distribution
-from jaxsurv.models._model import Model
+from jaxsurv.models._model import Distribution, Model
 
 
 class Part(NamedTuple):

@@ -34,10 +34,9 @@ from jaxsurv.models._builtin.named import (
 from jaxsurv.models._catalogue import CatalogueEntry, catalogue, get
 from jaxsurv.models._constraints import Constraint, interval, nonnegative, positive, real
 from jaxsurv.models._declare import generator, model
-from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._formula.law import formula
 from jaxsurv.models._generator import Generator
-from jaxsurv.models._model import Model
+from jaxsurv.models._model import Distribution, Model
 
 double_burr_x = dbx
 burr_x_weibull = bxw

@@ -1,4 +1,4 @@
-"""`Model`: a family of lifetime laws with named, constrained parameters."""
+"""`Model`, a family of lifetime laws with named, constrained parameters, and `Distribution`, one of them."""
 
 import functools
 from collections.abc import Mapping
@@ -9,10 +9,10 @@ import numpy as np
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.models._composition import with_fixed, with_ranges
 from jaxsurv.models._constraints import Constraint, restricted
-from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.models._pointwise import refuse_tracer
+from jaxsurv.models._properties.methods import Properties
 from jaxsurv.numerics._precision import Floats
 
 
@@ -48,7 +48,7 @@ class Model:
     def constraints(self) -> dict[str, Constraint]:
         return dict(self._law.constraints)
 
-    def __call__(self, /, *unnamed: Never, **params: float) -> Distribution:
+    def __call__(self, /, *unnamed: Never, **params: float) -> "Distribution":
         if unnamed:
             call = ", ".join(f"{name}=..." for name in self.parameters)
             raise DataError(f"Give the parameters by name, as in {self.name}({call}).")
@@ -138,6 +138,36 @@ class Model:
         if self._not_all_zero and all(values.get(name) == 0 for name in self._not_all_zero):
             names = " or ".join(self._not_all_zero)
             raise DataError(f"{self.name} has no hazard at all with these values. Make {names} positive.")
+
+
+class Distribution(Properties):
+    """A lifetime law with values for its parameters. Get one by calling a `Model`, or from a `Fit`.
+
+    Methods have the names of `scipy.stats` where it has them. A property that does not exist is inf or
+    nan, with a `JaxsurvWarning` that gives the reason. One that may have fewer than seven right digits
+    also warns. Times `t` and shares `q` may be numbers or arrays of any shape. To use a law under JAX's
+    `jit`, `grad` or `vmap`, see `jaxsurv.functional`.
+
+    Example:
+        law = jaxsurv.models.weibull(shape=1.5, scale=2.0)
+        law.sf([1.0, 2.0]), law.ppf(0.1), law.mean()
+    """
+
+    def __init__(self, model: Model, theta: Floats) -> None:
+        super().__init__(model._law, theta)
+        self.model = model
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameter values by name."""
+        return dict(zip(self.model.parameters, self._theta.tolist(), strict=True))
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
+        return f"<Distribution {self.model.name}: {values}>"
+
+    def __reduce__(self) -> tuple[type, tuple[Model, Floats]]:
+        return type(self), (self.model, self._theta)
 
 
 # How the other layers see inside a model, which users cannot.

@@ -1,6 +1,6 @@
 """The functions of a distribution that take a time or a probability, and its random draws."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError, warn
 from jaxsurv.models._evaluator import Evaluator, mapped
+from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Floats
-
-if TYPE_CHECKING:
-    from jaxsurv.models._model import Model
 
 Numbers = Any
 """A NumPy scalar for scalar input, and otherwise an array of the input's shape."""
@@ -63,22 +61,9 @@ def quiet_exp(x: ArrayLike) -> Numbers:
 class Pointwise:
     """The part of `Distribution` that needs no integral."""
 
-    def __init__(self, model: "Model", theta: Floats) -> None:
-        self.model = model
-        self._theta = np.array(theta, dtype=float)
-        self._evaluator = Evaluator(model._law, self._theta)
-
-    @property
-    def params(self) -> dict[str, float]:
-        """The parameter values by name."""
-        return dict(zip(self.model.parameters, self._theta.tolist(), strict=True))
-
-    def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
-        return f"<Distribution {self.model.name}: {values}>"
-
-    def __reduce__(self) -> tuple[type, tuple["Model", Floats]]:
-        return type(self), (self.model, self._theta)
+    def __init__(self, law: Law, theta: Floats) -> None:
+        self._law, self._theta = law, np.array(theta, dtype=float)
+        self._evaluator = Evaluator(law, self._theta)
 
     def pdf(self, t: ArrayLike) -> Numbers:
         """The density f(t). At 0 it is the limit from the right."""
@@ -156,19 +141,19 @@ class Pointwise:
         if (lost := np.isnan(values) & ~np.isnan(time)).any():
             first = time[lost][0]
             cause = "has no survivors" if first >= self._evaluator.ends[1] else "cannot be evaluated"
-            warn(f"{self.model.name} {cause} at t = {first:g}, so the result there is nan.")
+            warn(f"{self._law.name} {cause} at t = {first:g}, so the result there is nan.")
         else:
             # A hazard or a density is small only beside 1 / t, whatever the unit of time.
             size = values if name in ("log_cdf", "log_sf") else values + np.log(time.clip(1e-300, 1e300))
             if (small := (size < _SMALL) & (time > 0) & (time < np.inf)).any():
                 self._warn_if_cancelled(time[small])
-        if self.model._law.support:
+        if self._law.support:
             self._warn_if_too_narrow()
         return values[()]
 
     def _warn_if_cancelled(self, time: Floats) -> None:
         # The recipe of a law from text begins with that text, which can tell.
-        cancellation = getattr((self.model._law.recipe or [None])[0], "cancellation", None)
+        cancellation = getattr((self._law.recipe or [None])[0], "cancellation", None)
         if cancellation is None:
             return
         lower, upper = self._evaluator.ends
@@ -176,14 +161,14 @@ class Pointwise:
         points = np.column_stack([np.log(time), np.tile(self._theta, (time.size, 1))])
         if time.size and (lost := mapped(cancellation, points)[:, 0] > 0).any():
             warn(
-                f"At t = {time[lost][0]:g} a difference in {self.model.name} loses all its digits, so the "
+                f"At t = {time[lost][0]:g} a difference in {self._law.name} loses all its digits, so the "
                 "tiny result there may be rounding. Write the formula without that subtraction."
             )
 
     def _warn_if_too_narrow(self) -> None:
         if (error := self._evaluator.resolution) > ACCURATE:
             warn(
-                f"{self.model.name} is so narrow beside its distance from 0 that its values may be off by "
+                f"{self._law.name} is so narrow beside its distance from 0 that its values may be off by "
                 f"{min(error, 1):.0e} of its spread. Measure the times from an origin closer to them."
             )
 
@@ -193,12 +178,12 @@ class Pointwise:
         log_t = np.where(error > USELESS, np.nan, log_t)
         cause = "the law's formula is undefined there or has lost its digits"
         if np.any(np.isnan(log_t) & ~np.isnan(log_sf)):
-            warn(f"Some quantiles of {self.model.name} could not be found, and are nan: {cause}.")
+            warn(f"Some quantiles of {self._law.name} could not be found, and are nan: {cause}.")
         if (worst := error[error <= USELESS].max(initial=0.0)) > ACCURATE:
             warn(
-                f"Some quantiles of {self.model.name} may have a relative error of {worst:.0e}, since its "
+                f"Some quantiles of {self._law.name} may have a relative error of {worst:.0e}, since its "
                 "formula loses digits in that tail."
             )
-        if self.model._law.support:
+        if self._law.support:
             self._warn_if_too_narrow()
         return quiet_exp(log_t)

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.models._catalogue import get
-from jaxsurv.models._distribution import Distribution
-from jaxsurv.models._model import Model, law_of, vector_of
+from jaxsurv.models._model import Distribution, Model, law_of, vector_of
 from jaxsurv.models._pointwise import as_numbers
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.report._plots._style import axes, finish, next_style, plain
