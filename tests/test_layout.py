@@ -2,6 +2,8 @@
 
 import importlib
 import re
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import grimp
@@ -26,3 +28,18 @@ def test_other_layers_see_inside_a_model_only_through_its_functions():
     outside = [path for path in PACKAGE.rglob("*.py") if not path.is_relative_to(PACKAGE / "models")]
     reads = re.compile(r"^(?!from ).*(?<!self)\._(law|vector|theta)\b", re.MULTILINE)
     assert [path.name for path in outside if reads.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports for annotations, and those inside functions, count too."""
+    graph = grimp.build_graph("jaxsurv", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    TopologicalSorter(imports).prepare()
+
+
+def test_no_class_name_is_defined_twice():
+    homes = defaultdict(list)
+    for path in PACKAGE.rglob("*.py"):
+        for name in re.findall(r"^ *class (\w+)[(:]", path.read_text(encoding="utf-8"), re.MULTILINE):
+            homes[name].append(str(path.relative_to(PACKAGE)))
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -1,22 +1,18 @@
-"""The catalogue: built-in laws and generators by name, and strings that combine them."""
+"""The catalogue: the built-in laws and generators, with their names and their formulas."""
 
-import ast
 import contextlib
 import copyreg
-import re
 from dataclasses import dataclass
 from typing import Any
 
-from jaxsurv._errors import DataError, unknown_name
+from jaxsurv._errors import DataError
 from jaxsurv.models import generators
 from jaxsurv.models._builtin import baselines, named
 from jaxsurv.models._builtin.mixture import mixture
 from jaxsurv.models._constraints import Constraint
-from jaxsurv.models._generator import Generator
+from jaxsurv.models._generator import Generator, as_model
 from jaxsurv.models._model import Model
-
-MAX_LENGTH = 500
-MAX_NESTING = 10
+from jaxsurv.models._strings import GENERATORS, LAWS
 
 _LINEAR = "(alpha*t + lam*t**2/2)"
 _LAW_TEXTS: dict[Model, str] = {
@@ -74,20 +70,16 @@ _LOG_CONCAVE = (
     # The hazard is linear in the parameters.
     *("exponential", "rayleigh", "linear_exponential", "linear_failure_rate", "makeham"),
 )
-_LAWS = {law.name: law for law in _LAW_TEXTS}
-_LAWS |= {full: _LAWS[short] for short, full in _FULL_NAMES.items()}
-_GENERATORS = {generator.name: generator for generator in _GENERATOR_TEXTS}
+LAWS.update({law.name: law for law in _LAW_TEXTS})
+LAWS.update({full: LAWS[short] for short, full in _FULL_NAMES.items()})
+GENERATORS.update({generator.name: generator for generator in _GENERATOR_TEXTS}, mixture=mixture)
 # In every process these compute the same, so their kernels can be kept on disk under their names.
 for _model in _LAW_TEXTS:
     _model._law.known_by(_model.name)
 for _name in _LOG_CONCAVE:
-    _LAWS[_name]._law.mark_log_concave()
+    LAWS[_name]._law.mark_log_concave()
 for _generator in _GENERATOR_TEXTS:
     _generator._token = _generator.name
-
-_EXAMPLES = (
-    'Write a name, a generator on a law or a sub-model: "weibull", "scaled(dbx)", "tgle.fix(sigma=0)".'
-)
 
 
 @dataclass(frozen=True)
@@ -133,22 +125,7 @@ def get(spec: str | Model) -> Model:
     Example:
         jaxsurv.models.get("mixture(weibull, shifted(exponential))")
     """
-    if isinstance(spec, Model):
-        spec._law.refresh()
-        return spec
-    if not isinstance(spec, str):
-        raise DataError(_not_a_model(spec))
-    if len(spec) > MAX_LENGTH:
-        raise DataError(f"A model string may have {MAX_LENGTH} characters, but this one has {len(spec)}.")
-    text = re.sub(r"\blambda\b", "lam", " ".join(spec.split()))
-    # Python's parser warns about a number that runs into a keyword, as in "1if".
-    if not re.fullmatch(r"[\w .,=()\[\]+-]+", text, re.ASCII) or re.search(r"\b\d[\d_.]*[a-df-z]", text):
-        raise _unreadable(spec)
-    try:
-        tree = ast.parse(text, mode="eval").body
-    except (SyntaxError, RecursionError, MemoryError):
-        raise _unreadable(spec) from None
-    return _model_of(tree, spec, 0)
+    return as_model(spec)
 
 
 def in_catalogue(model: Model) -> bool:
@@ -164,69 +141,3 @@ def _pickled(model: Model) -> Any:
 
 
 copyreg.pickle(Model, _pickled)
-
-
-def _not_a_model(thing: object) -> str:
-    if isinstance(thing, Generator):
-        return f'{thing.name} is a generator. Give it a baseline, as in "{thing.name}(weibull)".'
-    if isinstance(getattr(thing, "model", None), Model):
-        return f"Expected a model, but got a {type(thing).__name__}. Pass its .model instead."
-    if callable(thing):
-        return "Expected a model, but got a plain function. Declare it with @jaxsurv.model(...) first."
-    return f"Expected a model or a catalogue string, but got {type(thing).__name__}. {_EXAMPLES}"
-
-
-def _unreadable(spec: str) -> DataError:
-    return DataError(f"Cannot read the model {spec!r}. {_EXAMPLES}")
-
-
-def _model_of(node: ast.expr, spec: str, depth: int) -> Model:
-    if depth > MAX_NESTING:
-        raise DataError(f"A model string may nest {MAX_NESTING} deep. Build a deeper one in Python.")
-    match node:
-        case ast.Name(name) if name.lower() in _LAWS:
-            return _LAWS[name.lower()]
-        case ast.Call(ast.Name(name), [first, second], []) if name.lower() == "mixture":
-            return mixture(_model_of(first, spec, depth + 1), _model_of(second, spec, depth + 1))
-        case ast.Name(name) | ast.Call(ast.Name(name)) if name.lower() == "mixture":
-            raise DataError('A mixture takes two laws, as in "mixture(weibull, lognormal)".')
-        case ast.Name(name) if name.lower() in _GENERATORS:
-            raise DataError(_not_a_model(_GENERATORS[name.lower()]))
-        case ast.Name(name):
-            raise unknown_name("model", name, _LAWS)
-        case ast.Call(ast.Attribute(inner, "fix"), [], keywords) if keywords:
-            held = {str(keyword.arg): _number(keyword.value, spec) for keyword in keywords}
-            if len(held) < len(keywords):
-                raise DataError(f"The model {spec!r} fixes a parameter twice. Give each one value.")
-            return _model_of(inner, spec, depth + 1).fix(**held)
-        case ast.Call(ast.Attribute(inner, "restrict"), [], keywords) if keywords:
-            ranges = {str(keyword.arg): _pair(keyword.value, spec) for keyword in keywords}
-            if len(ranges) < len(keywords):
-                raise DataError(f"The model {spec!r} restricts a parameter twice. Give each one range.")
-            return _model_of(inner, spec, depth + 1).restrict(**ranges)
-        case ast.Call(ast.Name(name)) if name.lower() in _LAWS:
-            raise DataError(
-                f'{name} is a law and takes no arguments here. Write "{name}", or hold a parameter with '
-                f'"{name}.fix({_LAWS[name.lower()].parameters[0]}=...)".'
-            )
-        case ast.Call(ast.Name(name)) if name.lower() not in _GENERATORS:
-            raise unknown_name("generator", name, [*_GENERATORS, "mixture"])
-        case ast.Call(ast.Name(name), [inner], []):
-            return _GENERATORS[name.lower()](_model_of(inner, spec, depth + 1))
-    raise _unreadable(spec)
-
-
-def _pair(node: ast.expr, spec: str) -> tuple[float, float]:
-    if isinstance(node, ast.Tuple | ast.List) and len(node.elts) == 2:
-        with contextlib.suppress(DataError):
-            return _number(node.elts[0], spec), _number(node.elts[1], spec)
-    raise DataError(f"In the model {spec!r}, a range must be a pair of plain numbers such as (0.01, 100).")
-
-
-def _number(node: ast.expr, spec: str) -> float:
-    try:
-        return float(ast.unparse(node))
-    except (ValueError, RecursionError):
-        raise DataError(
-            f"In the model {spec!r}, a fixed value must be a plain number such as -0.5."
-        ) from None

@@ -8,10 +8,12 @@ from typing import Any
 
 from jax import Array
 
+from jaxsurv._errors import DataError
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law, Tails
 from jaxsurv.models._model import Model
 from jaxsurv.models._probes import typical_value
+from jaxsurv.models._strings import EXAMPLES, needs_baseline, parsed
 
 Kernels = dict[str, Any]
 """The functions of a `Law`, by field name. They take the baseline's parameters, then the generator's.
@@ -54,10 +56,21 @@ class Generator:
         return f"<Generator {self.name}: {ranges or 'no parameters'}>"
 
 
-def as_model(spec: Model | str) -> Model:
-    from jaxsurv.models._catalogue import get  # The catalogue is itself built with generators.
-
-    return get(spec)
+def as_model(spec: object) -> Model:
+    if isinstance(spec, Model):
+        spec._law.refresh()
+        return spec
+    if isinstance(spec, str):
+        return parsed(spec)
+    if isinstance(spec, Generator):
+        raise needs_baseline(spec.name)
+    if isinstance(getattr(spec, "model", None), Model):
+        raise DataError(f"Expected a model, but got a {type(spec).__name__}. Pass its .model instead.")
+    if callable(spec):
+        raise DataError(
+            "Expected a model, but got a plain function. Declare it with @jaxsurv.model(...) first."
+        )
+    raise DataError(f"Expected a model or a catalogue string, but got {type(spec).__name__}. {EXAMPLES}")
 
 
 def renamed_apart(constraints: Mapping[str, Constraint], taken: Collection[str]) -> dict[str, Constraint]:
