@@ -5,10 +5,9 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    import pandas as pd
+from jaxsurv._lazy import pd
 
 MISSING = "-"
 

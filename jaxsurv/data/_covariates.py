@@ -3,12 +3,13 @@
 import os
 from collections.abc import Collection, Mapping, Sized
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError, unknown_name
+from jaxsurv._lazy import pd
 from jaxsurv._options import is_list
 from jaxsurv.data import datasets
 from jaxsurv.data._checks import is_instance
@@ -22,9 +23,6 @@ from jaxsurv.data._reading.options import Codes, Options, joined, listed, option
 from jaxsurv.data._reading.table import RawTable
 from jaxsurv.data._sample import Sample, counted
 from jaxsurv.data._variables import as_fitted, explain_levels, variable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _OUTCOMES = ("time", "event", "lower", "upper", "end", "failed")
 
@@ -50,7 +48,6 @@ def read_observed(
     source: Any, wanted: Collection[str], as_text: Collection[str], cluster: Any, given: Mapping[str, Any]
 ) -> Observed:
     """The sample of `read`, less the rows that lack a `wanted` variable. `as_text` ones may be any text."""
-    import pandas as pd
 
     known = [field.name for field in fields(Options) if field.name not in ("group", "labels")]
     for name in given.keys() - known:
@@ -107,7 +104,6 @@ def read_variables(source: Any, wanted: Collection[str], as_text: Collection[str
 
     If `as_text` maps names to the levels of a fit, a cell that spells a level is that level.
     """
-    import pandas as pd
 
     if isinstance(source, pd.Series) and not (len(wanted) == 1 and source.name in wanted):
         source = source.to_dict()
@@ -190,7 +186,6 @@ def _check_variables(columns: Columns, places: list[int]) -> None:
 def _frame(
     source: Any, table: RawTable, places: Mapping[str, int], as_text: Collection[str], missing: Codes = None
 ) -> "pd.DataFrame":
-    import pandas as pd
 
     kinds = source.dtypes if is_instance(source, "pandas", "DataFrame") else {}
     orders = {str(name).strip(): getattr(kind, "categories", None) for name, kind in kinds.items()}

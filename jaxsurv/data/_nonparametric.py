@@ -1,20 +1,17 @@
 """Estimates that assume no law: Kaplan-Meier, Nelson-Aalen and the total time on test."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError, warn
+from jaxsurv._lazy import pd
 from jaxsurv._options import fraction, listed, normal_quantile
 from jaxsurv.data._checks import Floats
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, counted, refuse_intervals
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 _USE_TURNBULL = " js.turnbull estimates survival from such data."
 _LEVEL_TOLERANCE = 1e-9
@@ -98,7 +95,6 @@ class StepCurve:
         >>> kaplan_meier([1, 2, 3, 4]).quantile([0.1, 0.5])["estimate"].tolist()
         [1.0, 2.5]
         """
-        import pandas as pd
 
         rows = [(share, *self._quantile(share)) for share in checked_shares(probabilities)]
         return pd.DataFrame(rows, columns=["probability", *Quantile._fields])
@@ -112,7 +108,6 @@ class StepCurve:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each distinct time."""
-        import pandas as pd
 
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return pd.DataFrame({name: array for name, array in values.items() if isinstance(array, np.ndarray)})
@@ -137,7 +132,6 @@ class TotalTimeOnTest:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each point of the curve."""
-        import pandas as pd
 
         return pd.DataFrame(vars(self))
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
+from jaxsurv._lazy import pd
 from jaxsurv._options import is_list
 from jaxsurv.data._checks import Flags, Floats, is_instance
 from jaxsurv.data._lifetimes import Lifetimes, checked_rows, uninformative
 
 if TYPE_CHECKING:
-    import pandas as pd
     from scipy.stats import CensoredData
 
 MAX_EXPANDED_ROWS = 20_000_000
@@ -185,7 +185,6 @@ class Sample:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each row of the sample, with column names that `js.read` understands."""
-        import pandas as pd
 
         columns: dict[str, Any] = {"time": self.time, "event": self.event}
         if self.upper is not None:

@@ -5,19 +5,17 @@ and its gradient are differences of running sums, and a step costs as much as on
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsurv._errors import warn
+from jaxsurv._lazy import pd
 from jaxsurv.data._checks import Floats
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._nonparametric import checked_shares, step_values
 from jaxsurv.data._sample import Sample, counted, lifetimes_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 10_000
@@ -57,7 +55,6 @@ class TurnbullCurve:
         >>> turnbull(Sample.intervals([0, 2], [2, 4])).quantile(0.75)["estimate"].tolist()
         [3.0]
         """
-        import pandas as pd
 
         shares = np.array(checked_shares(probabilities))
         span = np.searchsorted(1 - self.estimate, shares - _TOLERANCE)
@@ -68,7 +65,6 @@ class TurnbullCurve:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each span."""
-        import pandas as pd
 
         return pd.DataFrame({name: getattr(self, name) for name in ("start", "time", "mass", "estimate")})
 

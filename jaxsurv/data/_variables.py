@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError
+from jaxsurv._lazy import pd
 from jaxsurv.data._read import _labels
 from jaxsurv.data._reading.cells import clean, is_number, label
 from jaxsurv.data._reading.meaning.dates import holds_dates
@@ -15,9 +16,6 @@ from jaxsurv.data._reading.meaning.events import code
 from jaxsurv.data._reading.numbers import read_numbers
 from jaxsurv.data._reading.options import Codes, listed, option, quoted
 from jaxsurv.data._reading.table import RawTable, objects
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def variable(table: RawTable, column: int, may_be_text: bool, order: Any, missing: Codes) -> Any:
@@ -111,7 +109,6 @@ def _is_scale(cells: list[Any], codes: dict[str, Any]) -> bool:
 
 
 def _factor(cells: list[Any], index: NDArray[np.intp], order: Any = ()) -> Any:
-    import pandas as pd
 
     texts = [None if cell is None else label(cell) for cell in cells]
     ranks = {label(level).strip(): rank for rank, level in enumerate(order)}

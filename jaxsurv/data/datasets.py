@@ -9,15 +9,13 @@ Sources are given as the papers that use the data, or public copies, cite them.
 import tomllib
 from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsurv._errors import unknown_name
+from jaxsurv._lazy import pd
 from jaxsurv.data._sample import Sample
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 __all__ = ["describe", "load", "names", "table"]
 
@@ -77,6 +75,5 @@ def table() -> "pd.DataFrame":
     >>> table()["name"].tolist() == names()
     True
     """
-    import pandas as pd
 
     return pd.DataFrame([describe(name) for name in names()])

@@ -1,18 +1,16 @@
 """Tables about a law itself, with a row for each set of parameter values."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsurv._errors import DataError, collected_warnings, warn
+from jaxsurv._lazy import pd
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation import information
 from jaxsurv.models._model import Distribution
 from jaxsurv.numerics._precision import Floats
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SHARES = 1 / (1 + np.exp(-np.linspace(-13.8, 13.8, 2001)))
 """From one lifetime in a million to all but one in a million."""
@@ -34,7 +32,6 @@ def values_of(law: Distribution) -> str:
 
 
 def table_of(row: Callable[[Distribution], dict[str, Any]], laws: Sequence[Distribution]) -> "pd.DataFrame":
-    import pandas as pd
 
     rows = []
     for law in laws:

@@ -5,14 +5,12 @@ import math
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxsurv._display import for_json, notebook_html, printable
 from jaxsurv._errors import unknown_name
+from jaxsurv._lazy import pd
 from jaxsurv.models._model import Model
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _VERDICTS = ("right", "wrong", "undecided")
 HAZARDS = "cumulative hazard"
@@ -166,7 +164,6 @@ class Verification:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a claim."""
-        import pandas as pd
 
         columns = ("label", "quantity", "verdict", "points", "wrong_points", "diagnosis")
         return pd.DataFrame([{name: getattr(check, name) for name in columns} for check in self.checks])

@@ -6,6 +6,7 @@ import typer
 
 import jaxsurv as js
 from jaxsurv._display import MISSING, Column
+from jaxsurv._lazy import pd
 from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._output import Output, aligned
 
@@ -87,6 +88,5 @@ def _frame(rows: Any, output: Output) -> Any:
     """The table for the files, if there are any: a plain list does not wait for pandas."""
     if not (output.report or output.exports):
         return None
-    import pandas as pd
 
     return pd.DataFrame(rows)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv._errors import warn
+from jaxsurv._lazy import pd
 from jaxsurv.data._checks import Flags
 from jaxsurv.data._reading.cells import MISSING, clean
 from jaxsurv.data._reading.options import quoted
@@ -70,8 +71,6 @@ class RawTable:
         """A column's different clean cells, and each row's index among them, so that each is parsed once."""
         cells = self.columns[column]
         if len(cells) > PREVIEW_ROWS:
-            import pandas as pd
-
             index, values = pd.factorize(cells)
             gap = [None] if index.min() < 0 else []
             found = [clean(cell, missing) for cell in values] if cells.dtype == object else values.tolist()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
+from jaxsurv._lazy import pd
 from jaxsurv.data._lifetimes import Lifetimes
 from jaxsurv.data._nonparametric import kaplan_meier, nelson_aalen
 from jaxsurv.data._reading.cells import label
@@ -17,7 +18,6 @@ from jaxsurv.report._plots._observed import corners, estimate_name, needs_turnbu
 from jaxsurv.report._plots._style import DATA, GUIDE, PALETTE, axes, finish, next_style, plain
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 MOST_GROUPS = 6
@@ -136,7 +136,6 @@ def residuals(reg: Regression, against: str | None = None, *, ax: "Axes | None" 
 
 
 def _martingales(ax: "Axes", table: "pd.DataFrame", column: "pd.Series") -> "Axes":
-    import pandas as pd
 
     is_factor, values, weights = column.dtype == "category", table["martingale"].to_numpy(), table["weight"]
     x = (column.cat.codes if is_factor else column).to_numpy(float)
@@ -176,7 +175,6 @@ def _variable(reg: Regression, name: Any) -> "pd.Series":
 
 
 def _group_names(column: "pd.Series") -> "pd.Series":
-    import pandas as pd
 
     if column.nunique() <= MOST_GROUPS:
         return column.astype("category").cat.rename_categories(label)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
+from jaxsurv._lazy import pd
 from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._status import Status, succeeded
 from jaxsurv.report._plots._style import GUIDE, axes, finish, next_style, plain
@@ -13,7 +14,6 @@ from jaxsurv.simulation._results.study import Study
 from jaxsurv.simulation._sampling.lifetimes import label
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 _KEYS = ("parameter", "test", "method", "law", "censoring", "n")
@@ -82,7 +82,6 @@ def sampling_distribution(study: Study, name: str, *, ax: "Axes | None" = None) 
     >>> study = js.simulate(js.models.weibull(shape=2, scale=1), n=[20, 40], replicates=200)
     >>> ax = js.plot.sampling_distribution(study, "shape")
     """
-    import pandas as pd
 
     parameters, tests = list(_checked(study).estimates["parameter"].unique()), study.tests["test"].unique()
     if name not in (*parameters, *tests):

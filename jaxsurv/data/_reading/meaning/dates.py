@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._errors import DataError
+from jaxsurv._lazy import pd
 from jaxsurv.data._checks import Floats
 from jaxsurv.data._reading.cells import is_date, label, seconds
 from jaxsurv.data._reading.options import listed, option, quoted
@@ -82,7 +83,6 @@ def _year_first(cell: Any, order: str) -> str | None:
 
 def instants(cells: list[Any], order: str) -> Floats:
     """Seconds from 1970, or NaN."""
-    import pandas as pd
 
     texts = pd.Series([None if is_open(cell) else _year_first(cell, order) for cell in cells], dtype=object)
     parsed = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)

@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from jaxsurv._errors import DataError, own_filters
+from jaxsurv._lazy import pd
 from jaxsurv.data._reading.cells import is_blank, is_number, is_value
 from jaxsurv.data._reading.names import key, time_rank, unit_in
 from jaxsurv.data._reading.numbers import decimal_for_all
@@ -190,7 +191,6 @@ def _reject_misaligned(table: RawTable, body: list[Row], separator: str) -> None
 
 def _fill_in_bulk(table: RawTable, text: str, separator: str, options: Options) -> bool:
     """Put all the rows in place of the first, by pandas's parser, unless some line is not simply one row."""
-    import pandas as pd
 
     names, first, notes = table.names, table.places[0], list[str]()
     start = 0

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._errors import DataError, own_filters
+from jaxsurv._lazy import pd
 from jaxsurv._options import is_list
 from jaxsurv.data._checks import is_instance, is_table
 from jaxsurv.data._reading.cells import label
@@ -19,7 +20,6 @@ _PACKAGES = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_
 
 
 def frame_table(source: Any) -> RawTable:
-    import pandas as pd
 
     if not is_table(source):
         source = source.to_frame()
@@ -42,7 +42,6 @@ def frame_table(source: Any) -> RawTable:
 
 
 def _as_pandas(source: Any) -> Any:
-    import pandas as pd
 
     if isinstance(source, np.ndarray):
         source = {name: np.atleast_1d(source[name]) for name in source.dtype.names or ()}
@@ -104,7 +103,6 @@ def package_table(data: bytes, kind: str, options: Options) -> RawTable:
 
 
 def _labelled(data: bytes, kind: str, encoding: str | None) -> Any:
-    import pandas as pd
 
     if kind in _PACKAGES:  # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
         read = getattr(library("pyreadstat", kind, kind.split()[0].lower()), _PACKAGES[kind])

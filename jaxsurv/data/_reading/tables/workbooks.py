@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from jaxsurv._errors import DataError, own_filters
+from jaxsurv._lazy import pd
 from jaxsurv.data._reading.cells import is_blank, is_value, label
 from jaxsurv.data._reading.options import Options, listed, option, quoted
 from jaxsurv.data._reading.table import RawTable
@@ -267,7 +268,6 @@ def _ods_cells(table: Any) -> Iterator[Cell]:
 
 
 def _ods_value(node: Any) -> Any:
-    import pandas as pd
     from odf.teletype import extractText
 
     about = _attributes(node)
