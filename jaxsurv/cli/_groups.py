@@ -2,16 +2,14 @@
 
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+import jaxsurv as js
 from jaxsurv._display import printable, printable_lines
 from jaxsurv._errors import DataError
 from jaxsurv.cli._command import FAILED
 from jaxsurv.cli._data import Reading
 from jaxsurv.cli._output import Output, working
-
-if TYPE_CHECKING:
-    from jaxsurv.data import Sample
 
 
 class Analysis(NamedTuple):
@@ -27,7 +25,7 @@ Outcome = Analysis
 
 
 def analyse(
-    work: Callable[["Sample"], Analysis],
+    work: Callable[["js.Sample"], Analysis],
     task: str,
     data: str,
     reading: Reading,
@@ -60,7 +58,9 @@ def analyse(
     return FAILED if errors else 0
 
 
-def _of_group(work: Callable[["Sample"], Analysis], name: str, sample: "Sample", output: Output) -> Analysis:
+def _of_group(
+    work: Callable[["js.Sample"], Analysis], name: str, sample: "js.Sample", output: Output
+) -> Analysis:
     known = len(output.warnings)
     try:
         return work(sample)
@@ -70,7 +70,7 @@ def _of_group(work: Callable[["Sample"], Analysis], name: str, sample: "Sample",
         output.warnings[known:] = [f"{name}: {warning}" for warning in output.warnings[known:]]
 
 
-def _with_data(analysis: Analysis, sample: "Sample") -> Analysis:
+def _with_data(analysis: Analysis, sample: "js.Sample") -> Analysis:
     """Every result says how its data were read."""
     data = {"name": sample.name, "unit": sample.unit, "notes": list(sample.notes)}
     values = (

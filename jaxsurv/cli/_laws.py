@@ -8,34 +8,21 @@ import traceback
 import types
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import jaxsurv as js
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.cli._values import items, option, pairs
-
-if TYPE_CHECKING:
-    from jaxsurv.models import Model
+from jaxsurv.cli._values import Text, Texts, items, option, pairs
 
 _PANEL = "Law"
+_MODEL = "A name from 'jaxsurv models', a string such as 'scaled(dbx)', or file.py:name."
 _IN_FILE = re.compile(r"(.+\.py)(?::(.*))?", re.DOTALL)
 _KEYWORDS = ("cdf", "survival", "cumulative_hazard", "where", "name")
-
-Texts = list[str] | None
 
 
 @dataclass
 class Laws:
-    model: Annotated[
-        Texts,
-        option(
-            "LAW",
-            "A name from 'jaxsurv models', a string such as 'scaled(dbx)', or file.py:name.",
-            _PANEL,
-            "--model",
-            "-m",
-        ),
-    ] = None
+    model: Annotated[Texts, option("LAW", _MODEL, _PANEL, "--model", "-m")] = None
     cdf: Annotated[Texts, option("TEXT", "A law by its CDF, such as '1 - exp(-(t/s)^k)'.", _PANEL)] = None
     survival: Annotated[Texts, option("TEXT", "A law by its survival function.", _PANEL)] = None
     cumulative_hazard: Annotated[Texts, option("TEXT", "A law by its cumulative hazard.", _PANEL)] = None
@@ -45,13 +32,13 @@ class Laws:
     ] = None
     where: Annotated[Texts, option("NAME=TEXT", "An abbreviation in the text. Repeatable.", _PANEL)] = None
     support: Annotated[
-        str | None, option("TEXT", "The ends of the lifetimes, such as '(mu, inf)' or '(0, 1)'.", _PANEL)
+        Text, option("TEXT", "The ends of the lifetimes, such as '(mu, inf)' or '(0, 1)'.", _PANEL)
     ] = None
-    name: Annotated[
-        str | None, option("TEXT", "What to call a law that is given as text.", _PANEL, "--name")
-    ] = None
+    name: Annotated[Text, option("TEXT", "What to call a law that is given as text.", _PANEL, "--name")] = (
+        None
+    )
 
-    def all(self) -> list["Model"]:
+    def all(self) -> list["js.Model"]:
         texts = [(kind, text) for kind in _KEYWORDS[:3] for text in getattr(self, kind) or ()]
         if (self.bound or self.where) and not texts:
             raise DataError("--bound and --where describe a law that is given as text. Give --cdf as well.")
@@ -70,7 +57,7 @@ class Laws:
         options |= {"support": self.support} if self.support else {}
         return [*map(model_of, self._specs()), *(_from_text({kind: text} | options) for kind, text in texts)]
 
-    def one(self) -> "Model":
+    def one(self) -> "js.Model":
         laws = self.all()
         if not laws:
             raise DataError(
@@ -92,14 +79,14 @@ class Laws:
         ]
 
 
-def _from_text(keywords: dict[str, Any]) -> "Model":
+def _from_text(keywords: dict[str, Any]) -> "js.Model":
     try:
         return js.formula(**keywords)
     except DataError as error:
         raise DataError(str(error).replace('support="', '--support "')) from None
 
 
-def model_of(spec: str) -> "Model":
+def model_of(spec: str) -> "js.Model":
     found = _IN_FILE.fullmatch(spec)
     if not found:
         return js.models.get(spec)

@@ -10,11 +10,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from jaxsurv._display import Column, printable, printable_lines
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.cli._values import option
+from jaxsurv.cli._values import Text, Texts, option, switch
 from jaxsurv.report._files import checked_path, write_folder, write_text
 
 _PANEL = "Output"
@@ -22,22 +20,13 @@ _PANEL = "Output"
 
 @dataclass
 class Output:
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON object.", rich_help_panel=_PANEL)
-    ] = False
-    report: Annotated[str | None, option("FILE", "Write a self-contained HTML page.", _PANEL)] = None
+    as_json: Annotated[bool, switch("--json", "Print one JSON object.", _PANEL)] = False
+    report: Annotated[Text, option("FILE", "Write a self-contained HTML page.", _PANEL)] = None
     export: Annotated[
-        list[str] | None,
-        option("[TABLE=]FILE", "Write tables to a .csv, .md or .tex file. Repeatable.", _PANEL),
+        Texts, option("[TABLE=]FILE", "Write tables to a .csv, .md or .tex file. Repeatable.", _PANEL)
     ] = None
     no_cache: Annotated[
-        bool,
-        typer.Option(
-            "--no-cache",
-            envvar="JAXSURV_NO_CACHE",
-            help="Do not keep compiled kernels on disk.",
-            rich_help_panel=_PANEL,
-        ),
+        bool, switch("--no-cache", "Do not keep compiled kernels on disk.", _PANEL, "JAXSURV_NO_CACHE")
     ] = False
 
     def __post_init__(self) -> None:
@@ -53,10 +42,9 @@ class Output:
         self, tables: Collection[str], inputs: Iterable[str | None] = (), latex: str | None = None
     ) -> None:
         """Refuse, before any work, an output that could not be written or that would replace an input."""
-        if flags := [
-            text for text in (self.report, latex, *(self.export or ())) if text and text.startswith("-")
-        ]:
-            raise DataError(f"An output takes the name of a file, not {flags[0]!r}.")
+        for text in filter(None, (self.report, latex, *(self.export or ()))):
+            if text.startswith("-"):
+                raise DataError(f"An output takes the name of a file, not {text!r}.")
         for text in self.export or ():
             from jaxsurv.report._export import format_of
 
@@ -74,18 +62,22 @@ class Output:
         paths = [path for path in (self._page, self._folder, *(path for _, path in self.exports)) if path]
         if len(set(map(os.path.realpath, paths))) < len(paths):
             raise DataError("Two outputs have the same path. Give each its own.")
+        files = [name for name in inputs if name and os.path.exists(name)]
         for path in paths:
-            if path.is_file() and any(
-                name and os.path.exists(name) and path.samefile(name) for name in inputs
-            ):
+            if path.is_file() and any(map(path.samefile, files)):
                 raise DataError(f"{str(path)!r} is an input of this command. Write to another file.")
 
     def deliver(self, text: str, values: dict[str, Any], result: Any = None) -> None:
         """Print the text or the JSON, and write the files of `result`. A closed pipe does not stop those."""
         try:
-            self._print(
+            self._shown = (
                 json.dumps(values, allow_nan=False, indent=2) if self.as_json else printable_lines(text)
             )
+            print(self._shown, file=self._stdout, flush=True)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise DataError(f"Cannot write to standard output: {error.strerror}.") from None
         finally:
             if result is not None and (self._page or self.exports):
                 self._write(result)
@@ -96,15 +88,6 @@ class Output:
         for warning in dict.fromkeys(map(printable_lines, self.warnings)):
             if " ".join(warning.split()) not in seen:
                 print(f"Warning: {warning}", file=sys.stderr)
-
-    def _print(self, text: str) -> None:
-        self._shown = text
-        try:
-            print(text, file=self._stdout, flush=True)
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise DataError(f"Cannot write to standard output: {error.strerror}.") from None
 
     def _write(self, result: Any) -> None:
         from jaxsurv.report._export import format_of, rendered

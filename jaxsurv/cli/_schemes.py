@@ -1,14 +1,11 @@
 """Censoring schemes, written as the tables of a study label them."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import jaxsurv as js
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.cli._laws import model_of
 from jaxsurv.cli._values import called, number, numbers_by_name, scalar, split_call
-
-if TYPE_CHECKING:
-    from jaxsurv.simulation.censoring import Scheme
 
 _FORMS = {
     "none": "none",
@@ -20,7 +17,7 @@ _FORMS = {
 }
 
 
-def scheme_of(text: str) -> "Scheme":
+def scheme_of(text: str) -> "js.censoring.Scheme":
     if not isinstance(share := scalar(text), str):
         return js.censoring.random(share)
     name, arguments = split_call(text)
@@ -31,8 +28,8 @@ def scheme_of(text: str) -> "Scheme":
     if name == "random" and len(arguments) == 1 and arguments[0].endswith(")"):
         law, params = split_call(arguments[0])
         return js.censoring.random(model_of(law)(**numbers_by_name(params, "A censoring law")))
-    scheme: Scheme = called(getattr(js.censoring, name), arguments, f"Write this censoring as {_FORMS[name]}")
-    return scheme
+    make: Callable[..., js.censoring.Scheme] = getattr(js.censoring, name)
+    return called(make, arguments, f"Write this censoring as {_FORMS[name]}")
 
 
 def _removals(runs: list[str]) -> list[int]:

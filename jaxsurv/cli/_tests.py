@@ -44,7 +44,7 @@ def _test(text: str, cells: int | None) -> "Test":
     if not arguments:
         return test
     known = ", ".join(field.name for field in dataclasses.fields(test) if field.repr) or "none"
-    chosen: Test = called(type(test), arguments, f"The options of the test {name} are: {known}")
+    chosen = called(type(test), arguments, f"The options of the test {name} are: {known}")
     if isinstance(chosen, ChiSquareTest) and chosen.cells is None:
         return dataclasses.replace(chosen, cells=cells)
     return chosen

@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterable
 from itertools import accumulate
-from typing import Any
+from typing import Any, TypeVar
 
 import typer
 
@@ -13,9 +13,17 @@ from jaxsurv._errors import DataError
 _STEPS = {"(": 1, "[": 1, ")": -1, "]": -1}
 _WORDS = {"true": True, "false": False}
 
+R = TypeVar("R")
+Text = str | None
+Texts = list[str] | None
 
-def option(metavar: str, help: str, panel: str | None = None, *names: str) -> Any:
+
+def option(metavar: str, help: str, panel: str | None = None, *names: str) -> object:
     return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel)
+
+
+def switch(name: str, help: str, panel: str, envvar: Text = None) -> object:
+    return typer.Option(name, help=help, rich_help_panel=panel, envvar=envvar)
 
 
 def items(texts: Iterable[str] | None) -> list[str]:
@@ -52,7 +60,7 @@ def numbers_by_name(texts: Iterable[str], flag: str) -> dict[str, float]:
     return {name: number(text, flag) for name, text in pairs(items(texts), flag, "shape=1.5,scale=2").items()}
 
 
-def scalar(text: str) -> Any:
+def scalar(text: str) -> float | str:
     """A number or a flag where the text is one, and otherwise the text."""
     for kind in (int, float):
         try:
@@ -71,7 +79,7 @@ def split_call(text: str) -> tuple[str, list[str]]:
     return text, []
 
 
-def called(function: Callable[..., Any], arguments: list[str], usage: str) -> Any:
+def called(function: Callable[..., R], arguments: list[str], usage: str) -> R:
     """`function` of arguments such as "2" and "share=0.3". `usage` is the error if they do not suit it."""
     named = [argument for argument in arguments if re.match(r"[a-z]\w*\s*=", argument)]
     keywords = {name: scalar(text) for name, text in pairs(named, "An argument", "share=0.3").items()}

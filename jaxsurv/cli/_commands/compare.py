@@ -4,8 +4,6 @@ import textwrap
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 import jaxsurv as js
 from jaxsurv._display import for_json
 from jaxsurv._errors import warn
@@ -15,13 +13,15 @@ from jaxsurv.cli._laws import Laws
 from jaxsurv.cli._names import CRITERIA, TESTS
 from jaxsurv.cli._output import Output, aligned
 from jaxsurv.cli._tests import PANEL, Bootstrap, Cells, Seed, chosen_tests
-from jaxsurv.cli._values import option
+from jaxsurv.cli._values import Texts, option, switch
 
 if TYPE_CHECKING:
     from jaxsurv.assessment._compare import Ranked
-    from jaxsurv.data import Sample
+
 
 USUAL_MODELS = ("exponential", "weibull", "gamma", "lognormal", "loglogistic")
+_TEST = f"For every law: one of {TESTS}, or none. Repeatable. Unset, only the best is tested."
+_CLASSICAL = "Add the textbook KS p-value, which ignores the estimation."
 
 
 def compare(
@@ -30,24 +30,10 @@ def compare(
     laws: Laws,
     by: Annotated[str, option("NAME", f"The criterion that ranks: one of {CRITERIA}.")] = "aic",
     seed: Seed = 0,
-    test: Annotated[
-        list[str] | None,
-        option(
-            "NAME",
-            f"For every law: one of {TESTS}, or none. Repeatable. Unset, only the best is tested.",
-            PANEL,
-        ),
-    ] = None,
+    test: Annotated[Texts, option("NAME", _TEST, PANEL)] = None,
     cells: Cells = None,
     bootstrap: Bootstrap = None,
-    classical_ks: Annotated[
-        bool,
-        typer.Option(
-            "--classical-ks",
-            help="Add the textbook KS p-value, which ignores the estimation.",
-            rich_help_panel=PANEL,
-        ),
-    ] = False,
+    classical_ks: Annotated[bool, switch("--classical-ks", _CLASSICAL, PANEL)] = False,
     output: Output,
     group: Group = None,
     reading: Reading,
@@ -65,7 +51,7 @@ def compare(
     output.check(["ranking", "parameters", "intervals", *more], [data, *laws.files()])
     models = laws.all() or list(map(js.models.get, USUAL_MODELS))
 
-    def work(sample: "Sample") -> Analysis:
+    def work(sample: "js.Sample") -> Analysis:
         ranked = partial(
             rank, sample=sample, bootstrap=bootstrap, by=by, seed=seed, classical_ks=classical_ks
         )

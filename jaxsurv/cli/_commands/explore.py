@@ -7,12 +7,12 @@ from jaxsurv._display import for_json
 from jaxsurv._errors import DataError
 from jaxsurv.cli._command import FAILED
 from jaxsurv.cli._data import Reading
-from jaxsurv.cli._laws import Laws, Texts, model_of
+from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
 from jaxsurv.cli._schemes import scheme_of
 from jaxsurv.cli._tests import Seed
-from jaxsurv.cli._values import items, number, numbers_by_name, option
+from jaxsurv.cli._values import Text, Texts, items, number, numbers_by_name, option
 
 _STUDY = "The study of estimators"
 
@@ -24,7 +24,7 @@ def explore(
         Texts, option("NAME=VALUE,...", "Values to explore. Repeatable. By default the fit's.")
     ] = None,
     data: Annotated[
-        str | None, option("DATA", "A data file, or a name from 'jaxsurv datasets'.", None, "--data")
+        Text, option("DATA", "A data file, or a name from 'jaxsurv datasets'.", None, "--data")
     ] = None,
     rival: Annotated[
         Texts, option("LAW", "A law to rank it among, or none. By default five usual ones.")
@@ -36,12 +36,8 @@ def explore(
         int | None, option("N", "The samples of each size: 1000 by default.", _STUDY)
     ] = None,
     method: Annotated[Texts, option("NAME", f"One of {METHODS}, or none. Repeatable.", _STUDY)] = None,
-    censoring: Annotated[
-        str | None, option("SCHEME", "As in simulate: 0.25 by default, or none.", _STUDY)
-    ] = None,
-    latex: Annotated[
-        str | None, option("DIR", "Also write LaTeX tables and PDF figures here.", "Output")
-    ] = None,
+    censoring: Annotated[Text, option("SCHEME", "As in simulate: 0.25 by default, or none.", _STUDY)] = None,
+    latex: Annotated[Text, option("DIR", "Also write LaTeX tables and PDF figures here.", "Output")] = None,
     output: Output,
     reading: Reading,
 ) -> int:

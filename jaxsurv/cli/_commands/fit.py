@@ -1,6 +1,6 @@
 """`jaxsurv fit`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import jaxsurv as js
 from jaxsurv._display import for_json
@@ -12,9 +12,6 @@ from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
 from jaxsurv.cli._tests import Bootstrap, Cells, Seed, Tests, chosen_tests
 from jaxsurv.cli._values import numbers_by_name, option
-
-if TYPE_CHECKING:
-    from jaxsurv.data import Sample
 
 
 def fit(
@@ -42,16 +39,11 @@ def fit(
     start = numbers_by_name(reading.take_starting_values(), "Without --end, --start") or None
     model = laws.one()
 
-    def work(sample: "Sample") -> Analysis:
+    def work(sample: "js.Sample") -> Analysis:
         try:
             result = js.fit(model, sample, method=method, start=start, seed=seed)
         except FitError as error:
-            values: dict[str, object] = {
-                "model": model.name,
-                "method": method,
-                "status": error.status,
-                "tests": [],
-            }
+            values = {"model": model.name, "method": method, "status": error.status, "tests": []}
             values["supremum"] = for_json(error.supremum)
             empty = dict.fromkeys(("params", "se", "loglik", "aic", "limits"))
             return Analysis(f"{model.name}: {error.status}", values | empty, error, str(error))

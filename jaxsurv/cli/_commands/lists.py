@@ -9,6 +9,7 @@ from jaxsurv._display import MISSING, Column
 from jaxsurv._lazy import pd
 from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._output import Output, aligned
+from jaxsurv.cli._values import Text
 
 _HEADINGS = {
     "law": "Laws, with their CDFs",
@@ -19,7 +20,7 @@ _HEADINGS = {
 
 def models(
     law: Annotated[
-        str | None, typer.Argument(help="Show only this name, catalogue string or file.py:name.")
+        Text, typer.Argument(help="Show only this name, catalogue string or file.py:name.")
     ] = None,
     *,
     output: Output,
@@ -28,9 +29,8 @@ def models(
     output.check(["table"], Laws([law or ""]).files())
     entries = [vars(entry) for entry in js.models.catalogue()]
     if law is not None:
-        entries = [entry for entry in entries if law in (entry["name"], entry["full_name"])] or [
-            _composed(law)
-        ]
+        named = [entry for entry in entries if law in (entry["name"], entry["full_name"])]
+        entries = named or [_composed(model_of(law))]
     entries = [
         e | {"parameters": {name: str(ends) for name, ends in e["parameters"].items()}} for e in entries
     ]
@@ -44,9 +44,7 @@ def models(
 
 
 def datasets(
-    name: Annotated[
-        str | None, typer.Argument(help="Describe this one; --export then writes its rows.")
-    ] = None,
+    name: Annotated[Text, typer.Argument(help="Describe this one; --export then writes its rows.")] = None,
     *,
     output: Output,
 ) -> int:
@@ -66,27 +64,17 @@ def datasets(
     return 0
 
 
-def _composed(spec: str) -> dict[str, Any]:
-    model = model_of(spec)
-    return {
-        "name": model.name,
-        "kind": "law",
-        "parameters": model.constraints,
-        "cdf": None,
-        "full_name": None,
-    }
+def _composed(model: "js.Model") -> dict[str, object]:
+    entry = {"name": model.name, "kind": "law", "parameters": model.constraints}
+    return {**entry, "cdf": None, "full_name": None}
 
 
 def _described(row: dict[str, Any]) -> str:
     name = f"{row['name']} ({row['full_name']})" if row["full_name"] else row["name"]
-    return f"{name}: {row['parameters'] or 'no free parameters'}" + (
-        f"\n    {row['cdf']}" if row["cdf"] else ""
-    )
+    formula = f"\n    {row['cdf']}" if row["cdf"] else ""
+    return f"{name}: {row['parameters'] or 'no free parameters'}{formula}"
 
 
-def _frame(rows: Any, output: Output) -> Any:
+def _frame(rows: object, output: Output) -> "pd.DataFrame | None":
     """The table for the files, if there are any: a plain list does not wait for pandas."""
-    if not (output.report or output.exports):
-        return None
-
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows) if output.report or output.exports else None

@@ -7,12 +7,12 @@ import jaxsurv as js
 from jaxsurv._errors import DataError
 from jaxsurv._gpus import share_gpus, visible_gpus
 from jaxsurv.cli._cluster import dask_client
-from jaxsurv.cli._laws import Laws, Texts, model_of
+from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
 from jaxsurv.cli._schemes import scheme_of
 from jaxsurv.cli._tests import PANEL, Cells, Seed, Tests, chosen_tests
-from jaxsurv.cli._values import items, number, numbers_by_name, option, scalar
+from jaxsurv.cli._values import Text, Texts, items, number, numbers_by_name, option, scalar
 
 _MOST_DRAWS_FOR_PLOTS = 2_000_000
 _SCALE = "Where it runs"
@@ -29,11 +29,9 @@ def simulate(
     n: Annotated[list[str], option("N,...", "The sample sizes.", None, "--n")],
     replicates: Annotated[int, option("N", "The samples for each setting.")] = 10_000,
     censoring: Annotated[Texts, option("SCHEME", _CENSORING)] = None,
-    fit_model: Annotated[
-        str | None, option("LAW", "What is fitted, if not the law that is drawn from.")
-    ] = None,
+    fit_model: Annotated[Text, option("LAW", "What is fitted, if not the law that is drawn from.")] = None,
     method: Annotated[Texts, option("NAME", f"One of {METHODS}, or none for tests only. Repeatable.")] = None,
-    start: Annotated[str | None, option("WHERE", "Where fits start: truth, search or NAME=VALUE,...")] = None,
+    start: Annotated[Text, option("WHERE", "Where fits start: truth, search or NAME=VALUE,...")] = None,
     confidence: Annotated[float, option("SHARE", "The nominal coverage of the intervals.")] = 0.95,
     interval: Annotated[str, option("KIND", "The intervals: wald, rstar or profile.")] = "wald",
     seed: Seed = 0,
@@ -41,14 +39,14 @@ def simulate(
     cells: Cells = None,
     levels: Annotated[str, option("A,...", "The nominal levels.", PANEL)] = "0.01,0.05,0.10",
     calibration: Annotated[
-        str | None,
+        Text,
         option("KIND", "asymptotic, pooled, or a count of bootstrap draws for each sample.", PANEL),
     ] = None,
     checkpoint: Annotated[
-        str | None, option("DIR", "Keep finished blocks here, and resume from them.", _SCALE)
+        Text, option("DIR", "Keep finished blocks here, and resume from them.", _SCALE)
     ] = None,
-    dask: Annotated[str | None, option("ADDRESS", "A Dask scheduler, or local.", _SCALE)] = None,
-    device: Annotated[str | None, option("KIND", "cpu or gpu. By default what JAX finds.", _SCALE)] = None,
+    dask: Annotated[Text, option("ADDRESS", "A Dask scheduler, or local.", _SCALE)] = None,
+    device: Annotated[Text, option("KIND", "cpu or gpu. By default what JAX finds.", _SCALE)] = None,
     threads: Annotated[
         int | None, option("N", "Blocks that run at once. By default it suits the cores.", _SCALE)
     ] = None,
