@@ -48,7 +48,6 @@ def read_observed(
     source: Any, wanted: Collection[str], as_text: Collection[str], cluster: Any, given: Mapping[str, Any]
 ) -> Observed:
     """The sample of `read`, less the rows that lack a `wanted` variable. `as_text` ones may be any text."""
-
     known = [field.name for field in fields(Options) if field.name not in ("group", "labels")]
     for name in given.keys() - known:
         raise unknown_name("option", name, known)
@@ -104,7 +103,6 @@ def read_variables(source: Any, wanted: Collection[str], as_text: Collection[str
 
     If `as_text` maps names to the levels of a fit, a cell that spells a level is that level.
     """
-
     if isinstance(source, pd.Series) and not (len(wanted) == 1 and source.name in wanted):
         source = source.to_dict()
     if isinstance(source, Mapping):
@@ -186,7 +184,6 @@ def _check_variables(columns: Columns, places: list[int]) -> None:
 def _frame(
     source: Any, table: RawTable, places: Mapping[str, int], as_text: Collection[str], missing: Codes = None
 ) -> "pd.DataFrame":
-
     kinds = source.dtypes if is_instance(source, "pandas", "DataFrame") else {}
     orders = {str(name).strip(): getattr(kind, "categories", None) for name, kind in kinds.items()}
     fitted = as_text if isinstance(as_text, Mapping) else {}

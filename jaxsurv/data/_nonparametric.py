@@ -95,7 +95,6 @@ class StepCurve:
         >>> kaplan_meier([1, 2, 3, 4]).quantile([0.1, 0.5])["estimate"].tolist()
         [1.0, 2.5]
         """
-
         rows = [(share, *self._quantile(share)) for share in checked_shares(probabilities)]
         return pd.DataFrame(rows, columns=["probability", *Quantile._fields])
 
@@ -108,7 +107,6 @@ class StepCurve:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each distinct time."""
-
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return pd.DataFrame({name: array for name, array in values.items() if isinstance(array, np.ndarray)})
 
@@ -132,7 +130,6 @@ class TotalTimeOnTest:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each point of the curve."""
-
         return pd.DataFrame(vars(self))
 
     def __repr__(self) -> str:

@@ -185,7 +185,6 @@ class Sample:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each row of the sample, with column names that `js.read` understands."""
-
         columns: dict[str, Any] = {"time": self.time, "event": self.event}
         if self.upper is not None:
             columns = {"lower": self.time, "upper": self.upper}

@@ -55,7 +55,6 @@ class TurnbullCurve:
         >>> turnbull(Sample.intervals([0, 2], [2, 4])).quantile(0.75)["estimate"].tolist()
         [3.0]
         """
-
         shares = np.array(checked_shares(probabilities))
         span = np.searchsorted(1 - self.estimate, shares - _TOLERANCE)
         start, end = self.start[span], self.time[span]
@@ -65,7 +64,6 @@ class TurnbullCurve:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each span."""
-
         return pd.DataFrame({name: getattr(self, name) for name in ("start", "time", "mass", "estimate")})
 
     def __repr__(self) -> str:

@@ -109,7 +109,6 @@ def _is_scale(cells: list[Any], codes: dict[str, Any]) -> bool:
 
 
 def _factor(cells: list[Any], index: NDArray[np.intp], order: Any = ()) -> Any:
-
     texts = [None if cell is None else label(cell) for cell in cells]
     ranks = {label(level).strip(): rank for rank, level in enumerate(order)}
     levels = sorted(set(filter(None, texts)), key=lambda text: (ranks.get(text, len(ranks)), text))

@@ -75,5 +75,4 @@ def table() -> "pd.DataFrame":
     >>> table()["name"].tolist() == names()
     True
     """
-
     return pd.DataFrame([describe(name) for name in names()])

@@ -32,7 +32,6 @@ def values_of(law: Distribution) -> str:
 
 
 def table_of(row: Callable[[Distribution], dict[str, Any]], laws: Sequence[Distribution]) -> "pd.DataFrame":
-
     rows = []
     for law in laws:
         with collected_warnings() as notes:

@@ -164,7 +164,6 @@ class Verification:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a claim."""
-
         columns = ("label", "quantity", "verdict", "points", "wrong_points", "diagnosis")
         return pd.DataFrame([{name: getattr(check, name) for name in columns} for check in self.checks])
 

@@ -136,7 +136,6 @@ def residuals(reg: Regression, against: str | None = None, *, ax: "Axes | None" 
 
 
 def _martingales(ax: "Axes", table: "pd.DataFrame", column: "pd.Series") -> "Axes":
-
     is_factor, values, weights = column.dtype == "category", table["martingale"].to_numpy(), table["weight"]
     x = (column.cat.codes if is_factor else column).to_numpy(float)
     kept = _few(len(x))
@@ -175,7 +174,6 @@ def _variable(reg: Regression, name: Any) -> "pd.Series":
 
 
 def _group_names(column: "pd.Series") -> "pd.Series":
-
     if column.nunique() <= MOST_GROUPS:
         return column.astype("category").cat.rename_categories(label)
     if column.dtype == "category":

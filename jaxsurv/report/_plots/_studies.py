@@ -82,7 +82,6 @@ def sampling_distribution(study: Study, name: str, *, ax: "Axes | None" = None) 
     >>> study = js.simulate(js.models.weibull(shape=2, scale=1), n=[20, 40], replicates=200)
     >>> ax = js.plot.sampling_distribution(study, "shape")
     """
-
     parameters, tests = list(_checked(study).estimates["parameter"].unique()), study.tests["test"].unique()
     if name not in (*parameters, *tests):
         raise unknown_name("parameter or test of this study", name, (*parameters, *tests))

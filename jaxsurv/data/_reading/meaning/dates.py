@@ -83,7 +83,6 @@ def _year_first(cell: Any, order: str) -> str | None:
 
 def instants(cells: list[Any], order: str) -> Floats:
     """Seconds from 1970, or NaN."""
-
     texts = pd.Series([None if is_open(cell) else _year_first(cell, order) for cell in cells], dtype=object)
     parsed = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
     found = (parsed - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(np.float64, copy=True)

@@ -191,7 +191,6 @@ def _reject_misaligned(table: RawTable, body: list[Row], separator: str) -> None
 
 def _fill_in_bulk(table: RawTable, text: str, separator: str, options: Options) -> bool:
     """Put all the rows in place of the first, by pandas's parser, unless some line is not simply one row."""
-
     names, first, notes = table.names, table.places[0], list[str]()
     start = 0
     for _ in range(first - 1):

@@ -20,7 +20,6 @@ _PACKAGES = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_
 
 
 def frame_table(source: Any) -> RawTable:
-
     if not is_table(source):
         source = source.to_frame()
     frame = source if is_instance(source, "pandas", "DataFrame") else _as_pandas(source)
@@ -42,7 +41,6 @@ def frame_table(source: Any) -> RawTable:
 
 
 def _as_pandas(source: Any) -> Any:
-
     if isinstance(source, np.ndarray):
         source = {name: np.atleast_1d(source[name]) for name in source.dtype.names or ()}
     elif not isinstance(source, Mapping):
@@ -103,7 +101,6 @@ def package_table(data: bytes, kind: str, options: Options) -> RawTable:
 
 
 def _labelled(data: bytes, kind: str, encoding: str | None) -> Any:
-
     if kind in _PACKAGES:  # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
         read = getattr(library("pyreadstat", kind, kind.split()[0].lower()), _PACKAGES[kind])
         frame, about = read(io.BytesIO(data), encoding=encoding)
