@@ -80,12 +80,10 @@ def rendered(summary: Writeup, format: str, name: str | None = None, digits: int
 
 
 def _csv(frame: pd.DataFrame) -> str:
-    def inert(value: Any) -> Any:
-        return (
-            value
-            if pd.api.types.is_number(value) or pd.isna(value) is True
-            else _text.spreadsheet(str(value))
-        )
+    def inert(value: object) -> object:
+        if pd.api.types.is_number(value) or pd.isna(value) is True:
+            return value
+        return _text.spreadsheet(str(value))
 
     safe = frame.copy()
     for place, kind in enumerate(frame.dtypes):

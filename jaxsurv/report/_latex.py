@@ -34,17 +34,8 @@ def latex_table(table: Table, digits: int) -> str:
         body, width = _tabular(replace(table, frame=table.frame.iloc[first : first + size]), digits)
         font = next(command for most, command in _SIZES.items() if width <= most)
         caption = prose(table.caption) + " (continued)" * bool(first)
-        floats.append(
-            "\n".join(
-                [
-                    r"\begin{table}[!htbp]",
-                    rf"\centering{font}",
-                    rf"\caption{{{caption}}}",
-                    body,
-                    r"\end{table}",
-                ]
-            )
-        )
+        opening = [r"\begin{table}[!htbp]", rf"\centering{font}", rf"\caption{{{caption}}}"]
+        floats.append("\n".join([*opening, body, r"\end{table}"]))
     return "\n\n".join(floats)
 
 
@@ -62,15 +53,8 @@ def _tabular(table: Table, digits: int) -> tuple[str, int]:
     )
     cells = [_cells(column, ours=table.hidden is not None) for column in columns]
     head, *body = (" & ".join(row) + r" \\" for row in zip(*cells, strict=True))
-    lines = [
-        rf"\begin{{tabular}}{{{layout}}}",
-        r"\toprule",
-        head,
-        r"\midrule",
-        *body,
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
+    ruled = [r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    lines = [rf"\begin{{tabular}}{{{layout}}}", *ruled, r"\end{tabular}"]
     widths = [100 * share if c.wraps else max(map(len, [c.heading, *c.cells])) for c in columns]
     return "\n".join(lines), round(sum(widths)) + len(columns)
 
@@ -90,11 +74,9 @@ def _cells(column: Column, ours: bool) -> list[str]:
             return _text.symbol(text)
         if ours and column.heading in ("law", "values", "model"):
             return _with_symbols(text)
-        return (
-            _starred(_text.latex(text))
-            if ours and column.heading in ("interval", "test")
-            else _text.latex(text)
-        )
+        if ours and column.heading in ("interval", "test"):
+            return _starred(_text.latex(text))
+        return _text.latex(text)
 
     heading = _text.latex(column.heading)
     texts = [_starred(heading) if ours else heading, *map(cell, column.cells)]

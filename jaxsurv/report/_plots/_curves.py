@@ -1,7 +1,7 @@
 """Fitted curves over the estimates that assume no law."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,16 +23,13 @@ from jaxsurv.report._plots._series import (
     with_conditions,
     with_unit,
 )
-from jaxsurv.report._plots._style import BAND, DATA, axes, finish, next_style, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jaxsurv.report._plots._style import BAND, DATA, Axes, axes, finish, next_style, plain
 
 _MOST_BINS = 1000
 _MOST_TICKS = 200
 
 
-def survival(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -> "Axes":
+def survival(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
     """The Kaplan-Meier estimate, with a tick at each censored time, under each fitted survival curve.
 
     Interval-censored or right-truncated data get Turnbull's estimate, drawn straight across each span.
@@ -70,7 +67,7 @@ def survival(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None)
     return finish(ax, with_unit("Time", series), with_conditions("Survival", series), title=title)
 
 
-def hazard(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -> "Axes":
+def hazard(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
     """Each fitted hazard, over the failures per time at risk in bins that hold equally many failures.
 
     Right-truncated data do not show how many were at risk, so their fit is drawn alone.
@@ -106,7 +103,7 @@ def hazard(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -
     return finish(ax, with_unit("Time", series), label, title=_band_title(level if banded else None))
 
 
-def density(fits: Any, *, bins: int | ArrayLike | None = None, ax: "Axes | None" = None) -> "Axes":
+def density(fits: Any, *, bins: int | ArrayLike | None = None, ax: "Axes | None" = None) -> Axes:
     """Each fitted density over a histogram. Under censoring, a bar holds the estimated mass of its bin.
 
     Args:
@@ -128,7 +125,7 @@ def density(fits: Any, *, bins: int | ArrayLike | None = None, ax: "Axes | None"
             bars, edges = histogram(each.sample, edges, each.origin, movable=not is_list(bins))
             plain_counts = each.sample.event.all() and not needs_turnbull(each.sample)
             name = "Data" if plain_counts else f"Data ({estimate_name(each.sample)} mass)"
-            look: dict[str, Any] = {"color": DATA, "label": name} if shared else {"color": style["color"]}
+            look = {"color": DATA, "label": name} if shared else {"color": style["color"]}
             ax.bar(edges[:-1], bars, np.diff(edges), align="edge", alpha=0.2, edgecolor="white", **look)
             heights.append(bars.max())
         curve = np.asarray(each.fit.distribution.pdf(grid)) / each.chance_seen
@@ -152,7 +149,7 @@ def _band_title(level: float | None) -> str | None:
 
 
 def _draw_estimate(
-    ax: "Axes", series: Series, level: float | None, style: dict[str, Any], filled: bool
+    ax: Axes, series: Series, level: float | None, style: dict[str, Any], filled: bool
 ) -> None:
     if needs_turnbull(series.sample):
         time, estimate = corners(turnbull(series.sample), series.origin)
@@ -182,11 +179,9 @@ def _edges(series: Series, bins: Any, wide: bool) -> Floats:
         bins = int(np.clip(math.ceil(2 * series.sample.events ** (1 / 3)), 4, 60))
     if isinstance(bins, int | np.integer) and 1 <= bins <= _MOST_BINS:
         grid = time_grid(series)
-        return (
-            np.geomspace(grid[0], grid[-1], bins + 1)
-            if wide
-            else np.linspace(series.origin, grid[-1], bins + 1)
-        )
+        if wide:
+            return np.geomspace(grid[0], grid[-1], bins + 1)
+        return np.linspace(series.origin, grid[-1], bins + 1)
     edges = np.asarray(bins)
     listed = edges.dtype.kind in "iuf" and edges.ndim == 1 and 2 <= edges.size <= _MOST_BINS + 1
     if not (listed and np.isfinite(edges).all() and (edges[1:] > edges[:-1]).all()):
@@ -200,7 +195,7 @@ def _height(grid: Floats, curve: Floats) -> float:
     return float(curve[away].max(initial=0))
 
 
-def _set_rate_axes(ax: "Axes", series: list[Series], top: float) -> None:
+def _set_rate_axes(ax: Axes, series: list[Series], top: float) -> None:
     set_time_axis(ax, series)
     if long_tailed(series):
         ax.set_yscale("log")

@@ -11,18 +11,26 @@ from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.report._plots._observed import plotting_positions, time_on_test
 from jaxsurv.report._plots._series import Series, long_tailed, series_of, thinned, with_unit
-from jaxsurv.report._plots._style import DATA, GUIDE, PALETTE, axes, finish, next_style, plain
+from jaxsurv.report._plots._style import (
+    DATA,
+    GUIDE,
+    PALETTE,
+    Axes,
+    axes,
+    finish,
+    next_style,
+    plain,
+    result_of,
+)
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from jaxsurv.assessment import GoodnessOfFit
 
 _MOST_MARKERS = 600
 _MOST_LABELLED_CELLS = 10
 
 
-def pp(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
+def pp(fits: Any, *, ax: "Axes | None" = None) -> Axes:
     """The fitted CDF at each failure time, against the middle of the Kaplan-Meier step there.
 
     Interval-censored data give a point at the end of each span of Turnbull's estimate.
@@ -45,7 +53,7 @@ def pp(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
     return finish(ax, "Empirical probability", "Fitted probability", legend="upper left")
 
 
-def qq(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
+def qq(fits: Any, *, ax: "Axes | None" = None) -> Axes:
     """Each failure time, against the fitted quantile at the middle of its Kaplan-Meier step.
 
     Args:
@@ -67,7 +75,7 @@ def qq(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
     return finish(ax, *labels, legend="upper left")
 
 
-def ttt(samples: Any, *, ax: "Axes | None" = None) -> "Axes":
+def ttt(samples: Any, *, ax: "Axes | None" = None) -> Axes:
     """The scaled total time on test: above the diagonal for a rising hazard, below it for a falling one.
 
     Args:
@@ -91,7 +99,7 @@ def ttt(samples: Any, *, ax: "Axes | None" = None) -> "Axes":
     return finish(ax, "Share of the failures", "Scaled total time on test")
 
 
-def cells(result: "GoodnessOfFit", *, ax: "Axes | None" = None) -> "Axes":
+def cells(result: "GoodnessOfFit", *, ax: "Axes | None" = None) -> Axes:
     """The observed and expected failures in each cell of a chi-square test.
 
     Args:
@@ -113,12 +121,12 @@ def cells(result: "GoodnessOfFit", *, ax: "Axes | None" = None) -> "Axes":
     ax.margins(y=0.3)
     if len(table) > _MOST_LABELLED_CELLS:
         ax.locator_params(axis="x", integer=True)
-        return finish(ax, "Cell", "Failures", title=result.test, legend="upper right")
-    axis, digits = ("Cox-Snell residual", 2) if result.details.get("axis") == "residual" else ("Time", 4)
-    ax.set_xticks(np.append(0, place) + 0.5, [f"{edge:.{digits}g}" for edge in [0, *table["upper"]]])
-    return finish(
-        ax, f"{axis} at the edges of the cells", "Failures", title=result.test, legend="upper right"
-    )
+        label = "Cell"
+    else:
+        axis, digits = ("Cox-Snell residual", 2) if result.details.get("axis") == "residual" else ("Time", 4)
+        ax.set_xticks(np.append(0, place) + 0.5, [f"{edge:.{digits}g}" for edge in [0, *table["upper"]]])
+        label = f"{axis} at the edges of the cells"
+    return finish(ax, label, "Failures", title=result.test, legend="upper right")
 
 
 def profile(
@@ -128,7 +136,7 @@ def profile(
     values: ArrayLike | None = None,
     level: float = 0.95,
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> Axes:
     """The profile log-likelihood of one parameter. The interval at `level` is the part above the line.
 
     Args:
@@ -141,8 +149,7 @@ def profile(
     >>> import jaxsurv as js
     >>> ax = js.plot.profile(js.fit("weibull", "head_neck"), "shape")
     """
-    if not isinstance(fit, Fit):
-        raise DataError(f"This plot takes the result of js.fit, not a {type(fit).__name__}.")
+    fit = result_of("fit", Fit, fit)
     cut = fit.loglik - normal_quantile(level) ** 2 / 2
     table, ax = fit.profile(parameter, values).sort_values("value"), axes(ax)
     ax.plot(table["value"], table["loglik"], label=plain(fit.model.name), **next_style(ax))
@@ -161,6 +168,6 @@ def _positions(series: Series) -> tuple[Floats, Floats]:
     return time[kept], share[kept]
 
 
-def _draw_points(ax: "Axes", series: Series, x: Any, y: Any) -> None:
+def _draw_points(ax: Axes, series: Series, x: Any, y: Any) -> None:
     style = next_style(ax, line=False, marker=True)
     ax.plot(x, y, label=plain(series.label), markerfacecolor="none", **style)

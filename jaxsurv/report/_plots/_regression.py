@@ -1,6 +1,6 @@
 """Plots of a regression: its coefficients, its curves by group, and its residuals."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,17 @@ from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import KINDS, PARAMETERS
 from jaxsurv.report._plots._observed import corners, estimate_name, needs_turnbull
-from jaxsurv.report._plots._style import DATA, GUIDE, PALETTE, axes, finish, next_style, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jaxsurv.report._plots._style import (
+    DATA,
+    GUIDE,
+    PALETTE,
+    Axes,
+    axes,
+    finish,
+    next_style,
+    plain,
+    result_of,
+)
 
 MOST_GROUPS = 6
 _MOST_POINTS = 2000
@@ -26,7 +33,7 @@ _GRID = 100
 _BINS = 8
 
 
-def coefficients(reg: Regression, *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+def coefficients(reg: Regression, *, level: float = 0.95, ax: "Axes | None" = None) -> Axes:
     """Each column's time, hazard or odds ratio with its interval; for formulas by parameter, its coefficient.
 
     Args:
@@ -39,7 +46,7 @@ def coefficients(reg: Regression, *, level: float = 0.95, ax: "Axes | None" = No
     """
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    table = _checked(reg).to_frame(level).dropna(subset="pvalue")
+    table = result_of("regress", Regression, reg).to_frame(level).dropna(subset="pvalue")
     if table.empty:
         raise DataError("This regression has no column with a standard error, so there is nothing to plot.")
     ax, places, middle = axes(ax), -np.arange(len(table)), table["estimate"]
@@ -65,7 +72,7 @@ def coefficients(reg: Regression, *, level: float = 0.95, ax: "Axes | None" = No
 
 
 @in_float64
-def groups(reg: Regression, by: str, *, ax: "Axes | None" = None) -> "Axes":
+def groups(reg: Regression, by: str, *, ax: "Axes | None" = None) -> Axes:
     """The mean fitted survival of each group's rows, over the group's Kaplan-Meier or Turnbull estimate.
 
     With late entry or start-stop rows, the mean is taken at each time over the rows then at risk.
@@ -78,7 +85,7 @@ def groups(reg: Regression, by: str, *, ax: "Axes | None" = None) -> "Axes":
     Example:
         jaxsurv.plot.groups(reg, "hormone")
     """
-    sample, column = _checked(reg).sample, _variable(reg, by)
+    sample, column = result_of("regress", Regression, reg).sample, _variable(reg, by)
     if sample.truncation is not None or (sample.upper is not None and sample.entry is not None):
         raise DataError(
             "Curves by group are not drawn under right truncation, or for intervals with late entry."
@@ -103,7 +110,7 @@ def groups(reg: Regression, by: str, *, ax: "Axes | None" = None) -> "Axes":
     return finish(ax, f"Time{unit}", f"Survival: fitted, and {estimate_name(sample)}", title=by)
 
 
-def residuals(reg: Regression, against: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+def residuals(reg: Regression, against: str | None = None, *, ax: "Axes | None" = None) -> Axes:
     """The cumulative hazard of the Cox-Snell residuals, which follows the diagonal under a right model.
 
     Args:
@@ -115,7 +122,7 @@ def residuals(reg: Regression, against: str | None = None, *, ax: "Axes | None" 
     Example:
         jaxsurv.plot.residuals(reg), jaxsurv.plot.residuals(reg, "age")
     """
-    table, sample = _checked(reg).residuals(), reg.sample
+    table, sample = result_of("regress", Regression, reg).residuals(), reg.sample
     if against is not None:
         column = _variable(reg, against)
         return _martingales(axes(ax), table, column)
@@ -135,7 +142,7 @@ def residuals(reg: Regression, against: str | None = None, *, ax: "Axes | None" 
     return finish(ax, "Cox-Snell residual", "Cumulative hazard of the residuals", legend="upper left")
 
 
-def _martingales(ax: "Axes", table: "pd.DataFrame", column: "pd.Series") -> "Axes":
+def _martingales(ax: Axes, table: "pd.DataFrame", column: "pd.Series") -> Axes:
     is_factor, values, weights = column.dtype == "category", table["martingale"].to_numpy(), table["weight"]
     x = (column.cat.codes if is_factor else column).to_numpy(float)
     kept = _few(len(x))
@@ -158,12 +165,6 @@ def _martingales(ax: "Axes", table: "pd.DataFrame", column: "pd.Series") -> "Axe
     if is_factor:
         ax.set_xticks(range(len(column.cat.categories)), map(plain, column.cat.categories))
     return finish(ax, str(column.name), "Martingale residual")
-
-
-def _checked(reg: Any) -> Regression:
-    if not isinstance(reg, Regression):
-        raise DataError(f"This plot takes the result of js.regress, not a {type(reg).__name__}.")
-    return reg
 
 
 def _variable(reg: Regression, name: Any) -> "pd.Series":

@@ -1,7 +1,7 @@
 """The fits and samples that one plot shows, and the time axis that they share."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, same_sample
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jaxsurv.report._plots._style import Axes
 
 MOST_POINTS = 2000
 _GRID = 256
@@ -110,7 +108,7 @@ def time_grid(series: Series) -> Floats:
     return np.union1d(np.linspace(first, last, _GRID * 3 // 4), np.geomspace(first, last, _GRID // 4))
 
 
-def set_time_axis(ax: "Axes", series: list[Series]) -> None:
+def set_time_axis(ax: Axes, series: list[Series]) -> None:
     if long_tailed(series):
         ax.set_xscale("log")
     elif ax.get_xscale() == "linear":

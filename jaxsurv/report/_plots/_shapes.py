@@ -1,7 +1,7 @@
 """The shapes that a law takes."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,7 @@ from jaxsurv.models._catalogue import get
 from jaxsurv.models._model import Distribution, Model, law_of, vector_of
 from jaxsurv.models._pointwise import as_numbers
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.report._plots._style import axes, finish, next_style, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jaxsurv.report._plots._style import Axes, axes, finish, next_style, plain
 
 _CURVES = {
     "pdf": "Density",
@@ -33,7 +30,7 @@ def shapes(
     curve: str = "pdf",
     times: ArrayLike | None = None,
     ax: "Axes | None" = None,
-) -> "Axes":
+) -> Axes:
     """One curve of a law for each set of parameter values.
 
     Args:
@@ -69,11 +66,9 @@ def shapes(
 
 def _heights(law: Distribution, curve: str, grid: Floats) -> Floats:
     """The curve, left out where a hazard has nobody to act on."""
-    over = (
-        (grid >= law.support()[1])
-        if "hazard" in curve and law_of(law.model).support
-        else np.zeros(len(grid), bool)
-    )
+    over = np.zeros(len(grid), bool)
+    if "hazard" in curve and law_of(law.model).support:
+        over = grid >= law.support()[1]
     heights = np.full(len(grid), np.nan)
     heights[~over] = getattr(law, curve)(grid[~over])
     return heights

@@ -1,7 +1,7 @@
 """Plots of a Monte Carlo study. A bar spans 1.96 Monte Carlo errors either way."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +9,9 @@ from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._lazy import pd
 from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._status import Status, succeeded
-from jaxsurv.report._plots._style import GUIDE, axes, finish, next_style, plain
+from jaxsurv.report._plots._style import GUIDE, Axes, axes, finish, next_style, plain, result_of
 from jaxsurv.simulation._results.study import Study
 from jaxsurv.simulation._sampling.lifetimes import label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _KEYS = ("parameter", "test", "method", "law", "censoring", "n")
 _USED = [status.label for status in Status if succeeded(status)]
@@ -22,7 +19,7 @@ _MOST_TICKS = 10
 _BINS = 40
 
 
-def bias(study: Study, parameter: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+def bias(study: Study, parameter: str | None = None, *, ax: "Axes | None" = None) -> Axes:
     """The bias of one parameter's estimates, or of every parameter's, against the sample size.
 
     Args:
@@ -39,7 +36,7 @@ def bias(study: Study, parameter: str | None = None, *, ax: "Axes | None" = None
     return ax
 
 
-def mse(study: Study, parameter: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+def mse(study: Study, parameter: str | None = None, *, ax: "Axes | None" = None) -> Axes:
     """The mean squared error against the sample size, on logarithmic axes: the usual slope is -1.
 
     Args:
@@ -54,7 +51,7 @@ def mse(study: Study, parameter: str | None = None, *, ax: "Axes | None" = None)
     return ax
 
 
-def coverage(study: Study, parameter: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+def coverage(study: Study, parameter: str | None = None, *, ax: "Axes | None" = None) -> Axes:
     """The coverage of the Wald intervals against the sample size, with a line at the nominal level.
 
     Args:
@@ -69,7 +66,7 @@ def coverage(study: Study, parameter: str | None = None, *, ax: "Axes | None" = 
     return ax
 
 
-def sampling_distribution(study: Study, name: str, *, ax: "Axes | None" = None) -> "Axes":
+def sampling_distribution(study: Study, name: str, *, ax: "Axes | None" = None) -> Axes:
     """Histograms of one parameter's estimates, or of one test's statistic, over the replicates.
 
     Failed fits are left out. The axis spans the central 99% of each histogram.
@@ -82,7 +79,8 @@ def sampling_distribution(study: Study, name: str, *, ax: "Axes | None" = None) 
     >>> study = js.simulate(js.models.weibull(shape=2, scale=1), n=[20, 40], replicates=200)
     >>> ax = js.plot.sampling_distribution(study, "shape")
     """
-    parameters, tests = list(_checked(study).estimates["parameter"].unique()), study.tests["test"].unique()
+    study = result_of("simulate", Study, study)
+    parameters, tests = list(study.estimates["parameter"].unique()), study.tests["test"].unique()
     if name not in (*parameters, *tests):
         raise unknown_name("parameter or test of this study", name, (*parameters, *tests))
     table = pd.concat(_drawn_values(block, name, name in parameters) for block in study.iter_draws())
@@ -102,7 +100,7 @@ def sampling_distribution(study: Study, name: str, *, ax: "Axes | None" = None) 
     return finish(ax, f"Estimate of {name}" if name in parameters else f"{name} statistic", "Density")
 
 
-def size(study: Study, *, ax: "Axes | None" = None) -> "Axes":
+def size(study: Study, *, ax: "Axes | None" = None) -> Axes:
     """Each test's rejection rate against its nominal level. A true model should give the diagonal.
 
     Args:
@@ -119,9 +117,7 @@ def size(study: Study, *, ax: "Axes | None" = None) -> "Axes":
     return finish(ax, "Nominal level", "Rejection rate")
 
 
-def power(
-    study: Study, *, level: float = 0.05, against: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+def power(study: Study, *, level: float = 0.05, against: str | None = None, ax: "Axes | None" = None) -> Axes:
     """Each test's rejection rate at one of the study's levels.
 
     Args:
@@ -137,9 +133,8 @@ def power(
     table = _rates(study)
     levels = table["level"].unique().tolist()
     if level not in levels:
-        raise DataError(
-            f"This study has no level {level!r}. Give level= one of {', '.join(map(str, levels))}."
-        )
+        known = ", ".join(map(str, levels))
+        raise DataError(f"This study has no level {level!r}. Give level= one of {known}.")
     table = table[table["level"] == level]
     keys = [key for key in ("n", "law", "censoring") if key in table]
     first = study.laws[0]
@@ -161,14 +156,8 @@ def power(
     return finish(ax, names.get(against, against), "Rejection rate")
 
 
-def _checked(study: Study) -> Study:
-    if not isinstance(study, Study):
-        raise DataError(f"This plot takes the result of js.simulate, not a {type(study).__name__}.")
-    return study
-
-
 def _rates(study: Study) -> "pd.DataFrame":
-    if _checked(study).tests.empty:
+    if result_of("simulate", Study, study).tests.empty:
         raise DataError("This study has no tests. Give js.simulate some with tests=.")
     return study.tests
 
@@ -197,8 +186,8 @@ def _drawn_values(block: "pd.DataFrame", name: str, is_parameter: bool) -> "pd.D
     return table[np.isfinite(table["value"])]
 
 
-def _against_size(study: Study, column: str, title: str, parameter: str | None, ax: "Axes | None") -> "Axes":
-    table = _checked(study).estimates
+def _against_size(study: Study, column: str, title: str, parameter: str | None, ax: "Axes | None") -> Axes:
+    table = result_of("simulate", Study, study).estimates
     if parameter is not None:
         if parameter not in set(table["parameter"]):
             raise unknown_name("parameter of this study", parameter, table["parameter"].unique())
@@ -229,7 +218,7 @@ def _named(key: str, value: object) -> str:
     return "no censoring" if (key, value) == ("censoring", "none") else str(value)
 
 
-def _draw(ax: "Axes | None", table: "pd.DataFrame", x: str, y: str, error: str, alone: str) -> "Axes":
+def _draw(ax: "Axes | None", table: "pd.DataFrame", x: str, y: str, error: str, alone: str) -> Axes:
     ax = axes(ax)
     ticks, named = table[x].unique(), x in ("law", "censoring")
     if named:

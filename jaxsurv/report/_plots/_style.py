@@ -1,13 +1,17 @@
 """What all plots share: axes, colours and labels. No global setting of matplotlib is changed."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from jaxsurv._display import printable
 from jaxsurv._errors import DataError
 from jaxsurv.report._text import latex
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    import matplotlib.axes
+
+Axes: TypeAlias = "matplotlib.axes.Axes"
+"""For annotations. matplotlib loads only once something is drawn."""
+R = TypeVar("R")
 
 # Okabe and Ito's colour-blind-safe set, without its yellow, which is too pale for a line on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -22,17 +26,23 @@ _LONGEST_LABEL = 60
 _MOST_ENTRIES_INSIDE = 7
 
 
-def axes(ax: "Axes | None") -> "Axes":
+def axes(ax: "Axes | None") -> Axes:
     """The user's axes, or those of a new pyplot figure."""
-    from matplotlib.axes import Axes
+    import matplotlib.axes
 
     if ax is None:
         from matplotlib import pyplot
 
         return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
-    if not isinstance(ax, Axes):
+    if not isinstance(ax, matplotlib.axes.Axes):
         raise DataError(f"ax= takes one matplotlib Axes, not a {type(ax).__name__}.")
     return ax
+
+
+def result_of(call: str, kind: type[R], given: object) -> R:
+    if not isinstance(given, kind):
+        raise DataError(f"This plot takes the result of js.{call}, not a {type(given).__name__}.")
+    return given
 
 
 def plain(text: object) -> str:
@@ -50,7 +60,7 @@ def plain(text: object) -> str:
     return " " + shown if shown.startswith("_") else shown
 
 
-def next_style(ax: "Axes", *, line: bool = True, marker: bool = False) -> dict[str, Any]:
+def next_style(ax: Axes, *, line: bool = True, marker: bool = False) -> dict[str, Any]:
     """The look of the next series on these axes. Dashes and markers tell series apart in grey print too."""
     turn = sum(
         drawn.get_color() in PALETTE and not str(drawn.get_label()).startswith("_") for drawn in ax.lines
@@ -64,7 +74,7 @@ def next_style(ax: "Axes", *, line: bool = True, marker: bool = False) -> dict[s
     }
 
 
-def finish(ax: "Axes", x: str, y: str, *, title: str | None = None, legend: str = "best") -> "Axes":
+def finish(ax: Axes, x: str, y: str, *, title: str | None = None, legend: str = "best") -> Axes:
     ax.set_xlabel(plain(x))
     ax.set_ylabel(plain(y))
     ax.spines[["top", "right"]].set_visible(False)

@@ -1,6 +1,6 @@
 """The `Writeup` of each kind of result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -66,26 +66,21 @@ def _of_frame(frame: pd.DataFrame) -> Writeup:
     return Writeup("Table", tables={"table": Table("", flat, hidden=None)})
 
 
-def _of_several(results: Any) -> Writeup:
+def _of_several(results: Sequence[Any]) -> Writeup:
     parts = [summary_of(result) for result in results]
     rankings = [each for each in results if isinstance(each, pd.DataFrame) and _comparison.is_ranking(each)]
     ranked = [row for ranking in rankings for row in vars(ranking)["_ranking"][0]]
     fits = [place for place, result in enumerate(results) if isinstance(result, Fit)]
     if len(fits) + len(rankings) > 1:
         for place in fits:
-            fit, part = results[place], parts[place]
+            fit, part, name = results[place], parts[place], _fits.name_of(results[place])
             if any(_fits.same_fit(fit, row.fit) for row in ranked):
-                part = replace(
-                    part, tables={k: v for k, v in part.tables.items() if k not in _fits.ESTIMATES}
-                )
-            parts[place] = part.keyed("model", _fits.name_of(fit), _fits.ESTIMATES).labelled(
-                _fits.name_of(fit)
-            )
-    regressions = {place: each for place, each in enumerate(results) if isinstance(each, Regression)}
-    if len(regressions) > 1:
-        for place, name in zip(
-            regressions, distinct(r.model.name for r in regressions.values()), strict=True
-        ):
+                unranked = {key: table for key, table in part.tables.items() if key not in _fits.ESTIMATES}
+                part = replace(part, tables=unranked)
+            parts[place] = part.keyed("model", name, _fits.ESTIMATES).labelled(name)
+    models = {place: each.model.name for place, each in enumerate(results) if isinstance(each, Regression)}
+    if len(models) > 1:
+        for place, name in zip(models, distinct(models.values()), strict=True):
             parts[place] = parts[place].keyed("regression", name).labelled(name)
     return merged("Fits" if len(fits) > 1 else parts[0].title, parts)
 

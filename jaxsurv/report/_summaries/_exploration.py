@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jaxsurv.assessment._compare import Ranked
 from jaxsurv.assessment._result import LEVEL
 from jaxsurv.report import plot
-from jaxsurv.report._plots._style import finish, plain
+from jaxsurv.report._plots._style import Axes, finish, plain
 from jaxsurv.report._summaries import _comparison, _fits, _study
 from jaxsurv.report._summary import Headline, Picture, Table, Tone, Writeup, merged
 
@@ -30,12 +30,11 @@ def of_exploration(paper: "Exploration") -> Writeup:
     sections = [_section(paper, name, part) for name, part in paper.parts.items()]
     named = list(zip(paper.parts, sections, strict=True))
     verdicts = [each.verdicts[0] for name, each in named if name in _HEADLINES and name not in paper.failures]
-    verdicts += [
-        Headline("bad", f"{paper.parts[name].title}: no result.", why) for name, why in paper.failures.items()
-    ]
+    failed = [part for part in paper.parts.values() if part.failure]
+    verdicts += [Headline("bad", f"{part.title}: no result.", str(part.failure)) for part in failed]
     whole = merged(f"The law {paper.model.name}", sections)
     notes = [f"{each.title}: {note}" for each in sections for note in each.notes]
-    notes += [f"{paper.parts[name].title}: No result. {why}" for name, why in paper.failures.items()]
+    notes += [f"{part.title}: No result. {part.failure}" for part in failed]
     return replace(whole, verdicts=verdicts, notes=notes, seeds=[paper.seed], sections=sections)
 
 
@@ -50,7 +49,7 @@ def _section(paper: "Exploration", name: str, part: "Part") -> Writeup:
 def _of_shapes(paper: "Exploration", name: str, part: "Part") -> Writeup:
     shapes, params = part.result["hazard"].tolist(), [law.params for law in paper.laws]
 
-    def draw(curve: str, ax: Any) -> None:
+    def draw(curve: str, ax: Axes) -> None:
         plot.shapes(paper.model, params, curve=curve, ax=ax)
         for line, values, shape in zip(ax.lines, part.result["values"], shapes, strict=False):
             line.set_label(plain(values) + f":\n{shape}" * (curve == "hazard"))
@@ -94,14 +93,11 @@ def _standing(paper: "Exploration", rows: list[Ranked]) -> Iterator[Headline]:
             rejecting = [f"{each.test} (p = {each.pvalue:.3g})" for each in tested if each.pvalue <= LEVEL]
             behind = f", {row.fit.aic - rows[0].value('aic'):.1f} behind {rows[0].name}" * bool(place)
             lead = f"On the data, this law ranks {place + 1} of {len(rows)} by AIC{behind}."
+            level = f"at the {LEVEL:.0%} level"
             if rejecting:
-                yield Headline(
-                    "bad", lead, f"It is rejected at the {LEVEL:.0%} level by {', '.join(rejecting)}."
-                )
+                yield Headline("bad", lead, f"It is rejected {level} by {', '.join(rejecting)}.")
             elif tested:
-                yield Headline(
-                    "neutral" if place else "good", lead, f"No test rejects it at the {LEVEL:.0%} level."
-                )
+                yield Headline("neutral" if place else "good", lead, f"No test rejects it {level}.")
             else:
                 yield Headline("caution", lead, "It was not tested.")
 

@@ -1,6 +1,7 @@
 """The summary of a fit, and of a test of it."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -20,7 +21,7 @@ ESTIMATES = ("parameters", "intervals")
 """The tables of a fit that have a row for each parameter."""
 _MOST_PROFILED_ROWS = 20_000
 _MOST_PROFILES = 6
-_STATUSES: dict[str, tuple[Tone, str, str]] = {
+STATUSES: dict[str, tuple[Tone, str, str]] = {
     "converged": ("good", "The fit converged.", ""),
     "boundary": ("caution", "The fit lies on a bound.", "A parameter on its bound has no standard error."),
     "local_maximum": ("caution", "The fit is a local maximum.", "The likelihood is unbounded elsewhere."),
@@ -46,16 +47,15 @@ def same_fit(fit: Fit, other: Fit | None) -> bool:
 
 
 def of_fit(fit: Fit) -> Writeup:
-    tone, lead, caveat = _STATUSES[fit.status]
+    tone, lead, caveat = STATUSES[fit.status]
     values = ", ".join(f"{name} = {value:.5g}" for name, value in fit.params.items())
     method = criterion_of(fit.method).title
     sentence = f"{fit.model.name} by {method} on {fit.sample._counts_text()}: {values}. {caveat}".strip()
-    about, limits = fit.to_dict(), shown(fit)
-    criteria = ("model", "method", "status", "n", "events", "loglik", "aic", "aicc", "bic", "hqic")
+    limits = shown(fit)
     tables = {
         "parameters": Table("Estimates, with 95% Wald intervals", fit.to_frame(), shown=False),
         "intervals": Table("Estimates, with 95% intervals", limits.to_frame(), nested=("model",)),
-        "criteria": Table("Likelihood and criteria", pd.DataFrame([{key: about[key] for key in criteria}])),
+        "criteria": criteria_table(fit.to_dict(), "method", "status", "n"),
     }
     pictures = curve_pictures([fit])
     profiled = fit.method == "mle" and fit.status != "not_identified"
@@ -64,17 +64,23 @@ def of_fit(fit: Fit) -> Writeup:
             Picture(f"Profile log-likelihood of {name}.", partial(plot.profile, fit, name))
             for name in fit.params
         ]
+    own_notes = [
+        note for note in fit.notes if note not in fit.sample.notes and not note.startswith(WALD_NOTE)
+    ]
     return Writeup(
         f"{fit.model.name} fitted to {fit.sample.name or 'a sample'}",
         [Headline(tone, lead, sentence)],
         tables,
         pictures=pictures,
-        notes=[
-            *limits.notes,
-            *(n for n in fit.notes if n not in fit.sample.notes and not n.startswith(WALD_NOTE)),
-        ],
+        notes=[*limits.notes, *own_notes],
         data=data_notes(fit.sample),
     )
+
+
+def criteria_table(about: Mapping[str, object], *own: str) -> Table:
+    """`own` are the columns in which a fit and a regression differ."""
+    keys = "model", *own, "events", "loglik", "aic", "aicc", "bic", "hqic"
+    return Table("Likelihood and criteria", pd.DataFrame([{key: about[key] for key in keys}]))
 
 
 def of_test(result: GoodnessOfFit) -> Writeup:
@@ -115,21 +121,15 @@ def curve_pictures(fits: list[Fit]) -> list[Picture]:
     # Right-truncated data do not show how many units were at risk.
     has_risk_sets = sample.truncation is None
     rates = " over the observed failure rates" * has_risk_sets
-    bands = " A band around the fit is Wald's." * (
-        len(fits) == 1 and all(map(math.isfinite, fits[0].se.values()))
-    )
-    time_on_test = Picture(
-        "Total time on test. A rising hazard lies above the diagonal, a falling one below.",
-        partial(plot.ttt, {"Data": sample}),
-    )
+    has_band = len(fits) == 1 and all(map(math.isfinite, fits[0].se.values()))
+    bands = " A band around the fit is Wald's." * has_band
+    survival = f"Fitted survival over the {estimate_name(sample)} estimate.{ticks}{bands}"
+    time_on_test = "Total time on test. A rising hazard lies above the diagonal, a falling one below."
     return [
-        Picture(
-            f"Fitted survival over the {estimate_name(sample)} estimate.{ticks}{bands}",
-            partial(plot.survival, fits),
-        ),
+        Picture(survival, partial(plot.survival, fits)),
         Picture(f"Fitted hazard{rates}.{bands}", partial(plot.hazard, fits)),
         Picture("Fitted density over a histogram.", partial(plot.density, fits)),
-        *[time_on_test] * has_risk_sets,
+        *[Picture(time_on_test, partial(plot.ttt, {"Data": sample}))] * has_risk_sets,
         Picture("P-P plot. A good fit follows the diagonal.", partial(plot.pp, fits)),
         Picture("Q-Q plot. It shows the upper tail best.", partial(plot.qq, fits)),
     ]

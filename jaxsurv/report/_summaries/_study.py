@@ -26,17 +26,13 @@ _APART = (
 def of_study(study: Study) -> Writeup:
     errors = "Monte Carlo errors are in brackets"
     estimates = f"Estimates, with the coverage of {study._intervals}. {errors}"
+    outcomes = "The share of units censored, and the fits by status"
     known = study.estimates["true"].notna().all()
+    hidden = _APART + MEDIAN_COLUMNS + ("mean", "mean_mcse", "sd") * int(known)
     tables = {
-        "estimates": Table(
-            estimates,
-            study.estimates,
-            _idle(study.estimates) + _APART + MEDIAN_COLUMNS + ("mean", "mean_mcse", "sd") * int(known),
-        ),
+        "estimates": Table(estimates, study.estimates, _idle(study.estimates) + hidden),
         "tests": Table(f"Rejection rates. {errors}", study.tests, _idle(study.tests)),
-        "outcomes": Table(
-            "The share of units censored, and the fits by status", study.outcomes, _idle(study.outcomes)
-        ),
+        "outcomes": Table(outcomes, study.outcomes, _idle(study.outcomes)),
     }
     if "median_bias" in study.estimates:
         tables["medians"] = _median_table(study)
