@@ -11,6 +11,8 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
+from jaxsurv._context import setting
+
 
 class DataError(ValueError):
     """Bad input: data, a law, a parameter or an option. The message names the cause and the remedy."""
@@ -50,11 +52,8 @@ def collected_warnings() -> Iterator[list[str]]:
     `warnings.catch_warnings` would change the filters of every thread, and two at once leave them changed.
     """
     messages: list[str] = []
-    token = _collector.set(messages)
-    try:
+    with setting(_collector, messages):
         yield messages
-    finally:
-        _collector.reset(token)
 
 
 _filters = threading.RLock()

@@ -106,13 +106,10 @@ def read_variables(source: Any, wanted: Collection[str], as_text: Collection[str
     if isinstance(source, pd.Series) and not (len(wanted) == 1 and source.name in wanted):
         source = source.to_dict()
     if isinstance(source, Mapping):
-        count = max(
-            (len(value) for value in source.values() if isinstance(value, Sized) and is_list(value)),
-            default=1,
-        )
-        source = {name: value if is_list(value) else [value] * count for name, value in source.items()} or [
-            {}
-        ]
+        lengths = [len(value) for value in source.values() if isinstance(value, Sized) and is_list(value)]
+        count = max(lengths, default=1)
+        columns = {name: value if is_list(value) else [value] * count for name, value in source.items()}
+        source = columns or [{}]
     if isinstance(source, list | tuple) and all(isinstance(row, Mapping) for row in source):
         source = pd.DataFrame(list(source))
         if len(source) and not wanted:
@@ -190,7 +187,7 @@ def _frame(
     values = {}
     for name, column in places.items():
         found = as_fitted(table, column, fitted.get(name, []))
-        values[name] = (
-            variable(table, column, name in as_text, orders.get(name), missing) if found is None else found
-        )
+        if found is None:
+            found = variable(table, column, name in as_text, orders.get(name), missing)
+        values[name] = found
     return pd.DataFrame(values, index=table.places, copy=False)

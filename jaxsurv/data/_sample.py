@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from jaxsurv._errors import DataError
 from jaxsurv._lazy import pd
@@ -273,18 +273,14 @@ def refuse_intervals(sample: Sample, purpose: str, instead: str = "") -> None:
     """Stop whatever rests on risk sets, which neither intervals nor right truncation provide."""
     _refuse_truncation(sample, purpose, instead)
     if sample.upper is not None:
-        raise DataError(
-            f"{_capitalised(purpose)} is not defined for left- or interval-censored data. "
-            f"It needs exact or right-censored times.{instead}"
-        )
+        needs = f"exact or right-censored times.{instead}"
+        raise _not_defined(purpose, "left- or interval-censored data", needs)
 
 
 def _refuse_truncation(sample: Sample, purpose: str, instead: str = "") -> None:
     if sample.truncation is not None:
-        raise DataError(
-            f"{_capitalised(purpose)} is not defined for right-truncated data. "
-            f"It needs units that would have been seen however late they failed.{instead}"
-        )
+        needs = f"units that would have been seen however late they failed.{instead}"
+        raise _not_defined(purpose, "right-truncated data", needs)
 
 
 def refuse_failures_at_zero(sample: Sample) -> None:
@@ -300,21 +296,20 @@ def refuse_failures_at_zero(sample: Sample) -> None:
 
 def _refuse_entry(sample: Sample, purpose: str) -> None:
     if sample.entry is not None:
-        raise DataError(
-            f"{_capitalised(purpose)} is not defined for data with late entry. "
-            "It needs units that were observed from time 0."
-        )
+        raise _not_defined(purpose, "data with late entry", "units that were observed from time 0.")
+
+
+def _not_defined(purpose: str, data: str, needs: str) -> DataError:
+    return DataError(f"{_capitalised(purpose)} is not defined for {data}. It needs {needs}")
 
 
 def _capitalised(purpose: str) -> str:
     return purpose[0].upper() + purpose[1:] if purpose.startswith(("the ", "a ", "an ", "this ")) else purpose
 
 
-def _counts(sample: Sample, purpose: str) -> np.ndarray[Any, np.dtype[np.int64]]:
+def _counts(sample: Sample, purpose: str) -> NDArray[np.int64]:
     if (sample.weights != np.rint(sample.weights)).any():
-        raise DataError(
-            f"{_capitalised(purpose)} is not defined for fractional weights. It needs whole-number counts."
-        )
+        raise _not_defined(purpose, "fractional weights", "whole-number counts.")
     if sample.n > max(MAX_EXPANDED_ROWS, len(sample)):
         raise DataError(
             f"{_capitalised(purpose)} needs one row for each unit, and the counts add up to "

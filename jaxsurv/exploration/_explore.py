@@ -25,6 +25,8 @@ from jaxsurv.statistics import AndersonDarling, CramerVonMises
 
 _RIVALS = ("exponential", "weibull", "gamma", "lognormal", "loglogistic")
 _QUARTER = random(0.25)
+_NO_VALUES = "The fit failed, so it gave no parameter values. Give some with params= (--params)."
+_NOT_IDENTIFIED = "The parameters are not identified here. Hold one of them with .fix()."
 _ABOUT_THE_LAW = {
     "shapes": ("Density and hazard", _law.shape),
     "properties": ("Moments and quantiles", _law.properties),
@@ -73,14 +75,11 @@ def explore(
             if rivals is not None
             else f"Give values for the parameters, as in params={{{example}}}, or data= to fit."
         )
-    laws = [
-        Distribution(family, vector_of(family, each))
-        for each in ([] if params is None else listed(params, "params"))
-    ]
+    sets = [] if params is None else listed(params, "params")
+    laws = [Distribution(family, vector_of(family, each)) for each in sets]
     sample = None if data is None else as_sample(data)
-    others = list(
-        map(model_to_fit, listed(_RIVALS if rivals is None else rivals, "rivals", allow_empty=True))
-    )
+    named = listed(_RIVALS if rivals is None else rivals, "rivals", allow_empty=True)
+    others = list(map(model_to_fit, named))
     sizes = [whole_number(size, "Each n", 2, _limits.MAX_SIZE) for size in listed(n, "n")]
     replicates = whole_number(replicates, "replicates", 1, _limits.MAX_REPLICATES)
     estimators = listed(methods, "methods", allow_empty=True)
@@ -96,24 +95,15 @@ def explore(
         fitted = parts.add("fit", "The fit to the data", partial(fit, family, sample, seed=seed))
         laws = laws or ([fitted.distribution] if fitted else [])
     for name, (title, row) in _ABOUT_THE_LAW.items():
-        why_not = (
-            None
-            if laws
-            else "The fit failed, so it gave no parameter values. Give some with params= (--params)."
-        )
-        parts.add(name, title, partial(_law.table_of, row, laws), why_not)
+        parts.add(name, title, partial(_law.table_of, row, laws), None if laws else _NO_VALUES)
     identification = parts.done["identification"].result
     for index, law in enumerate(laws):
         lost = identification is not None and identification["identified"][index] == "no"
         for name, rule, chosen in designs:
             title = f"Estimators at {_law.values_of(law)}" + (f", with censoring {rule}" if rule else "")
             study = partial(simulate, law, sizes, replicates, rule, methods=chosen, seed=seed, draws="drop")
-            why_not = (
-                "The parameters are not identified here. Hold one of them with .fix()." if lost else None
-            )
-            parts.add(
-                f"{name}_{index + 1}", title, partial(study, progress=None if parts.shown else False), why_not
-            )
+            work = partial(study, progress=None if parts.shown else False)
+            parts.add(f"{name}_{index + 1}", title, work, _NOT_IDENTIFIED if lost else None)
     if sample is not None:
         parts.done["fit"] = parts.done.pop("fit")
         models = [fitted or family, *(rival for rival in others if rival != family)]

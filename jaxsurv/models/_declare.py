@@ -196,11 +196,9 @@ def _with_extras(
 
     def starting_values(time: Any, event: Any) -> dict[str, float]:
         assert start is not None
-        return (
-            _complete_start(law, start(time, event), check=False)
-            if callable(start)
-            else _complete_start(law, start)
-        )
+        if callable(start):
+            return _complete_start(law, start(time, event), check=False)
+        return _complete_start(law, start)
 
     law = law.within(found)
     inverse = None if time_of is None else _polished(law, time_of)

@@ -156,22 +156,16 @@ def _one_by_one(function: Any, wanted: Array, columns: Any) -> Any:
 
 def each_entry(function: Callable[..., R], *columns: Array) -> R:
     """`vmap` at the top of a kernel. On the quick route an entry leaves a loop as soon as it is done."""
-    found: R = (
-        on_lanes(function, jnp.ones(len(columns[0]), bool), *columns)
-        if tuning() == QUICK
-        else jax.vmap(function)(*columns)
-    )
-    return found
+    if tuning() == QUICK:
+        return on_lanes(function, jnp.ones(len(columns[0]), bool), *columns)
+    return jax.vmap(function)(*columns)
 
 
 def each_pair(function: Callable[[Any, Any], R], down: Any, across: Any) -> R:
     """Tables of `function`, from numbers to numbers, with a row for each entry of `down`'s vectors."""
-    found: R = (
-        on_grid(function, down, across)
-        if tuning() == QUICK
-        else jax.vmap(jax.vmap(function, (None, 0)), (0, None))(down, across)
-    )
-    return found
+    if tuning() == QUICK:
+        return on_grid(function, down, across)
+    return jax.vmap(jax.vmap(function, (None, 0)), (0, None))(down, across)
 
 
 class Iteration(NamedTuple):

@@ -18,6 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsurv._context import setting
 from jaxsurv._garbage import no_collection
 from jaxsurv._waiting import waiting
 from jaxsurv.numerics._devices import in_this_scope, thread_count
@@ -111,12 +112,9 @@ class _Kernel:
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """A dry run: a kernel that is not yet compiled returns zeros, and is compiled beside the others."""
-    with waiting("Compiling"), ThreadPoolExecutor(thread_count(), thread_name_prefix="jaxsurv") as pool:
-        token = _ahead.set(pool)
-        try:
-            yield
-        finally:
-            _ahead.reset(token)
+    pool = ThreadPoolExecutor(thread_count(), thread_name_prefix="jaxsurv")
+    with waiting("Compiling"), pool, setting(_ahead, pool):
+        yield
 
 
 @contextmanager
@@ -182,10 +180,8 @@ def kernel(function: Callable[..., Any], static_argnames: Static = (), *, quick:
             return bound(fixed)(*jax.tree.map(jnp.asarray, (given, named)))
         with work_of(max((getattr(leaf, "size", 1) for leaf in leaves), default=1), unless_stated=True):
             x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-            key, statics = (
-                (function, tree, *map(_kind, leaves), x64, tuning(), on_cpu()),
-                tuple(fixed.items()),
-            )
+            key = function, tree, *map(_kind, leaves), x64, tuning(), on_cpu()
+            statics = tuple(fixed.items())
             entry, small = _entry((key, recipe_of(statics))), quick and is_small()
             if entry.jitted is None and not (small and entry.quick and entry.may_be_quick):
                 entry = _entry((key, recipe_of(statics, Computation.retrace)))

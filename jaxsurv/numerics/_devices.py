@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 
 from jaxsurv import _options
+from jaxsurv._context import setting
 from jaxsurv._errors import DataError
 from jaxsurv.numerics._batching import power_above, power_below
 from jaxsurv.numerics._precision import in_float64
@@ -227,12 +228,8 @@ def _slot() -> Iterator[None]:
         yield
         return
     slot = _slots.setdefault(current_device(), threading.Semaphore(IN_FLIGHT))
-    with slot:
-        token = _held.set(slot)
-        try:
-            yield
-        finally:
-            _held.reset(token)
+    with slot, setting(_held, slot):
+        yield
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from jaxsurv._errors import warn
 from jaxsurv._version import __version__
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.numerics._snapshot import snapshot
+from jaxsurv.numerics._traces import Atom
 from jaxsurv.numerics._user.function import UserFunction
 
 _OURS = tuple(str(Path(path).parent) for path in (inspect.getfile(jax), Path(__file__).parent))
@@ -113,7 +114,7 @@ def _described(value: Any) -> Iterator[Any]:
 def _equations(jaxpr: core.Jaxpr) -> Iterator[Any]:
     numbers = {variable: index for index, variable in enumerate([*jaxpr.constvars, *jaxpr.invars])}
 
-    def read(atoms: Sequence[Any]) -> list[Any]:
+    def read(atoms: Sequence[Atom]) -> list[Any]:
         return [_number(atom.val) if isinstance(atom, core.Literal) else numbers[atom] for atom in atoms]
 
     for equation in jaxpr.eqns:

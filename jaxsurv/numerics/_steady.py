@@ -4,14 +4,13 @@ JAX writes the second derivative of log(a), or of x / a, with a negative power o
 below about 1e-100, though the derivative in log a, which is all that a fit needs, is an ordinary number.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.extend import core
 
 from jaxsurv.numerics._tails import steady_log
+from jaxsurv.numerics._traces import Equation, applied, interpret, variables
 
 
 @jax.custom_jvp
@@ -27,32 +26,27 @@ def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
 
 def steadily(traced: core.ClosedJaxpr, x: Array, *theta: Array) -> Array:
     """A trace's value, with safe forms of logarithms of, and divisions by, parameters alone."""
-    jaxpr = traced.jaxpr
-    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*traced.consts, x, *theta], strict=True))
-    timed, moving = {jaxpr.invars[0]}, set(jaxpr.invars[1:])
+    timed, moving = {traced.jaxpr.invars[0]}, set(traced.jaxpr.invars[1:])
 
-    def read(variable: Any) -> Any:
-        return variable.val if isinstance(variable, core.Literal) else values[variable]
-
-    for equation in jaxpr.eqns:
-        variables = [variable for variable in equation.invars if not isinstance(variable, core.Literal)]
-        last = equation.invars[-1] if variables else None
-        of_parameters = last in variables and last in moving and last not in timed
-        results = _applied(equation, [read(variable) for variable in equation.invars], of_parameters)
-        values.update(zip(equation.outvars, results, strict=True))
+    def step(equation: Equation, operands: list[Array]) -> list[Array]:
+        read = list(variables(equation.invars))
+        last = equation.invars[-1] if read else None
+        of_parameters = last in read and last in moving and last not in timed
         for marked in (timed, moving):
-            marked.update(equation.outvars if marked.intersection(variables) else ())
-    return jnp.asarray(read(jaxpr.outvars[0]), jnp.result_type(x))
+            marked.update(equation.outvars if marked.intersection(read) else ())
+        return _in_safe_form(equation, operands) if of_parameters else applied(equation, operands)
+
+    results = interpret(traced.jaxpr, [*traced.consts, x, *theta], lambda atom: atom.val, step)
+    return jnp.asarray(results[0], jnp.result_type(x))
 
 
-def _applied(equation: Any, operands: list[Any], of_parameters: bool) -> list[Any]:
-    primitive = equation.primitive
-    if of_parameters and jnp.issubdtype(jnp.result_type(operands[-1]), jnp.floating):
-        if primitive.name == "log":
+def _in_safe_form(equation: Equation, operands: list[Array]) -> list[Array]:
+    name = equation.primitive.name
+    if jnp.issubdtype(jnp.result_type(operands[-1]), jnp.floating):
+        if name == "log":
             return [steady_log(operands[0])]
-        if primitive.name == "div":
+        if name == "div":
             return [operands[0] * _reciprocal(operands[1])]
-        if primitive.name == "integer_pow" and equation.params["y"] < 0:
+        if name == "integer_pow" and equation.params["y"] < 0:
             return [_reciprocal(operands[0]) ** -equation.params["y"]]
-    result = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
-    return list(result) if primitive.multiple_results else [result]
+    return applied(equation, operands)

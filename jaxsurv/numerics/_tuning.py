@@ -4,13 +4,14 @@ import functools
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
 import jax
 from jaxlib import version
 
+from jaxsurv._context import setting
 from jaxsurv._errors import unknown_name, warn
 
 CPU, ACCELERATOR, PLAIN = TUNINGS = ("cpu", "accelerator", "plain")
@@ -108,13 +109,8 @@ def work_of(values: float, *, unless_stated: bool = False) -> Iterator[None]:
         _quick.reset(outer)
 
 
-@contextmanager
-def quick_form() -> Iterator[None]:
-    token = _quick.set(True)
-    try:
-        yield
-    finally:
-        _quick.reset(token)
+def quick_form() -> AbstractContextManager[None]:
+    return setting(_quick, True)
 
 
 def on_tested_release() -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
+from jaxsurv._context import setting
 from jaxsurv.models._formula.syntax import Node
 
 _LARGEST_EXPONENT = 1e15
@@ -23,11 +24,8 @@ _roundings: ContextVar[list[Any] | None] = ContextVar("roundings", default=None)
 def roundings() -> Iterator[list[Any]]:
     """Collect the numbers of many digits that this thread turns into doubles."""
     rounded: list[Any] = []
-    token = _roundings.set(rounded)
-    try:
+    with setting(_roundings, rounded):
         yield rounded
-    finally:
-        _roundings.reset(token)
 
 
 def _watched(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:

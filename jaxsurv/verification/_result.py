@@ -103,17 +103,14 @@ class Check:
         return "\n".join([self._report(), *scope])
 
     def _report(self) -> str:
-        if self.verdict == "wrong":
-            count = f"differs at {self.wrong_points} of {self.points} points"
-        else:
-            count = (
-                f"agrees at {self.points - self.wrong_points - self.unsettled_points} of {self.points} points"
-            )
+        agreeing = self.points - self.wrong_points - self.unsettled_points
+        verb, count = ("differs", self.wrong_points) if self.verdict == "wrong" else ("agrees", agreeing)
+        tally = f"{verb} at {count} of {self.points} points"
         details = [finding.message for finding in self.findings]
         details += [f"Corrected: {self.corrected}"] if self.corrected else []
         details += [str(self.counterexample)] if self.counterexample else []
         details += [self.cost.message] if self.cost else []
-        head = f"{self.verdict if self.ok else self.verdict.upper():<11}{printable(self.label)}  ({count})"
+        head = f"{self.verdict if self.ok else self.verdict.upper():<11}{printable(self.label)}  ({tally})"
         return "\n".join([head, *(_wrapped(detail, 11) for detail in details)])
 
 
@@ -207,8 +204,7 @@ def _stated(ranges: Ranges) -> str:
 
 
 def _wrapped(text: str, indent: int) -> str:
-    first, later = " " * indent, " " * (indent + 2)
-    return textwrap.fill(printable(text), 110, initial_indent=first, subsequent_indent=later, **_WHOLE_WORDS)
-
-
-_WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    wrapper = textwrap.TextWrapper(
+        110, " " * indent, " " * (indent + 2), break_long_words=False, break_on_hyphens=False
+    )
+    return wrapper.fill(printable(text))

@@ -175,11 +175,8 @@ def _check(claim: Claim, trial: Trial) -> Check:
         # The whole formula is off, so no single term is to blame.
         traced = tuple(finding for finding in traced if finding.term != unsigned(claim.tree)[1].text)
     if claim.text is not None and not traced and not corrected and judgement is judgements[0]:
-        general.append(
-            Finding(
-                "untraced", "No single change was found to mend it. A term may be missing, or several wrong."
-            )
-        )
+        message = "No single change was found to mend it. A term may be missing, or several wrong."
+        general.append(Finding("untraced", message))
     return dataclasses.replace(
         check, counterexample=example, findings=(*traced, *general), corrected=corrected
     )

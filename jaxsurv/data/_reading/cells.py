@@ -59,11 +59,9 @@ _TO_PYTHON = {".": str.maketrans("", "", " ',"), ",": str.maketrans(",", ".", " 
 
 def plain(text: str) -> str:
     """Text without invisible characters, and with typographic signs in their ASCII forms."""
-    return (
-        text
-        if text.isascii() and "\x1a" not in text
-        else unicodedata.normalize("NFC", text).translate(_PLAIN)
-    )
+    if text.isascii() and "\x1a" not in text:
+        return text
+    return unicodedata.normalize("NFC", text).translate(_PLAIN)
 
 
 def clean(cell: Any, missing: set[str] = MISSING) -> Any:

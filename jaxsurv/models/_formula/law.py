@@ -174,7 +174,7 @@ def _singular_at_one(tree: Node, constraints: Mapping[str, Constraint]) -> list[
 
     def defined(name: str, value: float) -> bool:
         with np.errstate(all="ignore"):
-            values = others | {name: np.float64(value), "t": np.geomspace(0.03, 30.0, 12)}
+            values: dict[str, Any] = others | {name: np.float64(value), "t": np.geomspace(0.03, 30.0, 12)}
             return bool(np.isfinite(evaluate(tree, values, _in_elementary_floats)).any())
 
     return [n for n in constraints if 1.0 in constraints[n] and not defined(n, 1.0) and defined(n, 0.99)]

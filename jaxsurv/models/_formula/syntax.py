@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from jaxsurv._errors import DataError
+
+V = TypeVar("V")
 
 
 class Source(NamedTuple):
@@ -64,14 +66,14 @@ def free_names(root: Node) -> list[str]:
 
 def evaluate(
     root: Node,
-    values: Mapping[str, Any],
-    apply: Callable[[Node, list[Any]], Any],
-    changes: Mapping[Node, Callable[[Any], Any]] | None = None,
-) -> Any:
+    values: Mapping[str, V],
+    apply: Callable[[Node, list[V]], V],
+    changes: Mapping[Node, Callable[[V], V]] | None = None,
+) -> V:
     """The value of a tree. `apply` does one operation; `changes` alters the values of some nodes."""
-    known: dict[Node, Any] = {}
+    known: dict[Node, V] = {}
 
-    def value(node: Node) -> Any:
+    def value(node: Node) -> V:
         if node not in known:
             args = [value(arg) for arg in node.args]
             if node.kind == "name":

@@ -1,7 +1,6 @@
 """From a syntax tree to the terms of its two log tails."""
 
 from fractions import Fraction
-from typing import cast
 
 from jaxsurv.models._formula.algebra import Algebra
 from jaxsurv.models._formula.normal_form import ABOVE_ZERO, ANY, ONE, UNIT, Term, raised, scaled, times
@@ -12,7 +11,7 @@ _HALF = Term(Fraction(1, 2))
 
 def term_of_tree(tree: Node, algebra: Algebra) -> Term:
     variables = {name: algebra.variable(name) for name in free_names(tree)}
-    return cast(Term, evaluate(tree, variables, lambda node, args: _translated(algebra, node, args)))
+    return evaluate(tree, variables, lambda node, args: _translated(algebra, node, args))
 
 
 def log_tails(tree: Node, gives: str, algebra: Algebra) -> tuple[Term, Term]:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import SupportsFloat
 
 import numpy as np
@@ -30,11 +30,11 @@ class Properties(Pointwise):
 
     def mean(self) -> float:
         """E[T]."""
-        return self._value("mean", lambda law: properties.moment(law, 1))
+        return self._value("mean", properties.moment, 1)
 
     def var(self) -> float:
         """The variance."""
-        return self._value("variance", lambda law: properties.central_moment(law, 2))
+        return self._value("variance", properties.central_moment, 2)
 
     def std(self) -> float:
         """The standard deviation."""
@@ -44,7 +44,7 @@ class Properties(Pointwise):
 
     def skewness(self) -> float:
         """The third central moment over the cube of the standard deviation."""
-        return self._value("skewness", lambda law: properties.standardized_moment(law, 3))
+        return self._value("skewness", properties.standardized_moment, 3)
 
     def kurtosis(self) -> float:
         """The excess kurtosis, as in SciPy: 0 for a normal law and 6 for an exponential one."""
@@ -106,28 +106,24 @@ class Properties(Pointwise):
     def moment(self, order: float = 1) -> float:
         """The raw moment E[T^order], for any real order."""
         power = _within(order, "order", real)
-        return self._value(f"moment of order {power:g}", lambda law: properties.moment(law, power))
+        return self._value(f"moment of order {power:g}", properties.moment, power)
 
     def central_moment(self, order: int) -> float:
         """E[(T - mean)^order]."""
         power = _whole(order, "order", 0, _MAX_ORDER)
-        return self._value(
-            f"central moment of order {power}", lambda law: properties.central_moment(law, power)
-        )
+        return self._value(f"central moment of order {power}", properties.central_moment, power)
 
     def incomplete_moment(self, t: ArrayLike, order: float = 1) -> Numbers:
         """The integral of x^order f(x) from 0 to t."""
         power = _within(order, "order", real)
         name = f"incomplete moment of order {power:g}"
-        return self._curve(name, _log_times(t), lambda law, x: properties.incomplete_moment(law, x, power))
+        return self._curve(name, _log_times(t), properties.incomplete_moment, power)
 
     def mean_deviation(self, about: str = "mean") -> float:
         """E|T - c|, where c is the "mean" or the "median"."""
         if about not in ("mean", "median"):
             raise unknown_name("value of about=", about, ("mean", "median"))
-        return self._value(
-            f"mean deviation about the {about}", lambda law: properties.mean_deviation(law, about)
-        )
+        return self._value(f"mean deviation about the {about}", properties.mean_deviation, about)
 
     def lorenz(self, q: ArrayLike) -> Numbers:
         """The share of all lifetime that the shortest-lived share q accounts for."""
@@ -136,9 +132,7 @@ class Properties(Pointwise):
     def bonferroni(self, q: ArrayLike) -> Numbers:
         """`lorenz(q) / q`: the mean of the shortest-lived share q, over the mean of all."""
         shares = _each_within(q, "q", _PROBABILITY)
-        return self._curve(
-            "Bonferroni curve", shares, lambda law, p: properties.lorenz(law, p, per_head=True)
-        )
+        return self._curve("Bonferroni curve", shares, partial(properties.lorenz, per_head=True))
 
     def mgf(self, s: ArrayLike) -> Numbers:
         """The moment generating function E[exp(s T)]. A negative s gives the Laplace transform."""
@@ -153,7 +147,7 @@ class Properties(Pointwise):
             _within(cdf_power, "cdf_power", nonnegative),
             _within(sf_power, "sf_power", nonnegative),
         )
-        return self._value("probability-weighted moment", lambda law: properties.moment(law, *powers))
+        return self._value("probability-weighted moment", properties.moment, *powers)
 
     def l_moment(self, order: int, *, ratio: bool = False) -> float:
         """The L-moment of this order.
@@ -163,8 +157,8 @@ class Properties(Pointwise):
         """
         degree = _whole(order, "order", 2 if ratio else 1, _MAX_ORDER)
         if ratio:
-            return self._value(f"L-moment ratio {degree}", lambda law: properties.l_moment_ratio(law, degree))
-        return self._value(f"L-moment of order {degree}", lambda law: properties.l_moment(law, degree))
+            return self._value(f"L-moment ratio {degree}", properties.l_moment_ratio, degree)
+        return self._value(f"L-moment of order {degree}", properties.l_moment, degree)
 
     def order_statistic_pdf(self, t: ArrayLike, rank: int, n: int) -> Numbers:
         """The density at t of the lifetime that is `rank`-th shortest among n; the shortest has rank 1."""
@@ -197,32 +191,26 @@ class Properties(Pointwise):
     def renyi_entropy(self, order: float) -> float:
         """log(I) / (1 - order), where I is the integral of f^order. Order 1 gives Shannon's entropy."""
         power = _within(order, "order", positive)
-        return self._value(
-            f"Renyi entropy of order {power:g}", lambda law: properties.renyi_entropy(law, power)
-        )
+        return self._value(f"Renyi entropy of order {power:g}", properties.renyi_entropy, power)
 
     def delta_entropy(self, order: float) -> float:
         """log(1 - I) / (1 - order), where I is the integral of f^order. It exists only when I < 1."""
         power = _within(order, "order", positive)
         if power == 1:
             raise DataError("The delta entropy is not defined at order 1. Use entropy() or another order.")
-        return self._value(
-            f"delta entropy of order {power:g}", lambda law: properties.delta_entropy(law, power)
-        )
+        return self._value(f"delta entropy of order {power:g}", properties.delta_entropy, power)
 
     def residual_life(self, t: ArrayLike, order: float = 1) -> Numbers:
         """E[(T - t)^order | T > t]. Order 1 is the mean residual life."""
         power = _within(order, "order", positive)
         name = f"residual life moment of order {power:g}"
-        return self._curve(name, _log_times(t), lambda law, x: properties.residual_moment(law, x, power))
+        return self._curve(name, _log_times(t), properties.residual_moment, power)
 
     def reversed_residual_life(self, t: ArrayLike, order: float = 1) -> Numbers:
         """E[(t - T)^order | T <= t]. Order 1 is the mean inactivity time."""
         power = _within(order, "order", positive)
         name = f"reversed residual life moment of order {power:g}"
-        return self._curve(
-            name, _log_times(t), lambda law, x: properties.reversed_residual_moment(law, x, power)
-        )
+        return self._curve(name, _log_times(t), properties.reversed_residual_moment, power)
 
     def restricted_mean(self, t: ArrayLike) -> Numbers:
         """E[min(T, t)], the area under the survival curve up to t. It is finite for every law."""
@@ -242,13 +230,13 @@ class Properties(Pointwise):
     def _mesh(self) -> Mesh:
         return build_mesh(self._evaluator)
 
-    def _value(self, name: str, compute: Callable[[Expectations], SupportsFloat]) -> float:
-        return float(self._curve(name, np.zeros(()), lambda law, _: compute(law)))
+    def _value(self, name: str, compute: Callable[..., SupportsFloat], *options: object) -> float:
+        return float(self._curve(name, np.zeros(()), lambda law, _: compute(law, *options)))
 
     def _curve(
-        self, name: str, points: Floats, compute: Callable[[Expectations, float], SupportsFloat]
+        self, name: str, points: Floats, compute: Callable[..., SupportsFloat], *options: object
     ) -> Numbers:
-        """`compute` at each point, with one warning for each kind of trouble."""
+        """`compute(law, point, *options)` at each point, with one warning for each kind of trouble."""
         results = np.full(points.shape, np.nan)
         troubles: list[str] = []
         worst = 0.0
@@ -258,15 +246,14 @@ class Properties(Pointwise):
             try:
                 with np.errstate(all="ignore"):
                     law = Expectations(self._evaluator, self._mesh)
-                    value = float(compute(law, float(point)))
+                    value = float(compute(law, float(point), *options))
                 if not law.error <= USELESS or math.isnan(value):
                     raise Undefined(math.nan, _IMPRECISE)
                 results[index], worst = value, max(worst, law.error)
             except Undefined as cause:
                 results[index] = cause.value
-                troubles.append(
-                    f"is {cause.value}{' at some points' if points.size > 1 else ''}: {cause.reason}"
-                )
+                where = " at some points" * (points.size > 1)
+                troubles.append(f"is {cause.value}{where}: {cause.reason}")
         if worst > ACCURATE:
             troubles.append(f"may have a relative error of {worst:.0e}: {_IMPRECISE}")
         for trouble in dict.fromkeys(troubles):

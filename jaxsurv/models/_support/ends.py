@@ -12,7 +12,7 @@ from jaxsurv.models._law import Law
 from jaxsurv.models._probes import typical_value
 from jaxsurv.numerics._precision import Floats
 
-LOWER, UPPER = SIDES = (0, 1)
+SIDES = (0, 1)
 _TRIALS = 32
 
 

@@ -13,6 +13,11 @@ import numpy as np
 from jax.extend import core
 
 from jaxsurv.numerics._cpu import elementary
+from jaxsurv.numerics._traces import (
+    Equation,
+    interpret,
+    kind_of,
+)
 
 _CALLS = {"jit": "jaxpr", **dict.fromkeys(("closed_call", "custom_jvp_call", "eval_jaxpr"), "call_jaxpr")}
 _WRITTEN_OUT = {"exp", "expm1", "log", "log1p"}
@@ -31,7 +36,7 @@ class Vertex:
     shape: tuple[int, ...]
     dtype: Any
     value: Any = None
-    equation: core.JaxprEqn | None = None
+    equation: Equation | None = None
     inputs: tuple[Vertex, ...] = ()
     index: int = 0
     exponent: Vertex | None = None
@@ -63,25 +68,16 @@ class Graph:
     def inline(
         self, closed: core.ClosedJaxpr, arguments: Sequence[Vertex], verbatim: bool = False
     ) -> list[Vertex]:
-        jaxpr = closed.jaxpr
-        values = dict(
-            zip([*jaxpr.constvars, *jaxpr.invars], [*map(leaf, closed.consts), *arguments], strict=True)
-        )
+        def step(equation: Equation, inputs: list[Vertex]) -> list[Vertex]:
+            return self._rewrite(equation, tuple(inputs), verbatim) or self._add(equation, tuple(inputs))
 
-        def read(variable: Any) -> Vertex:
-            if not isinstance(variable, core.Literal):
-                return values[variable]
-            kind: Any = variable.aval
-            number = np.asarray(variable.val, kind.dtype)
-            return self._known.setdefault((number.dtype, number.shape, number.tobytes()), [leaf(number)])[0]
+        return interpret(closed.jaxpr, [*map(leaf, closed.consts), *arguments], self._literal, step)
 
-        for equation in jaxpr.eqns:
-            inputs = tuple(read(variable) for variable in equation.invars)
-            results = self._rewrite(equation, inputs, verbatim) or self._add(equation, inputs)
-            values.update(zip(equation.outvars, results, strict=True))
-        return [read(variable) for variable in jaxpr.outvars]
+    def _literal(self, atom: core.Literal) -> Vertex:
+        number = np.asarray(atom.val, kind_of(atom).dtype)
+        return self._known.setdefault((number.dtype, number.shape, number.tobytes()), [leaf(number)])[0]
 
-    def _rewrite(self, equation: core.JaxprEqn, inputs: tuple[Vertex, ...], verbatim: bool) -> list[Vertex]:
+    def _rewrite(self, equation: Equation, inputs: tuple[Vertex, ...], verbatim: bool) -> list[Vertex]:
         name = equation.primitive.name
         if name in _CALLS:
             return self.inline(equation.params[_CALLS[name]], inputs, verbatim)
@@ -109,7 +105,7 @@ class Graph:
             self._known[key] = self.inline(recipe, inputs, verbatim)
         return self._known[key]
 
-    def _add(self, equation: core.JaxprEqn, inputs: tuple[Vertex, ...]) -> list[Vertex]:
+    def _add(self, equation: Equation, inputs: tuple[Vertex, ...]) -> list[Vertex]:
         key = (equation.primitive, inputs, tuple(equation.params.items()))
         if key not in self._known:
             results: list[Any] = [variable.aval for variable in equation.outvars]

@@ -13,9 +13,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.extend import core
 
 from jaxsurv.numerics._cpu.graph import Graph, Vertex, leaf
 from jaxsurv.numerics._precision import in_float64
+from jaxsurv.numerics._traces import (
+    Equation,
+    applied,
+    kind_of,
+)
 from jaxsurv.numerics._tuning import (
     CPU,
     compiler_options,
@@ -58,7 +64,7 @@ def accelerated(function: Callable[..., R]) -> Callable[..., R]:
     return rewritten
 
 
-def _rewritten(traced: Any, values: Sequence[Any]) -> list[Any]:
+def _rewritten(traced: core.ClosedJaxpr, values: Sequence[Any]) -> list[Any]:
     arguments = [leaf(value) for value in values]
     rank = int(any(argument.shape for argument in arguments))
     graph = Graph(rank)
@@ -105,17 +111,15 @@ def _emit(
     return results
 
 
-def _apply(equation: Any, operands: list[Any]) -> Sequence[Any]:
+def _apply(equation: Equation, operands: list[Any]) -> Sequence[Any]:
     if _is_several_sums(equation) and not has_old_emitters():
         count, axes = len(equation.outvars), equation.params["dimensions"]
         columns = _in_one_loop(operands[:count])
         return [first + column.sum(axes) for column, first in zip(columns, operands[count:], strict=True)]
-    primitive = equation.primitive
-    result = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
-    return result if primitive.multiple_results else [result]
+    return applied(equation, operands)
 
 
-def _is_several_sums(equation: Any) -> bool:
+def _is_several_sums(equation: Equation) -> bool:
     """Whether this is one reduction that adds up each of several columns of floats.
 
     XLA's newer emitters may reorder the terms of one sum but not of several, so they do not vectorise such a
@@ -126,7 +130,7 @@ def _is_several_sums(equation: Any) -> bool:
     reducer, count = equation.params["jaxpr"].jaxpr, len(equation.outvars)
     pairs = zip(reducer.invars[:count], reducer.invars[count:], reducer.outvars, strict=True)
     steps = [(step.primitive.name, *step.invars, *step.outvars) for step in reducer.eqns]
-    floats = all(jnp.issubdtype(total.aval.dtype, jnp.floating) for total in equation.outvars)
+    floats = all(jnp.issubdtype(kind_of(total).dtype, jnp.floating) for total in equation.outvars)
     return floats and steps == [("add", *pair) for pair in pairs]
 
 

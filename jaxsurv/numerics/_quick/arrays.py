@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxsurv.numerics._quick.elementwise import Function, Rule, dtype_of, with_ordered_zeros
+from jaxsurv.numerics._traces import Equation, kind_of
 
 
 def spread(x: Any, shape: tuple[int, ...], lanes: int | None = None) -> Any:
@@ -26,38 +27,38 @@ def spread(x: Any, shape: tuple[int, ...], lanes: int | None = None) -> Any:
     return result
 
 
-def _broadcast(equation: Any) -> Function:
+def _broadcast(equation: Equation) -> Function:
     kept, rank = equation.params["broadcast_dimensions"], len(equation.params["shape"])
     return itemgetter(tuple(slice(None) if axis in kept else None for axis in range(rank)))
 
 
-def _reshape(equation: Any) -> Function:
-    if equation.params.get("dimensions") is not None or 0 in equation.outvars[0].aval.shape:
+def _reshape(equation: Equation) -> Function:
+    shape = kind_of(equation.outvars[0]).shape
+    if equation.params.get("dimensions") is not None or 0 in shape:
         raise NotImplementedError
-    shape = equation.outvars[0].aval.shape
     return methodcaller("reshape", (*shape, -1))
 
 
-def _squeeze(equation: Any) -> Function:
+def _squeeze(equation: Equation) -> Function:
     return methodcaller("squeeze", tuple(equation.params["dimensions"]))
 
 
-def _transpose(equation: Any) -> Function:
+def _transpose(equation: Equation) -> Function:
     return methodcaller("transpose", (*equation.params["permutation"], -1))
 
 
-def _slice(equation: Any) -> Function:
+def _slice(equation: Equation) -> Function:
     starts, limits, strides = (equation.params[key] for key in ("start_indices", "limit_indices", "strides"))
     return itemgetter(tuple(map(slice, starts, limits, strides or itertools.repeat(None))))
 
 
-def _reverse(equation: Any) -> Function:
+def _reverse(equation: Equation) -> Function:
     axes = tuple(equation.params["dimensions"])
     return lambda x: np.flip(x, axes)
 
 
-def _joined(equation: Any, places: list[Any]) -> Function:
-    shape, dtype = equation.outvars[0].aval.shape, dtype_of(equation)
+def _joined(equation: Equation, places: list[Any]) -> Function:
+    shape, dtype = kind_of(equation.outvars[0]).shape, dtype_of(equation)
 
     def join(*parts: Any) -> Any:
         result = np.empty((*shape, max([part.shape[-1] for part in parts])), dtype)
@@ -76,23 +77,23 @@ def _stretches(sizes: Any) -> list[slice]:
     return [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(sizes)])]
 
 
-def _concatenate(equation: Any) -> Function:
+def _concatenate(equation: Equation) -> Function:
     axis = equation.params["dimension"]
-    return _joined(equation, _along(axis, _stretches(part.aval.shape[axis] for part in equation.invars)))
+    return _joined(equation, _along(axis, _stretches(kind_of(part).shape[axis] for part in equation.invars)))
 
 
-def _stack(equation: Any) -> Function:
+def _stack(equation: Equation) -> Function:
     return _joined(equation, _along(equation.params["axis"], range(len(equation.invars))))
 
 
-def _split(equation: Any) -> Function:
+def _split(equation: Equation) -> Function:
     sizes = equation.params.get("sizes")
     places = _along(equation.params["axis"], _stretches(sizes) if sizes else range(len(equation.outvars)))
     return lambda x: [x[place] for place in places]
 
 
-def _pad(equation: Any) -> Function:
-    config, shape = equation.params["padding_config"], equation.outvars[0].aval.shape
+def _pad(equation: Equation) -> Function:
+    config, shape = equation.params["padding_config"], kind_of(equation.outvars[0]).shape
     if np.min(config, initial=0) < 0:
         raise NotImplementedError
     inside = tuple(
@@ -102,7 +103,7 @@ def _pad(equation: Any) -> Function:
     return lambda x, filling: join(filling, x)
 
 
-def _iota(equation: Any) -> Function:
+def _iota(equation: Equation) -> Function:
     shape, axis = equation.params["shape"], equation.params["dimension"]
     values = np.arange(shape[axis], dtype=dtype_of(equation))
     return lambda: spread(
@@ -111,8 +112,8 @@ def _iota(equation: Any) -> Function:
 
 
 def _reduction(operation: np.ufunc) -> Rule:
-    def rule(equation: Any) -> Function:
-        axes, shape = tuple(equation.params["axes"]), equation.invars[0].aval.shape
+    def rule(equation: Equation) -> Function:
+        axes, shape = tuple(equation.params["axes"]), kind_of(equation.invars[0]).shape
         if operation.identity is None and 0 in shape:
             raise NotImplementedError
         if len(axes) == 1 and shape[axes[0]] == 2:
@@ -124,7 +125,7 @@ def _reduction(operation: np.ufunc) -> Rule:
 
 
 def _running(operation: np.ufunc) -> Rule:
-    def rule(equation: Any) -> Function:
+    def rule(equation: Equation) -> Function:
         axis, dtype = equation.params["axis"], dtype_of(equation)
         if equation.params["reverse"]:
             return lambda x: np.flip(operation.accumulate(np.flip(x, axis), axis, dtype), axis)
@@ -138,30 +139,28 @@ def _ordering_zeros(rule: Rule) -> Rule:
 
 
 def _extreme(find: Function) -> Rule:
-    def rule(equation: Any) -> Function:
+    def rule(equation: Equation) -> Function:
         (axis,), dtype = equation.params["axes"], dtype_of(equation)
         return lambda x: find(x, axis).astype(dtype)
 
     return rule
 
 
-def _sort(equation: Any) -> Function:
+def _sort(equation: Equation) -> Function:
     if len(equation.invars) > 1:
         raise NotImplementedError
     axis = equation.params["dimension"]
     return lambda x: [np.sort(x, axis)]
 
 
-def _dot(equation: Any) -> Function:
-    (summed, batch), shapes = (
-        equation.params["dimension_numbers"],
-        [part.aval.shape for part in equation.invars],
-    )
+def _dot(equation: Equation) -> Function:
+    summed, batch = equation.params["dimension_numbers"]
+    shapes = [kind_of(part).shape for part in equation.invars]
     left, right = list(range(len(shapes[0]))), list(range(20, 20 + len(shapes[1])))
     for one, other in zip((*summed[0], *batch[0]), (*summed[1], *batch[1]), strict=True):
         right[other] = one
     kept = [*batch[0], *(axis for axis in left if axis not in right), *(axis for axis in right if axis >= 20)]
-    if any(part.aval.dtype != dtype_of(equation) for part in equation.invars):
+    if any(kind_of(part).dtype != dtype_of(equation) for part in equation.invars):
         raise NotImplementedError
     return lambda a, b: np.einsum(a, [*left, ...], b, [*right, ...], [*kept, ...])
 
@@ -181,8 +180,8 @@ def _within(start: Any, most: int) -> Any:
     return np.minimum(np.maximum(start, 0, dtype=np.int64), most)
 
 
-def _dynamic_slice(equation: Any) -> Function:
-    shape, sizes = equation.invars[0].aval.shape, equation.params["slice_sizes"]
+def _dynamic_slice(equation: Equation) -> Function:
+    shape, sizes = kind_of(equation.invars[0]).shape, equation.params["slice_sizes"]
     steps = [_counting(size, axis, len(sizes)) for axis, size in enumerate(sizes)]
     slack = [whole - size for whole, size in zip(shape, sizes, strict=True)]
     one_entry = len(sizes) <= 2 and sizes == (1, *shape[1:])
@@ -199,22 +198,17 @@ def _dynamic_slice(equation: Any) -> Function:
     return sliced
 
 
-def _gather(equation: Any) -> Function:
+def _gather(equation: Equation) -> Function:
     numbers, sizes = equation.params["dimension_numbers"], equation.params["slice_sizes"]
     if equation.params["mode"] == lax.GatherScatterMode.FILL_OR_DROP:
         raise NotImplementedError
-    shape, result = equation.invars[0].aval.shape, equation.outvars[0].aval.shape
+    shape, result = kind_of(equation.invars[0]).shape, kind_of(equation.outvars[0]).shape
     outer = [axis for axis in range(len(result)) if axis not in numbers.offset_dims]
     dropped = (*numbers.collapsed_slice_dims, *numbers.operand_batching_dims)
-    targets = dict(
-        zip((axis for axis in range(len(shape)) if axis not in dropped), numbers.offset_dims, strict=True)
-    )
-    targets |= {
-        axis: outer[other]
-        for axis, other in zip(
-            numbers.operand_batching_dims, numbers.start_indices_batching_dims, strict=True
-        )
-    }
+    kept = [axis for axis in range(len(shape)) if axis not in dropped]
+    batched = zip(numbers.operand_batching_dims, numbers.start_indices_batching_dims, strict=True)
+    targets = dict(zip(kept, numbers.offset_dims, strict=True))
+    targets |= {axis: outer[other] for axis, other in batched}
     steps = [
         _counting(result[targets[axis]], targets[axis], len(result)) if axis in targets else 0
         for axis in range(len(shape))

@@ -8,6 +8,7 @@ import numpy as np
 from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
 from jaxsurv.numerics._quick.straight_line import Owner
+from jaxsurv.numerics._traces import Equation, groups_of_scan
 
 
 def some(condition: Any) -> bool:
@@ -23,7 +24,7 @@ def _kept(values: Sequence[Any], lanes: Any) -> list[Any]:
     return [value if value.shape[-1] == 1 else value.take(lanes, -1) for value in values]
 
 
-def _while(equation: Any, owner: Owner) -> Function:
+def _while(equation: Equation, owner: Owner) -> Function:
     test, body = (owner.inner(equation.params[key]) for key in ("cond_jaxpr", "body_jaxpr"))
     first, last = equation.params["cond_nconsts"], len(equation.invars) - len(equation.outvars)
 
@@ -57,16 +58,7 @@ def _while(equation: Any, owner: Owner) -> Function:
     return masked if test.shapes[0] else loop
 
 
-def groups_of_scan(equation: Any) -> tuple[int, int]:
-    """How many of its operands are constants, and how many are carried from turn to turn."""
-    if "num_consts" in equation.params:
-        return equation.params["num_consts"], equation.params["num_carry"]
-    # Newer releases of JAX give the groups as trees.
-    fixed, carried, _ = (len(list(group)) for group in equation.params["ft_in"].unpack())
-    return fixed, carried
-
-
-def _scan(equation: Any, owner: Owner) -> Function:
+def _scan(equation: Equation, owner: Owner) -> Function:
     body, length = owner.inner(equation.params["jaxpr"], owner.depth), equation.params["length"]
     fixed, carried = groups_of_scan(equation)
     turns = range(length)[:: -1 if equation.params["reverse"] else 1]
@@ -82,7 +74,7 @@ def _scan(equation: Any, owner: Owner) -> Function:
     return loop
 
 
-def _cond(equation: Any, owner: Owner) -> Function:
+def _cond(equation: Equation, owner: Owner) -> Function:
     branches = [owner.inner(branch) for branch in equation.params["branches"]]
 
     def choose(index: Any, *operands: Any) -> list[Any]:
@@ -98,19 +90,19 @@ def _cond(equation: Any, owner: Owner) -> Function:
     return choose
 
 
-def _platform(equation: Any, owner: Owner) -> Function:
+def _platform(equation: Equation, owner: Owner) -> Function:
     suits = [names is None or "cpu" in names for names in equation.params["platforms"]]
     return lambda: np.array([suits.index(True)], np.int32)
 
 
-def _linear_solve(equation: Any, owner: Owner) -> Function:
+def _linear_solve(equation: Equation, owner: Owner) -> Function:
     """The implicit derivative of a root. Its `solve` takes constants of its own, and the right-hand side."""
     sizes, solve = equation.params["const_lengths"], owner.inner(equation.params["jaxprs"].solve, owner.depth)
     own, right = slice(sizes.matvec + sizes.vecmat, sum(sizes) - sizes.transpose_solve), sum(sizes)
     return lambda *operands: solve(*operands[own], *operands[right:])
 
 
-RULES: dict[str, Callable[[Any, Owner], Function]] = {
+RULES: dict[str, Callable[[Equation, Owner], Function]] = {
     "while": _while,
     "scan": _scan,
     "cond": _cond,

@@ -8,8 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxsurv.numerics._traces import Equation, kind_of
+
 Function = Callable[..., Any]
-Rule = Callable[[Any], Function]
+Rule = Callable[[Equation], Function]
 
 _SAME = {
     **{name: name for name in ("add", "abs", "floor", "ceil", "sqrt", "cbrt", "square")},
@@ -35,14 +37,15 @@ _SAME = {
 }
 
 
-def dtype_of(equation: Any) -> Any:
-    return equation.outvars[0].aval.dtype
+def dtype_of(equation: Equation) -> np.dtype:
+    dtype: np.dtype = kind_of(equation.outvars[0]).dtype
+    return dtype
 
 
 def _special(name: str, mend: Function | None = None) -> Rule:
     """SciPy's function. `mend` takes its argument and its result, and gives JAX's result at the edges."""
 
-    def rule(equation: Any) -> Function:
+    def rule(equation: Equation) -> Function:
         from scipy import special
 
         function: Function = getattr(special, name)
@@ -58,7 +61,7 @@ def _undefined_at_zero(x: Any, result: Any) -> Any:
 def _flushed(rule: Rule, signed: bool = False) -> Rule:
     """XLA takes a subnormal result for 0. Kept, it would have few digits, and its logarithm no warning."""
 
-    def flushing(equation: Any) -> Function:
+    def flushing(equation: Equation) -> Function:
         function, tiny = rule(equation), np.finfo(dtype_of(equation)).tiny
 
         def run(*operands: Any) -> Any:
@@ -85,33 +88,30 @@ def with_ordered_zeros(extreme: Function) -> Function:
 
 
 def _extreme(operation: np.ufunc) -> Rule:
-    def rule(equation: Any) -> Function:
+    def rule(equation: Equation) -> Function:
         has_other_constant = any(np.all(getattr(operand, "val", 0)) for operand in equation.invars)
-        return (
-            operation
-            if has_other_constant or dtype_of(equation).kind != "f"
-            else with_ordered_zeros(operation)
-        )
+        may_tie_at_zero = dtype_of(equation).kind == "f" and not has_other_constant
+        return with_ordered_zeros(operation) if may_tie_at_zero else operation
 
     return rule
 
 
-def _sign(equation: Any) -> Function:
+def _sign(equation: Equation) -> Function:
     return (lambda x: np.copysign(np.sign(x), x)) if dtype_of(equation).kind == "f" else np.sign
 
 
-def _divide(equation: Any) -> Function:
+def _divide(equation: Equation) -> Function:
     if dtype_of(equation).kind in "fc":
         return np.divide
     all_ones = ~dtype_of(equation).type(0)
     return lambda a, b: np.where(b == 0, all_ones, (a - np.fmod(a, b)) // b)
 
 
-def _remainder(equation: Any) -> Function:
+def _remainder(equation: Equation) -> Function:
     return np.fmod if dtype_of(equation).kind == "f" else lambda a, b: np.where(b == 0, a, np.fmod(a, b))
 
 
-def _integer_power(equation: Any) -> Function:
+def _integer_power(equation: Equation) -> Function:
     def raised(x: Any, power: int = equation.params["y"]) -> Any:
         if power < 0:
             return 1 / raised(x, -power)
@@ -122,12 +122,12 @@ def _integer_power(equation: Any) -> Function:
     return raised
 
 
-def _select(equation: Any) -> Function:
+def _select(equation: Equation) -> Function:
     return lambda which, *cases: np.choose(which.astype(int), cases, mode="clip")
 
 
-def _convert(equation: Any) -> Function:
-    source, dtype = equation.invars[0].aval.dtype, dtype_of(equation)
+def _convert(equation: Equation) -> Function:
+    source, dtype = kind_of(equation.invars[0]).dtype, dtype_of(equation)
     if source.kind == "c" and dtype.kind != "c":
         raise NotImplementedError
     if source.kind in "biu" or dtype.kind not in "iu":
@@ -144,14 +144,14 @@ def _convert(equation: Any) -> Function:
     return saturated
 
 
-def _bitcast(equation: Any) -> Function:
+def _bitcast(equation: Equation) -> Function:
     dtype = dtype_of(equation)
-    if dtype.itemsize != equation.invars[0].aval.dtype.itemsize:
+    if dtype.itemsize != kind_of(equation.invars[0]).dtype.itemsize:
         raise NotImplementedError
     return lambda x: x.view(dtype)
 
 
-def _round(equation: Any) -> Function:
+def _round(equation: Equation) -> Function:
     if equation.params["rounding_method"].name == "TO_NEAREST_EVEN":
         return np.rint
     return lambda x: np.trunc(x) + np.trunc(2 * np.modf(x)[0])
@@ -160,7 +160,7 @@ def _round(equation: Any) -> Function:
 def _right_shift(kind: str) -> Rule:
     """NumPy fills with the sign for a signed type, and with zeros for another. JAX has both for each."""
 
-    def rule(equation: Any) -> Function:
+    def rule(equation: Equation) -> Function:
         dtype = dtype_of(equation)
         if (seen_as := np.dtype(f"{kind}{dtype.itemsize}")) == dtype:
             return np.right_shift
@@ -169,7 +169,7 @@ def _right_shift(kind: str) -> Rule:
     return rule
 
 
-def _high_product(equation: Any) -> Function:
+def _high_product(equation: Equation) -> Function:
     if dtype_of(equation) != np.uint64:
         raise NotImplementedError
 

@@ -4,16 +4,22 @@ That takes a fraction of the time of tracing it under `vmap`.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jax.extend import core
-from jax.interpreters import partial_eval
 
 from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
 from jaxsurv.numerics._quick.straight_line import Owner
+from jaxsurv.numerics._traces import (
+    Equation,
+    kind_of,
+    trace_of,
+)
+
+R = TypeVar("R")
 
 _VALUES_AT_ONCE = 1 << 16
 """Lanes run in groups whose largest array holds at most this many values, and so stays in the cache."""
@@ -28,50 +34,35 @@ for _primitive in (_lanes, _grid):
     )
 
 
-def trace_of(function: Callable[..., Any], *arguments: Any) -> tuple[core.ClosedJaxpr, Any]:
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-    if traced.jaxpr.is_high:
-        # Newer releases of JAX keep a root search as one equation, until they are asked to write it out.
-        traced = partial_eval.lower_jaxpr2(traced)  # type: ignore[attr-defined, unused-ignore]
-    return traced, shapes
-
-
 def _bound(
-    primitive: core.Primitive, function: Callable[..., Any], columns: Any, *last: Any, **params: Any
-) -> Any:
+    primitive: core.Primitive, function: Callable[..., R], columns: object, *last: object, **params: object
+) -> R:
     """The operands are what `function` takes from the enclosing trace, then `columns`, then `last`."""
     entry = jax.tree.map(lambda column: jax.ShapeDtypeStruct(column.shape[1:], column.dtype), columns)
     traced, shapes = trace_of(function, *entry)
     inner = traced.jaxpr
-    opened = core.Jaxpr(
-        [],
-        [*inner.constvars, *inner.invars],
-        inner.outvars,
-        inner.eqns,
-        inner.effects,
-        inner.debug_info.with_unknown_names(),
-    )
+    arguments, about = [*inner.constvars, *inner.invars], inner.debug_info.with_unknown_names()
+    opened = core.ClosedJaxpr(core.Jaxpr([], arguments, inner.outvars, inner.eqns, inner.effects, about), [])
     operands = [*traced.consts, *jax.tree.leaves(columns), *last]
-    results = primitive.bind(
-        *operands, jaxpr=core.ClosedJaxpr(opened, []), shared=len(traced.consts), **params
-    )
-    return jax.tree.unflatten(jax.tree.structure(shapes), results)
+    results = primitive.bind(*operands, jaxpr=opened, shared=len(traced.consts), **params)
+    found: R = jax.tree.unflatten(jax.tree.structure(shapes), results)
+    return found
 
 
-def on_lanes(function: Callable[..., Any], wanted: jax.Array, *columns: Any) -> Any:
+def on_lanes(function: Callable[..., R], wanted: jax.Array, *columns: object) -> R:
     """`each_lane` in a trace for this route."""
     return _bound(_lanes, function, columns, wanted, sizes=wanted.shape)
 
 
-def on_grid(function: Callable[..., Any], down: Any, across: Any) -> Any:
+def on_grid(function: Callable[..., R], down: object, across: object) -> R:
     """`each_pair` in a trace for this route."""
     firsts, seconds = jax.tree.leaves(down), jax.tree.leaves(across)
     return _bound(_grid, function, (down, across), sizes=(len(firsts[0]), len(seconds[0])), down=len(firsts))
 
 
-def _each_lane(equation: Any, owner: Owner) -> Function:
+def _each_lane(equation: Equation, owner: Owner) -> Function:
     lane, shared = owner.inner(equation.params["jaxpr"]), equation.params["shared"]
-    kinds = [(result.aval.shape, result.aval.dtype) for result in equation.outvars]
+    kinds = [(kind.shape, kind.dtype) for kind in map(kind_of, equation.outvars)]
 
     def run(*operands: Any) -> list[Any]:
         wanted = np.flatnonzero(operands[-1])
@@ -87,13 +78,11 @@ def _each_lane(equation: Any, owner: Owner) -> Function:
     return run
 
 
-def _each_pair(equation: Any, owner: Owner) -> Function:
+def _each_pair(equation: Equation, owner: Owner) -> Function:
     """Inside, a value has three last axes: down, the enclosing lanes, and across, the longest."""
     sizes, shared = equation.params["sizes"], equation.params["shared"]
-    pair, middle = (
-        owner.inner(equation.params["jaxpr"], 3, sizes[0] * sizes[1]),
-        shared + equation.params["down"],
-    )
+    pair = owner.inner(equation.params["jaxpr"], 3, sizes[0] * sizes[1])
+    middle = shared + equation.params["down"]
 
     def run(*operands: Any) -> list[Any]:
         found = pair(
@@ -126,4 +115,4 @@ def on_one_axis(function: Function, depth: int) -> Function:
     return run
 
 
-RULES: dict[str, Callable[[Any, Owner], Function]] = {"lanes": _each_lane, "grid": _each_pair}
+RULES: dict[str, Callable[[Equation, Owner], Function]] = {"lanes": _each_lane, "grid": _each_pair}

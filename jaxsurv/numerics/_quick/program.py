@@ -16,6 +16,7 @@ from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
 from jaxsurv.numerics._quick.schedule import condition_of, schedule
 from jaxsurv.numerics._quick.straight_line import Meter, Routine, Step, straight_line
+from jaxsurv.numerics._traces import trace_of
 
 _UNCHANGED = {"stop_gradient", "copy", "optimization_barrier"}
 _DTYPES = {*map(np.dtype, "?bBhHiIlLqQfdFD"), jax.dtypes.float0}
@@ -35,9 +36,7 @@ class Builder:
         graph, self._meter, self.depth = Graph(rank=None), meter, depth
         arguments = [Vertex(kind.shape, kind.dtype) for kind in traced.in_avals]
         outputs = graph.inline(traced, arguments)
-        self._widest = max(
-            (math.prod(node.shape) for node in [*arguments, *outputs, *graph.nodes]), default=1
-        )
+        self._widest = max([1, *(math.prod(node.shape) for node in [*arguments, *outputs, *graph.nodes])])
         self._slots = {node: slot for slot, node in enumerate(arguments)}
         self._constants: list[Any] = [None] * len(arguments)
         self._steps: list[Step] = []
@@ -51,9 +50,7 @@ class Builder:
         run = straight_line(len(arguments), self._constants, self._steps, results)
         meter.calls += len(self._steps)
         shapes = [node.shape for node in outputs]
-        self.routine = Routine(
-            run, shapes, max(self._widest, 1), len(self._steps), self._values, depth, meter
-        )
+        self.routine = Routine(run, shapes, self._widest, len(self._steps), self._values, depth, meter)
 
     def _slot(self, node: Vertex) -> int:
         if node not in self._slots:
@@ -69,9 +66,8 @@ class Builder:
     def _flag(self, guard: tuple[Vertex, bool]) -> int:
         """The slot that says whether a condition takes a value anywhere."""
         if guard not in self._flags:
-            self._flags[guard] = self._step(
-                control.some if guard[1] else control.not_all, [self._slot(guard[0])], ()
-            )
+            test = control.some if guard[1] else control.not_all
+            self._flags[guard] = self._step(test, [self._slot(guard[0])], ())
         return self._flags[guard]
 
     def _new(self, constant: Any) -> int:
@@ -81,7 +77,8 @@ class Builder:
     def _add(self, group: list[Vertex], flags: tuple[int, ...]) -> None:
         """One equation, and those of its results that are needed."""
         first = group[0]
-        equation: Any = first.equation
+        equation = first.equation
+        assert equation is not None
         name, operands = equation.primitive.name, first.inputs
         if first.dtype not in _DTYPES:
             raise NotImplementedError(first.dtype)
@@ -146,7 +143,7 @@ class Interpreted:
     """A function of arrays and trees of them, for one set of shapes."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        traced, shapes = lanes.trace_of(function, *arguments)
+        traced, shapes = trace_of(function, *arguments)
         self.meter, self._tree = Meter(), jax.tree.structure(shapes)
         self._dtypes = [kind.dtype for kind in traced.in_avals]
         self._routine = Builder(traced, self.meter).routine

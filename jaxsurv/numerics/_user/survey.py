@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend import core
 
-from jaxsurv.numerics._quick.lanes import trace_of
+from jaxsurv.numerics._traces import Atom, Equation, kind_of, trace_of, variables
 from jaxsurv.numerics._user.cuts import CONTINUOUS, JUMPS
 
 _JAX = str(Path(inspect.getfile(jax)).parent)
@@ -19,7 +19,7 @@ _CALLS = {"jit": "jaxpr", "remat2": "jaxpr", "checkpoint": "jaxpr", "closed_call
 _CONTROL = "cond", "scan", "while"
 
 
-def body_of(equation: Any) -> Any:
+def body_of(equation: Equation) -> core.ClosedJaxpr | None:
     """The trace that a plain call stands for, or None. Of the rules for a derivative, relu's gives way."""
     name, params = equation.primitive.name, equation.params
     if name == "custom_jvp_call":
@@ -49,14 +49,14 @@ def nests_functions(jaxpr: core.Jaxpr) -> bool:
     return False
 
 
-def is_cut(equation: Any) -> bool:
+def is_cut(equation: Equation) -> bool:
     """Whether the result would jump or bend, at some time, if the operands followed the time."""
     name = equation.primitive.name
     if name not in (*CONTINUOUS, *JUMPS, "rem", "sort"):
         return False
     if name == "convert_element_type" and jnp.issubdtype(equation.params["new_dtype"], jnp.inexact):
         return False
-    return bool(jnp.issubdtype(equation.invars[0].aval.dtype, jnp.floating))
+    return bool(jnp.issubdtype(kind_of(equation.invars[0]).dtype, jnp.floating))
 
 
 class Survey:
@@ -75,7 +75,7 @@ class Survey:
         """Which results depend on the time, given which arguments do."""
         timed = {variable for variable, flag in zip(jaxpr.invars, arguments, strict=True) if flag}
 
-        def flags(atoms: Sequence[Any]) -> list[bool]:
+        def flags(atoms: Sequence[Atom]) -> list[bool]:
             return [not isinstance(atom, core.Literal) and atom in timed for atom in atoms]
 
         suspects = []
@@ -88,7 +88,7 @@ class Survey:
             self.has_cuts = not all(map(_Flow(jaxpr).is_smooth, suspects))
         return flags(jaxpr.outvars)
 
-    def _results(self, equation: Any, given: list[bool]) -> list[bool]:
+    def _results(self, equation: Equation, given: list[bool]) -> list[bool]:
         if (body := body_of(equation)) is not None:
             return self._follow(body.jaxpr, given)
         if equation.primitive.name == "while":
@@ -98,7 +98,7 @@ class Survey:
                 self._follow(inner, [True] * len(inner.invars))
         return [True] * len(equation.outvars)
 
-    def _loop(self, equation: Any, given: list[bool]) -> None:
+    def _loop(self, equation: Equation, given: list[bool]) -> None:
         first, last = equation.params["cond_nconsts"], len(given) - len(equation.outvars)
         state = given[last:]
         for _ in range(len(state) + 1):
@@ -112,15 +112,15 @@ class _Flow:
     """Tells the choices that JAX's `ndtr` and `logsumexp` make among equal formulas from cuts."""
 
     def __init__(self, jaxpr: core.Jaxpr) -> None:
-        self._results = set(_variables(jaxpr.outvars))
+        self._results = set(variables(jaxpr.outvars))
         self._makers = {variable: equation for equation in jaxpr.eqns for variable in equation.outvars}
-        self._readers: dict[Any, list[Any]] = defaultdict(list)
+        self._readers: dict[core.Var, list[Equation]] = defaultdict(list)
         for equation in jaxpr.eqns:
-            for variable in _variables(equation.invars):
+            for variable in variables(equation.invars):
                 self._readers[variable].append(equation)
 
-    def is_smooth(self, equation: Any) -> bool:
-        name, operand = equation.primitive.name, next(_variables(equation.invars))
+    def is_smooth(self, equation: Equation) -> bool:
+        name, operand = equation.primitive.name, next(variables(equation.invars))
         readers = {reader.primitive.name for reader in self._readers[operand]}
         if name in ("abs", "lt", "gt") and readers & {"erf", "erfc"}:
             return any(getattr(atom, "val", None) == 0.5**0.5 for atom in self._beside(equation, operand))
@@ -130,25 +130,19 @@ class _Flow:
             return self._has_no_slope(equation.outvars[0])
         return not any(result in self._results or self._readers[result] for result in equation.outvars)
 
-    def _beside(self, equation: Any, operand: Any) -> Iterator[Any]:
+    def _beside(self, equation: Equation, operand: core.Var) -> Iterator[Atom]:
         for step in (equation, self._makers.get(operand)):
             yield from (atom for atom in getattr(step, "invars", ()) if not atom.aval.shape)
 
-    def _is_positive(self, variable: Any) -> bool:
-        maker: Any = self._makers.get(variable)
-        name = maker and maker.primitive.name
-        return name == "exp" or (
-            name == "reduce_sum" and any(map(self._is_positive, _variables(maker.invars)))
-        )
+    def _is_positive(self, variable: core.Var) -> bool:
+        if (maker := self._makers.get(variable)) and maker.primitive.name == "reduce_sum":
+            return any(map(self._is_positive, variables(maker.invars)))
+        return maker is not None and maker.primitive.name == "exp"
 
-    def _has_no_slope(self, variable: Any) -> bool:
+    def _has_no_slope(self, variable: core.Var) -> bool:
         """Whether no derivative of `variable` is ever used."""
         return variable not in self._results and all(
             reader.primitive.name in ("stop_gradient", "is_finite")
             or (reader.primitive.name in ("max", "select_n") and self._has_no_slope(reader.outvars[0]))
             for reader in self._readers[variable]
         )
-
-
-def _variables(atoms: Sequence[Any]) -> Iterator[Any]:
-    return (atom for atom in atoms if not isinstance(atom, core.Literal))

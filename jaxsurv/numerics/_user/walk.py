@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +9,17 @@ from jax import Array, lax
 from jax.extend import core
 from jax.interpreters import partial_eval
 
-from jaxsurv.numerics._quick.control import groups_of_scan
+from jaxsurv.numerics._traces import Equation, applied, groups_of_scan, interpret
 from jaxsurv.numerics._user.cuts import BESIDE_A_CUT, CONTINUOUS, JUMPS, Cuts, Moving
 from jaxsurv.numerics._user.survey import Survey, body_of, is_cut
 
 MOST_TURNS = 10_000
 """Laws are tried at times up to 1e300, so a loop that counts up to the time would never end."""
+
+
+_Inside = tuple[list[Moving], Array]
+"""The results of a branch or of a turn, and whether a loop in it was cut short."""
+_Loop = tuple[Array, list[Moving], Array, Array]
 
 
 def exact_on_cuts(traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
@@ -40,13 +44,7 @@ def exact_on_cuts(traced: core.ClosedJaxpr) -> core.ClosedJaxpr:
     return core.ClosedJaxpr(jaxpr, whole.consts)
 
 
-def _bound(equation: Any, operands: Sequence[Any]) -> list[Any]:
-    primitive = equation.primitive
-    result = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
-    return list(result) if primitive.multiple_results else [result]
-
-
-def _is_real(value: Any) -> bool:
+def _is_real(value: object) -> bool:
     return bool(jnp.issubdtype(jax.typeof(value).dtype, jnp.floating))
 
 
@@ -58,23 +56,13 @@ def _full(values: Sequence[Moving]) -> list[Moving]:
 class _Walk:
     def __init__(self, cuts: Cuts, open_loops: set[int]) -> None:
         self._cuts, self._open_loops = cuts, open_loops
-        self.unfinished: Any = False
+        self.unfinished: bool | Array = False
 
     def through(self, traced: core.ClosedJaxpr, arguments: Sequence[Moving]) -> list[Moving]:
-        jaxpr = traced.jaxpr
-        values = dict(
-            zip([*jaxpr.constvars, *jaxpr.invars], [*map(Moving, traced.consts), *arguments], strict=True)
-        )
+        inputs = [*map(Moving, traced.consts), *arguments]
+        return interpret(traced.jaxpr, inputs, lambda atom: Moving(atom.val), self._results)
 
-        def read(atom: Any) -> Moving:
-            return Moving(atom.val) if isinstance(atom, core.Literal) else values[atom]
-
-        for equation in jaxpr.eqns:
-            results = self._results(equation, list(map(read, equation.invars)))
-            values.update(zip(equation.outvars, results, strict=True))
-        return list(map(read, jaxpr.outvars))
-
-    def _results(self, equation: Any, operands: list[Moving]) -> list[Moving]:
+    def _results(self, equation: Equation, operands: list[Moving]) -> list[Moving]:
         name, cuts = equation.primitive.name, self._cuts
         if (body := body_of(equation)) is not None:
             return self.through(body, operands)
@@ -82,29 +70,28 @@ class _Walk:
             return control(equation, operands)
         given = [operand.now for operand in operands]
         if all(operand.before is None for operand in operands):
-            return list(map(Moving, _bound(equation, given)))
+            return list(map(Moving, applied(equation, given)))
         if is_cut(equation):
             if name == "rem":
                 return [cuts.remainder(*operands)]
             if name in JUMPS:
                 given[0] = JUMPS[name](cuts, *operands, **equation.params)
-                return list(map(Moving, _bound(equation, given)))
+                return list(map(Moving, applied(equation, given)))
             if name == "sort" and (keys := operands[0]).before is not None:
                 pace = jnp.abs(keys.now - keys.before)
                 given[0] = cuts.levelled_with_entry(keys, pace, equation.params["dimension"])
         rule = CONTINUOUS.get(name) or BESIDE_A_CUT.get(name)
-        results = [rule(cuts, *operands, **equation.params)] if rule else _bound(equation, given)
-        earlier = _bound(equation, [operand.earlier for operand in operands])
+        results = [rule(cuts, *operands, **equation.params)] if rule else applied(equation, given)
+        earlier = applied(equation, [operand.earlier for operand in operands])
         return [
             Moving(now, then if _is_real(now) else None) for now, then in zip(results, earlier, strict=True)
         ]
 
-    def _inside(self, traced: core.ClosedJaxpr, arguments: Sequence[Moving]) -> tuple[list[Moving], Array]:
-        """The results of a branch or of a turn, and whether a loop in it was cut short."""
+    def _inside(self, traced: core.ClosedJaxpr, arguments: Sequence[Moving]) -> _Inside:
         walk = _Walk(self._cuts, self._open_loops)
         return _full(walk.through(traced, arguments)), jnp.asarray(walk.unfinished)
 
-    def _cond(self, equation: Any, operands: list[Moving]) -> list[Moving]:
+    def _cond(self, equation: Equation, operands: list[Moving]) -> list[Moving]:
         branches = [functools.partial(self._inside, one, operands[1:]) for one in equation.params["branches"]]
         if platforms := equation.params.get("branches_platforms"):
             named = {
@@ -116,10 +103,10 @@ class _Walk:
         self.unfinished |= unfinished
         return list(results)
 
-    def _scan(self, equation: Any, operands: list[Moving]) -> list[Moving]:
+    def _scan(self, equation: Equation, operands: list[Moving]) -> list[Moving]:
         params, (fixed, carried) = equation.params, groups_of_scan(equation)
 
-        def turn(state: tuple[list[Moving], Array], row: list[Moving]) -> Any:
+        def turn(state: _Inside, row: list[Moving]) -> tuple[_Inside, list[Moving]]:
             results, unfinished = self._inside(params["jaxpr"], [*operands[:fixed], *state[0], *row])
             return (results[:carried], state[1] | unfinished), results[carried:]
 
@@ -129,16 +116,16 @@ class _Walk:
         )
         return [*last, *rows]
 
-    def _while(self, equation: Any, operands: list[Moving]) -> list[Moving]:
+    def _while(self, equation: Equation, operands: list[Moving]) -> list[Moving]:
         params, is_open = equation.params, id(equation) in self._open_loops
         first, last = params["cond_nconsts"], len(operands) - len(equation.outvars)
 
-        def tested(state: list[Moving], unfinished: Array, turns: Array) -> Any:
+        def tested(state: list[Moving], unfinished: Array, turns: Array) -> _Loop:
             (going,), in_test = self._inside(params["cond_jaxpr"], [*operands[:first], *state])
             unfinished |= in_test | (going.now & (turns >= MOST_TURNS) & is_open)
             return going.now & ~unfinished, state, unfinished, turns
 
-        def turn(loop: Any) -> Any:
+        def turn(loop: _Loop) -> _Loop:
             state, unfinished = self._inside(params["body_jaxpr"], [*operands[first:last], *loop[1]])
             return tested(state, unfinished, loop[3] + 1)
 

@@ -44,11 +44,8 @@ def as_factor(node: Node) -> str:
 
 def as_base(node: Node) -> str:
     """The node's text, fit to be raised to a power."""
-    return (
-        f"({node.text})"
-        if (node.kind in _OPERATORS or "^" in node.text[:2]) and not is_bracketed(node)
-        else node.text
-    )
+    is_compound = node.kind in _OPERATORS or "^" in node.text[:2]
+    return f"({node.text})" if is_compound and not is_bracketed(node) else node.text
 
 
 def unsigned(node: Node) -> tuple[int, Node]:

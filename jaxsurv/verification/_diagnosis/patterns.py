@@ -44,12 +44,11 @@ def _multiple(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Find
         )
     elif claim.subject.whole_sample:
         n = np.array([[len(t)] for t in cases.inputs["t"]])
+        off = "It is off by the factor n: it is the true value"
         if cases.mostly_agree(claimed * n):
-            yield Finding(
-                "factor", "It is off by the factor n: it is the true value divided by the sample size."
-            )
+            yield Finding("factor", f"{off} divided by the sample size.")
         elif cases.mostly_agree(claimed / n):
-            yield Finding("factor", "It is off by the factor n: it is the true value times the sample size.")
+            yield Finding("factor", f"{off} times the sample size.")
 
 
 def _harmless(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Finding]:
@@ -92,9 +91,8 @@ def _another_quantity(claim: Claim, trial: Trial, judgement: Judgement) -> Itera
         others = [Quantity(base, quantity.by) for base in (*LOGS, *CURVES)]
         others += [Quantity(quantity.base, (name,)) for name in names if len(quantity.by) == 1]
     for other in others:
-        if other != quantity and trial.cases(claim.subject._replace(quantity=other)).mostly_agree(
-            judgement.claimed
-        ):
+        subject = claim.subject._replace(quantity=other)
+        if other != quantity and trial.cases(subject).mostly_agree(judgement.claimed):
             yield Finding("another_quantity", f"It is right as a formula for {other}.")
             return
 

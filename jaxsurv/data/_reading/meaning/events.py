@@ -254,9 +254,8 @@ def flagged(table: RawTable, column: int) -> NDArray[np.float64]:
     """For a column that flags left censoring: 1 where it is set, 0 where it is not, NaN for other values."""
 
     def value(cell: Any) -> float:
-        if (text := code(cell)) in _TRUE | {"x", "u", "left", "censored"} or sides("", {text}).get(
-            text
-        ) == Kind.LEFT:
+        text = code(cell)
+        if text in _TRUE | {"x", "u", "left", "censored"} or sides("", {text}).get(text) == Kind.LEFT:
             return 1
         return 0.0 if text in _FALSE | _EXACT | {"exact", "observed", "uncensored"} else math.nan
 

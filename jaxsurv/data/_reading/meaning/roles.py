@@ -40,11 +40,8 @@ def find_roles(columns: Columns) -> None:
 def _refuse_uncomputed(columns: Columns, *, searched: bool) -> None:
     """Stop at formulas with no result, unless their column is plainly of no use."""
     for column, place in columns.table.uncomputed.items():
-        name, title, used = (
-            columns.name(column),
-            columns.table.title(column),
-            column in columns.roles.values(),
-        )
+        name, title = columns.name(column), columns.table.title(column)
+        used = column in columns.roles.values()
         is_idle = names.is_named(name, "covariate") or columns.is_identifier(column)
         if column in columns.playing("ignore") or (is_idle and not used):
             continue
