@@ -16,7 +16,7 @@ class Analysis(NamedTuple):
     """An analysis as text, as JSON values and as a result for reports. `error` says why it has no fit."""
 
     text: str
-    values: dict[str, Any]
+    values: dict[str, object]
     result: Any
     error: str | None = None
 

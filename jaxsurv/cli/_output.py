@@ -4,7 +4,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -67,7 +67,7 @@ class Output:
             if path.is_file() and any(map(path.samefile, files)):
                 raise DataError(f"{str(path)!r} is an input of this command. Write to another file.")
 
-    def deliver(self, text: str, values: dict[str, Any], result: Any = None) -> None:
+    def deliver(self, text: str, values: Mapping[str, object], result: Any = None) -> None:
         """Print the text or the JSON, and write the files of `result`. A closed pipe does not stop those."""
         try:
             self._shown = (

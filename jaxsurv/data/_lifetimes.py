@@ -1,5 +1,6 @@
 """The one model of a row, which `Sample` and every layout of a file map to, and the rules that it obeys."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -43,7 +44,7 @@ class Fault(NamedTuple):
 
 
 def checked_rows(
-    given: dict[str, Any], truncation: Any, resolution: float | None, rounding: str | None
+    given: Mapping[str, object], truncation: Any, resolution: float | None, rounding: str | None
 ) -> tuple[Lifetimes, list[str]]:
     """The arguments of either constructor of `Sample` as rows, and notes on them."""
     check_rounding(resolution, rounding)

@@ -1,6 +1,6 @@
 """`Sample`: validated lifetimes, with their censoring, truncation and weights."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -158,7 +158,7 @@ class Sample:
         self.__setstate__({**state, "name": name, "unit": unit, "notes": notes, "resolution": resolution})
         return self
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Mapping[str, object]) -> None:
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -185,7 +185,7 @@ class Sample:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each row of the sample, with column names that `js.read` understands."""
-        columns: dict[str, Any] = {"time": self.time, "event": self.event}
+        columns: dict[str, Floats | Flags] = {"time": self.time, "event": self.event}
         if self.upper is not None:
             columns = {"lower": self.time, "upper": self.upper}
         if (self.weights != 1).any():
@@ -249,7 +249,7 @@ def lifetimes_of(sample: Sample) -> Lifetimes:
     return Lifetimes(sample.time, upper, sample.entry, sample.truncation, sample.weights)
 
 
-def _scipy_bounds(data: Any) -> dict[str, Any]:
+def _scipy_bounds(data: Any) -> dict[str, object]:
     # CensoredData has no public way to get its values back.
     exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
     return {
@@ -261,7 +261,7 @@ def _scipy_bounds(data: Any) -> dict[str, Any]:
 def same_sample(one: Sample, other: Sample) -> bool:
     """Whether two samples hold the same rows, in any order."""
 
-    def rows(sample: Sample) -> Any:
+    def rows(sample: Sample) -> Floats:
         columns = lifetimes_of(sample)
         values = np.array([np.zeros(len(sample)) if column is None else column for column in columns])
         return values[:, np.lexsort(values)]

@@ -1,6 +1,6 @@
 """A covariate's column as numbers or as a factor. No level is dropped or merged unseen."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,9 @@ from jaxsurv.data._reading.options import Codes, listed, option, quoted
 from jaxsurv.data._reading.table import RawTable, objects
 
 
-def variable(table: RawTable, column: int, may_be_text: bool, order: Any, missing: Codes) -> Any:
+def variable(
+    table: RawTable, column: int, may_be_text: bool, order: Iterable[object] | None, missing: Codes
+) -> "np.ndarray | pd.Categorical":
     """Numbers, or a factor whose levels are in the source's `order` or else in that of their text."""
     raw, title = table.columns[column], table.title(column)
     if column in table.uncomputed:
@@ -58,7 +60,7 @@ def variable(table: RawTable, column: int, may_be_text: bool, order: Any, missin
     return values
 
 
-def as_fitted(table: RawTable, column: int, levels: Sequence[Any]) -> Any:
+def as_fitted(table: RawTable, column: int, levels: Sequence[object]) -> "pd.Categorical | None":
     """New rows as a factor, if one spells a level that would pass for a number or for a missing value."""
     odd = {text for text in levels if isinstance(text, str) and (clean(text) is None or is_number(text))}
     if not odd:
@@ -108,7 +110,7 @@ def _is_scale(cells: list[Any], codes: dict[str, Any]) -> bool:
     return bool(values) and all(min(values) - 1 <= end <= max(values) + 1 for end in ends)
 
 
-def _factor(cells: list[Any], index: NDArray[np.intp], order: Any = ()) -> Any:
+def _factor(cells: list[object], index: NDArray[np.intp], order: Iterable[object] = ()) -> "pd.Categorical":
     texts = [None if cell is None else label(cell) for cell in cells]
     ranks = {label(level).strip(): rank for rank, level in enumerate(order)}
     levels = sorted(set(filter(None, texts)), key=lambda text: (ranks.get(text, len(ranks)), text))

@@ -3,10 +3,11 @@
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from jaxsurv._display import printable
 from jaxsurv._errors import DataError, FitError, collected_warnings, warn
+from jaxsurv._lazy import pd
 from jaxsurv._options import checked_seed, listed, whole_number
 from jaxsurv._waiting import is_watched
 from jaxsurv.assessment import compare
@@ -23,6 +24,8 @@ from jaxsurv.simulation import _limits, simulate
 from jaxsurv.simulation.censoring import NoCensoring, Scheme, as_scheme, random
 from jaxsurv.statistics import AndersonDarling, CramerVonMises
 
+R = TypeVar("R")
+
 _RIVALS = ("exponential", "weibull", "gamma", "lognormal", "loglogistic")
 _QUARTER = random(0.25)
 _NO_VALUES = "The fit failed, so it gave no parameter values. Give some with params= (--params)."
@@ -37,7 +40,7 @@ _ABOUT_THE_LAW = {
 def explore(
     model: Model | str,
     params: Mapping[str, float] | Sequence[Mapping[str, float]] | None = None,
-    data: Sample | Any = None,
+    data: object = None,
     rivals: Sequence[Model | str] | None = None,
     *,
     n: int | Sequence[int] = (25, 50, 100),
@@ -113,7 +116,7 @@ def explore(
     return Exploration(family, tuple(laws), parts.done, seed)
 
 
-def _ranked(models: list[Fit | Model], sample: Sample, bootstrap: int, seed: int) -> Any:
+def _ranked(models: list[Fit | Model], sample: Sample, bootstrap: int, seed: int) -> "pd.DataFrame":
     """W* and A* need complete data. Under censoring the plain W2 and A2 stand in for them."""
     complete = bool(sample.event.all())
     tests: list[Any] = ["ks", CramerVonMises(modified=complete), AndersonDarling(modified=complete)]
@@ -125,7 +128,7 @@ class _Draft:
         self.done: dict[str, Part] = {}
         self.total, self.shown = total, shown
 
-    def add(self, name: str, title: str, work: Callable[[], Any], failure: str | None = None) -> Any:
+    def add(self, name: str, title: str, work: Callable[[], R], failure: str | None = None) -> R | None:
         if self.shown:
             print(f"[{len(self.done) + 1}/{self.total}] {printable(title)}", file=sys.stderr, flush=True)
         result = None

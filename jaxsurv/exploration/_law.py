@@ -1,7 +1,6 @@
 """Tables about a law itself, with a row for each set of parameter values."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -31,17 +30,19 @@ def values_of(law: Distribution) -> str:
     return ", ".join(f"{name} = {value:.5g}" for name, value in law.params.items()) or law.model.name
 
 
-def table_of(row: Callable[[Distribution], dict[str, Any]], laws: Sequence[Distribution]) -> "pd.DataFrame":
+def table_of(
+    row: Callable[[Distribution], Mapping[str, object]], laws: Sequence[Distribution]
+) -> "pd.DataFrame":
     rows = []
     for law in laws:
         with collected_warnings() as notes:
-            rows.append({"values": values_of(law)} | row(law))
+            rows.append({"values": values_of(law), **row(law)})
         for note in notes:
             warn(f"At {values_of(law)}: {note}")
     return pd.DataFrame(rows)
 
 
-def shape(law: Distribution) -> dict[str, Any]:
+def shape(law: Distribution) -> Mapping[str, object]:
     times = _quantiles(law, _SHARES)
     with np.errstate(divide="ignore"):
         heights = np.log(law.hazard(times))
@@ -63,7 +64,7 @@ def shape(law: Distribution) -> dict[str, Any]:
     return {"hazard": name, "turns_at": ", ".join(f"{float(f'{time:.2g}'):g}" for time in turns) or None}
 
 
-def properties(law: Distribution) -> dict[str, Any]:
+def properties(law: Distribution) -> Mapping[str, object]:
     moments = {
         "mean": law.mean(),
         "variance": law.var(),
@@ -73,7 +74,7 @@ def properties(law: Distribution) -> dict[str, Any]:
     return moments | {f"{share:.0%}": float(law.ppf(share)) for share in (0.1, 0.25, 0.5, 0.75, 0.9)}
 
 
-def identification(law: Distribution) -> dict[str, Any]:
+def identification(law: Distribution) -> Mapping[str, object]:
     """Nearby parameters give the same law only along a direction in which the information is 0."""
     try:
         matrix = information(law.model, law.params, kind="expected")

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
+from jaxsurv.numerics._precision import Flags, Floats
 
 Result = TypeVar("Result")
 
@@ -39,7 +40,7 @@ def rearranged(law: Law, name: str, sources: Mapping[str, str], held: Mapping[st
     def support(*theta: Array) -> tuple[Array, Array]:
         return law.ends(*old_values(jnp.zeros((), jnp.result_type(*theta, 1.0)), theta))
 
-    def start(time: Any, event: Any) -> dict[str, Any]:
+    def start(time: Floats, event: Flags) -> dict[str, float]:
         assert law.start is not None
         values = law.start(time, event)
         return {new: values[old] for new, old in sources.items()}

@@ -21,6 +21,7 @@ from jaxsurv.models._probes import typical_value
 from jaxsurv.models._support.place import Support
 from jaxsurv.numerics._digest import Computation
 from jaxsurv.numerics._logspace import log1mexp
+from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.numerics._user.function import FunctionOfTime, UserFunction
 
 Function = Callable[..., Any]
@@ -194,7 +195,7 @@ def _with_extras(
         also_at=None if start is None or callable(start) else _complete_start(law, start),
     )
 
-    def starting_values(time: Any, event: Any) -> dict[str, float]:
+    def starting_values(time: Floats, event: Flags) -> dict[str, float]:
         assert start is not None
         if callable(start):
             return _complete_start(law, start(time, event), check=False)
@@ -288,7 +289,7 @@ def _on_tails(
         if gives != "tails":
             value = function(_quantity(gives, log_cdf, log_sf), **params)
             return TAILS_OF[gives](as_number(value, log_cdf, name))
-        pair: Any = function(log_cdf, log_sf, **params)
+        pair = function(log_cdf, log_sf, **params)
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise DataError(f'{name} must return the pair (log F, log S), or say what it gives: gives="cdf".')
         return as_number(pair[0], log_cdf, name), as_number(pair[1], log_cdf, name)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -85,7 +85,7 @@ def _in_chunks(compiled: Callable[..., Array], *columns: Floats) -> Floats:
     return values.T.reshape(values.shape[1:] + shape)
 
 
-def _middle(values: Any) -> Floats:
+def _middle(values: Sequence[Floats]) -> Floats:
     """The value at 0 of the cubic through four at `_AROUND`; NaN if they bend too much to trust it."""
     outer, inner = (values[0] + values[3]) / 2, (values[1] + values[2]) / 2
     with np.errstate(invalid="ignore"):

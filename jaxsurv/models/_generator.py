@@ -14,6 +14,7 @@ from jaxsurv.models._law import Law, Tails
 from jaxsurv.models._model import Model
 from jaxsurv.models._probes import typical_value
 from jaxsurv.models._strings import EXAMPLES, needs_baseline, parsed
+from jaxsurv.numerics._precision import Flags, Floats
 
 Kernels = dict[str, Any]
 """The functions of a `Law`, by field name. They take the baseline's parameters, then the generator's.
@@ -97,7 +98,7 @@ def generate(generator: Generator, baseline: Model) -> Model:
     law = baseline._law
     added = renamed_apart(generator._constraints, law.names)
 
-    def start(time: Any, event: Any) -> Mapping[str, Any]:
+    def start(time: Floats, event: Flags) -> Mapping[str, float]:
         assert law.start is not None
         return {**law.start(time, event), **{name: typical_value(range_) for name, range_ in added.items()}}
 

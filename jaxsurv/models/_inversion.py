@@ -59,7 +59,7 @@ def values_at_levels(law: Law, theta: Array, level: Array, guess: Array, functio
         start = jnp.where(single.settled, single.log_t, guess)
 
     @jax.jit
-    def evaluated(log_t: Array) -> Any:
+    def evaluated(log_t: Array) -> tuple[tuple[Array, Array], list[Array]]:
         both = accelerated(lambda x, goal, *at: (_step(law, _NEAR, x, goal, *at), function(x, *at)))
         return both(log_t, goal, *theta)
 

@@ -109,9 +109,10 @@ def _taken(queue: Array, first: Array | int, size: int, count: Array) -> Array:
     return index
 
 
-def _wanted_only(columns: Any, wanted: Array) -> Any:
+def _wanted_only(columns: R, wanted: Array) -> R:
     """Other lanes become copies of a wanted one, since a root search would spend all its steps on them."""
-    return lanes_of(columns, jnp.where(wanted, jnp.arange(wanted.size), jnp.argmax(wanted)))
+    copied: R = lanes_of(columns, jnp.where(wanted, jnp.arange(wanted.size), jnp.argmax(wanted)))
+    return copied
 
 
 def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns: Any) -> Any:
@@ -125,7 +126,7 @@ def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns:
         return run(*_wanted_only(columns, wanted))
     queue, used = _argsort(~wanted), jnp.sum(wanted)
 
-    def store(turn: Array, results: Any) -> Any:
+    def store(turn: Array, results: object) -> object:
         found = run(*lanes_of(columns, _taken(queue, turn * chunk, chunk, used)))
         return jax.tree.map(
             lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, turn * chunk, 0), results, found
@@ -139,7 +140,7 @@ def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns:
 def _one_by_one(function: Any, wanted: Array, columns: Any) -> Any:
     """With no `vmap` and no queue, a kernel takes much less time to trace and compile."""
 
-    def turn(loop: tuple[Array, Any]) -> tuple[Array, Any]:
+    def turn(loop: tuple[Array, object]) -> tuple[Array, object]:
         left, results = loop
         lane = jnp.argmax(left)
         found = function(
@@ -198,7 +199,7 @@ def _refilled(iteration: Callable[..., Iteration], chunk: int, wanted: Array, *c
     queue, used, count = _argsort(~wanted), jnp.sum(wanted), wanted.size
     begin = jax.jit(jax.vmap(lambda *lane: iteration(*lane).first))
 
-    def outcome(state: Any, *lane: Any) -> tuple[Array, Callable[[Array], Any]]:
+    def outcome(state: Any, *lane: Any) -> tuple[Array, Callable[[Array], object]]:
         # A store costs as much for one number as for all of a lane's, so they are stored as one vector.
         return ravel_pytree(iteration(*lane).finish(state))
 
@@ -214,7 +215,7 @@ def _refilled(iteration: Callable[..., Iteration], chunk: int, wanted: Array, *c
         lanes = lax.optimization_barrier(lanes_of(columns, lanes_of(queue, lax.min(places, used - 1))))
         states, found = jax.vmap(step)(select(empty, begin(*lanes), states), *lanes)
 
-        def store(seat: Array, results: Array) -> Any:
+        def store(seat: Array, results: Array) -> object:
             return lax.dynamic_update_index_in_dim(results, found[seat], places[seat], 0)
 
         # Not a scatter: XLA's newer emitters take a loop with one for small, and do not vectorise it.

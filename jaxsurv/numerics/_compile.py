@@ -48,7 +48,7 @@ _RUNS_OF_A_REPEATED_JOB = 16
 
 
 class _Job(NamedTuple):
-    watched: Callable[..., Any]
+    watched: object
     calls: Counter["_Kernel"]
 
 
@@ -91,7 +91,7 @@ class _Kernel:
                     self._needs_compiler = True
             return self.quick
 
-    def run_compiled(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def run_compiled(self, function: Callable[..., Any], *arguments: object) -> object:
         # JAX may trace again, as for another device. By then the first caller's law may have changed.
         self._function = function
         if self._is_compiled:
@@ -149,7 +149,7 @@ def whole_size(job: tuple[object, ...], values: float, effort: float) -> float:
     return values * max(effort, _RUNS_OF_A_REPEATED_JOB * repeated)
 
 
-def _kind(leaf: Any) -> Any:
+def _kind(leaf: Any) -> object:
     return (leaf.shape, leaf.dtype) if hasattr(leaf, "shape") else type(leaf)
 
 
@@ -159,10 +159,10 @@ def kernel(function: Callable[..., Any], static_argnames: Static = (), *, quick:
     static = {static_argnames} if isinstance(static_argnames, str) else set(static_argnames)
     places = [place for place, name in enumerate(names) if name in static]
 
-    def bound(fixed: dict[Any, Any]) -> Callable[..., Any]:
+    def bound(fixed: dict[int | str, object]) -> Callable[..., object]:
         """A new function each time, since JAX keeps a function's traces and code for as long as it lives."""
 
-        def run(given: dict[int, Any], named: dict[str, Any]) -> Any:
+        def run(given: dict[int, object], named: dict[str, object]) -> object:
             args = given | {key: value for key, value in fixed.items() if key in places}
             named = named | {key: value for key, value in fixed.items() if key in static}
             return function(*(args[place] for place in range(len(args))), **named)
@@ -171,9 +171,9 @@ def kernel(function: Callable[..., Any], static_argnames: Static = (), *, quick:
         return run
 
     @functools.wraps(function)
-    def call(*args: Any, **named: Any) -> Any:
+    def call(*args: Any, **named: object) -> object:
         given = dict(enumerate(args))
-        fixed: dict[Any, Any] = {place: given.pop(place) for place in places if place in given}
+        fixed: dict[int | str, object] = {place: given.pop(place) for place in places if place in given}
         fixed |= {name: named.pop(name) for name in sorted(static) if name in named}
         leaves, tree = jax.tree.flatten((given, named))
         if any(map(is_traced, leaves)):

@@ -42,7 +42,7 @@ _CARD_VALUES = 1 << 26
 _BYTES_A_VALUE = 400
 """The most memory that the CUDA compiler asks for, for one observation of a light job."""
 
-_slots: dict[Any, threading.Semaphore] = {}
+_slots: dict[jax.Device, threading.Semaphore] = {}
 _held: ContextVar[threading.Semaphore | None] = ContextVar("held", default=None)
 
 
@@ -74,7 +74,7 @@ def side_by_side(function: Callable[..., R], *columns: Iterable[Any], threads: i
         pool.shutdown(cancel_futures=True)
 
 
-def current_device() -> Any:
+def current_device() -> jax.Device:
     chosen = default_device()
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
@@ -104,7 +104,7 @@ class Place(NamedTuple):
             )
         return cls(chosen[0].platform, tuple(item.id for item in chosen))
 
-    def devices(self) -> list[Any]:
+    def devices(self) -> list[jax.Device]:
         try:
             found = jax.local_devices(backend=self.platform)
         except RuntimeError:
@@ -146,7 +146,7 @@ class Room:
 
     def __init__(self, length: int, bulk: float = 1.0) -> None:
         self._length, self._bulk = length, bulk
-        self._capacities: dict[tuple[Any, str], int] = {}
+        self._capacities: dict[tuple[jax.Device, str], int] = {}
 
     def __reduce__(self) -> tuple[type["Room"], tuple[int, float]]:
         return Room, (self._length, self._bulk)
@@ -216,7 +216,7 @@ def spans(first: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
     return ((start, min(size, stop - start)) for start in range(first, stop, size))
 
 
-def _free_bytes(device: Any) -> int | None:
+def _free_bytes(device: jax.Device) -> int | None:
     stats = {} if device.platform == "cpu" else device.memory_stats() or {}
     return stats["bytes_limit"] - stats["bytes_in_use"] if "bytes_limit" in stats else None
 

@@ -93,7 +93,7 @@ def recipe_of(static: Any, update: Callable[[Computation], None] | None = None) 
     return static if recipe is None else recipe_of(recipe, update)
 
 
-def _described(value: Any) -> Iterator[Any]:
+def _described(value: Any) -> Iterator[object]:
     if isinstance(value, core.ClosedJaxpr):
         yield [_number(constant) for constant in value.consts], list(_equations(value.jaxpr))
     elif isinstance(value, core.Jaxpr):
@@ -111,10 +111,10 @@ def _described(value: Any) -> Iterator[Any]:
         yield repr(value)
 
 
-def _equations(jaxpr: core.Jaxpr) -> Iterator[Any]:
+def _equations(jaxpr: core.Jaxpr) -> Iterator[object]:
     numbers = {variable: index for index, variable in enumerate([*jaxpr.constvars, *jaxpr.invars])}
 
-    def read(atoms: Sequence[Atom]) -> list[Any]:
+    def read(atoms: Sequence[Atom]) -> list[object]:
         return [_number(atom.val) if isinstance(atom, core.Literal) else numbers[atom] for atom in atoms]
 
     for equation in jaxpr.eqns:
@@ -125,7 +125,7 @@ def _equations(jaxpr: core.Jaxpr) -> Iterator[Any]:
     yield read(jaxpr.outvars)
 
 
-def _number(value: Any) -> tuple[Any, ...]:
+def _number(value: Any) -> tuple[object, ...]:
     try:
         array = np.asarray(value)
     except TypeError:  # A random key.

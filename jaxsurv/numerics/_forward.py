@@ -35,7 +35,7 @@ def _with_forward_rule(function: Callable[..., Array]) -> Callable[..., Array]:
         slopes, value = jax.jacfwd(along, has_aux=True)(jnp.stack([numbers[j] for j in moving]))
         return jnp.where(jnp.isinf(value)[..., None], 0.0, slopes)
 
-    def rule(numbers: Sequence[Array], tangents: Sequence[Any]) -> tuple[Array, Array]:
+    def rule(numbers: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:
         moving = [j for j, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
         value = ruled(*numbers)
         if not moving:

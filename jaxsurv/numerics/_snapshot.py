@@ -20,7 +20,7 @@ class _HiddenError(Exception):
     """A value could change in a way that does not show here, as an object's attribute can."""
 
 
-def snapshot(value: Any) -> list[Any] | None:
+def snapshot(value: Any) -> list[object] | None:
     """Equal snapshots mean that the functions in `value` compute the same. None says nothing."""
     parts = []
     try:
@@ -33,7 +33,7 @@ def snapshot(value: Any) -> list[Any] | None:
     return parts
 
 
-def _parts(value: Any, depth: int) -> Iterator[Any]:
+def _parts(value: Any, depth: int) -> Iterator[object]:
     if depth > _DEEPEST:
         raise _HiddenError
     if value is None or type(value) in (bool, int, float, complex, str):

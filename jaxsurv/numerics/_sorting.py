@@ -1,11 +1,10 @@
 """Sorting and searching one lane's vector, in forms that run well under `vmap`."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from jaxsurv.numerics._batching import lanes_of
@@ -35,7 +34,7 @@ def _side_by_side(lanes: int, batched: list[bool], keys: Array) -> tuple[Array, 
         return _by_xla(keys), True
     place = np.arange(keys.shape[1], dtype=np.int32)
 
-    def exchange(rows: Array, partner: Any) -> tuple[Array, None]:
+    def exchange(rows: Array, partner: ArrayLike) -> tuple[Array, None]:
         other = lanes_of(rows, partner)
         rows = jnp.where((partner > place)[:, None], lax.min(rows, other), lax.max(rows, other))
         # Two stages a turn write to and fro between two buffers, and the barrier keeps them apart.
@@ -60,7 +59,7 @@ def count_up_to(ordered: Array, values: Array) -> Array:
     """For each of `values`, how many entries of an increasing vector are at most it. A binary search."""
     size, steps = ordered.size, ordered.size.bit_length()
 
-    def halve(count: Array, stride: Any) -> tuple[Array, None]:
+    def halve(count: Array, stride: ArrayLike) -> tuple[Array, None]:
         trial = lax.min(count + stride, np.int32(size))
         return lax.select(lanes_of(ordered, trial - 1) <= values, trial, count), None
 

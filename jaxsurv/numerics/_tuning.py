@@ -3,7 +3,7 @@
 import functools
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
@@ -57,7 +57,7 @@ def on_cpu() -> bool:
     return bool(getattr(device, "platform", device) == "cpu")
 
 
-def host_device() -> Any:
+def host_device() -> jax.Device | None:
     """The CPU, or None where JAX was started without one, as under `JAX_PLATFORMS=cuda`."""
     try:
         return jax.local_devices(backend="cpu")[0]
@@ -142,7 +142,7 @@ def has_old_emitters() -> bool:
     return _OLD_EMITTERS.keys() <= compiler_options().keys()
 
 
-def _existing(options: dict[str, Any]) -> dict[str, Any]:
+def _existing(options: Mapping[str, object]) -> dict[str, Any]:
     """Those of `options` that this release of XLA has. It refuses a whole kernel for one that it lacks."""
     if version.__version__ == _HAS_EVERY_OPTION:
         return dict(options)

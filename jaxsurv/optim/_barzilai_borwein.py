@@ -76,7 +76,7 @@ def barzilai_borwein_steps(variant: str = "long", memory: int = 10, max_step: fl
         curvature: Array | None = None,
         box: Box | None = None,
         **_: Any,
-    ) -> tuple[Any, BarzilaiBorweinState]:
+    ) -> tuple[object, BarzilaiBorweinState]:
         x, unravel = ravel_pytree(params)
         gradient = ravel_pytree(updates)[0]
         s, y = x - state.point, gradient - state.gradient

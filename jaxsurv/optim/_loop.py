@@ -70,7 +70,7 @@ class Run(NamedTuple):
 
 class _Progress(NamedTuple):
     x: Array
-    state: Any
+    state: object
     best: Solution
     steps: Array
     idle: Array
@@ -120,7 +120,7 @@ def minimisation(
         running = ~best.converged & jnp.isfinite(best.value) & (idle < stopping.patience)
         running &= progress.steps < stopping.max_steps
 
-        def move(x: Array, state: Any) -> tuple[Array, Any]:
+        def move(x: Array, state: object) -> tuple[Array, object]:
             extras = {"value": here.value, "grad": here.gradient, "curvature": here.curvature}
             updates, state = optimizer.update(here.gradient, state, x, box=box, value_fn=value_fn, **extras)
             x = (x + updates).astype(x.dtype)

@@ -27,7 +27,7 @@ _FORMAT_NAMES = {"csv": "CSV", "markdown": "Markdown", "latex": "LaTeX"}
 
 
 def write_report(
-    result: Any,
+    result: object,
     path: str | os.PathLike[str],
     *,
     title: str | None = None,

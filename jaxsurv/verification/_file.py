@@ -9,7 +9,6 @@ from typing import Any
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.data import datasets
 from jaxsurv.data._read import read
-from jaxsurv.data._sample import Sample
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._formula.law import formula_model
 from jaxsurv.models._model import Model
@@ -28,7 +27,7 @@ _TYPES = {
 _TYPE_NAMES = {int: "a whole number", str: "text in quotes", dict: "a table"}
 
 
-def verify_file(path: str | os.PathLike[str], *, data: Sample | Any = None, seed: int = 0) -> Verification:
+def verify_file(path: str | os.PathLike[str], *, data: object = None, seed: int = 0) -> Verification:
     """`verify` on a claims file.
 
     Args:

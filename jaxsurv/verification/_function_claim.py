@@ -14,6 +14,7 @@ from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.verification._precise import precise, roundings
 from jaxsurv.verification._quantities import ARRAY_ORDERS, Quantity
 from jaxsurv.verification._trial.cases import Cases, Inputs, Subject, Trial, shape_of
+from jaxsurv.verification._trial.points import Region
 
 # Uneven, so that the steps cannot keep time with the sawtooth of a rounding error.
 _STEPS = np.array([-0.0193, -0.0131, -0.0047, 0.0, 0.0071, 0.0113, 0.0179])
@@ -39,7 +40,7 @@ class FunctionClaim:
         if not self.subject.whole_sample:
             self._learn_its_form(trial)
 
-    def floats(self, inputs: Inputs, among: Any = True, extreme: bool = False) -> Floats:
+    def floats(self, inputs: Inputs, among: Flags | bool = True, extreme: bool = False) -> Floats:
         """The values, one row a case; NaN where the function's arithmetic fails.
 
         At `extreme` points it may also refuse its arguments.
@@ -64,7 +65,9 @@ class FunctionClaim:
         """The values with many digits, as far as the function lets them through."""
         return self._widened(inputs, self.floats(inputs), True, _DIGITS)[0]
 
-    def _widened(self, inputs: Inputs, plain: Floats, among: Any, digits: int) -> tuple[Floats, Flags]:
+    def _widened(
+        self, inputs: Inputs, plain: Floats, among: Flags | bool, digits: int
+    ) -> tuple[Floats, Flags]:
         """`plain` with the values at `digits` digits put in, and the cases that kept those throughout."""
         arithmetic, claimed, kept = precise(digits), plain.copy(), np.zeros(len(plain), bool)
         widened = np.frompyfunc(lambda x: arithmetic.number(float(x)), 1, 1)
@@ -97,7 +100,7 @@ class FunctionClaim:
         undefined = ~np.isfinite(plain) & ~np.isfinite(claimed) & cases.central[:, None]
         return claimed, np.where(cleared | undefined, 0.0, error)
 
-    def settle_extremes(self, trial: Trial, doubtful: Flags) -> tuple[Floats, Floats, Any]:
+    def settle_extremes(self, trial: Trial, doubtful: Flags) -> tuple[Floats, Floats, Flags]:
         """As `settle`, and the cases whose gaps are certain since the function kept its extra digits."""
         cases = trial.cases(self.subject)
         plain = claimed = self.floats(cases.inputs, cases.usable, extreme=True)
@@ -145,7 +148,7 @@ class FunctionClaim:
         if sums and self.subject.quantity.base in ("loglik", "logdensity"):
             self.subject, self._needs_arrays = self.subject._replace(whole_sample=True), False
 
-    def _call(self, function: Callable[..., Any], case: dict[str, Any]) -> Any:
+    def _call(self, function: Callable[..., Any], case: dict[str, Any]) -> object:
         first = case[self.subject.quantity.variables[0]]
         values = {"d": np.ones(np.shape(first), int)[()]} | self._model._fixed | case
         # Copies, since the function may sort or overwrite its arguments.
@@ -176,7 +179,7 @@ class FunctionClaim:
 
 def _beyond(marked: Flags, cases: Cases) -> Flags:
     """The cases that lie at least as far out in their region as a marked one."""
-    first: dict[Any, float] = {}
+    first: dict[Region, float] = {}
     for row in np.flatnonzero(marked):
         first[cases.regions[row]] = min(first.get(cases.regions[row], np.inf), cases.depth[row])
     return np.asarray(cases.depth >= [first.get(region, np.inf) for region in cases.regions])

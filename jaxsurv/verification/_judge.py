@@ -1,12 +1,12 @@
 """The verdict on one claim."""
 
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxsurv.data._reading.options import joined
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.verification._function_claim import FunctionClaim
 from jaxsurv.verification._result import HAZARDS, Counterexample
 from jaxsurv.verification._text_claim import TextClaim
@@ -25,16 +25,16 @@ class Judgement(NamedTuple):
 
     cases: Cases
     claimed: Floats
-    agrees: Any
-    differs: Any
+    agrees: Flags
+    differs: Flags
     verdict: str
 
     @property
-    def wrong(self) -> Any:
-        return self.differs.any(axis=1)
+    def wrong(self) -> Flags:
+        return np.any(self.differs, axis=1)
 
     @property
-    def unsettled(self) -> Any:
+    def unsettled(self) -> Flags:
         return self.cases.usable & ~self.agrees & ~self.wrong
 
 
@@ -73,7 +73,8 @@ def _at_the_extremes(claim: Claim, trial: Trial) -> Judgement:
         claimed = claim.floats(cases.inputs)
     else:
         claimed = claim.floats(cases.inputs, cases.usable, extreme=True)
-    error, certain = np.zeros_like(claimed), True
+    error = np.zeros_like(claimed)
+    certain: Flags | bool = True
     if (doubtful := cases.usable & ~cases.agree(claimed).all(axis=1)).any():
         settled, error, certain = claim.settle_extremes(trial, doubtful)
         claimed = np.where(doubtful[:, None], settled, claimed)

@@ -17,19 +17,19 @@ _ANY_SIZE = ("log", "log1p", "sqrt", "abs", "min", "max", "atan", "asin", "acos"
 _NUMPY_NAMES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _MATH_NAMES = {"gamma": "Gamma", "pow": "power", "fabs": "abs"}
 _SHARED_NAMES = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-_roundings: ContextVar[list[Any] | None] = ContextVar("roundings", default=None)
+_roundings: ContextVar[list[object] | None] = ContextVar("roundings", default=None)
 
 
 @contextlib.contextmanager
-def roundings() -> Iterator[list[Any]]:
+def roundings() -> Iterator[list[object]]:
     """Collect the numbers of many digits that this thread turns into doubles."""
-    rounded: list[Any] = []
+    rounded: list[object] = []
     with setting(_roundings, rounded):
         yield rounded
 
 
-def _watched(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def converted(number: Any) -> Any:
+def _watched(convert: Callable[[object], float]) -> Callable[[object], float]:
+    def converted(number: object) -> float:
         if (rounded := _roundings.get()) is not None:
             rounded.append(number)
         return convert(number)
@@ -123,7 +123,7 @@ class Precise:
             return mp.nan
         return mp.nan if mp.im(result) else mp.mpf(mp.re(result))
 
-    def without_math(self, function: Any) -> Any:
+    def without_math(self, function: Callable[..., object]) -> Callable[..., object]:
         """A copy of a function, and of its helpers, in which `math` no longer rounds to doubles."""
         module = types.SimpleNamespace(**(vars(math) | self._stand_ins))
         copies: dict[int, Any] = {id(math): module}

@@ -67,7 +67,7 @@ class TextClaim:
         self,
         inputs: Inputs,
         tree: Node | None = None,
-        changes: Mapping[Node, Callable[[Any], Any]] | None = None,
+        changes: Mapping[Node, Callable[[Floats], Floats]] | None = None,
         apply: Operation = in_floats,
     ) -> Floats:
         """The values as written, as a column. `changes` may give it leading axes."""
@@ -82,7 +82,7 @@ class TextClaim:
         """The values, and bounds on their rounding errors: inf where even many digits do not settle them."""
         return self._with_errors(trial.cases(self.subject).inputs, doubtful)
 
-    def settle_extremes(self, trial: Trial, doubtful: Flags) -> tuple[Floats, Floats, Any]:
+    def settle_extremes(self, trial: Trial, doubtful: Flags) -> tuple[Floats, Floats, bool]:
         """As `settle`, and where a gap is certain to be the formula's own: everywhere."""
         cases = trial.cases(self.subject)
         claimed, error = self._with_errors(cases.inputs, doubtful, cases)
@@ -90,7 +90,9 @@ class TextClaim:
         special = np.array([[region.exact] for region in cases.regions])
         return claimed, np.where(special & ~np.isfinite(claimed), np.inf, error), True
 
-    def _with_errors(self, inputs: Inputs, among: Any, extreme: Cases | None = None) -> tuple[Floats, Floats]:
+    def _with_errors(
+        self, inputs: Inputs, among: Flags | bool, extreme: Cases | None = None
+    ) -> tuple[Floats, Floats]:
         claimed, error = self.floats(inputs), self._rounding(inputs)
         values = {name: np.broadcast_to(value, len(claimed)) for name, value in self._values(inputs).items()}
         for row in np.flatnonzero(among & ~(error < 1e-7 * np.abs(claimed))[:, 0]):
@@ -118,8 +120,8 @@ class TextClaim:
         random, plain = np.random.default_rng(0), self.floats(inputs)
         lost = np.zeros(len(plain), bool)
 
-        def jittered(node: Node, args: list[Any]) -> Any:
-            value = in_floats(node, args)
+        def jittered(node: Node, args: list[Floats]) -> Floats:
+            value: Floats = in_floats(node, args)
             if not args or node.kind == "negative":
                 return value
             nonzero = functools.reduce(np.logical_and, [arg != 0 for arg in args], node.kind != "sum")

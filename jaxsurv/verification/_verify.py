@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -36,10 +35,11 @@ from jaxsurv.verification._quantities import Quantity, quantity_of
 from jaxsurv.verification._result import Check, Finding, Verification
 from jaxsurv.verification._text_claim import TextClaim
 from jaxsurv.verification._trial.cases import Trial
+from jaxsurv.verification._trial.truth import Integers
 
 MAX_CLAIMS = 200
 
-Claims = Mapping[str, str | Callable[..., Any] | Mapping[str, Any]]
+Claims = Mapping[str, str | Callable[..., object] | Mapping[str, object]]
 
 
 @in_float64
@@ -49,7 +49,7 @@ def verify(
     claims: Claims,
     where: Mapping[str, str] | None = None,
     *,
-    data: Sample | Any = None,
+    data: object = None,
     seed: int = 0,
 ) -> Verification:
     """Check hand-derived formulas against automatic differentiation of the law.
@@ -101,7 +101,7 @@ def verify(
 
 def _estimate(
     model: Model, sample: Sample
-) -> tuple[Fit | None, tuple[Floats, Any, Floats] | None, list[str]]:
+) -> tuple[Fit | None, tuple[Floats, Integers, Floats] | None, list[str]]:
     """The fit; the times, event flags and parameters at which to try the claims; and any note."""
     t, d = checked_rows(sample)
     if not model.parameters:
@@ -119,7 +119,7 @@ def assert_formulas(
     claims: Claims,
     where: Mapping[str, str] | None = None,
     *,
-    data: Sample | Any = None,
+    data: object = None,
     seed: int = 0,
 ) -> None:
     """`verify` for a test suite: raise `AssertionError`, with the diagnosis, unless every claim is right.

@@ -39,7 +39,7 @@ def _decimal_shown_by(table: RawTable) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _may_be_thousands(cells: list[Any], separator: str | None) -> bool:
+def _may_be_thousands(cells: list[object], separator: str | None) -> bool:
     """Times with three decimals are common. Thousands show up as shorter numbers that have no point."""
     texts = [cell for cell in cells if isinstance(cell, str)]
     if separator == ";" or any("," in text for text in texts):
@@ -62,7 +62,7 @@ def decimal_for_all(table: RawTable) -> str | None:
     return mark
 
 
-def _decimal_mark(table: RawTable, column: int, cells: list[Any], index: Any) -> str:
+def _decimal_mark(table: RawTable, column: int, cells: list[object], index: NDArray[np.intp]) -> str:
     def where(cell: str) -> str:
         return f"{quoted(cell)} ({table.place(int((index == cells.index(cell)).argmax()))})"
 

@@ -1,6 +1,6 @@
 """The one form that every source is brought to: named columns of cells, with each row's place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -75,11 +75,11 @@ class RawTable:
             gap = [None] if index.min() < 0 else []
             found = [clean(cell, missing) for cell in values] if cells.dtype == object else values.tolist()
             return gap + found, index + len(gap)
-        seen: dict[Any, int] = {}
+        seen: dict[object, int] = {}
         index = [seen.setdefault(clean(cell, missing), len(seen)) for cell in cells.tolist()]
         return list(seen), np.array(index, np.intp)
 
-    def each(self, column: int, function: Callable[[Any], Any]) -> NDArray[Any]:
+    def each(self, column: int, function: Callable[[object], object]) -> NDArray[Any]:
         cells, index = self.distinct(column)
         return np.array([function(cell) for cell in cells])[index]
 
@@ -101,5 +101,5 @@ class RawTable:
         return rows
 
 
-def objects(cells: Any) -> NDArray[Any]:
+def objects(cells: Iterable[object]) -> NDArray[np.object_]:
     return np.fromiter(cells, dtype=object)

@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -30,7 +29,7 @@ class TextSupport:
     where: tuple[tuple[str, str], ...]
     constraints: tuple[tuple[str, Constraint], ...]
 
-    def __call__(self, *theta: Array) -> tuple[Any, Any]:
+    def __call__(self, *theta: Array) -> tuple[Array | float, Array | float]:
         algebra, terms = _terms(self)
         zero = jnp.zeros((), jnp.result_type(*theta, 1.0))
         named = zip(self.constraints, theta, strict=True)

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxsurv.numerics._user.cuts import rounding_of
 
-Support = Callable[..., tuple[Any, Any]]
+Support = Callable[..., tuple[ArrayLike, ArrayLike]]
 """(*parameters) -> the earliest and the latest time of a failure, in the law's own unit."""
 
 
-def ends_of(support: Support | None, theta: Sequence[Array], dtype: Any) -> tuple[Array, Array]:
+def ends_of(support: Support | None, theta: Sequence[Array], dtype: DTypeLike) -> tuple[Array, Array]:
     """The two ends as numbers within [0, inf]."""
     ends = (0.0, math.inf) if support is None else support(*theta)
     lower, upper = (jnp.asarray(end, dtype) for end in ends)

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
+from jax.typing import ArrayLike
 
 from jaxsurv.numerics._cpu import elementary
 from jaxsurv.numerics._traces import (
@@ -34,7 +35,7 @@ class Vertex:
     """One value: a leaf that holds `value`, or result number `index` of `equation` on `inputs`."""
 
     shape: tuple[int, ...]
-    dtype: Any
+    dtype: np.dtype
     value: Any = None
     equation: Equation | None = None
     inputs: tuple[Vertex, ...] = ()
@@ -45,12 +46,12 @@ class Vertex:
     """This value ends the long chain of arithmetic that stands for an elementary function."""
 
 
-def leaf(value: Any) -> Vertex:
+def leaf(value: ArrayLike) -> Vertex:
     return Vertex(jnp.shape(value), jnp.result_type(value), value)
 
 
 @functools.cache
-def _recipe(name: str, *operands: tuple[tuple[int, ...], Any]) -> core.ClosedJaxpr:
+def _recipe(name: str, *operands: tuple[tuple[int, ...], np.dtype]) -> core.ClosedJaxpr:
     return jax.make_jaxpr(_RECIPES[name])(*(jax.ShapeDtypeStruct(*operand) for operand in operands))
 
 

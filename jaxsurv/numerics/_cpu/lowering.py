@@ -7,12 +7,13 @@ turns, and is stored behind an optimisation barrier. The cheap arithmetic that r
 
 import functools
 from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.extend import core
 
 from jaxsurv.numerics._cpu.graph import Graph, Vertex, leaf
@@ -64,7 +65,7 @@ def accelerated(function: Callable[..., R]) -> Callable[..., R]:
     return rewritten
 
 
-def _rewritten(traced: core.ClosedJaxpr, values: Sequence[Any]) -> list[Any]:
+def _rewritten(traced: core.ClosedJaxpr, values: Sequence[Array]) -> list[Array]:
     arguments = [leaf(value) for value in values]
     rank = int(any(argument.shape for argument in arguments))
     graph = Graph(rank)
@@ -77,7 +78,7 @@ def _rewritten(traced: core.ClosedJaxpr, values: Sequence[Any]) -> list[Any]:
 def _check_the_rewrite() -> None:
     """Raise unless the written-out functions keep their digits, which a new simplification could cost."""
 
-    def values(xp: Any, x: Any) -> list[Any]:
+    def values(xp: ModuleType, x: Array | np.ndarray) -> list[Array]:
         return [xp.exp(-x), xp.expm1(-x), xp.log(x), xp.log1p(x), 3 / x]
 
     x = np.append(np.geomspace(1e-20, 500, 31), np.nan)
@@ -89,12 +90,12 @@ def _check_the_rewrite() -> None:
 
 def _emit(
     nodes: Sequence[Vertex], arguments: Sequence[Vertex], outputs: Sequence[Vertex], rank: int
-) -> list[Any]:
+) -> list[Array]:
     needed = set(outputs)
     for node in reversed(nodes):
         if node in needed:
             needed.update(node.inputs)
-    calls: dict[tuple[int, tuple[Vertex, ...]], Sequence[Any]] = {}
+    calls: dict[tuple[int, tuple[Vertex, ...]], Sequence[Array]] = {}
     stored = [node.value for node in arguments if node.shape and node in needed]
     for node in nodes:
         if node not in needed or node.equation is None:
@@ -107,11 +108,11 @@ def _emit(
             node.value = lax.optimization_barrier(node.value)
             stored.append(node.value)
     # A loop that writes over its own input is not vectorised, so every stored value lives to the end.
-    results: list[Any] = lax.optimization_barrier(([node.value for node in outputs], stored))[0]
+    results: list[Array] = lax.optimization_barrier(([node.value for node in outputs], stored))[0]
     return results
 
 
-def _apply(equation: Equation, operands: list[Any]) -> Sequence[Any]:
+def _apply(equation: Equation, operands: list[Array]) -> Sequence[Array]:
     if _is_several_sums(equation) and not has_old_emitters():
         count, axes = len(equation.outvars), equation.params["dimensions"]
         columns = _in_one_loop(operands[:count])
@@ -134,12 +135,12 @@ def _is_several_sums(equation: Equation) -> bool:
     return floats and steps == [("add", *pair) for pair in pairs]
 
 
-def _in_one_loop(columns: list[Any]) -> Sequence[Any]:
+def _in_one_loop(columns: list[Array]) -> Sequence[Array]:
     """The same columns, computed side by side so that they share their arithmetic.
 
     Only a reduction gives a loop several results. This one takes the larger of two equal copies.
     """
     copies = [jnp.broadcast_to(column, (2, *column.shape)) for column in columns]
     lowest = [np.array(-np.inf, column.dtype) for column in columns]
-    kept: Sequence[Any] = lax.reduce(copies, lowest, lambda a, b: list(map(lax.max, a, b)), (0,))
+    kept: Sequence[Array] = lax.reduce(copies, lowest, lambda a, b: list(map(lax.max, a, b)), (0,))
     return kept

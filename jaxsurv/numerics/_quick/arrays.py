@@ -6,8 +6,10 @@ that all lanes share. A broadcast also leaves axes of length 1, until a rule nee
 """
 
 import itertools
+from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import add, itemgetter, methodcaller
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,10 @@ from jax import lax
 from jaxsurv.numerics._quick.elementwise import Function, Rule, dtype_of, with_ordered_zeros
 from jaxsurv.numerics._traces import Equation, kind_of
 
+_Index = tuple[int | slice | EllipsisType, ...]
 
-def spread(x: Any, shape: tuple[int, ...], lanes: int | None = None) -> Any:
+
+def spread(x: np.ndarray, shape: tuple[int, ...], lanes: int | None = None) -> np.ndarray:
     """`x` at its full shape."""
     full = (*shape, lanes) if lanes else shape + x.shape[len(shape) :]
     if x.shape == full:
@@ -57,10 +61,10 @@ def _reverse(equation: Equation) -> Function:
     return lambda x: np.flip(x, axes)
 
 
-def _joined(equation: Equation, places: list[Any]) -> Function:
+def _joined(equation: Equation, places: Sequence[_Index]) -> Function:
     shape, dtype = kind_of(equation.outvars[0]).shape, dtype_of(equation)
 
-    def join(*parts: Any) -> Any:
+    def join(*parts: np.ndarray) -> np.ndarray:
         result = np.empty((*shape, max([part.shape[-1] for part in parts])), dtype)
         for place, part in zip(places, parts, strict=True):
             result[place] = part
@@ -69,11 +73,11 @@ def _joined(equation: Equation, places: list[Any]) -> Function:
     return join
 
 
-def _along(axis: int, entries: Any) -> list[Any]:
+def _along(axis: int, entries: Iterable[int | slice]) -> list[_Index]:
     return [(*[slice(None)] * axis, entry) for entry in entries]
 
 
-def _stretches(sizes: Any) -> list[slice]:
+def _stretches(sizes: Iterable[int]) -> list[slice]:
     return [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(sizes)])]
 
 
@@ -99,7 +103,7 @@ def _pad(equation: Equation) -> Function:
     inside = tuple(
         slice(low, size - high, gap + 1) for (low, high, gap), size in zip(config, shape, strict=True)
     )
-    join = _joined(equation, [..., inside])
+    join = _joined(equation, [(...,), inside])
     return lambda x, filling: join(filling, x)
 
 
@@ -165,15 +169,15 @@ def _dot(equation: Equation) -> Function:
     return lambda a, b: np.einsum(a, [*left, ...], b, [*right, ...], [*kept, ...])
 
 
-def _counting(size: int, axis: int, rank: int) -> Any:
+def _counting(size: int, axis: int, rank: int) -> np.ndarray:
     return np.arange(size).reshape(-1, *[1] * (rank - axis))
 
 
-def _looked_up(x: Any, index: list[Any]) -> Any:
+def _looked_up(x: np.ndarray, index: Sequence[np.ndarray | int]) -> Any:
     return x[(*index, np.arange(x.shape[-1]))]
 
 
-def _within(start: Any, most: int) -> Any:
+def _within(start: np.ndarray, most: int) -> Any:
     """A narrow type may not hold `most`, and an unsigned one does not add to a signed one."""
     if start.dtype == np.uint64:
         return np.minimum(start, most).astype(np.int64)
@@ -186,7 +190,7 @@ def _dynamic_slice(equation: Equation) -> Function:
     slack = [whole - size for whole, size in zip(shape, sizes, strict=True)]
     one_entry = len(sizes) <= 2 and sizes == (1, *shape[1:])
 
-    def sliced(x: Any, *starts: Any) -> Any:
+    def sliced(x: np.ndarray, *starts: np.ndarray) -> np.ndarray:
         if max(map(len, starts), default=1) == 1:
             firsts = [min(max(start.item(), 0), most) for start, most in zip(starts, slack, strict=True)]
             return x[tuple(map(slice, firsts, map(add, firsts, sizes)))]
@@ -217,7 +221,7 @@ def _gather(equation: Equation) -> Function:
 
     moved = list(enumerate(numbers.start_index_map))
 
-    def gathered(x: Any, starts: Any) -> Any:
+    def gathered(x: np.ndarray, starts: np.ndarray) -> np.ndarray:
         index = list(steps)
         for entry, axis in moved:
             index[axis] = index[axis] + _within(starts[..., entry, :][widened], shape[axis] - sizes[axis])

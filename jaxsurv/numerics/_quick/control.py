@@ -1,7 +1,6 @@
 """JAX's loops and branches in NumPy. Each rule takes an equation and the builder of the enclosing program."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,16 +10,16 @@ from jaxsurv.numerics._quick.straight_line import Owner
 from jaxsurv.numerics._traces import Equation, groups_of_scan
 
 
-def some(condition: Any) -> bool:
+def some(condition: np.ndarray | None) -> bool:
     """Searching its bytes is much quicker than NumPy's `any`. A condition that was skipped is None."""
     return condition is not None and 1 in condition.tobytes()
 
 
-def not_all(condition: Any) -> bool:
+def not_all(condition: np.ndarray | None) -> bool:
     return condition is not None and 0 in condition.tobytes()
 
 
-def _kept(values: Sequence[Any], lanes: Any) -> list[Any]:
+def _kept(values: Sequence[np.ndarray], lanes: np.ndarray) -> list[np.ndarray]:
     return [value if value.shape[-1] == 1 else value.take(lanes, -1) for value in values]
 
 
@@ -28,7 +27,7 @@ def _while(equation: Equation, owner: Owner) -> Function:
     test, body = (owner.inner(equation.params[key]) for key in ("cond_jaxpr", "body_jaxpr"))
     first, last = equation.params["cond_nconsts"], len(equation.invars) - len(equation.outvars)
 
-    def masked(*operands: Any) -> list[Any]:
+    def masked(*operands: np.ndarray) -> list[np.ndarray]:
         """A loop that `vmap` has widened. Its test has the leading axes of its state."""
         state = list(operands[last:])
         while (going := test(*operands[:first], *state)[0]).any():
@@ -38,7 +37,7 @@ def _while(equation: Equation, owner: Owner) -> Function:
             ]
         return state
 
-    def loop(*operands: Any) -> list[Any]:
+    def loop(*operands: np.ndarray) -> list[np.ndarray]:
         """A lane that has finished is set aside, and costs nothing more."""
         values, results, lanes = list(operands), None, np.empty(0, int)
         while True:
@@ -63,9 +62,9 @@ def _scan(equation: Equation, owner: Owner) -> Function:
     fixed, carried = groups_of_scan(equation)
     turns = range(length)[:: -1 if equation.params["reverse"] else 1]
 
-    def loop(*operands: Any) -> list[Any]:
+    def loop(*operands: np.ndarray) -> list[np.ndarray]:
         state = list(operands[fixed : fixed + carried])
-        rows: list[list[Any]] = [[]] * length
+        rows: list[list[np.ndarray]] = [[]] * length
         for turn in turns:
             found = body(*operands[:fixed], *state, *[x[turn] for x in operands[fixed + carried :]])
             state, rows[turn] = found[:carried], found[carried:]
@@ -77,7 +76,7 @@ def _scan(equation: Equation, owner: Owner) -> Function:
 def _cond(equation: Equation, owner: Owner) -> Function:
     branches = [owner.inner(branch) for branch in equation.params["branches"]]
 
-    def choose(index: Any, *operands: Any) -> list[Any]:
+    def choose(index: np.ndarray, *operands: np.ndarray) -> list[np.ndarray]:
         first, *others = {min(max(entry, 0), len(branches) - 1) for entry in set(index.tolist())}
         results = branches[first](*operands)
         for other in others:

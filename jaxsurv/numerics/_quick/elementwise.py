@@ -54,7 +54,7 @@ def _special(name: str, mend: Function | None = None) -> Rule:
     return rule
 
 
-def _undefined_at_zero(x: Any, result: Any) -> Any:
+def _undefined_at_zero(x: np.ndarray, result: np.ndarray) -> np.ndarray:
     return np.where(x == 0, np.nan, result)
 
 
@@ -64,7 +64,7 @@ def _flushed(rule: Rule, signed: bool = False) -> Rule:
     def flushing(equation: Equation) -> Function:
         function, tiny = rule(equation), np.finfo(dtype_of(equation)).tiny
 
-        def run(*operands: Any) -> Any:
+        def run(*operands: np.ndarray) -> Any:
             result = function(*operands)
             lost = np.abs(result) < tiny
             result[lost] = 0 * result[lost] if signed else 0
@@ -78,7 +78,7 @@ def _flushed(rule: Rule, signed: bool = False) -> Rule:
 def with_ordered_zeros(extreme: Function) -> Function:
     """To JAX -0 is less than 0, which shows in 1 / max(-x, 0). NumPy may take either."""
 
-    def run(*operands: Any) -> Any:
+    def run(*operands: np.ndarray) -> Any:
         result = extreme(*operands)
         if result.dtype.kind != "f" or np.count_nonzero(result) == result.size:
             return result
@@ -112,7 +112,7 @@ def _remainder(equation: Equation) -> Function:
 
 
 def _integer_power(equation: Equation) -> Function:
-    def raised(x: Any, power: int = equation.params["y"]) -> Any:
+    def raised(x: np.ndarray, power: int = equation.params["y"]) -> Any:
         if power < 0:
             return 1 / raised(x, -power)
         if power < 2:
@@ -134,7 +134,7 @@ def _convert(equation: Equation) -> Function:
         return methodcaller("astype", dtype)
     low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
 
-    def saturated(x: Any) -> Any:
+    def saturated(x: np.ndarray) -> np.ndarray:
         """XLA takes NaN to 0, and a number out of range to the nearer end. NumPy gives anything."""
         x = x.astype(np.float64)
         result = np.where(np.isnan(x), 0, np.maximum(x, low)).astype(dtype)
@@ -173,7 +173,7 @@ def _high_product(equation: Equation) -> Function:
     if dtype_of(equation) != np.uint64:
         raise NotImplementedError
 
-    def high(a: Any, b: Any) -> Any:
+    def high(a: np.ndarray, b: np.ndarray) -> Any:
         (a1, a0), (b1, b0) = ((x >> 32, x & 0xFFFF_FFFF) for x in (a, b))
         middle = a1 * b0 + (a0 * b0 >> 32)
         return a1 * b1 + (middle >> 32) + (a0 * b1 + (middle & 0xFFFF_FFFF) >> 32)
@@ -181,13 +181,13 @@ def _high_product(equation: Equation) -> Function:
     return high
 
 
-def _complex(real: Any, imaginary: Any) -> Any:
+def _complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     result = np.empty(np.broadcast(real, imaginary).shape, np.result_type(real, 1j))
     result.real, result.imag = real, imaginary
     return result
 
 
-def _polynomial(x: Any, *coefficients: Any) -> Any:
+def _polynomial(x: np.ndarray, *coefficients: np.ndarray) -> Any:
     """By Horner's rule. The constant term comes first."""
     highest, *rest = reversed(coefficients)
     return functools.reduce(lambda total, term: total * x + term, rest, highest + np.zeros_like(x))

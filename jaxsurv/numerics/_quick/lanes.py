@@ -4,7 +4,7 @@ That takes a fraction of the time of tracing it under `vmap`.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -64,7 +64,7 @@ def _each_lane(equation: Equation, owner: Owner) -> Function:
     lane, shared = owner.inner(equation.params["jaxpr"]), equation.params["shared"]
     kinds = [(kind.shape, kind.dtype) for kind in map(kind_of, equation.outvars)]
 
-    def run(*operands: Any) -> list[Any]:
+    def run(*operands: np.ndarray) -> list[np.ndarray]:
         wanted = np.flatnonzero(operands[-1])
         columns = [column[..., 0] for column in operands[shared:-1]]
         results = [np.zeros(*kind) for kind in kinds]
@@ -84,7 +84,7 @@ def _each_pair(equation: Equation, owner: Owner) -> Function:
     pair = owner.inner(equation.params["jaxpr"], 3, sizes[0] * sizes[1])
     middle = shared + equation.params["down"]
 
-    def run(*operands: Any) -> list[Any]:
+    def run(*operands: np.ndarray) -> list[np.ndarray]:
         found = pair(
             *[value[..., None, :, None] for value in operands[:shared]],
             *[column[:, :, None] for column in operands[shared:middle]],
@@ -99,14 +99,14 @@ def on_one_axis(function: Function, depth: int) -> Function:
     """A rule that needs a single axis of lanes, for values that have `depth` of them."""
     one = (1,) * depth
 
-    def run(*operands: Any) -> Any:
+    def run(*operands: np.ndarray) -> np.ndarray | list[np.ndarray]:
         lanes = np.broadcast_shapes(one, *(x.shape[-depth:] for x in operands))
 
-        def folded(x: Any) -> Any:
+        def folded(x: np.ndarray) -> np.ndarray:
             inner = x.shape[:-depth]
             return (x if x.shape[-depth:] == one else np.broadcast_to(x, inner + lanes)).reshape(*inner, -1)
 
-        def unfolded(y: Any) -> Any:
+        def unfolded(y: np.ndarray) -> np.ndarray:
             return y.reshape(y.shape[:-1] + (one if y.shape[-1] == 1 else lanes))
 
         found = function(*map(folded, operands))

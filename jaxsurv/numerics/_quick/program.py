@@ -135,7 +135,9 @@ class Builder:
         return routine
 
 
-def _where(some: bool, not_all: bool, which: Any, otherwise: Any, then: Any) -> Any:
+def _where(
+    some: bool, not_all: bool, which: np.ndarray, otherwise: np.ndarray, then: np.ndarray
+) -> np.ndarray:
     return (np.where(which, then, otherwise) if not_all else then) if some else otherwise
 
 

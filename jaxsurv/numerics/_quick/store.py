@@ -11,7 +11,6 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
 from types import FunctionType
-from typing import Any
 
 import jax
 import numpy as np
@@ -61,7 +60,7 @@ def _write(path: Path, name: bytes, program: Interpreted) -> None:
         draft.replace(path)
 
 
-def _described(value: Any) -> Any:
+def _described(value: object) -> object:
     """`value` in plain values, which another process would find for the same thing and for no other."""
     if isinstance(value, (*_PLAIN, tuple, list)):
         parts = list(map(_described, value)) if isinstance(value, tuple | list) else repr(value)
@@ -78,7 +77,7 @@ def _described(value: Any) -> Any:
 
 
 @functools.cache
-def _release() -> list[Any]:
+def _release() -> list[str]:
     """What decides the trace of a key. As in Python's own cache, a file is known by its size and time."""
     package = Path(__file__).parents[2]
     sources = sorted(

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from jax.extend import core
 
 from jaxsurv.numerics._quick.elementwise import Function
@@ -35,8 +36,8 @@ class Routine:
     depth: int
     meter: Meter
 
-    def __call__(self, *arguments: Any) -> list[Any]:
-        results: list[Any] = self.run(*arguments)
+    def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
+        results: list[np.ndarray] = self.run(*arguments)
         count = max([math.prod(result.shape[-self.depth :]) for result in results], default=1)
         self.meter.seconds += self.calls * _SECONDS_A_CALL + count * self.values * _SECONDS_A_VALUE
         self.meter.calls_made += self.calls
@@ -61,7 +62,7 @@ class Step(NamedTuple):
 
 
 def straight_line(
-    arguments: int, constants: Sequence[Any], steps: list[Step], results: list[int]
+    arguments: int, constants: Sequence[object], steps: list[Step], results: list[int]
 ) -> Function:
     """The function from the first slots to `results`. Its source holds numbered names and nothing else."""
     scope: dict[str, Any] = {f"v{slot}": value for slot, value in enumerate(constants) if value is not None}

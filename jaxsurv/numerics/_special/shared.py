@@ -7,8 +7,8 @@ differentiate them in the shapes.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -98,7 +98,7 @@ def _mean_height(drop: Callable[..., Array], axes: tuple[int, ...], end: Array, 
 
 
 def _mean_height_jvp(
-    drop: Callable[..., Array], axes: tuple[int, ...], primals: tuple[Array, ...], tangents: Any
+    drop: Callable[..., Array], axes: tuple[int, ...], primals: tuple[Array, ...], tangents: Sequence[Array]
 ) -> Pair:
     # One sum for each partial derivative serves every direction in which a caller differentiates.
     value = _mean_height(drop, axes, *primals)
@@ -159,7 +159,9 @@ def _log_mass(tail: Callable[..., Tail], position: Array, *shapes: Array) -> Pai
     return result.log_mass, result.side
 
 
-def _log_mass_jvp(tail: Callable[..., Tail], primals: tuple[Array, ...], tangents: Any) -> tuple[Pair, Pair]:
+def _log_mass_jvp(
+    tail: Callable[..., Tail], primals: tuple[Array, ...], tangents: Sequence[Array]
+) -> tuple[Pair, Pair]:
     # An integral's slope in its limit is its integrand, so a hazard costs no derivative of the sums.
     position, *shapes = primals
     moving = [index for index, tangent in enumerate(tangents[1:]) if not isinstance(tangent, SymbolicZero)]

@@ -119,7 +119,7 @@ def _level_at_zero(power: Callable[..., Array]) -> Callable[..., Array]:
     """A root of max(t - c, 0) is level up to c, where JAX multiplies an infinite slope by 0."""
     ruled = jax.custom_jvp(lambda *operands: power(*operands))
 
-    def slope(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    def slope(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
         # The slope along a fixed exponent is NaN for a negative base, so it must not be taken.
         moving = {k: tangent for k, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)}
         fixed = dict(enumerate(primals))
@@ -132,7 +132,7 @@ def _level_at_zero(power: Callable[..., Array]) -> Callable[..., Array]:
     return lambda cuts, *operands, **_: ruled(*(operand.now for operand in operands))
 
 
-Rule = Callable[..., Any]
+Rule = Callable[..., Array]
 
 CONTINUOUS: dict[str, Rule] = {
     "max": Cuts.maximum,

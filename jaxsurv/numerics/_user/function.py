@@ -42,7 +42,7 @@ class UserFunction:
         self._epoch = uuid.uuid4().hex if self._nests or self._reading is None else None
         self._traces: dict[Hashable, _Trace] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_traces": {}}
 
     def __call__(self, *numbers: Array) -> Any:
@@ -51,7 +51,7 @@ class UserFunction:
         with _epoch(self._epoch):
             return jax.tree.unflatten(found.tree, self._evaluated(found, numbers))
 
-    def retraced(self, *numbers: Any) -> core.ClosedJaxpr:
+    def retraced(self, *numbers: Array) -> core.ClosedJaxpr:
         """The trace of what the function computes now. Calls follow it from here on."""
         reading = snapshot(self._source)
         if reading != self._reading or (reading is None and self._nests):
@@ -59,10 +59,10 @@ class UserFunction:
         self._reading, self._traces = reading, {}
         return self._trace(numbers).written
 
-    def _evaluated(self, trace: _Trace, numbers: tuple[Array, ...]) -> list[Any]:
+    def _evaluated(self, trace: _Trace, numbers: tuple[Array, ...]) -> list[Array]:
         return list(map(jnp.asarray, core.jaxpr_as_fun(trace.written)(*numbers)))
 
-    def _trace(self, numbers: tuple[Any, ...]) -> _Trace:
+    def _trace(self, numbers: tuple[Array, ...]) -> _Trace:
         with _epoch(self._epoch):
             # JAX would answer for a function that it has seen from its cache.
             traced, shapes = jax.make_jaxpr(lambda *args: self._in_any_precision(args), return_shape=True)(
@@ -91,11 +91,11 @@ class UserFunction:
 class FunctionOfTime(UserFunction):
     """A function of (t, *parameters) that is given a rounded time, and that fits differentiate."""
 
-    def _evaluated(self, trace: _Trace, numbers: tuple[Array, ...]) -> list[Any]:
+    def _evaluated(self, trace: _Trace, numbers: tuple[Array, ...]) -> list[Array]:
         return [steadily(trace.for_a_rounded_time, *numbers)]
 
 
-def _kinds(numbers: tuple[Any, ...]) -> Hashable:
+def _kinds(numbers: tuple[Array, ...]) -> Hashable:
     return *map(jax.typeof, numbers), jax.config.jax_enable_x64  # type: ignore[attr-defined]
 
 

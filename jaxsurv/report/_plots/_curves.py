@@ -174,7 +174,7 @@ def _draw_estimate(
             ax.plot(steps, np.column_stack([lower, upper]), color=colour, linewidth=0.7, linestyle=":")
 
 
-def _edges(series: Series, bins: Any, wide: bool) -> Floats:
+def _edges(series: Series, bins: ArrayLike | None, wide: bool) -> Floats:
     if bins is None:
         bins = int(np.clip(math.ceil(2 * series.sample.events ** (1 / 3)), 4, 60))
     if isinstance(bins, int | np.integer) and 1 <= bins <= _MOST_BINS:

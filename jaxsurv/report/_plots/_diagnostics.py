@@ -168,6 +168,6 @@ def _positions(series: Series) -> tuple[Floats, Floats]:
     return time[kept], share[kept]
 
 
-def _draw_points(ax: Axes, series: Series, x: Any, y: Any) -> None:
+def _draw_points(ax: Axes, series: Series, x: Floats, y: Floats) -> None:
     style = next_style(ax, line=False, marker=True)
     ax.plot(x, y, label=plain(series.label), markerfacecolor="none", **style)

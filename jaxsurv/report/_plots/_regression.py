@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._lazy import pd
@@ -190,12 +191,12 @@ def _part(rows: Lifetimes) -> Sample:
     return Sample.intervals(rows.lower, rows.upper, rows.weights, entry=rows.entry)
 
 
-def _few(count: int) -> Any:
+def _few(count: int) -> NDArray[np.intp]:
     """Evenly spread places, at most `_MOST_POINTS` of them."""
     return np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(int)
 
 
-def _mean_survival(reg: Regression, rows: Any, grid: Floats) -> Floats:
+def _mean_survival(reg: Regression, rows: NDArray[np.intp], grid: Floats) -> Floats:
     sample, hazards = reg.sample, reg._cumulative_hazards(grid[:, None], rows)
     weights = sample.weights[rows]
     if sample.entry is None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._coerce import as_sample
@@ -52,7 +53,7 @@ class Series(NamedTuple):
         law, rest = self.fit.distribution, (1 - shares) * self.chance_seen
         return np.asarray(law.isf(rest) if self.horizon == np.inf else law.ppf(law.cdf(self.horizon) - rest))
 
-    def _beyond(self, times: Any) -> Floats:
+    def _beyond(self, times: Floats | float) -> Floats:
         assert self.fit is not None
         law = self.fit.distribution
         return np.asarray(law.sf(times) if self.horizon == np.inf else law.cdf(self.horizon) - law.cdf(times))
@@ -132,7 +133,7 @@ def with_conditions(text: str, series: list[Series]) -> str:
     return f"{text}, given {' and '.join(conditions)}" if conditions else text
 
 
-def thinned(count: int, most: int = MOST_POINTS) -> Any:
+def thinned(count: int, most: int = MOST_POINTS) -> NDArray[np.intp]:
     """The indices of at most `most` of `count` points, with all of those near either end."""
     if count <= most:
         return np.arange(count)

@@ -1,7 +1,6 @@
 """The shapes that a law takes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,7 +104,7 @@ def _grid(laws: list[Distribution]) -> Floats:
     return np.linspace(begin, end, 513)[1:]
 
 
-def _top(curves: Floats, survivals: list[Any]) -> float:
+def _top(curves: Floats, survivals: list[Floats]) -> float:
     """A height that shows every peak, but follows neither a pole at 0 nor a hazard that explodes."""
     curves = np.where(np.isfinite(curves), curves, 0)
     inner, before, after = curves[:, 1:-1], curves[:, :-2], curves[:, 2:]

@@ -1,7 +1,6 @@
 """Plots of a Monte Carlo study. A bar spans 1.96 Monte Carlo errors either way."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -202,7 +201,9 @@ def _against_size(study: Study, column: str, title: str, parameter: str | None, 
     return finish(_draw(ax, table, "n", column, f"{column}_mcse", alone), "Sample size", title)
 
 
-def _series(table: "pd.DataFrame", alone: str, but: Sequence[str] = ()) -> Iterator[tuple[str, Any]]:
+def _series(
+    table: "pd.DataFrame", alone: str, but: Sequence[str] = ()
+) -> Iterator[tuple[str, "pd.DataFrame"]]:
     """The rows of each line, named by the columns that tell lines apart, or `alone` if there is one line."""
     keys = [key for key in _KEYS if key in table and key not in but and table[key].nunique() > 1]
     if not keys:

@@ -85,7 +85,7 @@ def _of_several(results: Sequence[Any]) -> Writeup:
     return merged("Fits" if len(fits) > 1 else parts[0].title, parts)
 
 
-def _of_groups(groups: Mapping[Any, Any]) -> Writeup:
+def _of_groups(groups: Mapping[object, object]) -> Writeup:
     parts = [summary_of(result).keyed("group", str(key)).labelled(str(key)) for key, result in groups.items()]
     summary = merged("Results by group", parts)
     if len(groups) > _MOST_GROUPS_DRAWN:

@@ -14,7 +14,7 @@ from jaxsurv.verification._judge import Claim
 from jaxsurv.verification._quantities import Quantity
 from jaxsurv.verification._result import Cost
 from jaxsurv.verification._trial.cases import Subject, Trial
-from jaxsurv.verification._trial.truth import Truth
+from jaxsurv.verification._trial.truth import Integers, Truth
 
 MAX_ROWS = 2000
 _STAGES = 4
@@ -27,7 +27,7 @@ def has_cost(subject: Subject) -> bool:
     return subject.quantity.base in ("loglik", "logdensity", "score") and subject.quantity.order < 2
 
 
-def checked_rows(sample: Sample) -> tuple[Floats, Any]:
+def checked_rows(sample: Sample) -> tuple[Floats, Integers]:
     if sample.n > MAX_ROWS:
         raise DataError(
             f"data takes at most {MAX_ROWS:,} observations, not {sample.n:,.10g}. Use a part of the sample."

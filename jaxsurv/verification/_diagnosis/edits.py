@@ -1,11 +1,12 @@
 """The single slips that a hand derivation makes, as the edits that would undo them."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxsurv.models._formula.syntax import Node
+from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._diagnosis.layout import (
     FormulaLayout,
     Splice,
@@ -38,7 +39,7 @@ class Edit(NamedTuple):
     subject: str
     predicate: str
     node: Node
-    value: Any
+    value: Floats | float
     text: str
     loose: bool = False
 
@@ -50,7 +51,7 @@ class Edit(NamedTuple):
         return Finding(self.kind, message, layout.term_of(self.node))
 
 
-def rescaling(layout: FormulaLayout, node: Node, value: Any, factor: float) -> Edit:
+def rescaling(layout: FormulaLayout, node: Node, value: Floats | float, factor: float) -> Edit:
     """The edit that multiplies a node by a constant."""
     sign, body = unsigned(node)
     inner, rest, size = int(body.text != layout.term_of(node)), as_factor(body), 1.0
@@ -75,14 +76,18 @@ def _is_exponent(layout: FormulaLayout, node: Node) -> bool:
 
 
 def edits(
-    layout: FormulaLayout, node: Node, values: Mapping[Node, Any], names: Mapping[str, Any], factor: float
+    layout: FormulaLayout,
+    node: Node,
+    values: Mapping[Node, Floats],
+    names: Mapping[str, Floats],
+    factor: float,
 ) -> Iterator[Edit]:
     """The edits of one node. `names` holds what could stand in a name's place; `factor` is one to try."""
     value, parent, exponent = values[node], layout.parent_kind(node), layout.in_exponent(node)
     subject = f"the exponent {node.text}" if _is_exponent(layout, node) else node.text
     fitted = [factor] if np.isfinite(factor) and abs(factor) > 1e-7 else []
 
-    def becomes(rank: int, kind: str, new: Any, text: str, loose: bool = False) -> Edit:
+    def becomes(rank: int, kind: str, new: Floats | float, text: str, loose: bool = False) -> Edit:
         kind = "exponent" if exponent and kind != "swapped" else kind
         return Edit(rank, kind, subject, f"should be {text}", node, new, text, loose)
 
@@ -121,7 +126,7 @@ def edits(
         yield becomes(5, kind, values[inner], as_factor(inner))
 
 
-def _missing_factors(node: Node, value: Any, names: Mapping[str, Any], rank: int) -> Iterator[Edit]:
+def _missing_factors(node: Node, value: Floats, names: Mapping[str, Floats], rank: int) -> Iterator[Edit]:
     sign, body = unsigned(node)
     rest = as_factor(body)
     for name, other in names.items():

@@ -2,16 +2,17 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from jaxsurv.data._reading.options import joined
+from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._diagnosis.wording import number_text
 from jaxsurv.verification._judge import Claim, Judgement
 from jaxsurv.verification._quantities import ARRAY_ORDERS, CURVES, INVERSES, LOGS, Quantity
 from jaxsurv.verification._result import Finding
 from jaxsurv.verification._trial.cases import Trial, entry_names
+from jaxsurv.verification._trial.truth import Integers
 
 
 def patterns(claim: Claim, trial: Trial, judgement: Judgement) -> list[Finding]:
@@ -28,7 +29,7 @@ def _undefined(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Fin
         )
 
 
-def _typical(values: Any, judgement: Judgement) -> float:
+def _typical(values: Floats, judgement: Judgement) -> float:
     chosen = values[judgement.differs & judgement.cases.central[:, None] & np.isfinite(values)]
     return float(np.median(chosen)) if chosen.size else np.nan
 
@@ -71,7 +72,7 @@ def _harmless(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Find
         )
 
 
-def _flags(judgement: Judgement) -> Any:
+def _flags(judgement: Judgement) -> Integers:
     """The event flags of the rows at which the claim differs."""
     return np.hstack(list(itertools.compress(judgement.cases.inputs["d"], judgement.wrong)))
 

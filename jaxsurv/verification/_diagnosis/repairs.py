@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class _Mender:
         self.claim, self.layout = claim, FormulaLayout(claim.tree)
         self.inputs = {name: column[rows] for name, column in cases.inputs.items()}
         self.true, self.slack = cases.true[rows, 0], cases.slack[rows, 0]
-        self.values: dict[Node, Any] = {}
+        self.values: dict[Node, Floats] = {}
         self.claimed = self.changed({node: self._recorder(node) for node in walk(claim.tree)})
         variables = [spelled(name) for name in self.inputs] + ["(1 - d)"] * ("d" in self.inputs)
         used = [node.name for node in self.values if node.kind == "alias"]
@@ -90,11 +90,11 @@ class _Mender:
         yield from self._new_coefficients()
         yield from (self._repair([edit]) for edit in single if edit.rank >= FAR_FETCHED)
 
-    def changed(self, changes: dict[Node, Callable[[Any], Any]], count: int | None = None) -> Floats:
+    def changed(self, changes: dict[Node, Callable[[Floats], Floats]], count: int | None = None) -> Floats:
         inputs = {name: column[:count] for name, column in self.inputs.items()}
         return self.claim.floats(inputs, changes=changes)[..., 0]
 
-    def _recorder(self, node: Node) -> Callable[[Any], Any]:
+    def _recorder(self, node: Node) -> Callable[[Floats], Floats]:
         return lambda value: self.values.setdefault(node, value * np.ones(len(self.true)))
 
     def _evaluated(self, texts: list[str]) -> dict[str, Floats]:

@@ -13,10 +13,13 @@ from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.verification._quantities import ARRAY_ORDERS, INVERSES, Quantity
 from jaxsurv.verification._trial.extremes import extreme_points
 from jaxsurv.verification._trial.points import Points, Region, draw_points
-from jaxsurv.verification._trial.truth import TOLERANCE, Known, Truth, times_at
+from jaxsurv.verification._trial.truth import TOLERANCE, Integers, Known, Truth, times_at
 
 Inputs = Mapping[str, Any]
 """The variables and the parameters by name, with one item a case."""
+
+
+Held = tuple[tuple[str, float], ...]
 
 
 class Subject(NamedTuple):
@@ -43,23 +46,23 @@ class Cases:
     hazards: Floats
 
     @classmethod
-    def at(cls, points: Points, rows: Any, inputs: Inputs, known: Known, hazards: Floats) -> "Cases":
+    def at(cls, points: Points, rows: Integers, inputs: Inputs, known: Known, hazards: Floats) -> "Cases":
         """The cases for which these rows of `points` stand."""
         regions = [points.regions[row] for row in rows]
         return cls(inputs, *known, points.central[rows], regions, points.depth[rows], hazards)
 
     @property
-    def usable(self) -> Any:
-        return np.isfinite(self.slack).all(axis=1)
+    def usable(self) -> Flags:
+        return np.all(np.isfinite(self.slack), axis=1)
 
-    def agree(self, claimed: Floats, times_slack: float = 1.0) -> Any:
+    def agree(self, claimed: Floats, times_slack: float = 1.0) -> Flags:
         """Entry by entry."""
         return np.abs(claimed - self.true) <= times_slack * self.slack
 
-    def mostly_agree(self, claimed: Floats, among: Any = True) -> bool:
+    def mostly_agree(self, claimed: Floats, among: Flags | bool = True) -> bool:
         """Whether unsettled double-precision values show the same function, apart from rounding."""
         tried = self.usable & self.central & among
-        return bool(tried.sum() >= 8 and self.agree(claimed, 100).all(axis=1)[tried].mean() >= 0.97)
+        return bool(tried.sum() >= 8 and self.agree(claimed, 100)[tried].all(axis=1).mean() >= 0.97)
 
 
 def shape_of(quantity: Quantity, count: int) -> tuple[int, ...]:
@@ -84,21 +87,21 @@ class Trial:
     """
 
     def __init__(
-        self, law: Law, order: int, draw: Callable[[Any], Points], extremes: "Trial | None" = None
+        self, law: Law, order: int, draw: Callable[[Held], Points], extremes: "Trial | None" = None
     ) -> None:
         self.law, self.order, self.extremes = law, order, extremes
         self._points = functools.cache(draw)
         self._table = functools.cache(self._tabulated)
 
     @classmethod
-    def seeded(cls, law: Law, order: int, seed: int, data: tuple[Floats, Any, Floats] | None) -> "Trial":
+    def seeded(cls, law: Law, order: int, seed: int, data: tuple[Floats, Integers, Floats] | None) -> "Trial":
         extremes = cls(law, order, lambda _: extreme_points(law, order, seed, data))
         return cls(law, order, lambda held: draw_points(law, order, seed, dict(held)), extremes)
 
     def cases(
         self,
         subject: Subject,
-        held: tuple[tuple[str, float], ...] = (),
+        held: Held = (),
         nudge: tuple[float, float] = (0.0, 0.0),
     ) -> Cases:
         """The cases, perhaps with parameters `held` at given values, or moved as by `Points.nudged`."""
@@ -119,9 +122,7 @@ class Trial:
         column = Known(known.value[:, None], known.slack[:, None])
         return Cases.at(points, np.arange(len(d)), inputs, column, np.column_stack([hazard, hazard]))
 
-    def _tabulated(
-        self, held: tuple[tuple[str, float], ...], nudge: tuple[float, float]
-    ) -> tuple[Points, Truth]:
+    def _tabulated(self, held: Held, nudge: tuple[float, float]) -> tuple[Points, Truth]:
         points = self._points(held).nudged(*nudge)
         exact = points.exact if self.extremes is None else None
         return points, Truth(self.law, self.order, points.t, points.theta, exact)
@@ -133,15 +134,15 @@ class Trial:
         miss = (reached.slack + np.abs(reached.value - y)) / truth.value(Quantity("hazard"))
         return Known(t, np.where(miss < 1e-5 * t, TOLERANCE * t + miss, np.nan))
 
-    def _samples(self, quantity: Quantity, points: Points, truth: Truth, d: Any, usable: Flags) -> Cases:
+    def _samples(self, quantity: Quantity, points: Points, truth: Truth, d: Integers, usable: Flags) -> Cases:
         terms = self._row_terms(quantity, truth, d)
-        cases: list[dict[str, Any]] = []
+        cases: list[dict[str, np.ndarray]] = []
         sums, hazards, hazard = [], [], truth.value(Quantity("cumulative_hazard"))
         for rows in points.samples:
             enough = len(np.unique(points.t[rows][usable[rows]])) >= 4
             rows = rows[usable[rows]] if enough else rows
             hazards.append([hazard[rows].min(), hazard[rows].max()])
-            case = {"t": points.t[rows], "d": d[rows]}
+            case: dict[str, np.ndarray] = {"t": points.t[rows], "d": d[rows]}
             value, slack = (part[rows] if enough else part[rows] * np.nan for part in terms)
             if quantity.base == "C":
                 case["edges"] = _edges(case["t"], shape_of(quantity, len(self.law.names))[1])
@@ -150,13 +151,13 @@ class Trial:
             divisor = len(rows) if quantity.base in ("C", "i") else 1
             sums.append([part.sum(axis=0).ravel() / divisor for part in (value, slack)])
             cases.append(case)
-        inputs: dict[str, Any] = {name: [case[name] for case in cases] for name in cases[0]}
+        inputs: dict[str, object] = {name: [case[name] for case in cases] for name in cases[0]}
         firsts = np.array([rows[0] for rows in points.samples])
         inputs |= dict(zip(self.law.names, points.theta[firsts].T, strict=True))
         true, slack = np.array(sums).transpose(1, 0, 2)
         return Cases.at(points, firsts, inputs, Known(true, slack + 1e-13), np.array(hazards))
 
-    def _row_terms(self, quantity: Quantity, truth: Truth, d: Any) -> Known:
+    def _row_terms(self, quantity: Quantity, truth: Truth, d: Integers) -> Known:
         """What each row adds to each entry."""
 
         def stacked(base: str, order: int) -> Known:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from jaxsurv.verification._trial.points import (
     parameter_set,
     round_times,
 )
-from jaxsurv.verification._trial.truth import Truth, times_at
+from jaxsurv.verification._trial.truth import Integers, Truth, times_at
 
 # The log odds of failure at which one set of times ends and the next begins.
 _TAILS = {
@@ -37,10 +37,10 @@ class _Set(NamedTuple):
     region: Region
     theta: Floats
     log_odds: Floats
-    depth: Any = 0.0
+    depth: Floats | float = 0.0
 
 
-def extreme_points(law: Law, order: int, seed: int, data: tuple[Floats, Any, Floats] | None) -> Points:
+def extreme_points(law: Law, order: int, seed: int, data: tuple[Floats, Integers, Floats] | None) -> Points:
     """The far tails, extreme and special parameters, ties, and `data`: times, event flags and an estimate."""
     random = np.random.default_rng([seed, 1])
     searches = (_tails, _scales, _special_values, _ties)

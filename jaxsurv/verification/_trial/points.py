@@ -2,9 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.verification._quantities import Quantity
-from jaxsurv.verification._trial.truth import Truth, times_at
+from jaxsurv.verification._trial.truth import Integers, Truth, times_at
 
 SETS, TIMES = 48, 8
 
@@ -46,11 +45,11 @@ class Points:
 
     theta: Floats
     t: Floats
-    d: Any
+    d: Integers
     q: Floats
     y: Floats
     central: Flags
-    samples: Sequence[Any]
+    samples: Sequence[Integers]
     regions: Sequence[Region]
     depth: Floats
 
@@ -102,7 +101,7 @@ def failing_share(law: Law, order: int, theta: Floats) -> Floats:
     return np.where((ever > 0) & (ever < 1), ever, 1.0)
 
 
-def _rounded(values: Any, digits: int) -> Floats:
+def _rounded(values: Iterable[float], digits: int) -> Floats:
     return np.array([float(f"{value:.{digits}g}") for value in values])
 
 

@@ -6,18 +6,22 @@ double precision is about 2e-9 times as large.
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import in_pieces
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.numerics._tuning import quick_options
 from jaxsurv.verification._quantities import CURVES, LOGS, Quantity
+
+R = TypeVar("R")
+Integers = NDArray[np.integer]
 
 TOLERANCE = 1e-8
 """Values closer than this, relative to their size, are the same."""
@@ -31,11 +35,11 @@ _SHARE_OF_SINGLE_ERROR = 1e-5
 _WORST_SINGLE_ERROR = 1e-2
 
 
-def _quick_jit(function: Callable[..., Any], static_argnums: int | tuple[int, ...]) -> Callable[..., Any]:
+def _quick_jit(function: Callable[..., R], static_argnums: int | tuple[int, ...]) -> Callable[..., R]:
     """These kernels run for a millisecond, so the time to compile them is what counts."""
 
     @functools.cache
-    def jitted(*options: tuple[str, Any]) -> Any:
+    def jitted(*options: tuple[str, object]) -> Callable[..., R]:
         return jax.jit(function, static_argnums=static_argnums, compiler_options=dict(options))
 
     return lambda *args: jitted(*quick_options().items())(*args)
@@ -108,10 +112,10 @@ class Truth:
     def _single(self) -> list[Floats]:
         return self._run(double=False)
 
-    def value(self, quantity: Quantity, d: Any = 1) -> Floats:
+    def value(self, quantity: Quantity, d: Integers | int = 1) -> Floats:
         return self._column(self._double, quantity, d)
 
-    def known(self, quantity: Quantity, d: Any = 1) -> Known:
+    def known(self, quantity: Quantity, d: Integers | int = 1) -> Known:
         value = self.value(quantity, d)
         error = np.abs(self._column(self._single, quantity, d) - value)
         # The size of the terms that may have cancelled in a value near 0.
@@ -127,16 +131,17 @@ class Truth:
         return Known(value, np.where(trusted, slack, np.nan))
 
     @functools.cached_property
-    def _sound(self) -> Any:
+    def _sound(self) -> Flags:
         """Where the law is a law, and its own curves have kept their digits."""
         columns = [_BASES.index(base) for base in ("loghazard", "cdf", "cumulative_hazard")]
         double, single = (table[0][:, columns] for table in (self._double, self._single))
         size = np.abs(double) + np.array([1.0, 0.0, 0.0])
-        return (np.abs(single - double) < _WORST_SINGLE_ERROR * size).all(axis=1) & (double[:, 2] > 0)
+        close = (np.abs(single - double) < _WORST_SINGLE_ERROR * size).all(axis=1)
+        return np.asarray(close & (double[:, 2] > 0))
 
-    def _column(self, tables: list[Floats], quantity: Quantity, d: Any) -> Floats:
+    def _column(self, tables: list[Floats], quantity: Quantity, d: Integers | int) -> Floats:
         if quantity.base == "loglik":
             failed, censored = (self._column(tables, Quantity(base, quantity.by), d) for base in LOGS[::2])
             return np.where(d, failed, censored)
-        index: Any = (slice(None), _BASES.index(quantity.base), *map(self._names.index, quantity.by))
-        return np.asarray(tables[len(quantity.by)][index])
+        index = (_BASES.index(quantity.base), *map(self._names.index, quantity.by))
+        return np.asarray(tables[len(quantity.by)][:, *index])

@@ -3,7 +3,6 @@
 import math
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,7 +89,7 @@ class Clock:
         return np.asarray((instants - self._start) / dates.seconds_in(self.unit or "days"))
 
     @cached_property
-    def _start(self) -> Any:
+    def _start(self) -> Floats | float:
         table, column = self._table, self._roles.get("start")
         if column is None:
             return 0.0

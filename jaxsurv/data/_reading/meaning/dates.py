@@ -81,7 +81,7 @@ def _year_first(cell: Any, order: str) -> str | None:
     return f"{year}-{parts['m']:0>2}-{parts['d']:0>2}{match[5]}" if valid else None
 
 
-def instants(cells: list[Any], order: str) -> Floats:
+def instants(cells: list[object], order: str) -> Floats:
     """Seconds from 1970, or NaN."""
     texts = pd.Series([None if is_open(cell) else _year_first(cell, order) for cell in cells], dtype=object)
     parsed = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
@@ -94,7 +94,7 @@ def instants(cells: list[Any], order: str) -> Floats:
     return np.asarray(found)
 
 
-def date_order(table: RawTable, cells: list[Any], could_be_year_first: Callable[[], bool]) -> str:
+def date_order(table: RawTable, cells: list[object], could_be_year_first: Callable[[], bool]) -> str:
     matches = [match for cell in cells if isinstance(cell, str) and (match := _NUMERIC.fullmatch(cell))]
     if not matches:
         return "ymd"

@@ -140,7 +140,9 @@ def _synonyms(item: str, codes: set[str], labels: dict[str, Any]) -> set[str]:
     return {item} & codes or {code(clean(text)) for text in named}
 
 
-def _codes_by_row(table: RawTable, column: int, options: Options) -> tuple[list[str | None], Any]:
+def _codes_by_row(
+    table: RawTable, column: int, options: Options
+) -> tuple[list[str | None], NDArray[np.intp]]:
     """The column's different codes (None where missing), and each row's index among them."""
     cells, index = table.distinct(column)
     texts = [None if cell is None else code(cell) for cell in cells]
@@ -262,7 +264,9 @@ def flagged(table: RawTable, column: int) -> NDArray[np.float64]:
     return table.each(column, value)
 
 
-def _without_typos(table: RawTable, column: int, texts: list[str | None], index: Any, codes: set[str]) -> Any:
+def _without_typos(
+    table: RawTable, column: int, texts: list[str | None], index: NDArray[np.intp], codes: set[str]
+) -> set[str] | None:
     """Stray text among 0s and 1s is a bad value. A third number or word may be a real outcome."""
     stray = {text for text in codes if math.isnan(number(text, ".")[0])}
     rows = np.array([text in stray for text in texts])[index]

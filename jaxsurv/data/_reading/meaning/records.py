@@ -222,5 +222,5 @@ def _describe(table: RawTable, row: int) -> str:
     return f"{table.place(row)}: {table.title(problem.column)} is {shown} ({problem.reason})"
 
 
-def _places(table: RawTable, rows: Any) -> str:
+def _places(table: RawTable, rows: np.ndarray) -> str:
     return f"{table.place_word}{'s' * (len(rows) > 1)} {joined(map(str, table.places[rows]))}"

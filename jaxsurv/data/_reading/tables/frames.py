@@ -40,7 +40,7 @@ def frame_table(source: Any) -> RawTable:
     return RawTable([str(name).strip() for name, _ in named], columns, frame.index.to_numpy(), "row")
 
 
-def _as_pandas(source: Any) -> Any:
+def _as_pandas(source: Any) -> "pd.DataFrame":
     if isinstance(source, np.ndarray):
         source = {name: np.atleast_1d(source[name]) for name in source.dtype.names or ()}
     elif not isinstance(source, Mapping):
@@ -59,7 +59,7 @@ def _as_pandas(source: Any) -> Any:
     return pd.DataFrame(columns)
 
 
-def _columns_by_narwhals(source: Any) -> dict[str, Iterable[Any]]:
+def _columns_by_narwhals(source: Any) -> dict[str, Iterable[object]]:
     import narwhals.stable.v2 as nw
 
     frame = nw.from_native(source, pass_through=True)
@@ -100,7 +100,9 @@ def package_table(data: bytes, kind: str, options: Options) -> RawTable:
     return table
 
 
-def _labelled(data: bytes, kind: str, encoding: str | None) -> Any:
+def _labelled(
+    data: bytes, kind: str, encoding: str | None
+) -> tuple["pd.DataFrame", dict[str, dict[float, str]]]:
     if kind in _PACKAGES:  # pandas reads SAS files too, but turns each 0 of a transport file into 5e-79.
         read = getattr(library("pyreadstat", kind, kind.split()[0].lower()), _PACKAGES[kind])
         frame, about = read(io.BytesIO(data), encoding=encoding)

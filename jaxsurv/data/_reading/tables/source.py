@@ -8,6 +8,7 @@ import re
 import sys
 import zipfile
 import zlib
+from types import ModuleType
 from typing import Any
 
 from jaxsurv._errors import DataError
@@ -110,7 +111,7 @@ def _not_read(kind: str) -> DataError:
     return DataError(f"This is {kind}, which is not read. Export it as CSV, or load it and pass a frame.")
 
 
-def library(module: str, kind: str, extra: str) -> Any:
+def library(module: str, kind: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -21,7 +21,7 @@ _NUMBERED_COLUMNS = 100
 """Empty columns among these keep their places, so that a column's number is the one on the screen."""
 _SPARE_CELLS = 2_000_000
 _MERGED = "\u2060"  # Invisible, so the cell still counts as empty.
-Cell = tuple[int, int, Any]
+Cell = tuple[int, int, object]
 """Row and column, from 1, and value; or the range of the rows below that are merged with the cell."""
 
 
@@ -88,7 +88,7 @@ def _wanted(sheets: list[Sheet], wanted: str | int | None) -> list[Sheet]:
 
 def _rows(sheet: Sheet) -> list[Row]:
     """The rows that hold anything. Their size follows the filled cells, however far apart those lie."""
-    lines: dict[int, dict[int, Any]] = {}
+    lines: dict[int, dict[int, object]] = {}
     spans = []
     for line, column, value in sheet.cells():
         if isinstance(value, range):
@@ -160,10 +160,10 @@ def _xlsx_cells(sheet: Any, uncalculated: bool) -> list[Cell]:
         style: ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format for style in book._date_formats
     }
     durations = {style: code for style, code in formats.items() if _is_duration_format(code)}
-    results: dict[int, set[Any]] = {}
+    results: dict[int, set[object]] = {}
 
     class Parser(WorkSheetParser):  # type: ignore[misc]
-        def parse_cell(self, element: Any) -> tuple[int, int, Any, bool]:
+        def parse_cell(self, element: Any) -> tuple[int, int, object, bool]:
             cell = super().parse_cell(element)
             value, is_formula = cell["value"], element.find(FORMULA_TAG) is not None
             if is_formula:
@@ -198,7 +198,7 @@ def _xls(data: bytes) -> list[Sheet]:
         file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
     )
 
-    def value(cell: Any) -> Any:
+    def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
             code = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
             if _is_duration_format(code):
@@ -267,7 +267,7 @@ def _ods_cells(table: Any) -> Iterator[Cell]:
         row += height
 
 
-def _ods_value(node: Any) -> Any:
+def _ods_value(node: Any) -> object:
     from odf.teletype import extractText
 
     about = _attributes(node)
