@@ -52,7 +52,7 @@ def number(value: float, digits: int = 4) -> str:
 def columns_of(frame: "pd.DataFrame", digits: int = 4) -> list[Column]:
     """Only differences between log-likelihoods matter, so those and the criteria get fixed decimals."""
 
-    def text(name: object, value: Any) -> str:
+    def text(name: object, value: object) -> str:
         if not isinstance(value, numbers.Real) or isinstance(value, numbers.Integral):
             return str(value)
         fixed = name in _CRITERIA and abs(float(value)) < 1e12
@@ -68,7 +68,7 @@ def columns_of(frame: "pd.DataFrame", digits: int = 4) -> list[Column]:
     ]
 
 
-def for_json(value: Any) -> Any:
+def for_json(value: object) -> Any:
     """Nested plain values for strict JSON: a number that is not finite becomes None."""
     if hasattr(value, "tolist"):
         value = value.tolist()

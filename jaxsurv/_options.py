@@ -18,37 +18,37 @@ def _number(value: Any) -> float:
     return value if isinstance(value, int) else float(value)
 
 
-def whole_number(value: Any, name: str, least: int, most: int) -> int:
+def whole_number(value: object, name: str, least: int, most: int) -> int:
     number = _number(value)
     if not least <= number <= most or number != int(number):
         raise DataError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r:.60}.")
     return int(number)
 
 
-def checked_seed(seed: Any) -> int:
+def checked_seed(seed: object) -> int:
     return whole_number(seed, "seed", 0, 2**64 - 1)
 
 
-def fraction(value: Any, name: str, *, allow_zero: bool = False) -> float:
+def fraction(value: object, name: str, *, allow_zero: bool = False) -> float:
     number = _number(value)
     if not (0 < number < 1 or (allow_zero and number == 0)):
         raise DataError(f"{name} must be a number between 0 and 1 (0.25 for 25%), not {value!r:.60}.")
     return float(number)
 
 
-def normal_quantile(level: Any) -> float:
+def normal_quantile(level: object) -> float:
     """The half-width, in standard errors, of a normal interval at a user's `level`."""
     return -NormalDist().inv_cdf((1 - fraction(level, "level")) / 2)
 
 
-def positive_time(value: Any, name: str) -> float:
+def positive_time(value: object, name: str) -> float:
     number = _number(value)
     if not 0 < number < 1e308:
         raise DataError(f"{name} must be a positive, finite time, not {value!r:.60}.")
     return float(number)
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: object) -> bool:
     scalar = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not scalar
 
@@ -61,7 +61,7 @@ def listed(value: Any, name: str, *, allow_empty: bool = False) -> list[Any]:
     return items
 
 
-def checked_levels(levels: Any) -> tuple[float, ...]:
+def checked_levels(levels: object) -> tuple[float, ...]:
     return tuple(dict.fromkeys(fraction(level, "Each of levels") for level in listed(levels, "levels")))
 
 

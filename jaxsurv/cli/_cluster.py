@@ -41,7 +41,7 @@ def dask_client(address: str | None, gpus: list[str]) -> Iterator[Any]:
         yield stack.enter_context(client)
 
 
-def _local_cluster(gpus: list[str], **options: Any) -> Any:
+def _local_cluster(gpus: list[str], **options: object) -> Any:
     """Dask's own choice of processes, or with GPUs one process for each."""
     from distributed import LocalCluster
 

@@ -52,7 +52,7 @@ def _guarded(function: Callable[..., int], values: dict[str, Any]) -> int:
     output: Output = values["output"]
     cache = KernelCache.start(wanted=not output.no_cache)
 
-    def keep(message: Warning | str, *_: Any, **__: Any) -> None:
+    def keep(message: Warning | str, *_: object, **__: object) -> None:
         if not cache.absorbs(str(message)):
             output.warnings.append(str(message))
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from jaxsurv._display import Column, printable, printable_lines
 from jaxsurv._errors import DataError, unknown_name
@@ -67,7 +67,7 @@ class Output:
             if path.is_file() and any(map(path.samefile, files)):
                 raise DataError(f"{str(path)!r} is an input of this command. Write to another file.")
 
-    def deliver(self, text: str, values: Mapping[str, object], result: Any = None) -> None:
+    def deliver(self, text: str, values: Mapping[str, object], result: object = None) -> None:
         """Print the text or the JSON, and write the files of `result`. A closed pipe does not stop those."""
         try:
             self._shown = (
@@ -89,7 +89,7 @@ class Output:
             if " ".join(warning.split()) not in seen:
                 print(f"Warning: {warning}", file=sys.stderr)
 
-    def _write(self, result: Any) -> None:
+    def _write(self, result: object) -> None:
         from jaxsurv.report._export import format_of, rendered
         from jaxsurv.report._folder import latex_files
         from jaxsurv.report._page import page

@@ -27,7 +27,7 @@ def is_instance(value: object, module: str, name: str) -> bool:
     return kind is not None and isinstance(value, kind)
 
 
-def is_table(source: Any) -> bool:
+def is_table(source: object) -> bool:
     """Whether this is a frame of any library, a dict of columns or a structured array."""
     if isinstance(source, np.ndarray):
         return source.dtype.names is not None

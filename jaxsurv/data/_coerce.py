@@ -1,14 +1,13 @@
 """Whatever a user passes as data, as a `Sample`."""
 
 import os
-from typing import Any
 
 from jaxsurv.data import datasets
 from jaxsurv.data._checks import is_table
 from jaxsurv.data._sample import Sample
 
 
-def as_sample(data: Any) -> Sample:
+def as_sample(data: object) -> Sample:
     """A `Sample` from a Sample, a bundled name, a path, a table, CensoredData or a list of times."""
     if isinstance(data, Sample):
         return data

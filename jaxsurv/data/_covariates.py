@@ -45,7 +45,7 @@ class Observed:
 
 
 def read_observed(
-    source: Any, wanted: Collection[str], as_text: Collection[str], cluster: Any, given: Mapping[str, Any]
+    source: object, wanted: Collection[str], as_text: Collection[str], cluster: Any, given: Mapping[str, Any]
 ) -> Observed:
     """The sample of `read`, less the rows that lack a `wanted` variable. `as_text` ones may be any text."""
     known = [field.name for field in fields(Options) if field.name not in ("group", "labels")]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Lifetimes(NamedTuple):
     truncation: Floats | None = None
     weights: Floats | None = None
 
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: np.ndarray | slice) -> Self:
         return self._replace(
             **{name: cells[rows] for name, cells in self._asdict().items() if cells is not None}
         )
@@ -44,7 +44,7 @@ class Fault(NamedTuple):
 
 
 def checked_rows(
-    given: Mapping[str, object], truncation: Any, resolution: float | None, rounding: str | None
+    given: Mapping[str, object], truncation: object, resolution: float | None, rounding: str | None
 ) -> tuple[Lifetimes, list[str]]:
     """The arguments of either constructor of `Sample` as rows, and notes on them."""
     check_rounding(resolution, rounding)
@@ -133,7 +133,7 @@ def uninformative(rows: Lifetimes) -> Flags:
     return found
 
 
-def check_rounding(resolution: Any, rounding: Any) -> None:
+def check_rounding(resolution: object, rounding: object) -> None:
     if rounding not in (None, *ROUNDINGS):
         raise DataError(f'rounding takes "up", "nearest" or "down", not {rounding!r:.60}.')
     if resolution is None:

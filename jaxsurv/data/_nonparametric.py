@@ -1,7 +1,7 @@
 """Estimates that assume no law: Kaplan-Meier, Nelson-Aalen and the total time on test."""
 
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -180,7 +180,7 @@ def _risk_table(sample: Sample, purpose: str) -> _RiskTable:
     return _RiskTable(time, at_risk, events, censored)
 
 
-def kaplan_meier(sample: Any, level: float = 0.95) -> StepCurve:
+def kaplan_meier(sample: object, level: float = 0.95) -> StepCurve:
     """The Kaplan-Meier estimate of survival, with Greenwood's errors and log(-log) limits.
 
     Weights count as repeated rows. With late entry, survival is conditional on reaching the earliest entry.
@@ -205,7 +205,7 @@ def kaplan_meier(sample: Any, level: float = 0.95) -> StepCurve:
         return StepCurve("Kaplan-Meier", level, 1.0, *table, survival, survival * se_of_log, *limits)
 
 
-def nelson_aalen(sample: Any, level: float = 0.95) -> StepCurve:
+def nelson_aalen(sample: object, level: float = 0.95) -> StepCurve:
     """The Nelson-Aalen estimate of the cumulative hazard, the sum of d/n, with limits on the log scale.
 
     Its variance is the sum of d/n^2, for d failures among n at risk.
@@ -225,7 +225,7 @@ def nelson_aalen(sample: Any, level: float = 0.95) -> StepCurve:
     return StepCurve("Nelson-Aalen", level, 0.0, *table, total, se, total / spread, total * spread)
 
 
-def total_time_on_test(sample: Any) -> TotalTimeOnTest:
+def total_time_on_test(sample: object) -> TotalTimeOnTest:
     """The scaled total time on test (TTT) transform.
 
     At each failure it sets the time that all units have spent at risk, as a share of that at the last

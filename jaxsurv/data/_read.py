@@ -28,7 +28,7 @@ MAX_GROUPS = 1000
 
 
 def read(
-    source: Any,
+    source: object,
     *,
     time: Column = None,
     event: Column = None,
@@ -115,7 +115,7 @@ def read(
     return records.sample(records.usable, _name(source))
 
 
-def read_groups(source: Any, group: str | int, **options: Any) -> dict[str, Sample]:
+def read_groups(source: object, group: str | int, **options: Any) -> dict[str, Sample]:
     """One `Sample` for each value of the column `group`, keyed by its text, in order of appearance.
 
     Codes and decimal marks are judged on the whole file, so that every group is read the same way.
@@ -175,7 +175,7 @@ def _labels(table: RawTable, column: int, missing: Codes) -> tuple[list[Any], ND
     return [None if label(cell) in words else cell for cell in cells], index
 
 
-def _is_text(source: Any) -> bool:
+def _is_text(source: object) -> bool:
     """Whether a string is the data themselves, and not a path."""
     if not isinstance(source, str) or os.path.exists(source):
         return False
@@ -189,7 +189,7 @@ def _name(source: Any) -> str | None:
     return os.path.basename(source) if is_path else None
 
 
-def _table(source: Any, options: Options) -> RawTable:
+def _table(source: object, options: Options) -> RawTable:
     if is_table(source) or hasattr(source, "to_frame"):
         table = frame_table(source)
     elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):

@@ -5,7 +5,7 @@ and its gradient are differences of running sums, and a step costs as much as on
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -84,7 +84,7 @@ class _Runs(NamedTuple):
     weights: Floats
 
 
-def turnbull(sample: Any) -> TurnbullCurve:
+def turnbull(sample: object) -> TurnbullCurve:
     """Turnbull's estimate of survival, for left, right and interval censoring, and truncation on either side.
 
     For exact and right-censored times it is the Kaplan-Meier estimate. Under truncation, survival is

@@ -79,7 +79,7 @@ class Law:
     def names(self) -> tuple[str, ...]:
         return tuple(self.constraints)
 
-    def known_by(self, *recipe: Any) -> "Law":
+    def known_by(self, *recipe: object) -> "Law":
         """This law, with parts that decide all that it computes. A law that is made from it has no recipe."""
         object.__setattr__(self, "recipe", (*recipe, tuple(self.constraints.items())))
         return self

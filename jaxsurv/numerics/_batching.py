@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
+from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from jaxsurv.numerics._quick.lanes import on_grid, on_lanes
@@ -70,7 +71,7 @@ def padded(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     return result
 
 
-def in_pieces(run: Callable[..., Any], size: int, *arrays: NDArray[Any]) -> Any:
+def in_pieces(run: Callable[..., object], size: int, *arrays: NDArray[Any]) -> Any:
     """The host's loop: `run` on `size` entries of each array at a time, joined along the first axis.
 
     The last piece is filled with real entries, since a root search would spend all its steps on made-up ones.
@@ -83,7 +84,7 @@ def in_pieces(run: Callable[..., Any], size: int, *arrays: NDArray[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(jax.device_get(parts))[:count], *results)
 
 
-def lanes_of(tree: Any, index: Any) -> Any:
+def lanes_of(tree: object, index: ArrayLike) -> Any:
     """The same lanes of every array. The indices must be in range."""
     return jax.tree.map(
         lambda array: jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False),
@@ -91,7 +92,7 @@ def lanes_of(tree: Any, index: Any) -> Any:
     )
 
 
-def select(flags: Array, chosen: Any, other: Any) -> Any:
+def select(flags: Array, chosen: object, other: object) -> Any:
     """Lane by lane, the arrays of `chosen` where `flags` holds and those of `other` elsewhere."""
     return jax.tree.map(
         lambda one, two: jnp.where(flags.reshape(-1, *[1] * (jnp.ndim(one) - 1)), one, two), chosen, other
@@ -115,7 +116,7 @@ def _wanted_only(columns: R, wanted: Array) -> R:
     return copied
 
 
-def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns: Any) -> Any:
+def each_lane(function: Callable[..., object], chunk: int, wanted: Array, *columns: object) -> Any:
     """The device's loop: `function` on each wanted lane of `columns`. Other lanes' results mean nothing."""
     if tuning() == QUICK:
         return on_lanes(function, wanted, *columns)
@@ -137,7 +138,7 @@ def each_lane(function: Callable[..., Any], chunk: int, wanted: Array, *columns:
     return lanes_of(lax.fori_loop(0, lax.div(used + chunk - 1, chunk), store, empty), _argsort(queue))
 
 
-def _one_by_one(function: Any, wanted: Array, columns: Any) -> Any:
+def _one_by_one(function: Any, wanted: Array, columns: object) -> Any:
     """With no `vmap` and no queue, a kernel takes much less time to trace and compile."""
 
     def turn(loop: tuple[Array, object]) -> tuple[Array, object]:
@@ -162,7 +163,7 @@ def each_entry(function: Callable[..., R], *columns: Array) -> R:
     return jax.vmap(function)(*columns)
 
 
-def each_pair(function: Callable[[Any, Any], R], down: Any, across: Any) -> R:
+def each_pair(function: Callable[[Any, Any], R], down: object, across: object) -> R:
     """Tables of `function`, from numbers to numbers, with a row for each entry of `down`'s vectors."""
     if tuning() == QUICK:
         return on_grid(function, down, across)
@@ -181,7 +182,7 @@ class Iteration(NamedTuple):
 
 
 def until_done(
-    iteration: Callable[..., Iteration], chunk: int, wanted: Array, *columns: Any, crowded: bool = False
+    iteration: Callable[..., Iteration], chunk: int, wanted: Array, *columns: object, crowded: bool = False
 ) -> Any:
     """As `each_lane`, for lanes that need different counts of steps. None waits for a slower one.
 
@@ -194,16 +195,16 @@ def until_done(
     return _refilled(iteration, chunk, wanted, *columns)
 
 
-def _refilled(iteration: Callable[..., Iteration], chunk: int, wanted: Array, *columns: Any) -> Any:
+def _refilled(iteration: Callable[..., Iteration], chunk: int, wanted: Array, *columns: object) -> Any:
     """A CPU steps `chunk` lanes at a time, and the next in the queue takes the seat of one that is done."""
     queue, used, count = _argsort(~wanted), jnp.sum(wanted), wanted.size
     begin = jax.jit(jax.vmap(lambda *lane: iteration(*lane).first))
 
-    def outcome(state: Any, *lane: Any) -> tuple[Array, Callable[[Array], object]]:
+    def outcome(state: object, *lane: object) -> tuple[Array, Callable[[Array], object]]:
         # A store costs as much for one number as for all of a lane's, so they are stored as one vector.
         return ravel_pytree(iteration(*lane).finish(state))
 
-    def step(state: Any, *lane: Any) -> tuple[Any, Array]:
+    def step(state: object, *lane: object) -> tuple[Any, Array]:
         state = iteration(*lane).advance(state)
         return state, outcome(state, *lane)[0]
 

@@ -78,7 +78,7 @@ class _Kernel:
         cost = _SECONDS_TO_COMPILE + _MORE_FOR_A_CALL * quick.meter.calls
         return quick.meter.seconds < cost * (2 if quick.meter.runs < _RUNS_OF_ONE_SEARCH else 1)
 
-    def interpreted(self, function: Callable[..., Any], *arguments: Any) -> Interpreted | None:
+    def interpreted(self, function: Callable[..., object], *arguments: object) -> Interpreted | None:
         with self._lock:
             if self.quick is None and self.may_be_quick:
                 try:
@@ -91,7 +91,7 @@ class _Kernel:
                     self._needs_compiler = True
             return self.quick
 
-    def run_compiled(self, function: Callable[..., Any], *arguments: object) -> object:
+    def run_compiled(self, function: Callable[..., object], *arguments: object) -> object:
         # JAX may trace again, as for another device. By then the first caller's law may have changed.
         self._function = function
         if self._is_compiled:
@@ -118,7 +118,7 @@ def compiling_ahead() -> Iterator[None]:
 
 
 @contextmanager
-def compiled_when_repeated(watched: Callable[..., Any]) -> Iterator[None]:
+def compiled_when_repeated(watched: Callable[..., object]) -> Iterator[None]:
     """One job. If the kernel `watched` slows it, the next such job compiles that kernel at once."""
     token = _job.set(job := _Job(watched, Counter()))
     try:
@@ -153,7 +153,7 @@ def _kind(leaf: Any) -> object:
     return (leaf.shape, leaf.dtype) if hasattr(leaf, "shape") else type(leaf)
 
 
-def kernel(function: Callable[..., Any], static_argnames: Static = (), *, quick: bool = True) -> Any:
+def kernel(function: Callable[..., object], static_argnames: Static = (), *, quick: bool = True) -> Any:
     """`jax.jit`, by the route and in the form that suit each call. It returns NumPy's arrays or JAX's."""
     names = list(inspect.signature(function).parameters) if static_argnames else []
     static = {static_argnames} if isinstance(static_argnames, str) else set(static_argnames)
@@ -171,7 +171,7 @@ def kernel(function: Callable[..., Any], static_argnames: Static = (), *, quick:
         return run
 
     @functools.wraps(function)
-    def call(*args: Any, **named: object) -> object:
+    def call(*args: object, **named: object) -> object:
         given = dict(enumerate(args))
         fixed: dict[int | str, object] = {place: given.pop(place) for place in places if place in given}
         fixed |= {name: named.pop(name) for name in sorted(static) if name in named}
@@ -195,21 +195,21 @@ def kernel(function: Callable[..., Any], static_argnames: Static = (), *, quick:
     return call
 
 
-def compiled(function: Callable[..., Any], static_argnames: Static = ()) -> Any:
+def compiled(function: Callable[..., object], static_argnames: Static = ()) -> Any:
     """A `kernel` that never takes the quick route."""
     return kernel(function, static_argnames, quick=False)
 
 
-def placed(tree: Any) -> Any:
+def placed(tree: object) -> Any:
     """Arrays that several kernels will read, moved to the device once."""
     return tree if is_small() else jax.device_put(tree)
 
 
-def is_traced(array: Any) -> bool:
+def is_traced(array: object) -> bool:
     """Whether the caller is part of a larger program, and so cannot look at values."""
     return isinstance(array, jax.core.Tracer)
 
 
-def namespace(*arrays: Any) -> Any:
+def namespace(*arrays: object) -> Any:
     """jax.numpy inside a kernel, and NumPy on the host, where each call of jax.numpy would be compiled."""
     return jnp if any(map(is_traced, arrays)) else np

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 
@@ -56,14 +56,14 @@ def in_this_scope(function: Callable[..., R]) -> Callable[..., R]:
     """`function` for another thread, which would start with JAX's default device and precision."""
     device = default_device()
 
-    def run(*arguments: Any) -> R:
+    def run(*arguments: object) -> R:
         with jax.default_device(device):
             return in_float64(function)(*arguments)
 
     return run
 
 
-def side_by_side(function: Callable[..., R], *columns: Iterable[Any], threads: int) -> list[R]:
+def side_by_side(function: Callable[..., R], *columns: Iterable[object], threads: int) -> list[R]:
     """`map` on threads. An error or Ctrl-C cancels what has not begun."""
     if threads == 1:
         return list(map(function, *columns))
@@ -88,7 +88,7 @@ class Place(NamedTuple):
     """The size of the whole job."""
 
     @classmethod
-    def of(cls, device: Any, values: float, *, here: bool = True) -> "Place":
+    def of(cls, device: object, values: float, *, here: bool = True) -> "Place":
         """A user's `device=`. `here` says that the work runs in this process, so it is checked at once."""
         if device is None and here:
             device = default_device()

@@ -37,7 +37,7 @@ class Computation:
     _first_recipes: tuple[tuple[Hashable, str], ...] = ()
 
     def __init__(
-        self, name: str, functions: Sequence[tuple[Callable[..., Any], int]], sources: Sequence[Any]
+        self, name: str, functions: Sequence[tuple[Callable[..., Any], int]], sources: Sequence[object]
     ) -> None:
         self._name, self._functions, self._sources, self._salt = name, functions, sources, uuid.uuid4().hex
         self.retrace()
@@ -71,14 +71,14 @@ class Computation:
             )
 
 
-def _fresh_trace(function: Callable[..., Any], *numbers: Any) -> core.ClosedJaxpr:
+def _fresh_trace(function: Callable[..., object], *numbers: Any) -> core.ClosedJaxpr:
     if isinstance(function, UserFunction):
         return function.retraced(*numbers)
     # JAX would answer for a function that it has seen from its cache.
     return jax.make_jaxpr(lambda *args: function(*args))(*numbers)
 
 
-def recipe_of(static: Any, update: Callable[[Computation], None] | None = None) -> Hashable:
+def recipe_of(static: object, update: Callable[[Computation], None] | None = None) -> Hashable:
     """A kernel's static argument as what it computes: an object that has a `recipe` is known by that.
 
     `update` is first called on each `Computation` inside it.
@@ -93,7 +93,7 @@ def recipe_of(static: Any, update: Callable[[Computation], None] | None = None) 
     return static if recipe is None else recipe_of(recipe, update)
 
 
-def _described(value: Any) -> Iterator[object]:
+def _described(value: object) -> Iterator[object]:
     if isinstance(value, core.ClosedJaxpr):
         yield [_number(constant) for constant in value.consts], list(_equations(value.jaxpr))
     elif isinstance(value, core.Jaxpr):
@@ -125,7 +125,7 @@ def _equations(jaxpr: core.Jaxpr) -> Iterator[object]:
     yield read(jaxpr.outvars)
 
 
-def _number(value: Any) -> tuple[object, ...]:
+def _number(value: object) -> tuple[object, ...]:
     try:
         array = np.asarray(value)
     except TypeError:  # A random key.

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 
-def forward_only(function: Callable[..., Array], *arguments: Any) -> Array:
+def forward_only(function: Callable[..., Array], *arguments: object) -> Array:
     """`function(*arguments)` for pytrees of floats, entry by entry after broadcasting.
 
     In forward mode `jnp.where` discards a NaN in the branch that it does not take, and in reverse mode that

@@ -20,7 +20,7 @@ class _HiddenError(Exception):
     """A value could change in a way that does not show here, as an object's attribute can."""
 
 
-def snapshot(value: Any) -> list[object] | None:
+def snapshot(value: object) -> list[object] | None:
     """Equal snapshots mean that the functions in `value` compute the same. None says nothing."""
     parts = []
     try:
@@ -70,7 +70,7 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-def _name_in_a_library(value: Any) -> tuple[str, ...] | None:
+def _name_in_a_library(value: object) -> tuple[str, ...] | None:
     if isinstance(value, ModuleType):
         return (value.__name__,) if value.__name__.partition(".")[0] in _LIBRARIES else None
     if not callable(value):

@@ -1,6 +1,6 @@
 """Barzilai-Borwein steps with a non-monotone line search."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -63,19 +63,19 @@ def barzilai_borwein(
 
 
 def barzilai_borwein_steps(variant: str = "long", memory: int = 10, max_step: float = 2.0) -> Steps:
-    def init(params: Any) -> BarzilaiBorweinState:
+    def init(params: object) -> BarzilaiBorweinState:
         x = ravel_pytree(params)[0]
         return BarzilaiBorweinState(x, jnp.zeros_like(x), jnp.full(memory, jnp.inf, x.dtype))
 
     def update(
-        updates: Any,
+        updates: object,
         state: BarzilaiBorweinState,
-        params: Any,
+        params: object,
         *,
         value: Array,
         curvature: Array | None = None,
         box: Box | None = None,
-        **_: Any,
+        **_: object,
     ) -> tuple[object, BarzilaiBorweinState]:
         x, unravel = ravel_pytree(params)
         gradient = ravel_pytree(updates)[0]

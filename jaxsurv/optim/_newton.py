@@ -1,7 +1,7 @@
 """Damped Newton steps inside a trust region, for problems that first-order steps leave unfinished."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -66,7 +66,7 @@ def damped_newton() -> Steps:
         value: Array,
         curvature: Array,
         box: Box,
-        **_: Any,
+        **_: object,
     ) -> tuple[Array, NewtonState]:
         here, base = Point(params, value, updates, curvature), state.base
         usable = jnp.isfinite(value + jnp.sum(updates) + jnp.sum(curvature))

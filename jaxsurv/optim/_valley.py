@@ -6,7 +6,7 @@ the stiffer ones have reached that floor, since its slope and curvature mean not
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -86,7 +86,7 @@ def valley_steps(origin: Array, start: Array) -> Steps:
         value: Array,
         curvature: Array,
         box: Box,
-        **_: Any,
+        **_: object,
     ) -> tuple[Array, ValleyState]:
         here, base = Point(params, value, updates, curvature), state.base
         usable = jnp.isfinite(value + jnp.sum(updates) + jnp.sum(curvature))

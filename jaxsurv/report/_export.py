@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -18,7 +17,7 @@ FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 
 
 def export(
-    result: Any,
+    result: object,
     path: str | os.PathLike[str] | None = None,
     *,
     format: str | None = None,

@@ -6,12 +6,12 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from jaxsurv._errors import DataError
 
 
-def checked_path(path: Any) -> Path:
+def checked_path(path: object) -> Path:
     """The path, after a trial has shown that a file can be written there. Nothing is left behind."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fsdecode(path):
         raise DataError(f"The output must be the path of a file, not {path!r:.80}.")

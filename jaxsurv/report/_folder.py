@@ -1,7 +1,6 @@
 """A result as a folder of LaTeX tables and PDF figures, with a document that sets them all."""
 
 from pathlib import Path
-from typing import Any
 
 from jaxsurv._errors import DataError
 from jaxsurv.report._export import rendered
@@ -22,7 +21,7 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}"""
 
 
-def checked_folder(folder: Any) -> Path:
+def checked_folder(folder: object) -> Path:
     """The folder, which need not exist yet, after a trial has shown that it can be written."""
     if isinstance(folder, str | Path) and str(folder) and "\0" not in str(folder):
         path = Path(folder).expanduser()

@@ -29,7 +29,7 @@ class FunctionClaim:
     text = None
 
     def __init__(
-        self, label: str, quantity: Quantity, model: Model, function: Callable[..., Any], trial: Trial
+        self, label: str, quantity: Quantity, model: Model, function: Callable[..., object], trial: Trial
     ) -> None:
         self.label, self._function, self._model = label, function, model
         self._shape = shape_of(quantity, len(model.parameters))
@@ -148,14 +148,14 @@ class FunctionClaim:
         if sums and self.subject.quantity.base in ("loglik", "logdensity"):
             self.subject, self._needs_arrays = self.subject._replace(whole_sample=True), False
 
-    def _call(self, function: Callable[..., Any], case: dict[str, Any]) -> object:
+    def _call(self, function: Callable[..., object], case: dict[str, Any]) -> object:
         first = case[self.subject.quantity.variables[0]]
         values = {"d": np.ones(np.shape(first), int)[()]} | self._model._fixed | case
         # Copies, since the function may sort or overwrite its arguments.
         args = [np.array(values[name], ndmin=int(self._needs_arrays))[()] for name in self._variables]
         return function(*args, **{name: values[name] for name in self._keywords})
 
-    def _entries(self, result: Any) -> Floats:
+    def _entries(self, result: object) -> Floats:
         if isinstance(result, dict) and set(result) == set(self._model.parameters):
             result = [result[name] for name in self._model.parameters]
         try:
@@ -190,7 +190,7 @@ def _each(inputs: Inputs) -> list[dict[str, Any]]:
 
 
 def _calling(
-    label: str, quantity: Quantity, model: Model, function: Callable[..., Any]
+    label: str, quantity: Quantity, model: Model, function: Callable[..., object]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The variables to pass by position, and the parameters to pass by name."""
     offered = tuple(dict.fromkeys((*quantity.variables, "d")))

@@ -31,7 +31,7 @@ class Judgement(NamedTuple):
 
     @property
     def wrong(self) -> Flags:
-        return np.any(self.differs, axis=1)
+        return np.asarray(self.differs.any(axis=1))
 
     @property
     def unsettled(self) -> Flags:

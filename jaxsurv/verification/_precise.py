@@ -103,7 +103,7 @@ class Precise:
             return bool(abs(value) < least * max(map(abs, args)))
         return bool(abs(args[0] - (-1 if node.kind == "log1p" else 1)) < least)
 
-    def call(self, kind: str, *numbers: Any) -> Any:
+    def call(self, kind: str, *numbers: object) -> Any:
         mp = self._mp
         args = [mp.convert(number) for number in numbers]
         if not all(map(mp.isfinite, args)):
@@ -129,7 +129,7 @@ class Precise:
         copies: dict[int, Any] = {id(math): module}
         copies |= {id(getattr(math, name)): stand_in for name, stand_in in self._stand_ins.items()}
 
-        def copy(old: Any) -> Any:
+        def copy(old: object) -> Any:
             if id(old) in copies:
                 return copies[id(old)]
             if not isinstance(old, types.FunctionType) or old.__globals__ is not function.__globals__:

@@ -64,7 +64,7 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFC", text).translate(_PLAIN)
 
 
-def clean(cell: Any, missing: set[str] = MISSING) -> Any:
+def clean(cell: object, missing: set[str] = MISSING) -> Any:
     """A cell without its padding, or None if it stands for a missing value."""
     if not isinstance(cell, str):
         return cell.isoformat() if isinstance(cell, time) else None if cell != cell else cell
@@ -74,11 +74,11 @@ def clean(cell: Any, missing: set[str] = MISSING) -> Any:
     return None if text.lower() in missing else text
 
 
-def is_blank(cell: Any) -> bool:
+def is_blank(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and not plain(cell).strip())
 
 
-def number(cell: Any, decimal: str) -> tuple[float, Kind]:
+def number(cell: object, decimal: str) -> tuple[float, Kind]:
     """A clean cell's value (NaN if it is no number), and what a mark such as <, > or + says of it."""
     if isinstance(cell, str):
         if match := _NUMBER[decimal].fullmatch(cell):
@@ -90,27 +90,27 @@ def number(cell: Any, decimal: str) -> tuple[float, Kind]:
     return math.nan, Kind.FAILED
 
 
-def seconds(cell: Any) -> float:
+def seconds(cell: object) -> float:
     """The length of a clean cell that is a duration, typed or written as h:mm:ss. Otherwise NaN."""
     if isinstance(cell, str) and (match := _DURATION.fullmatch(cell)):
         return 3600 * float(match[1]) + 60 * int(match[2]) + float(match[3].replace(",", "."))
     return cell.total_seconds() if isinstance(cell, timedelta) else math.nan
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: object) -> bool:
     cell = clean(cell)
     return not (math.isnan(number(cell, ".")[0]) and math.isnan(number(cell, ",")[0]))
 
 
-def is_date(cell: Any) -> bool:
+def is_date(cell: object) -> bool:
     cell = clean(cell)
     return isinstance(cell, date) or (isinstance(cell, str) and _DATE.fullmatch(cell) is not None)
 
 
-def is_value(cell: Any) -> bool:
+def is_value(cell: object) -> bool:
     return is_number(cell) or is_date(cell) or not math.isnan(seconds(clean(cell)))
 
 
-def label(cell: Any) -> str:
+def label(cell: object) -> str:
     """A cell as text, with whole numbers written the same whichever type holds them."""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16 else str(cell)

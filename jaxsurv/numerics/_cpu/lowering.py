@@ -8,7 +8,7 @@ turns, and is stored behind an optimisation barrier. The cheap arithmetic that r
 import functools
 from collections.abc import Callable, Sequence
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -46,7 +46,7 @@ def accelerated(function: Callable[..., R]) -> Callable[..., R]:
     """
 
     @functools.wraps(function)
-    def rewritten(*args: Any) -> R:
+    def rewritten(*args: object) -> R:
         if tuning() != CPU:
             return function(*args)
         traced, shape = jax.make_jaxpr(function, return_shape=True)(*args)

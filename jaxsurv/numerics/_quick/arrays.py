@@ -190,7 +190,7 @@ def _dynamic_slice(equation: Equation) -> Function:
     slack = [whole - size for whole, size in zip(shape, sizes, strict=True)]
     one_entry = len(sizes) <= 2 and sizes == (1, *shape[1:])
 
-    def sliced(x: np.ndarray, *starts: np.ndarray) -> np.ndarray:
+    def sliced(x: np.ndarray, *starts: np.ndarray) -> Any:
         if max(map(len, starts), default=1) == 1:
             firsts = [min(max(start.item(), 0), most) for start, most in zip(starts, slack, strict=True)]
             return x[tuple(map(slice, firsts, map(add, firsts, sizes)))]
@@ -221,7 +221,7 @@ def _gather(equation: Equation) -> Function:
 
     moved = list(enumerate(numbers.start_index_map))
 
-    def gathered(x: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    def gathered(x: np.ndarray, starts: np.ndarray) -> Any:
         index = list(steps)
         for entry, axis in moved:
             index[axis] = index[axis] + _within(starts[..., entry, :][widened], shape[axis] - sizes[axis])

@@ -70,7 +70,7 @@ class Builder:
             self._flags[guard] = self._step(test, [self._slot(guard[0])], ())
         return self._flags[guard]
 
-    def _new(self, constant: Any) -> int:
+    def _new(self, constant: object) -> int:
         self._constants.append(constant)
         return len(self._constants) - 1
 
@@ -144,13 +144,13 @@ def _where(
 class Interpreted:
     """A function of arrays and trees of them, for one set of shapes."""
 
-    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+    def __init__(self, function: Callable[..., object], *arguments: object) -> None:
         traced, shapes = trace_of(function, *arguments)
         self.meter, self._tree = Meter(), jax.tree.structure(shapes)
         self._dtypes = [kind.dtype for kind in traced.in_avals]
         self._routine = Builder(traced, self.meter).routine
 
-    def __call__(self, leaves: Sequence[Any]) -> Any:
+    def __call__(self, leaves: Sequence[object]) -> Any:
         arguments = [
             np.asarray(leaf, dtype)[..., None] for leaf, dtype in zip(leaves, self._dtypes, strict=True)
         ]

@@ -34,7 +34,7 @@ class _Trace:
 class UserFunction:
     """`function`, from numbers to numbers. `source` is the user's own function inside it."""
 
-    def __init__(self, function: Callable[..., Any], source: Any) -> None:
+    def __init__(self, function: Callable[..., object], source: object) -> None:
         self._function, self._source = function, source
         self._reading = snapshot(source)
         self._nests = self._reading is not None and JITTED in self._reading

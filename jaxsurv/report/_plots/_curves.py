@@ -29,7 +29,7 @@ _MOST_BINS = 1000
 _MOST_TICKS = 200
 
 
-def survival(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
+def survival(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
     """The Kaplan-Meier estimate, with a tick at each censored time, under each fitted survival curve.
 
     Interval-censored or right-truncated data get Turnbull's estimate, drawn straight across each span.
@@ -67,7 +67,7 @@ def survival(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None)
     return finish(ax, with_unit("Time", series), with_conditions("Survival", series), title=title)
 
 
-def hazard(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
+def hazard(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
     """Each fitted hazard, over the failures per time at risk in bins that hold equally many failures.
 
     Right-truncated data do not show how many were at risk, so their fit is drawn alone.
@@ -103,7 +103,7 @@ def hazard(fits: Any, *, level: float | None = 0.95, ax: "Axes | None" = None) -
     return finish(ax, with_unit("Time", series), label, title=_band_title(level if banded else None))
 
 
-def density(fits: Any, *, bins: int | ArrayLike | None = None, ax: "Axes | None" = None) -> Axes:
+def density(fits: object, *, bins: int | ArrayLike | None = None, ax: "Axes | None" = None) -> Axes:
     """Each fitted density over a histogram. Under censoring, a bar holds the estimated mass of its bin.
 
     Args:

@@ -1,6 +1,6 @@
 """Plots that show where a law departs from the data."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +30,7 @@ _MOST_MARKERS = 600
 _MOST_LABELLED_CELLS = 10
 
 
-def pp(fits: Any, *, ax: "Axes | None" = None) -> Axes:
+def pp(fits: object, *, ax: "Axes | None" = None) -> Axes:
     """The fitted CDF at each failure time, against the middle of the Kaplan-Meier step there.
 
     Interval-censored data give a point at the end of each span of Turnbull's estimate.
@@ -53,7 +53,7 @@ def pp(fits: Any, *, ax: "Axes | None" = None) -> Axes:
     return finish(ax, "Empirical probability", "Fitted probability", legend="upper left")
 
 
-def qq(fits: Any, *, ax: "Axes | None" = None) -> Axes:
+def qq(fits: object, *, ax: "Axes | None" = None) -> Axes:
     """Each failure time, against the fitted quantile at the middle of its Kaplan-Meier step.
 
     Args:
@@ -75,7 +75,7 @@ def qq(fits: Any, *, ax: "Axes | None" = None) -> Axes:
     return finish(ax, *labels, legend="upper left")
 
 
-def ttt(samples: Any, *, ax: "Axes | None" = None) -> Axes:
+def ttt(samples: object, *, ax: "Axes | None" = None) -> Axes:
     """The scaled total time on test: above the diagonal for a rising hazard, below it for a falling one.
 
     Args:

@@ -1,7 +1,5 @@
 """Plots of a regression: its coefficients, its curves by group, and its residuals."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -168,7 +166,7 @@ def _martingales(ax: Axes, table: "pd.DataFrame", column: "pd.Series") -> Axes:
     return finish(ax, str(column.name), "Martingale residual")
 
 
-def _variable(reg: Regression, name: Any) -> "pd.Series":
+def _variable(reg: Regression, name: object) -> "pd.Series":
     variables = reg._observed.variables
     if not isinstance(name, str) or name not in variables:
         raise unknown_name("variable of the formula", name, variables)

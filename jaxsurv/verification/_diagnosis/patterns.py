@@ -99,7 +99,7 @@ def _another_quantity(claim: Claim, trial: Trial, judgement: Judgement) -> Itera
 
 
 def _entries(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Finding]:
-    wrong = judgement.differs.any(axis=0)
+    wrong = np.any(judgement.differs, axis=0)
     if not wrong.all():
         names = itertools.compress(entry_names(claim.subject.quantity, trial.law.names), wrong)
         entries = [f"({name})" for name in names]

@@ -53,7 +53,7 @@ class Cases:
 
     @property
     def usable(self) -> Flags:
-        return np.all(np.isfinite(self.slack), axis=1)
+        return np.asarray(np.isfinite(self.slack).all(axis=1))
 
     def agree(self, claimed: Floats, times_slack: float = 1.0) -> Flags:
         """Entry by entry."""

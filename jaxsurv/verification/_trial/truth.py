@@ -76,7 +76,7 @@ def _log_times(law: Law, log_cdf: Array, log_sf: Array, theta: Array) -> tuple[A
     return (jax.vmap(lambda lower, upper, at: law.log_quantile(lower, upper, *at))(log_cdf, log_sf, theta),)
 
 
-def _evaluated(run: Callable[..., Any], *columns: Floats, double: bool = True) -> list[Floats]:
+def _evaluated(run: Callable[..., object], *columns: Floats, double: bool = True) -> list[Floats]:
     with jax.enable_x64(double):
         return [part.astype(float) for part in in_pieces(run, _CHUNK, *columns)]
 
@@ -143,5 +143,5 @@ class Truth:
         if quantity.base == "loglik":
             failed, censored = (self._column(tables, Quantity(base, quantity.by), d) for base in LOGS[::2])
             return np.where(d, failed, censored)
-        index = (_BASES.index(quantity.base), *map(self._names.index, quantity.by))
-        return np.asarray(tables[len(quantity.by)][:, *index])
+        index: Any = (slice(None), _BASES.index(quantity.base), *map(self._names.index, quantity.by))
+        return np.asarray(tables[len(quantity.by)][index])

@@ -43,12 +43,12 @@ def holds_dates(table: RawTable, column: int) -> bool:
     return 2 * sum(cells[cell] for cell in cells if is_date(cell) or _is_compact(cell)) > sum(cells.values())
 
 
-def is_open(cell: Any) -> bool:
+def is_open(cell: object) -> bool:
     """Whether a clean cell says that there is no date yet, as "still running" and 9999-12-31 do."""
     return cell is None or _OPEN_END.fullmatch(label(cell)) is not None
 
 
-def _is_compact(cell: Any) -> bool:
+def _is_compact(cell: object) -> bool:
     """Such as 20240131, which would otherwise be subtracted as a number."""
     return _COMPACT.fullmatch(label(cell)) is not None
 

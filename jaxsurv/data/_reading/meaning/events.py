@@ -35,7 +35,7 @@ _PAIR = re.compile(
 _EDGE_ROWS = 30
 
 
-def code(cell: Any) -> str:
+def code(cell: object) -> str:
     """One spelling for 1, 1.0 and "1,00", and for "Dead" and "DEAD"."""
     for decimal in ".,":
         value, marked = number(cell, decimal)
@@ -255,7 +255,7 @@ def _note_coding(table: RawTable, column: int, kinds: dict[str, Kind], *, by_con
 def flagged(table: RawTable, column: int) -> NDArray[np.float64]:
     """For a column that flags left censoring: 1 where it is set, 0 where it is not, NaN for other values."""
 
-    def value(cell: Any) -> float:
+    def value(cell: object) -> float:
         text = code(cell)
         if text in _TRUE | {"x", "u", "left", "censored"} or sides("", {text}).get(text) == Kind.LEFT:
             return 1

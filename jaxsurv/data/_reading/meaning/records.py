@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -200,7 +199,7 @@ def _look_censored(table: RawTable) -> Flags:
     return found
 
 
-def _is_marked(cell: Any) -> bool:
+def _is_marked(cell: object) -> bool:
     text = label(cell).casefold()
     if cell is None or re.match(r"\d+-\d+-\d+", text):
         return False

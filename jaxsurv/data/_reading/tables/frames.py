@@ -40,7 +40,7 @@ def frame_table(source: Any) -> RawTable:
     return RawTable([str(name).strip() for name, _ in named], columns, frame.index.to_numpy(), "row")
 
 
-def _as_pandas(source: Any) -> "pd.DataFrame":
+def _as_pandas(source: object) -> "pd.DataFrame":
     if isinstance(source, np.ndarray):
         source = {name: np.atleast_1d(source[name]) for name in source.dtype.names or ()}
     elif not isinstance(source, Mapping):
@@ -59,7 +59,7 @@ def _as_pandas(source: Any) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def _columns_by_narwhals(source: Any) -> dict[str, Iterable[object]]:
+def _columns_by_narwhals(source: object) -> dict[str, Iterable[object]]:
     import narwhals.stable.v2 as nw
 
     frame = nw.from_native(source, pass_through=True)

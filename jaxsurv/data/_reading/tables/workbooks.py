@@ -187,7 +187,7 @@ def _xlsx_cells(sheet: Any, uncalculated: bool) -> list[Cell]:
     ]
 
 
-def _is_nought(value: Any) -> bool:
+def _is_nought(value: object) -> bool:
     """0 itself, or the midnight that it becomes in a cell formatted as a date."""
     return (value == 0 and value is not False) or str(value) in ("00:00:00", "1904-01-01 00:00:00")
 
@@ -241,11 +241,11 @@ def _ods(data: bytes) -> list[Sheet]:
     ]
 
 
-def _tag(node: Any) -> str:
+def _tag(node: object) -> str:
     return str(getattr(node, "qname", ("", ""))[1])
 
 
-def _attributes(node: Any) -> dict[str, str]:
+def _attributes(node: object) -> dict[str, str]:
     named = getattr(node, "attributes", None) or {}
     return {name: value for (space, name), value in named.items() if "calcext" not in space}
 
