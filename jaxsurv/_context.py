@@ -9,9 +9,9 @@ T = TypeVar("T")
 
 
 @contextmanager
-def setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+def setting(variable: ContextVar[T] | ContextVar[T | None], value: T) -> Iterator[T]:
     token = variable.set(value)
     try:
-        yield
+        yield value
     finally:
         variable.reset(token)

@@ -45,15 +45,12 @@ class JaxsurvWarning(UserWarning):
 _collector: ContextVar[list[str] | None] = ContextVar("jaxsurv_notes", default=None)
 
 
-@contextlib.contextmanager
-def collected_warnings() -> Iterator[list[str]]:
+def collected_warnings() -> contextlib.AbstractContextManager[list[str]]:
     """Gather this thread's `warn` messages in a list, in place of issuing them.
 
     `warnings.catch_warnings` would change the filters of every thread, and two at once leave them changed.
     """
-    messages: list[str] = []
-    with setting(_collector, messages):
-        yield messages
+    return setting(_collector, list[str]())
 
 
 _filters = threading.RLock()

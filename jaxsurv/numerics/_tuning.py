@@ -109,7 +109,7 @@ def work_of(values: float, *, unless_stated: bool = False) -> Iterator[None]:
         _quick.reset(outer)
 
 
-def quick_form() -> AbstractContextManager[None]:
+def quick_form() -> AbstractContextManager[bool]:
     return setting(_quick, True)
 
 

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
@@ -20,12 +20,9 @@ _SHARED_NAMES = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "s
 _roundings: ContextVar[list[object] | None] = ContextVar("roundings", default=None)
 
 
-@contextlib.contextmanager
-def roundings() -> Iterator[list[object]]:
+def roundings() -> contextlib.AbstractContextManager[list[object]]:
     """Collect the numbers of many digits that this thread turns into doubles."""
-    rounded: list[object] = []
-    with setting(_roundings, rounded):
-        yield rounded
+    return setting(_roundings, list[object]())
 
 
 def _watched(convert: Callable[[object], float]) -> Callable[[object], float]:

@@ -58,13 +58,8 @@ def simulate(
     """
     tests = chosen_tests(test, cells, implied=calibration is not None)
     methods = [name for name in items(method) or ["mle"] if name != "none"]
-    tables = (
-        ["estimates", "methods"] * bool(methods)
-        + ["intervals"] * ("mle" in methods)
-        + ["tests"] * bool(tests)
-        + ["outcomes", "draws"]
-    )
-    output.check(tables, laws.files())
+    of_fits = ["estimates", "methods"] * bool(methods) + ["intervals"] * ("mle" in methods)
+    output.check([*of_fits, *["tests"] * bool(tests), "outcomes", "draws"], laws.files())
     if dask and threads:
         raise DataError("--threads sizes this machine's own pool, which --dask replaces. Give one of them.")
     gpus = []

@@ -1,5 +1,6 @@
 """Plots that show where a law departs from the data."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,10 +44,7 @@ def pp(fits: object, *, ax: "Axes | None" = None) -> Axes:
     >>> ax = js.plot.pp(js.fit("weibull", "head_neck"))
     """
     series = series_of(fits, need_fits=True)
-    positions = [_positions(each) for each in series]
-    ax = axes(ax)
-    for each, (time, share) in zip(series, positions, strict=True):
-        _draw_points(ax, each, share, 1 - each.survival(time))
+    ax = _scatter(ax, series, lambda each, time, share: (share, 1 - each.survival(time)))
     ax.axline((0, 0), (1, 1), **GUIDE)
     top = min(1.05 * max(ax.dataLim.x1, ax.dataLim.y1), 1.02)
     ax.set(xlim=(0, top), ylim=(0, top))
@@ -63,10 +61,7 @@ def qq(fits: object, *, ax: "Axes | None" = None) -> Axes:
     >>> ax = js.plot.qq(js.fit("weibull", "head_neck"))
     """
     series = series_of(fits, need_fits=True)
-    positions = [_positions(each) for each in series]
-    ax = axes(ax)
-    for each, (time, share) in zip(series, positions, strict=True):
-        _draw_points(ax, each, each.quantile(share), time)
+    ax = _scatter(ax, series, lambda each, time, share: (each.quantile(share), time))
     if long_tailed(series):
         ax.set(xscale="log", yscale="log")
     ends = [min(ax.dataLim.x0, ax.dataLim.y0), max(ax.dataLim.x1, ax.dataLim.y1)]
@@ -162,12 +157,13 @@ def profile(
     return finish(ax, parameter, "Profile log-likelihood")
 
 
-def _positions(series: Series) -> tuple[Floats, Floats]:
-    time, share = plotting_positions(series.sample)
-    kept = thinned(len(time), _MOST_MARKERS)
-    return time[kept], share[kept]
-
-
-def _draw_points(ax: Axes, series: Series, x: Floats, y: Floats) -> None:
-    style = next_style(ax, line=False, marker=True)
-    ax.plot(x, y, label=plain(series.label), markerfacecolor="none", **style)
+def _scatter(ax: "Axes | None", series: list[Series], place: Callable[..., tuple[Floats, Floats]]) -> Axes:
+    """A marker at `place(series, time, share)` for each plotting position."""
+    positions = [plotting_positions(each.sample) for each in series]
+    ax = axes(ax)
+    for each, (time, share) in zip(series, positions, strict=True):
+        kept, style = thinned(len(time), _MOST_MARKERS), next_style(ax, line=False, marker=True)
+        ax.plot(
+            *place(each, time[kept], share[kept]), label=plain(each.label), markerfacecolor="none", **style
+        )
+    return ax

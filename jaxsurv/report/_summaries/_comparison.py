@@ -70,15 +70,13 @@ def of_ranking(rows: list[Ranked], by: str) -> Writeup:
     pictures = curve_pictures(drawn)
     if len(fits) > len(drawn):
         pictures[0] = pictures[0]._replace(caption=f"{pictures[0].caption} The best {len(drawn)} are drawn.")
+    notes = [f"{name}: {note}" for name, fit in fits.items() for note in shown(fit).notes]
     return Writeup(
         f"Models compared on {drawn[0].sample.name or 'a sample'}",
         summary.verdicts,
         summary.tables | tables,
         pictures=pictures,
-        notes=[
-            *summary.notes,
-            *(f"{name}: {note}" for name, fit in fits.items() for note in shown(fit).notes),
-        ],
+        notes=summary.notes + notes,
         data=data_notes(drawn[0].sample),
         seeds=details.seeds,
     )

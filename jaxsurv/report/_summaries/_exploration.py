@@ -56,15 +56,10 @@ def _of_shapes(paper: "Exploration", name: str, part: "Part") -> Writeup:
         finish(ax, ax.get_xlabel(), ax.get_ylabel())
 
     caption = "The hazard's shape, over all but the earliest and the latest millionth of the lifetimes"
-    return Writeup(
-        "",
-        [Headline("neutral", "Shapes of the hazard:", f"{'; '.join(dict.fromkeys(shapes))}.")],
-        {name: Table(caption, part.result)},
-        pictures=[
-            Picture("The density.", partial(draw, "pdf")),
-            Picture("The hazard.", partial(draw, "hazard")),
-        ],
-    )
+    headline = Headline("neutral", "Shapes of the hazard:", f"{'; '.join(dict.fromkeys(shapes))}.")
+    density, hazard = partial(draw, "pdf"), partial(draw, "hazard")
+    pictures = [Picture("The density.", density), Picture("The hazard.", hazard)]
+    return Writeup("", [headline], {name: Table(caption, part.result)}, pictures=pictures)
 
 
 def _of_identification(paper: "Exploration", name: str, part: "Part") -> Writeup:

@@ -67,12 +67,11 @@ def _columns_by_narwhals(source: object) -> dict[str, Iterable[object]]:
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
         raise DataError(f"Cannot read a {type(source).__name__}. Convert it to a pandas or polars frame.")
-    return {
-        series.name: series.to_numpy()
-        if series.dtype.is_float() or series.dtype.is_integer()
-        else series.to_list()
-        for series in frame.iter_columns()
-    }
+    columns: dict[str, Iterable[object]] = {}
+    for series in frame.iter_columns():
+        is_numeric = series.dtype.is_float() or series.dtype.is_integer()
+        columns[series.name] = series.to_numpy() if is_numeric else series.to_list()
+    return columns
 
 
 def package_table(data: bytes, kind: str, options: Options) -> RawTable:
