@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 @contextmanager
-def setting(variable: ContextVar[T] | ContextVar[T | None], value: T) -> Iterator[T]:
+def setting(variable: ContextVar[T | None], value: T) -> Iterator[T]:
     token = variable.set(value)
     try:
         yield value

@@ -9,7 +9,7 @@ import inspect
 import threading
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -52,7 +52,7 @@ class _Job(NamedTuple):
     calls: Counter["_Kernel"]
 
 
-_ahead: ContextVar[Executor | None] = ContextVar("ahead", default=None)
+_ahead: ContextVar[ThreadPoolExecutor | None] = ContextVar("ahead", default=None)
 _job: ContextVar[_Job | None] = ContextVar("job", default=None)
 
 Static = str | tuple[str, ...]

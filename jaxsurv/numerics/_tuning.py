@@ -43,7 +43,7 @@ _QUICK_OPTIONS = {"xla_backend_optimization_level": 0, **_OLD_EMITTERS}
 
 _rewrite_failed = threading.Event()
 _small: ContextVar[bool | None] = ContextVar("small", default=None)
-_quick = ContextVar("quick", default=False)
+_quick: ContextVar[bool | None] = ContextVar("quick", default=False)
 
 
 def default_device() -> Any:
