@@ -24,6 +24,7 @@ from .estimation import fit_many as fit_many
 from .estimation import information as information
 from .estimation import loglik as loglik
 from .estimation import no_failure_bound as no_failure_bound
+from .estimation import quantities as quantities
 from .estimation import score as score
 from .exploration import Exploration as Exploration
 from .exploration import explore as explore

@@ -9,6 +9,7 @@ from types import ModuleType
 
 _MOVED = {
     "jaxsurv.estimation._batch": "jaxsurv.estimation._fit_many",
+    "jaxsurv.estimation._linked": "jaxsurv.estimation._families.linked",
     "jaxsurv.models._baselines": "jaxsurv.models._builtin.baselines",
     "jaxsurv.models._declare_generator": "jaxsurv.models._declare",
     "jaxsurv.models._maps": "jaxsurv.models._builtin.maps",
@@ -16,6 +17,13 @@ _MOVED = {
     "jaxsurv.numerics._normal": "jaxsurv.numerics._special.normal",
     "jaxsurv.simulation._schemes": "jaxsurv.simulation.censoring",
 }
+
+
+class Retired:
+    """Stands for a class that stored pickles name, and whose contents are no longer read."""
+
+    def __new__(cls, *_: object) -> "Retired":
+        return super().__new__(cls)
 
 
 class _Redirect(importlib.abc.MetaPathFinder, importlib.abc.Loader):

@@ -17,7 +17,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._traced import Observed, log_cured, log_of_time, maximum, total, validity
+from jaxsurv.estimation._traced import GivenRows, log_cured, log_of_time, maximum, total, validity
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law, LogValues
@@ -146,7 +146,7 @@ def loglik(
     -2.6931
     """
     law, theta, *columns = _read(model, params, time, event, weights, entry, upper, truncation)
-    return _total(law, Observed(*columns), theta)
+    return _total(law, GivenRows(*columns), theta)
 
 
 def fit(
@@ -179,7 +179,7 @@ def fit(
         )
     if not theta or not shape[0]:
         raise DataError(f"There is nothing to fit: {law.name} has no free parameter, or the sample is empty.")
-    rows = jax.tree.map(lambda column: jnp.broadcast_to(column, shape), Observed(*columns))
+    rows = jax.tree.map(lambda column: jnp.broadcast_to(column, shape), GivenRows(*columns))
     return _fit(law, rows, theta)
 
 
@@ -278,7 +278,7 @@ _total = _compiled(0)(total)
 
 
 @_compiled(0)
-def _fit(law: Law, rows: Observed, start: tuple[Array, ...]) -> Maximum:
+def _fit(law: Law, rows: GivenRows, start: tuple[Array, ...]) -> Maximum:
     theta, converged = maximum(law, rows, start)
     return Maximum(dict(zip(law.names, theta, strict=True)), total(law, rows, theta), converged)
 

@@ -19,12 +19,11 @@ import numpy as np
 from scipy import optimize, stats
 
 import jaxsurv as js
-from jaxsurv.estimation._likelihood import Rows
+from jaxsurv.estimation._data import Rows
 from jaxsurv.estimation._local.coordinates import coordinate
-from jaxsurv.estimation._uncertainty.intervals import CURVES
-from jaxsurv.estimation._uncertainty.rstar import rstar_at
 from jaxsurv.numerics._batching import each_lane
 from jaxsurv.numerics._compile import compiled
+from jaxsurv.verification._quantities import CURVES
 from validation._misses import Misses
 from validation._rates import LAWS as PAPERS
 from validation._rates import print_header, print_row

@@ -9,16 +9,16 @@ import numpy as np
 from jaxsurv._errors import DataError, FitError, OutsideSupportError, collected_warnings, unknown_name, warn
 from jaxsurv._options import distinct, is_list, listed
 from jaxsurv.assessment._goodness import assess
-from jaxsurv.assessment._regression import compare_regressions, holds_regression
 from jaxsurv.assessment._resampling import Resampling
 from jaxsurv.assessment._result import GoodnessOfFit
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, same_sample, sorted_rows
 from jaxsurv.estimation._fit import fit_among_others
+from jaxsurv.estimation._needs import Need, require
 from jaxsurv.estimation._options import model_to_fit
-from jaxsurv.estimation._result import Fit
 from jaxsurv.estimation._shown import WALD_NOTE
 from jaxsurv.estimation._ties import TIED
+from jaxsurv.estimation._view import Refit, Result, refit_of
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._devices import side_by_side, thread_count
 from jaxsurv.numerics._tuning import counts_as_small
@@ -39,18 +39,21 @@ class Ranked(NamedTuple):
     """One row of a comparison. `fit` is None where there is none, and `result` where no test was made."""
 
     name: str
-    fit: Fit | None
+    fit: Any
     result: GoodnessOfFit | None
     status: str
     note: str
     w_star: float
     a_star: float
-    parameters: int
+    parameters: int | None
     supremum: float = math.nan
     results: tuple[GoodnessOfFit, ...] = ()
     """Every test that was made. `result` is the first that was asked for."""
     columns: tuple[tuple[str, float], ...] = ()
     """What a list of tests, or `classical_ks`, adds to the table."""
+    about: tuple[tuple[str, str], ...] = ()
+    """The columns that tell it from other fits of its law."""
+    error: Exception | None = None
 
     def value(self, criterion: str) -> float:
         if criterion == "loglik" and math.isfinite(self.supremum):
@@ -59,7 +62,7 @@ class Ranked(NamedTuple):
 
 
 def compare(
-    models: Iterable[Model | str | Fit | Any],
+    models: Iterable[Model | str | Result],
     sample: Sample | Any = None,
     *,
     test: Test | str | Iterable[Test | str] | None = "hazard",
@@ -91,15 +94,13 @@ def compare(
     Example:
         jaxsurv.compare(["weibull", "lognormal", "gamma"], jaxsurv.datasets.load("head_neck"))
     """
-    if holds_regression(models, sample):
-        return compare_regressions(models, sample, test, bootstrap, by, seed, classical_ks)
     return table(
         rank(models, sample, test=test, bootstrap=bootstrap, by=by, seed=seed, classical_ks=classical_ks), by
     )
 
 
 def rank(
-    models: Iterable[Model | str | Fit],
+    models: Iterable[Model | str | Result],
     sample: Sample | Any = None,
     *,
     test: Test | str | Iterable[Test | str] | None = "hazard",
@@ -111,17 +112,20 @@ def rank(
     """The rows of `compare`, with the fits and tests behind them."""
     if by not in _CRITERIA:
         raise unknown_name("criterion", by, _CRITERIA)
-    items = [item if isinstance(item, Fit) else model_to_fit(item) for item in listed(models, "models")]
-    data = _common_sample(sample, [item for item in items if isinstance(item, Fit)])
-    tests, resampling = _by_column(test), Resampling.checked(bootstrap, seed)
+    items = [item if isinstance(item, Result) else model_to_fit(item) for item in listed(models, "models")]
+    fitting = _common_fitting(sample, [item for item in items if isinstance(item, Result)])
+    tests, resampling, data = _by_column(test), Resampling.checked(bootstrap, seed), fitting.sample
+    for each in [*tests.values(), *[KolmogorovSmirnov()] * classical_ks]:
+        require(each.name, each._needs, fitting.lacks)
     if classical_ks and not sorted_rows(data, "The classical KS p-value")[1].all():
         raise DataError(
             'The classical KS p-value needs complete data. Leave it out: the test "ks" allows censoring.'
         )
-    names = distinct((item.model if isinstance(item, Fit) else item).name for item in items)
+    own = [item._fitted.name if isinstance(item, Result) else item.name for item in items]
+    names = own if fitting.about else distinct(own)
 
-    def row(name: str, item: Model | Fit) -> Ranked:
-        found = _row(name, item, data, tests, resampling)
+    def row(name: str, item: Model | Result) -> Ranked:
+        found = _row(name, item, fitting, tests, resampling)
         columns = found.columns if is_list(test) else ()
         return found._replace(columns=columns + (_classical(found.fit) if classical_ks else ()))
 
@@ -133,6 +137,8 @@ def rank(
     # Coarse times concern the whole ranking, so they get one warning in place of a note on each row.
     for note in [note for row in rows if row.fit for note in row.fit.notes if note.startswith(TIED)][:1]:
         warn(note)
+    if not all(row.fit._fitted.independent for row in rows if row.fit):
+        warn("The criteria take the rows as independent, so with clusters or sampling weights they mislead.")
     return rows
 
 
@@ -142,6 +148,7 @@ def table(rows: list[Ranked], by: str = "aic") -> "pd.DataFrame":
     frame = pd.DataFrame(
         {
             "model": row.name,
+            **dict(row.about),
             "parameters": row.parameters,
             **{name: row.value(name) for name in ("loglik", *_CRITERIA)},
             "delta": row.value(by) - rows[0].value(by),
@@ -154,6 +161,8 @@ def table(rows: list[Ranked], by: str = "aic") -> "pd.DataFrame":
         }
         for row in rows
     )
+    if rows[0].about:
+        return frame.drop(columns=["w_star", "a_star"]).astype({"parameters": "Int64"})
     # A report draws the fits behind the table. Unlike `attrs`, this is neither copied nor pickled.
     vars(frame)["_ranking"] = rows, by
     return frame
@@ -171,44 +180,49 @@ def _by_column(test: Any) -> dict[str, Test]:
     return dict(zip(distinct((short.get(each.name, each.name) for each in tests), taken), tests, strict=True))
 
 
-def _common_sample(sample: Any, fits: list[Fit]) -> Sample:
+def _common_fitting(sample: object, fits: list[Result]) -> Refit:
+    if isinstance(sample, Refit):
+        return sample
     if sample is None and not fits:
         raise DataError('compare needs a sample, as in js.compare(["weibull", "lognormal"], sample).')
-    data = fits[0].sample if sample is None else as_sample(sample)
+    fits = [sample, *fits] if isinstance(sample, Result) else fits
     for fit in fits:
-        if not same_sample(fit.sample, data):
+        require("A ranking", {Need.LIKELIHOOD: f"Pass the model {fit._title} instead."}, fit._fitted.lacks)
+        if type(fit) is not type(fits[0]):
             raise DataError(
-                f"The fit of {fit.model.name} is to another sample, and likelihoods of different data cannot "
-                "be compared. Pass its model instead."
+                'Fits and regressions cannot be mixed. A regression without covariates has the formula "1".'
             )
-        if fit.method != "mle":
-            raise DataError(
-                f'The criteria need maximum likelihood, and the fit of {fit.model.name} used "{fit.method}". '
-                "Pass its model instead."
-            )
-    return data
+        if why := fits[0]._other_data(fit):
+            raise DataError(why)
+    own = refit_of(fits[0]) if fits else None
+    if own and not isinstance(sample, Result | None):
+        raise DataError('A regression brings its own rows. Leave the sample out: js.compare([reg, "gamma"]).')
+    data = fits[0]._fitted.sample if sample is None or isinstance(sample, Result) else as_sample(sample)
+    if fits and not same_sample(fits[0]._fitted.sample, data):
+        raise DataError(
+            f"The fit of {fits[0]._title} is to another sample, and likelihoods of different data cannot "
+            "be compared. Pass its model instead."
+        )
+    return own or Refit(
+        data, lambda model, seed: fit_among_others(model, data), (OutsideSupportError,), {}, {}
+    )
 
 
 def _row(
-    name: str, item: Model | Fit, sample: Sample, tests: dict[str, Test], resampling: Resampling
+    name: str, item: Model | Result, fitting: Refit, tests: dict[str, Test], resampling: Resampling
 ) -> Ranked:
-    if isinstance(item, Model):
-        try:
-            with collected_warnings():
-                fit = fit_among_others(item, sample)
-        except (FitError, OutsideSupportError) as error:
-            status, height = (
-                (error.status, error.supremum) if isinstance(error, FitError) else ("invalid_data", math.nan)
-            )
-            row = Ranked(
-                name, None, None, status, str(error), math.nan, math.nan, len(item.parameters), height
-            )
-            return row._replace(columns=_columns(tests, {}))
-    else:
-        fit = item
-    if fit.status == "invalid_law":
-        row = Ranked(name, None, None, fit.status, fit.notes[0], math.nan, math.nan, len(fit.params))
-        return row._replace(columns=_columns(tests, {}))
+    try:
+        with collected_warnings():
+            fit = fitting.fit(item, resampling.seed) if isinstance(item, Model) else item
+        if fit.status == "invalid_law":
+            raise FitError(fit.notes[0], fit.status)
+    except (FitError, *fitting.refusals) as error:
+        size = len(item.parameters) if isinstance(item, Model) else item._fitted.theta.size
+        status, height = getattr(error, "status", "invalid_data"), getattr(error, "supremum", math.nan)
+        row = Ranked(
+            name, None, None, status, str(error), math.nan, math.nan, None if fitting.about else size, height
+        )
+        return row._replace(columns=_columns(tests, {}), about=(*fitting.about.items(),), error=error)
     notes = [note for note in fit.notes if fit.status != "converged" and not note.startswith(WALD_NOTE)]
     results = {}
     for column, test in tests.items():
@@ -219,8 +233,9 @@ def _row(
             notes.append(f"No p-value: {error}")
     w_star, a_star = (_statistic(fit, kind(modified=True)) for kind in (CramerVonMises, AndersonDarling))
     first, note = results.get(next(iter(tests), "")), " ".join(dict.fromkeys(notes))
-    row = Ranked(name, fit, first, fit.status, note, w_star, a_star, len(fit.params))
-    return row._replace(results=tuple(results.values()), columns=_columns(tests, results))
+    row = Ranked(name, fit, first, fit.status, note, w_star, a_star, fit._fitted.theta.size)
+    about = (*own.about.items(),) if (own := refit_of(fit)) else ()
+    return row._replace(results=tuple(results.values()), columns=_columns(tests, results), about=about)
 
 
 def _columns(names: Iterable[str], results: dict[str, GoodnessOfFit]) -> tuple[tuple[str, float], ...]:
@@ -231,14 +246,17 @@ def _columns(names: Iterable[str], results: dict[str, GoodnessOfFit]) -> tuple[t
     )
 
 
-def _classical(fit: Fit | None) -> tuple[tuple[str, float], ...]:
+def _classical(fit: Result | None) -> tuple[tuple[str, float], ...]:
     from scipy.stats import kstwo
 
     distance = _statistic(fit, KolmogorovSmirnov()) if fit else math.nan
-    return ("ks", distance), (CLASSICAL, float(kstwo.sf(distance, int(fit.sample.n))) if fit else math.nan)
+    return ("ks", distance), (
+        CLASSICAL,
+        float(kstwo.sf(distance, int(fit._fitted.sample.n))) if fit else math.nan,
+    )
 
 
-def _statistic(fit: Fit, test: Test) -> float:
+def _statistic(fit: Result, test: Test) -> float:
     try:
         return assess(fit, test, Resampling(0, 0, None)).statistic
     except DataError:

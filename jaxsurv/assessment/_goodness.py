@@ -8,20 +8,25 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._errors import DataError
-from jaxsurv.assessment._choice import doubt_about_bounds, doubt_about_counts
-from jaxsurv.assessment._regression import assess_regression
+from jaxsurv.assessment._choice import (
+    doubt_about_counts,
+    doubt_about_estimates,
+    doubt_about_size,
+)
 from jaxsurv.assessment._resampling import Resampling, announced, noted
 from jaxsurv.assessment._result import LEVEL, GoodnessOfFit
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, sorted_rows
-from jaxsurv.estimation._result import Fit
+from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._needs import require
 from jaxsurv.estimation._status import require_a_law
+from jaxsurv.estimation._view import Result
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
-from jaxsurv.models._model import Model, law_of, theta_of
+from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
-from jaxsurv.regression import Regression
 from jaxsurv.simulation._sampling.same_order import can_keep_order
+from jaxsurv.simulation._subjects import Subject, subject_of
 from jaxsurv.simulation.censoring import Scheme
 from jaxsurv.statistics._base import Caution, Test
 from jaxsurv.statistics._block import evaluate_one
@@ -32,7 +37,7 @@ _ON_AN_END = "the fitted law starts or ends on an observation. The ks and cvm te
 
 
 def goodness_of_fit(
-    fit: Fit | Regression | Sample | Any,
+    fit: Result | Sample | Any,
     test: Test | str | None = None,
     *,
     bootstrap: int | None = None,
@@ -67,59 +72,57 @@ def goodness_of_fit(
 @in_float64
 def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
     """The result, with its cautions marked but not yet warned of."""
-    if isinstance(subject, Regression):
-        return assess_regression(subject, test, resampling)
-    fit = _checked_fit(subject, test) if test.needs_fit else None
+    given = subject._fitted if isinstance(subject, Result) else None
+    fit = given if test.needs_fit else None
+    if given:
+        require(test.name, test._needs, given.lacks)
     if fit:
-        require_a_law(fit.status, fit.notes, test.name)
-    time, event = sorted_rows(subject.sample if isinstance(subject, Fit) else as_sample(subject), test.name)
-    failures, parameters = int(event.sum()), len(fit.params) if fit else 1
-    test = test._prepare(len(time), failures, resampling.censors(event), parameters)
-    null = fit.distribution if fit else _exponential(test, time, event)
-    free = fit._free if fit else np.ones(1, dtype=bool)
-    statistic, df, pvalue, details = evaluate_one(test, law_of(null.model), theta_of(null), free, time, event)
-    result = GoodnessOfFit(test.name, null.model.name, statistic, df, math.nan, "none", pvalue, details, fit)
-    fitted = subject.model if isinstance(subject, Fit) else None
-    result = noted(replace(result, _alternative=test._alternative), *test._notes(details, fitted))
+        require_a_law(fit.status, subject.notes, test.name)
+    elif test.needs_fit:
+        kind = "model" if isinstance(subject, Model) else type(subject).__name__
+        raise DataError(
+            f"{test.name} tests a fitted law, but got a {kind}. Pass the result of js.fit(model, sample)."
+        )
+    time, event, design = (
+        given.units(test.name) if given else (*sorted_rows(as_sample(subject), test.name), None)
+    )
+    null = Subject(fit.terms, fit.theta, design) if fit else subject_of(_exponential(test, time, event))
+    family, free = null.terms.family, fit.free if fit else np.ones(1, dtype=bool)
+    if fit and fit.status == "not_identified" and design is not None:
+        raise DataError(f"{test.name} needs an identified regression. {subject.notes[0]}")
+    test = test._prepare(len(time), int(event.sum()), resampling.censors(event), null.theta.size)
+    statistic, df, pvalue, details = evaluate_one(test, family, null.theta, free, time, event, design)
+    name, tested = (subject._title, subject) if fit else (family.base.name, None)
+    result = GoodnessOfFit(test.name, name, statistic, df, math.nan, "none", pvalue, details, tested)
+    notes = test._for(family)._notes(details, subject.model if given else None)
+    result = noted(replace(result, _alternative=test._alternative), *notes)
     if math.isnan(statistic):
-        on_an_end = fit and fit.on_bound and doubt_about_support(law_of(fit.model))
-        why = _ON_AN_END if on_an_end else test._why_undefined(details)
+        on_an_end = fit and fit.on_bound and doubt_about_support(family.law)
+        why = _ON_AN_END if on_an_end else test._for(family)._why_undefined(details)
         return noted(result, Caution(f"{test.name} is undefined: {why}"))
     if fit:
         result = noted(result, *_on_ties(time[event]))
 
+    near = doubt_about_estimates(fit) if fit else None
     if fit and isinstance(test, ChiSquareTest):
-        doubt = _doubt(test, fit)
-        unasked = resampling.replicates is None
+        few = doubt_about_counts(test, fit.sample.events) or doubt_about_size(fit)
+        doubt, unasked = doubt_about_support(family.law) or few or near, resampling.replicates is None
         if resampling.replicates == 0 or (unasked and (not doubt or fit.status == "not_identified")):
-            return noted(replace(result, pvalue=pvalue, calibration="asymptotic"), *_on_doubt(test, fit))
+            return noted(
+                replace(result, pvalue=pvalue, calibration="asymptotic"), *_on_doubt(test, fit, few, near)
+            )
         if unasked:
             result = noted(result, f"The bootstrap replaces the chi-square p-value ({pvalue:.3g}): {doubt}.")
     if resampling.replicates == 0:
         return noted(result, f"{test.name} has no asymptotic p-value. A bootstrap gives one.")
     if fit and fit.status == "not_identified":
         raise DataError(
-            f"The parameters of {fit.model.name} are not identified, so a bootstrap cannot refit them. "
+            f"The parameters of {fit.name} are not identified, so a bootstrap cannot refit them. "
             "Hold one of them with .fix() and fit again."
         )
     result = resampling.calibrate(result, test, null, time, event, fit.method if fit else "mle")
-    near = doubt_about_bounds(fit.model.constraints, fit.params, fit.se) if fit else None
-    known = resampling.scheme is not None or event.all() or can_keep_order(test, law_of(null.model))
+    known = resampling.scheme is not None or event.all() or can_keep_order(test, family.law)
     return noted(result, *test._on_bootstrap(near, not known, result.pvalue <= LEVEL))
-
-
-def _checked_fit(subject: Any, test: Test) -> Fit:
-    if not isinstance(subject, Fit):
-        kind = "model" if isinstance(subject, Model) else type(subject).__name__
-        raise DataError(
-            f"{test.name} tests a fitted law, but got a {kind}. Pass the result of js.fit(model, sample)."
-        )
-    if isinstance(test, ChiSquareTest) and subject.method != "mle":
-        raise DataError(
-            f'{test.name} needs the maximum-likelihood estimate, and this fit used "{subject.method}". '
-            'Fit with method="mle", or use a distance test (ks, cvm or ad).'
-        )
-    return subject
 
 
 def _exponential(test: Test, time: Floats, event: Flags) -> Distribution:
@@ -127,27 +130,19 @@ def _exponential(test: Test, time: Floats, event: Flags) -> Distribution:
     return Distribution(get("exponential"), np.array([event.sum() / time.sum()]) if fixed is None else fixed)
 
 
-def _doubt(test: ChiSquareTest, fit: Fit) -> str | None:
-    return (
-        doubt_about_support(law_of(fit.model))
-        or doubt_about_counts(test, fit.sample.events)
-        or doubt_about_bounds(fit.model.constraints, fit.params, fit.se)
-    )
-
-
-def _on_doubt(test: ChiSquareTest, fit: Fit) -> Iterator[str]:
+def _on_doubt(test: ChiSquareTest, fit: Fitted, few: str | None, near: str | None) -> Iterator[str]:
     """What to say beside a chi-square p-value."""
     remedy = "A bootstrap corrects for that."
-    if few := doubt_about_counts(test, fit.sample.events):
+    if few:
         yield from test._on_few_failures(few)
-    if moving := doubt_about_support(law_of(fit.model)):
+    if moving := doubt_about_support(fit.family.law):
         yield Caution(f"The chi-square p-value may be far off: {moving}. {remedy}")
     if fit.on_bound:
         held = " and ".join(fit.on_bound)
         yield Caution(
             f"The statistic holds {held} fixed on the bound, so its p-value is approximate. {remedy}"
         )
-    elif near := doubt_about_bounds(fit.model.constraints, fit.params, fit.se):
+    elif near:
         yield f"The chi-square p-value is approximate: {near}. {remedy}"
 
 

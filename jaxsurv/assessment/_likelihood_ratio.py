@@ -7,24 +7,33 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._errors import DataError, collected_warnings
-from jaxsurv.assessment._choice import FEWEST_FAILURES, closed_ends, doubt_about_bounds
-from jaxsurv.assessment._regression import nested_test
+from jaxsurv.assessment._choice import (
+    FEWEST_FAILURES,
+    closed_ends,
+    doubt_about_estimates,
+    doubt_about_size,
+)
 from jaxsurv.assessment._resampling import Resampling, announced, noted
 from jaxsurv.assessment._result import GoodnessOfFit
-from jaxsurv.data._sample import same_sample, sorted_rows
-from jaxsurv.estimation._block import estimate_block
+from jaxsurv.data._sample import sorted_rows
+from jaxsurv.estimation._block import Estimator, estimate_block
+from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._local.climb import TIE
+from jaxsurv.estimation._needs import Need, require
 from jaxsurv.estimation._result import Fit
 from jaxsurv.estimation._status import require_a_law
 from jaxsurv.estimation._uncertainty.information import information
+from jaxsurv.estimation._view import Result
 from jaxsurv.models._law import Law
 from jaxsurv.models._model import law_of
 from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._precision import Floats, in_float64
-from jaxsurv.regression import Regression
+from jaxsurv.simulation._subjects import subject_of
 from jaxsurv.simulation.censoring import Scheme
 from jaxsurv.statistics._base import Block, Caution, Outcome, Test
 
+_NEEDS = {Need.LIKELIHOOD: "", Need.INDEPENDENT_ROWS: "Use the intervals and p-values of its table."}
 _SINGULAR = 1e-10
 _FEWEST_ON_A_BOUND = 1000
 """A bound makes the test one-sided, so the skew of the estimate no longer cancels between two tails."""
@@ -41,15 +50,15 @@ class LikelihoodRatio(Test):
         samples = block.log_time, block.event
         # The real sample had the full search. Climbing only from the null would miss the rival maxima that
         # it can reach, and make the p-value too small.
-        gain = estimate_block(self.family, *samples, start=None).loglik
-        gain -= estimate_block(block.law, *samples, start=block.theta).loglik
+        gain = estimate_block(Estimator(Plain(self.family)), *samples, None).loglik
+        gain -= estimate_block(Estimator(Plain(block.law)), *samples, block.theta).loglik
         return Outcome(_doubled(gain, self.nested))
 
 
 @in_float64
 def likelihood_ratio_test(
-    null: Fit | Regression,
-    full: Fit | Regression,
+    null: Result,
+    full: Result,
     *,
     bootstrap: int | None = None,
     seed: int = 0,
@@ -70,82 +79,103 @@ def likelihood_ratio_test(
         jaxsurv.likelihood_ratio_test(null, full).pvalue
     """
     resampling = Resampling.checked(bootstrap, seed, censoring)
-    if isinstance(null, Regression) or isinstance(full, Regression):
-        return announced(nested_test(null, full, resampling))
-    held = _held(null, full)
-    gain = full.loglik - null.loglik
-    if held and gain < -10 * TIE * max(1.0, full.sample.n / len(full.sample)):
+    held, larger = _held(null, full), full._fitted
+    gain, nested = full.loglik - null.loglik, held is not None
+    if nested and gain < -10 * TIE * max(1.0, larger.sample.n / len(larger.sample)):
+        remedy = f"start={_in_family(null, full, held)}" if held else "another seed"
         raise DataError(
-            f"The sub-model has the higher likelihood, by {-gain:.3g}, so the fit of {full.model.name} is "
-            f"not at its maximum. Fit it again with start={_in_family(null, full, held)}."
+            f"The sub-model has the higher likelihood, by {-gain:.3g}, so the fit of {full._title} is "
+            f"not at its maximum. Fit it again with {remedy}."
         )
-    statistic = float(_doubled(gain, bool(held)))
-    on_bound = tuple(name for name in held if held[name] in closed_ends(full.model.constraints[name]))
-    weights = _mixture(null, full, held, on_bound)
-    pvalue = mixture_pvalue(statistic, weights) if weights else math.nan
-    details = {"alternative": full.model.name, "held": held, "on_bound": on_bound, "weights": weights}
-    df = len(held) if weights else None
+    statistic, details = float(_doubled(gain, nested)), {"alternative": full._title}
     result = GoodnessOfFit(
-        "LikelihoodRatio", null.model.name, statistic, df, math.nan, "none", pvalue, details, null
+        "LikelihoodRatio", null._title, statistic, None, math.nan, "none", math.nan, details, null
     )
-    result = replace(result, _alternative=full.model.name)
+    result = replace(result, _alternative=full._title)
     if "local_maximum" in (null.status, full.status):
         result = noted(
             result, Caution("A likelihood has no highest point, so this ratio compares local maxima.")
         )
-    return announced(_calibrated(result, null, full, resampling))
+    if held == {}:
+        return announced(_by_chi_square(result, null._fitted, larger, resampling))
+    return announced(_calibrated(result, null, full, held or {}, resampling))
 
 
-def _calibrated(result: GoodnessOfFit, null: Fit, full: Fit, resampling: Resampling) -> GoodnessOfFit:
+def _by_chi_square(
+    result: GoodnessOfFit, null: Fitted, full: Fitted, resampling: Resampling
+) -> GoodnessOfFit:
+    """For a special case that holds no parameter by name, and so none on a bound."""
+    if resampling.replicates or resampling.scheme:
+        raise DataError("The test of nested formulas has no bootstrap. Leave out bootstrap= and censoring=.")
+    df = full.theta.size - null.theta.size
+    pvalue = mixture_pvalue(result.statistic, {df: 1.0})
+    result = replace(result, df=df, pvalue=pvalue, calibration="asymptotic", pvalue_asymptotic=pvalue)
+    odd = "a fit is not_identified" * ("not_identified" in (null.status, full.status))
+    if doubt := odd or doubt_about_estimates(full) or doubt_about_estimates(null) or doubt_about_size(full):
+        return noted(result, Caution(f"The asymptotic p-value is approximate: {doubt}."))
+    if full.sample.events < FEWEST_FAILURES:
+        return noted(
+            result, f"With fewer than {FEWEST_FAILURES} failures the p-value may be a little too small."
+        )
+    return result
+
+
+def _calibrated(
+    result: GoodnessOfFit, null: Any, full: Any, held: dict[str, float], resampling: Resampling
+) -> GoodnessOfFit:
+    on_bound = tuple(name for name in held if held[name] in closed_ends(full.model.constraints[name]))
+    weights = _mixture(null, full, held, on_bound)
+    result = replace(
+        result, details=result.details | {"held": held, "on_bound": on_bound, "weights": weights}
+    )
+    if weights:
+        result = replace(result, df=len(held), pvalue_asymptotic=mixture_pvalue(result.statistic, weights))
     doubt = _doubt(null, full, result.details)
     if resampling.replicates or (resampling.replicates is None and doubt):
         try:
             time, event = sorted_rows(null.sample, "The bootstrap")
         except DataError:
-            if resampling.replicates or not result.details["weights"]:
+            if resampling.replicates or not weights:
                 raise
         else:
             resampling.censors(event)
             if resampling.replicates is None:
                 result = noted(result, f"The p-value comes from a bootstrap because {doubt}.")
-            test = LikelihoodRatio(law_of(full.model), bool(result.details["held"]))
-            return resampling.calibrate(result, test, null.distribution, time, event, "mle")
-    if not result.details["weights"]:
+            test = LikelihoodRatio(law_of(full.model), bool(held))
+            return resampling.calibrate(result, test, subject_of(null.distribution), time, event, "mle")
+    if not weights:
         return noted(result, f"There is no asymptotic p-value because {doubt}. A bootstrap gives one.")
     result = replace(result, pvalue=result.pvalue_asymptotic, calibration="asymptotic")
-    if on_bound := result.details["on_bound"]:
-        parts = ", ".join(f"{weight:.3g} on {df} df" for df, weight in result.details["weights"].items())
-        held = " and ".join(on_bound)
-        result = noted(result, f"With {held} held on a bound, the p-value mixes chi-square laws: {parts}.")
+    if on_bound:
+        parts = ", ".join(f"{weight:.3g} on {df} df" for df, weight in weights.items())
+        names = " and ".join(on_bound)
+        result = noted(result, f"With {names} held on a bound, the p-value mixes chi-square laws: {parts}.")
     return noted(result, Caution(f"The asymptotic p-value is approximate: {doubt}.")) if doubt else result
 
 
-def _held(null: Any, full: Any) -> dict[str, float]:
-    """The values that make `full` into `null`; none if `null` was not cut from it with `.fix()`."""
-    if not (isinstance(null, Fit) and isinstance(full, Fit)):
+def _held(null: object, full: object) -> dict[str, float] | None:
+    """As `Result._held_in`, after the checks that the two can be compared at all."""
+    if not (isinstance(null, Result) and isinstance(full, Result) and type(null) is type(full)):
         raise DataError(
-            "likelihood_ratio_test takes two fits, the smaller model first, as in "
-            '(js.fit("weibull.fix(shape=1)", sample), js.fit("weibull", sample)).'
+            "likelihood_ratio_test takes two fits or two regressions, the smaller model first, as in "
+            '(js.fit("weibull.fix(shape=1)", sample), js.fit("weibull", sample)). A regression without '
+            'covariates has the formula "1".'
         )
     for each in (null, full):
         require_a_law(each.status, each.notes, "A likelihood-ratio test")
-    if not null.method == full.method == "mle":
-        raise DataError('A likelihood-ratio test needs both fits to have method="mle".')
-    if not same_sample(null.sample, full.sample):
-        raise DataError("The two fits are to different samples. Fit both models to the same one.")
-    small, large = null.model, full.model
-    if len(small.parameters) >= len(large.parameters):
+        require("A likelihood-ratio test", _NEEDS, each._fitted.lacks)
+    if why := null._other_data(full):
+        raise DataError(why)
+    if (small := null._fitted.theta.size) >= (large := full._fitted.theta.size):
         raise DataError(
-            f"The first model must have fewer parameters than the second, but {small.name} has "
-            f"{len(small.parameters)} and {large.name} has {len(large.parameters)}. Put the sub-model first, "
-            "or rank rival models with js.compare."
+            f"The first model must have fewer parameters than the second, but {null._title} has {small} and "
+            f"{full._title} has {large}. Put the sub-model or the smaller formula first, or rank rival models "
+            "with js.compare."
         )
-    if small._parent != (large._parent or large) or not large._fixed.items() <= small._fixed.items():
-        return {}
-    return {name: value for name, value in small._fixed.items() if name not in large._fixed}
+    return null._held_in(full)
 
 
-def _in_family(null: Fit, full: Fit, held: dict[str, float]) -> dict[str, float]:
+def _in_family(null: Any, full: Any, held: dict[str, float]) -> dict[str, float]:
     return {name: (null.params | held)[name] for name in full.params}
 
 
@@ -166,13 +196,7 @@ def _doubt(null: Fit, full: Fit, details: dict[str, Any]) -> str | None:
         return f"the information of {full.model.name} is singular at the sub-model"
     if null.sample.events < (needed := _FEWEST_ON_A_BOUND if details["on_bound"] else FEWEST_FAILURES):
         return f"the sample has fewer than {needed:,} failures"
-    ranges = {
-        name: allowed for name, allowed in full.model.constraints.items() if name not in details["on_bound"]
-    }
-    # A parameter that the larger fit puts on a bound has no standard error there, and fails the first check.
-    return doubt_about_bounds(ranges, full.params, full.se) or doubt_about_bounds(
-        null.model.constraints, null.params, null.se
-    )
+    return doubt_about_estimates(full._fitted, details["on_bound"]) or doubt_about_estimates(null._fitted)
 
 
 def _mixture(null: Fit, full: Fit, held: dict[str, float], on_bound: tuple[str, ...]) -> dict[int, float]:

@@ -10,12 +10,11 @@ import numpy as np
 from jaxsurv._errors import DataError, warn
 from jaxsurv._options import checked_seed, whole_number
 from jaxsurv.assessment._result import LEVEL, GoodnessOfFit
-from jaxsurv.models._distribution import Distribution
 from jaxsurv.numerics._devices import Place
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.regression import RegressionTruth
 from jaxsurv.simulation._bootstrap import null_statistics
 from jaxsurv.simulation._results.pvalues import bootstrap_pvalue, share_mcse
+from jaxsurv.simulation._subjects import Subject
 from jaxsurv.simulation.censoring import NoCensoring, Scheme, as_scheme
 from jaxsurv.statistics._base import Caution, Test
 
@@ -72,7 +71,7 @@ class Resampling(NamedTuple):
         self,
         result: GoodnessOfFit,
         test: Test,
-        null: Distribution | RegressionTruth,
+        null: Subject,
         time: Floats,
         event: Flags,
         method: str,

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsurv._display import for_json, notebook_html
-from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.regression import Regression
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +49,7 @@ class GoodnessOfFit:
     calibration: str
     pvalue_asymptotic: float
     details: dict[str, Any]
-    fit: Fit | Regression | None
+    fit: Any
     notes: tuple[str, ...] = ()
     mcse: float = math.nan
     replicates: int = 0

@@ -330,9 +330,14 @@ def sorted_rows(sample: Sample, purpose: str) -> tuple[Floats, Flags]:
 
     `purpose` is the subject of the error for data that have no such form, such as "The bootstrap".
     """
+    order = sorted_units(sample, purpose)
+    return sample.time[order], sample.event[order]
+
+
+def sorted_units(sample: Sample, purpose: str) -> np.ndarray:
+    """The row of each of those units."""
     refuse_intervals(sample, purpose)
     _refuse_entry(sample, purpose)
     refuse_failures_at_zero(sample)
     order = np.lexsort((~sample.event, sample.time))
-    order = np.repeat(order, _counts(sample, purpose)[order])
-    return sample.time[order], sample.event[order]
+    return np.repeat(order, _counts(sample, purpose)[order])

@@ -10,7 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxsurv._errors import unknown_name
-from jaxsurv.estimation._likelihood import Rows, log_likelihood
+from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._forms import Form
+from jaxsurv.estimation._likelihood import log_likelihood
+from jaxsurv.estimation._needs import Lacks, Need, Needs, require
 from jaxsurv.models._law import Law
 from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._compile import namespace
@@ -26,13 +29,13 @@ class Criterion:
     """
 
     title: str
-    term: Callable[[Law, Any, Sequence[Array]], Array]
+    term: Form
     prepare: Callable[[Law, Floats, Flags], Any] | None = None
 
     @property
-    def needs_complete_data(self) -> bool:
-        """Whether it is undefined for right-censored samples."""
-        return not self.is_likelihood
+    def needs(self) -> Needs:
+        sorts = {Need.IDENTICAL_UNITS: "That is fitted by maximum likelihood only."} if self.prepare else {}
+        return sorts if self.is_likelihood else sorts | {Need.COMPLETE_DATA: 'Use "mle" or "spacings".'}
 
     @property
     def is_likelihood(self) -> bool:
@@ -150,7 +153,7 @@ def _spacings(law: Law, log_time: Floats, event: Flags) -> Rows:
     return Rows(lower, exact, xp.ones_like(lower), xp.where(tied, np.inf, upper))
 
 
-_CRITERIA = {
+ESTIMATORS = {
     "mle": Criterion("maximum likelihood", log_likelihood),
     "cvm": Criterion("minimum Cramer-von Mises distance", _squared_gap, _midpoint_ranks),
     "percentile": Criterion("least squares on percentiles", _percentile, _plotting_positions),
@@ -163,12 +166,15 @@ _CRITERIA = {
         "minimum right-tail Anderson-Darling distance", _right_tail_anderson_darling, _midpoint_ranks
     ),
 }
-METHODS = tuple(_CRITERIA)
-COMPLETE_ONLY = tuple(name for name, criterion in _CRITERIA.items() if criterion.needs_complete_data)
-MLE, L_MOMENTS = _CRITERIA["mle"], _CRITERIA["lmoments"]
+METHODS = tuple(ESTIMATORS)
+MLE, L_MOMENTS = ESTIMATORS["mle"], ESTIMATORS["lmoments"]
 
 
 def criterion_of(method: str) -> Criterion:
-    if not isinstance(method, str) or method not in _CRITERIA:
-        raise unknown_name("method", method, METHODS)
-    return _CRITERIA[method]
+    if not isinstance(method, str) or method not in ESTIMATORS:
+        raise unknown_name("method", method, ESTIMATORS)
+    return ESTIMATORS[method]
+
+
+def require_method(method: str, lacks: Lacks) -> None:
+    require(f'The method "{method}"', criterion_of(method).needs, lacks)

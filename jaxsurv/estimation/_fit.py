@@ -5,34 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from jaxsurv._errors import DataError, OutsideSupportError, warn
+from jaxsurv._errors import DataError, warn
 from jaxsurv._options import checked_seed
 from jaxsurv.data._coerce import as_sample
-from jaxsurv.data._sample import Sample, sorted_rows
-from jaxsurv.estimation._block import errors
-from jaxsurv.estimation._criteria import MLE, Criterion, criterion_of
-from jaxsurv.estimation._lawful import why_no_law
-from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
+from jaxsurv.data._sample import Sample
+from jaxsurv.estimation._criteria import criterion_of
+from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._local.kernels import Endpoints, second_pass
-from jaxsurv.estimation._local.problem import Problem, take
-from jaxsurv.estimation._local.walls import OUTWARDS, outermost
+from jaxsurv.estimation._maximum import Maximum, rows_to_fit
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._result import Fit, Rival
 from jaxsurv.estimation._search.explain import Account, rival_note
-from jaxsurv.estimation._search.solver import Optimizer, Search, Solver
-from jaxsurv.estimation._shown import with_wald_note
+from jaxsurv.estimation._search.solver import Optimizer
+from jaxsurv.estimation._shown import notes_on_wald
 from jaxsurv.estimation._status import Status
-from jaxsurv.estimation._ties import warned_of_ties
-from jaxsurv.estimation._uncertainty.information import row_scores
-from jaxsurv.estimation._uncertainty.no_failures import without_failures
-from jaxsurv.models._evaluator import Evaluator, ends_at
+from jaxsurv.estimation._terms import Terms
+from jaxsurv.estimation._ties import note_on_ties
 from jaxsurv.models._model import Model, law_of, vector_of
-from jaxsurv.models._support.ends import movers, trial_values
-from jaxsurv.numerics._compile import compiled_when_repeated
 from jaxsurv.numerics._precision import Floats, in_float64
-
-_MOST_RIVALS = 5
 
 
 @in_float64
@@ -93,134 +83,38 @@ def _fitted(
     if not search and start is None:
         raise DataError("With search=False the fit needs start=, a value for each parameter.")
     given = None if start is None else vector_of(model, start)[None]
-    rows, weight = normalised(_rows(model, sample, criterion, method))
-    _require_within_fixed_ends(model, rows)
-    solver = Solver(law_of(model), criterion, rows, batch=False, optimizer=optimizer, seed=seed)
-    with compiled_when_repeated(second_pass):
-        found = solver.search(np.zeros(1, np.intp), None if search else 0, given)
-    problem, (status, lane) = solver.problem, found.verdicts[0][:2]
-    account = Account(model, sample, problem, found, weight, names_limit)
-    if status > Status.NOT_IDENTIFIED:
+    family, rows = Plain(law_of(model)), rows_to_fit(model, sample, method)
+    found = Maximum(family, rows, None, method, given=given, search=search, optimizer=optimizer, seed=seed)
+    account = Account(model, sample, found.problem, found.search, found.weight, names_limit)
+    if found.status > Status.NOT_IDENTIFIED:
         raise account.error()
+    fitted, fault = found.fitted(Terms(family), sample)
 
-    point = _polished(problem, take(found.history.points, [lane]))
-    theta, se = problem.parameters(point)[0], errors(problem, point)[0] / np.sqrt(weight)
-    theta = _on_the_observations(theta, problem, sample)
-    if criterion is MLE:
-        loglik, rivals = point.value[0] * weight, _rivals(problem, found, weight)
-    else:
-        loglik, rivals = row_scores(law_of(model), MLE, take(rows, 0), theta)[0].sum(), ()
-    params, se_by_name = (dict(zip(model.parameters, values.tolist(), strict=True)) for values in (theta, se))
-    on_bound = {name: params[name] for name, free in zip(params, point.free[0], strict=True) if not free}
-    by_newton = not found.history.first_pass[np.abs(found.history.points.value - point.value) <= TIE].any()
+    def named(values: Floats) -> dict[str, float]:
+        return dict(zip(model.parameters, values.tolist(), strict=True))
 
-    notes = []
-    if status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
-        notes.append(account.caution(point, bool(rivals)))
-    if fault := why_no_law(law_of(model), rows, theta):
-        status, notes = Status.INVALID_LAW, [fault, *notes]
+    params, history = named(fitted.theta), found.search.history
+    rivals = tuple(Rival(named(theta), loglik) for theta, loglik in fitted.rivals)
+    by_newton = not history.first_pass[np.abs(history.points.value - found.point.value) <= TIE].any()
+    notes = list(filter(None, [fault, note_on_ties(fitted)]))
+    if found.status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
+        notes.append(account.caution(found.point, bool(rivals)))
+    if fitted.loglik == -np.inf:
+        notes.append(f'The fitted law gives an observation no chance, which method="{method}" allows.')
     for note in notes:
         warn(note)
-    if loglik == -np.inf:
-        notes.append(f'The fitted law gives an observation no chance, which method="{method}" allows.')
-        warn(notes[-1])
-    notes += account.bound_notes(on_bound)
+    notes += account.bound_notes({name: params[name] for name in fitted.on_bound})
     if rivals:
-        notes.append(rival_note(rivals[0].params, (loglik - rivals[0].loglik) / weight, weight))
+        notes.append(
+            rival_note(rivals[0].params, (fitted.loglik - rivals[0].loglik) / found.weight, found.weight)
+        )
     if not criterion.is_likelihood:
         notes.append("This method gives no standard errors; a study at the fitted law does.")
     if not search:
         notes.append("The search was off: this is the maximum near the start, and a higher one may exist.")
     if by_newton:
         notes.append("The first optimiser did not finish; damped Newton steps did.")
-    if read_here:
-        notes += sample.notes
-    outcome = (float(loglik), status.label, tuple(on_bound), rivals, by_newton, tuple(notes))
-    result = Fit(model, sample, method, params, se_by_name, *outcome, _correlation(problem, point))
-    return warned_of_ties(with_wald_note(result))
-
-
-def _rows(model: Model, sample: Sample, criterion: Criterion, method: str) -> Rows:
-    if not sample.events > 0:
-        raise without_failures(model, sample)
-    if criterion.prepare is None:
-        return rows_of(sample)
-    if criterion.needs_complete_data and not sample.event.all():
-        raise DataError(
-            f'The method "{method}" is not defined for censored data, and this sample has censored rows. '
-            'Use method="mle" or "spacings".'
-        )
-    time, event = sorted_rows(sample, f'The method "{method}"')
-    if len(time) < len(model.parameters):
-        raise DataError(
-            f'The method "{method}" needs at least as many observations as {model.name} has parameters.'
-        )
-    return Rows(np.log(time)[None], event[None], np.ones((1, len(time))))
-
-
-def _require_within_fixed_ends(model: Model, rows: Rows) -> None:
-    """Refuse a sample that no parameters can explain, as it passes an end which none of them moves."""
-    law = law_of(model)
-    if law.support is None:
-        return
-    theta = trial_values(law)
-    lower, upper = ends_at(law, theta)
-    typical = Evaluator(law, theta[np.argmax(lower < upper)])
-    for side, log_time in enumerate(outermost(law, rows)[0]):
-        if movers(law)[side]:
-            continue
-        end, time = typical.ends[side], np.exp(log_time)
-        if np.isclose(time, end, rtol=1e-14, atol=0):
-            ended = (rows.log_time == log_time) & ~rows.event if side else rows.log_upper == log_time
-            if not np.any(ended) and np.isfinite(typical.raw(log_time).log_pdf):
-                continue
-            fault = f"one lies exactly on {end:g}, where the likelihood is 0 or infinite"
-        elif (time - end) * OUTWARDS[side] > 0:
-            fault = f"one lies at {time:.6g}"
-        else:
-            continue
-        raise OutsideSupportError(
-            f"{model.name} allows no observation {('below', 'above')[side]} {end:g}, but {fault}. "
-            "Check the unit of time, or use a law with a wider support."
-        )
-
-
-def _on_the_observations(theta: Floats, problem: Problem, sample: Sample) -> Floats:
-    """An estimate that equals an observed time, without the rounding of its logarithm."""
-    for wall in problem.walls.each:
-        same = sample.time[np.isclose(sample.time, theta[wall.index], rtol=1e-13, atol=0)]
-        theta[wall.index] = same[0] if same.size else theta[wall.index]
-    return theta
-
-
-def _polished(problem: Problem, point: Endpoints) -> Endpoints:
-    """The maximum to the last digits, so that the curvature is taken at the estimate itself."""
-    if not point.regular[0]:
-        return point
-    finer = problem.refine(np.zeros(1, np.intp), problem.lanes_at(point.x, point.anchors), 4, distance=1e-9)
-    return finer if finer.regular[0] else point
-
-
-def _correlation(problem: Problem, point: Endpoints) -> Any:
-    with np.errstate(all="ignore"):
-        scale = np.sign(problem.coordinates.slopes(point.x, point.anchors)[0]) / np.sqrt(
-            np.diagonal(point.inverse[0])
-        )
-        return point.inverse[0] * np.outer(scale, scale)
-
-
-def _rivals(problem: Problem, found: Search, weight: float) -> tuple[Rival, ...]:
-    points, chosen = found.history.points, found.verdicts[0].lane
-    theta = problem.parameters(points)
-    kept = [chosen]
-    for lane in np.flatnonzero(points.well_conditioned)[np.argsort(-points.value[points.well_conditioned])]:
-        level = np.abs(points.value[kept] - points.value[lane]) <= TIE
-        if not (level & np.isclose(theta[kept], theta[lane], rtol=1e-2, atol=0).all(axis=1)).any():
-            kept.append(int(lane))
-    return tuple(
-        Rival(
-            dict(zip(problem.law.names, theta[lane].tolist(), strict=True)),
-            float(points.value[lane] * weight),
-        )
-        for lane in kept[1 : 1 + _MOST_RIVALS]
-    )
+    notes += [*notes_on_wald(fitted), *sample.notes * read_here]
+    se = named(np.where(fitted.free, fitted.spread.se, np.nan))
+    outcome = fitted.loglik, fitted.status, fitted.on_bound, rivals, by_newton, tuple(notes)
+    return Fit(model, sample, method, params, se, *outcome, fitted.spread.correlation)

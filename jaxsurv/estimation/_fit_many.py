@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from jaxsurv._errors import DataError, warn
 from jaxsurv._options import checked_seed
 from jaxsurv.estimation._block import Estimates, Estimator, estimate_block
-from jaxsurv.estimation._criteria import criterion_of
+from jaxsurv.estimation._criteria import MLE, criterion_of, require_method
+from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._local.problem import joined
+from jaxsurv.estimation._needs import CENSORED
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._search.solver import Optimizer
 from jaxsurv.estimation._status import Status, labels, succeeded
@@ -93,14 +95,13 @@ def fit_many(
     model = model_to_fit(model)
     theta = None if start is None else vector_of(model, start)
     times, events = _arrays(times, events)
-    if criterion_of(method).needs_complete_data and not events.all():
-        raise DataError(f'The method "{method}" is not defined for censored samples. Use method="mle".')
+    require_method(method, {} if criterion_of(method) is MLE or events.all() else CENSORED)
     optimizer, seed = checked_optimizer(optimizer), checked_seed(seed)
-    estimator = Estimator.of(law_of(model), method, times.shape[1])
+    estimator = Estimator.of(Plain(law_of(model)), method, times.shape[1])
     length, work = padded_length(times.shape[1], batch=True), float(times.size)
     work = work * _STARTS if start is None else whole_size((estimator, length), work, estimator.effort)
     place, room = Place.of(device, work), Room(length, estimator.bulk)
-    options: dict[str, Any] = {"method": method, "optimizer": optimizer, "seed": seed, "room": room}
+    estimator = estimator._replace(optimizer=optimizer, seed=seed)
     size = room.block_size(len(times), place.threads(), place.wide)
 
     @in_float64
@@ -111,9 +112,7 @@ def fit_many(
             log_time = np.log(times[part], dtype=float)
             if flags.dtype != bool:
                 log_time[(flags != 0) & (flags != 1)] = np.nan
-            return estimate_block(
-                law_of(model), log_time, flags.astype(bool, copy=False), start=theta, **options
-            )
+            return estimate_block(estimator, log_time, flags.astype(bool, copy=False), theta, room=room)
 
     turns = range(-(-len(times) // size))
     found: Estimates = joined(*side_by_side(run, turns, threads=min(place.threads(), len(turns))))

@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._likelihood import Rows
-from jaxsurv.estimation._linked import Linked
+from jaxsurv.estimation._data import Data
+from jaxsurv.estimation._families.base import Family, over_rows
 from jaxsurv.models._evaluator import Evaluator
-from jaxsurv.models._law import Law
 from jaxsurv.models._origin import is_valid_by_construction
 from jaxsurv.numerics._batching import chunk_size, each_lane
 from jaxsurv.numerics._compile import namespace
@@ -27,7 +26,7 @@ _REACH = 25.0
 """How far the grid passes the data, in log time."""
 _TOLERANCE = 1e-6
 """The negative probability that is put down to rounding."""
-_MOST_ROWS = 64
+_MOST_ROWS = 32
 
 
 def _grid(first: Any, last: Any, ends: Sequence[Any] | None, count: int) -> Any:
@@ -63,62 +62,57 @@ def _is_faulty(shares: Any) -> Any:
     return xp.any(xp.abs(shares - 0.5) > 0.5 + _TOLERANCE) | xp.any(shares[1:] < shares[:-1] - _TOLERANCE)
 
 
-def needs_check(law: Law) -> bool:
-    return not is_valid_by_construction(law.base if isinstance(law, Linked) else law)
+def needs_check(family: Family) -> bool:
+    return not is_valid_by_construction(family.base)
 
 
-def no_laws(law: Law, log_time: Array, n: Array, design: Array | None, theta: Array) -> Array:
-    """In a block's kernel, which estimates are no law. A regression is tried on its outermost rows."""
+def no_laws(family: Family, data: Data, theta: Array) -> Array:
+    """In a block's kernel, which estimates are no law. Rows that differ are tried at each slot's extremes."""
+    row = family.row
 
-    def on_grid(row: Law, first: Array, last: Array, slots: Sequence[Array]) -> Array:
+    def on_grid(first: Array, last: Array, slots: Sequence[Array]) -> Array:
         grid = _grid(first, last, row.ends(*slots) if row.support else None, _POINTS_IN_A_BLOCK)
         tails = accelerated(jax.vmap(row.tails, (0, *[None] * len(slots))))(grid, *slots)
         return jnp.asarray(_is_faulty(_shares(*tails)))
 
     def lane(log_time: Array, at: Array) -> Array:
-        first, last = jnp.min(log_time), jnp.max(log_time)
-        if not isinstance(law, Linked):
-            return on_grid(law, first, last, tuple(at))
-        slots = [jnp.broadcast_to(slot, log_time.shape) for slot in law.slots(at, design)]
-        real = jnp.arange(log_time.size) < n
-        keys = [jnp.where(real, sign * slots[slot], -np.inf) for slot, _ in law.blocks for sign in (-1, 1)]
-        rows = jnp.stack([jnp.argmax(key) for key in keys or [real]])
-        return jnp.any(
-            jax.vmap(lambda row: on_grid(law.row, first, last, [slot[row] for slot in slots]))(rows)
-        )
+        first, last, slots = jnp.min(log_time), jnp.max(log_time), family.slots(at, data.design)
+        # A spare row of a design repeats the last real one.
+        extremes = [pick(slot) for slot in slots if jnp.ndim(slot) for pick in (jnp.argmin, jnp.argmax)]
+        if not extremes:
+            return on_grid(first, last, slots)
+        chosen = [slot[jnp.stack(extremes)] if jnp.ndim(slot) else slot for slot in slots]
+        return jnp.any(over_rows(lambda _, *own: on_grid(first, last, own), jnp.stack(extremes), chosen))
 
     known = ~jnp.isnan(theta[:, 0])
-    found: Array = known & each_lane(lane, chunk_size(_POINTS_IN_A_BLOCK), known, log_time, theta)
+    found: Array = known & each_lane(lane, chunk_size(_POINTS_IN_A_BLOCK), known, data.rows.log_time, theta)
     return found
 
 
-def why_no_law(law: Law, rows: Rows, theta: Floats, design: Floats | None = None) -> str | None:
+def why_no_law(family: Family, data: Data, theta: Floats) -> str | None:
     """For one fit, a caution that says where its density is negative, if it is anywhere."""
-    if not needs_check(law):
+    if not needs_check(family):
         return None
+    rows, vectors = data.rows, _spread_rows(family.by_row(theta, data.design))
     times = np.concatenate(
         [np.ravel(column) for column in (rows.log_time, rows.log_upper) if column is not None]
     )
     times = times[np.isfinite(times)]
-    row, vectors = (law.row, _spread_rows(law, theta, design)) if isinstance(law, Linked) else (law, [theta])
-    faults = (_fault(Evaluator(row, vector), times.min(), times.max()) for vector in vectors)
+    faults = (_fault(Evaluator(family.row, vector), times.min(), times.max()) for vector in vectors)
     if (fault := next(filter(None, faults), None)) is None:
         return None
     return (
-        f"The estimate of {law.name} is not a law{' for some rows' * (len(vectors) > 1)}: the fitted "
+        f"The estimate of {family.base.name} is not a law{' for some rows' * (len(vectors) > 1)}: the fitted "
         f"survival function {fault}. Its log-likelihood cannot be compared with that of a law. Narrow the "
         "ranges of the parameters, for example with .restrict()."
     )
 
 
-def _spread_rows(law: Linked, theta: Floats, design: Floats | None) -> list[Floats]:
-    """The parameters of rows that cover the range of each slot."""
-    slots = np.unique(np.column_stack(np.broadcast_arrays(*law.slots(theta, design))), axis=0)
-    # An effect on the time, the hazard or the odds turns a law into a law, so few rows are enough.
-    count = _MOST_ROWS // len(law.blocks) if any(law.widths[: law.own]) else 2
-    places = np.linspace(0, len(slots) - 1, max(count, 2)).astype(int)
-    chosen = [np.argsort(slots[:, slot])[places] for slot, _ in law.blocks]
-    return list(slots[np.unique(chosen or [0])])
+def _spread_rows(slots: Floats) -> Floats:
+    """Rows that cover the range of each slot."""
+    varying = slots.T[np.ptp(slots, axis=0) > 0]
+    places = np.linspace(0, len(slots) - 1, max(_MOST_ROWS // max(len(varying), 1), 2)).astype(int)
+    return np.unique(slots[np.ravel([np.argsort(slot)[places] for slot in varying] or [0])], axis=0)
 
 
 @np.errstate(all="ignore")

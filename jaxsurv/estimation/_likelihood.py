@@ -1,42 +1,16 @@
 """The one likelihood: exact, right-, left- and interval-censored rows, truncation on either side, weights."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxsurv.data._sample import Sample, refuse_failures_at_zero
+from jaxsurv.estimation._data import Rows
 from jaxsurv.models._law import Law, Tails
 from jaxsurv.numerics._logspace import log1mexp
 
 _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e7
 """Below this, a truncated row's term is a difference that is mostly rounding, which makes false maxima."""
-
-
-class Rows(NamedTuple):
-    """Columns of equal shape, or one row of them. A column that no row needs is None and costs nothing."""
-
-    log_time: Any
-    event: Any
-    weight: Any
-    log_upper: Any = None
-    """inf unless the row is an interval, which then starts at `log_time` (-inf for left censoring)."""
-    log_entry: Any = None
-    """-inf for a row that was watched from the start."""
-    log_truncation: Any = None
-    """inf for a row that would have been seen however late it failed."""
-
-
-def rows_of(sample: Sample) -> Rows:
-    """A sample as a block of one."""
-    refuse_failures_at_zero(sample)
-    with np.errstate(divide="ignore"):
-        log_upper = None if sample.upper is None else np.where(sample.event, np.inf, np.log(sample.upper))
-        window = (None if ends is None else np.log(ends) for ends in (sample.entry, sample.truncation))
-        columns = (np.log(sample.time), sample.event, sample.weights.astype(float), log_upper, *window)
-    return Rows(*(None if column is None else column[None] for column in columns))
 
 
 def log_likelihood(law: Law, row: Rows, theta: Sequence[Array]) -> Array:
@@ -83,10 +57,3 @@ def _log_between(start: Tails, end: Tails) -> Array:
 
 def _finite(log_time: Array, substitute: Array) -> Array:
     return jnp.where(jnp.isfinite(log_time), log_time, substitute)
-
-
-def normalised(rows: Rows) -> tuple[Rows, float]:
-    """The rows with a mean weight of 1 a failure, so that tolerances suit any weights; and that mean."""
-    failed = rows.event if rows.log_upper is None else rows.event | np.isfinite(rows.log_upper)
-    mean = float(rows.weight[failed].mean())
-    return rows._replace(weight=rows.weight / mean), mean

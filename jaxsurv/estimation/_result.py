@@ -1,29 +1,35 @@
 """`Fit`: an estimate with its uncertainty."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxsurv._display import for_json
+from jaxsurv._display import for_json, notebook_html
+from jaxsurv._errors import unknown_name
 from jaxsurv.data._sample import Sample
-from jaxsurv.estimation._likelihood import rows_of
-from jaxsurv.estimation._local.walls import Walls
-from jaxsurv.estimation._shown import Shown, as_html, as_text
-from jaxsurv.estimation._uncertainty.limits import Request, profile_cut, profile_of
-from jaxsurv.estimation._uncertainty.tables import of_curve, of_function, of_parameters
+from jaxsurv.estimation import quantities
+from jaxsurv.estimation._criteria import criterion_of
+from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._quantity import Quantity, as_quantities
+from jaxsurv.estimation._shown import in_columns, shown
+from jaxsurv.estimation._terms import Spread, Terms
+from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval, require_interval
+from jaxsurv.estimation._uncertainty.likelihood import profile_cut, profile_of
+from jaxsurv.estimation._uncertainty.tables import of_quantity
+from jaxsurv.estimation._uncertainty.targets import Asked
+from jaxsurv.estimation._view import Result
 from jaxsurv.models._constraints import Constraint, real
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model, law_of
-from jaxsurv.numerics._precision import Flags, Floats, in_float64
+from jaxsurv.numerics._precision import Floats, in_float64
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_DRAWS = 1999
 
 
 class Rival(NamedTuple):
@@ -34,7 +40,7 @@ class Rival(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Result):
     """A law fitted to a sample.
 
     Attributes:
@@ -69,8 +75,17 @@ class Fit:
         return np.array(list(self.params.values()))
 
     @property
-    def _free(self) -> Flags:
-        return np.array([name not in self.on_bound for name in self.params])
+    def _fitted(self) -> Fitted:
+        se = np.array([0.0 if name in self.on_bound else se for name, se in self.se.items()])
+        rivals = tuple((np.array([*params.values()]), loglik) for params, loglik in self.rivals)
+        outcome = self._theta, Spread(se, self._correlation), self.loglik, self.status, self.on_bound, rivals
+        return Fitted(Terms(Plain(law_of(self.model))), self.method, self.sample, None, *outcome)
+
+    def _held_in(self, full: "Fit") -> dict[str, float] | None:
+        small, large = self.model, full.model
+        if small._parent != (large._parent or large) or not large._fixed.items() <= small._fixed.items():
+            return None
+        return {name: value for name, value in small._fixed.items() if name not in large._fixed}
 
     @property
     def cov(self) -> Floats:
@@ -81,51 +96,6 @@ class Fit:
     @property
     def distribution(self) -> Distribution:
         return Distribution(self.model, self._theta)
-
-    @property
-    def aic(self) -> float:
-        return 2 * len(self.params) - 2 * self.loglik
-
-    @property
-    def aicc(self) -> float:
-        """AIC with its small-sample correction, which some authors call CAIC."""
-        size, spare = len(self.params), self.sample.n - len(self.params) - 1
-        return self.aic + 2 * size * (size + 1) / spare if spare > 0 else math.nan
-
-    @property
-    def bic(self) -> float:
-        return len(self.params) * math.log(self.sample.n) - 2 * self.loglik
-
-    @property
-    def hqic(self) -> float:
-        if self.sample.n <= 1:
-            return math.nan
-        return 2 * len(self.params) * math.log(math.log(self.sample.n)) - 2 * self.loglik
-
-    def confint(
-        self,
-        level: float = 0.95,
-        method: str = "wald",
-        *,
-        side: str = "both",
-        replicates: int = _DRAWS,
-        seed: int = 0,
-    ) -> dict[str, tuple[float, float]]:
-        """(lower, upper) for each parameter, always inside its range, and never passing an observation.
-
-        Args:
-            level: The confidence level.
-            method: "wald" works on the log or logit scale where the range has open ends. "profile" inverts
-                the likelihood-ratio test, and also serves a parameter on a bound. "rstar" and "bootstrap"
-                correct that test for a small sample. Where they do not apply they give the profile, and warn.
-            side: "both", or "lower" or "upper" for that limit alone. The other is then the range's end.
-            replicates, seed: How many samples the bootstrap draws, and which.
-
-        Example:
-            fit.confint(level=0.9, method="rstar", side="lower")
-        """
-        table = of_parameters(self, Request.checked(level, method, side, replicates, seed))
-        return {name: (lower, upper) for name, _, _, lower, upper, _ in table}
 
     @in_float64
     def profile(self, name: str, values: ArrayLike | None = None) -> "pd.DataFrame":
@@ -141,12 +111,44 @@ class Fit:
         """
         import pandas as pd
 
-        profile = profile_of(self, name)
+        if name not in self.params:
+            raise unknown_name(f"parameter of {self.model.name}", name, self.params)
+        fitted, index = self._fitted, self.model.parameters.index(name)
+        require_interval("profile", fitted.lacks)
+        profile = profile_of(fitted, index)
         if values is None:
-            ends = profile.bounds(profile_cut(self, name, Request.checked(0.995, "profile")))
-            values = _grid(self.params[name], *ends, self._ranges()[name])
+            ends = profile.bounds(profile_cut(fitted, index, Asked(0.995, "profile")))
+            values = _grid(self.params[name], *ends, fitted.ranges()[name])
         grid = np.array([self.model._checked(name, value) for value in np.ravel(values)])
         return pd.DataFrame({"value": grid, "loglik": profile.at(grid)})
+
+    def estimate(
+        self,
+        quantity: Quantity | Sequence[Quantity],
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        replicates: int = BOOTSTRAP_DRAWS,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """One row for each value of a quantity: columns `quantity`, `estimate`, `se`, `lower` and `upper`.
+
+        Any method but Wald's adds `interval`, which names what was used.
+
+        Args:
+            quantity: One from `jaxsurv.quantities`, or a list of them.
+            level, method, side, replicates, seed: As in `confint`, for each interval.
+
+        Example:
+            fit.estimate(jaxsurv.quantities.mean(), method="rstar")
+        """
+        import pandas as pd
+
+        asked = checked_interval(level, method, side, replicates, seed)
+        return pd.concat(
+            [self._frame(each, "quantity", asked) for each in as_quantities(quantity)], ignore_index=True
+        )
 
     def survival(
         self,
@@ -155,7 +157,7 @@ class Fit:
         method: str = "wald",
         *,
         side: str = "both",
-        replicates: int = _DRAWS,
+        replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
     ) -> "pd.DataFrame":
         """S(t) with intervals: columns `time`, `estimate`, `se`, `lower` and `upper`.
@@ -169,7 +171,9 @@ class Fit:
         Example:
             fit.survival([100, 365], method="rstar", side="lower")
         """
-        return of_curve(self, "survival", times, Request.checked(level, method, side, replicates, seed))
+        return self._frame(
+            quantities.survival(times), "time", checked_interval(level, method, side, replicates, seed)
+        )
 
     def hazard(
         self,
@@ -178,7 +182,7 @@ class Fit:
         method: str = "wald",
         *,
         side: str = "both",
-        replicates: int = _DRAWS,
+        replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
     ) -> "pd.DataFrame":
         """h(t), with the arguments and columns of `survival`. Wald's intervals are on the log scale.
@@ -186,7 +190,9 @@ class Fit:
         Example:
             fit.hazard([100, 365], level=0.9)
         """
-        return of_curve(self, "hazard", times, Request.checked(level, method, side, replicates, seed))
+        return self._frame(
+            quantities.hazard(times), "time", checked_interval(level, method, side, replicates, seed)
+        )
 
     def quantile(
         self,
@@ -195,7 +201,7 @@ class Fit:
         method: str = "wald",
         *,
         side: str = "both",
-        replicates: int = _DRAWS,
+        replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
     ) -> "pd.DataFrame":
         """The times by which these shares have failed. Wald's intervals are on the log scale.
@@ -207,8 +213,10 @@ class Fit:
         Example:
             fit.quantile([0.1, 0.5], method="rstar")
         """
-        return of_curve(
-            self, "quantile", probabilities, Request.checked(level, method, side, replicates, seed)
+        return self._frame(
+            quantities.quantile(probabilities),
+            "probability",
+            checked_interval(level, method, side, replicates, seed),
         )
 
     def delta(
@@ -219,7 +227,7 @@ class Fit:
         method: str = "wald",
         *,
         side: str = "both",
-        replicates: int = _DRAWS,
+        replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
     ) -> "pd.DataFrame":
         """Any `jax.numpy` function of the parameters: one row for each value, with its delta-method error.
@@ -232,7 +240,8 @@ class Fit:
         Example:
             fit.delta(lambda shape, scale: scale**-shape, within=jaxsurv.positive)
         """
-        return of_function(self, function, within, Request.checked(level, method, side, replicates, seed))
+        asked = checked_interval(level, method, side, replicates, seed)
+        return self._frame(quantities.of(function, within=within), "quantity", asked).drop(columns="quantity")
 
     def to_frame(
         self,
@@ -240,7 +249,7 @@ class Fit:
         method: str = "wald",
         *,
         side: str = "both",
-        replicates: int = _DRAWS,
+        replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
     ) -> "pd.DataFrame":
         """One row a parameter: its estimate, standard error and interval, with the arguments of `confint`.
@@ -248,9 +257,9 @@ class Fit:
         Example:
             fit.to_frame(method="rstar")
         """
-        frame = Shown(
-            of_parameters(self, Request.checked(level, method, side, replicates, seed)), []
-        ).to_frame()
+        import pandas as pd
+
+        frame = pd.DataFrame(self._lines(checked_interval(level, method, side, replicates, seed)))
         return frame.drop(columns="interval") if method == "wald" else frame
 
     def to_dict(self) -> dict[str, Any]:
@@ -270,15 +279,38 @@ class Fit:
         }
 
     def __repr__(self) -> str:
-        return as_text(self)
+        def number(value: float) -> str:
+            return "-" if math.isnan(value) else f"{value:.6g}"
+
+        found = shown(self)
+        table: list[tuple[str, ...]] = [("parameter", "estimate", "std. error", "95% lower", "95% upper")]
+        table += [(line.parameter, *map(number, line[1:5])) for line in found.rows]
+        notes = [f"Note: {note}" for note in found.among(self.notes)]
+        return "\n".join([*self._heading(), "", *in_columns(table), "", *self._footing(), *notes])
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        found = shown(self)
+        table = found.to_frame().drop(columns="interval")
+        return notebook_html(*self._heading(), table, *self._footing(), *found.among(self.notes))
 
-    def _ranges(self) -> dict[str, Constraint]:
-        """The values that the sample leaves to each parameter."""
-        law = law_of(self.model)
-        return Walls(law, rows_of(self.sample) if law.support else None).ranges()
+    def _heading(self) -> tuple[str, str]:
+        data = f"{self.sample.name}: " if self.sample.name else ""
+        title = f"{self.model.name} by {criterion_of(self.method).title}: {self.status}"
+        return title, data + self.sample._counts_text()
+
+    def _footing(self) -> list[str]:
+        labels = ("log-likelihood", "AIC", "AICc", "BIC", "HQIC")
+        values = zip(labels, (self.loglik, self.aic, self.aicc, self.bic, self.hqic), strict=True)
+        criteria = ", ".join(f"{label} {value:.3f}" for label, value in values if not math.isnan(value))
+        return [*[shown(self).sentence] * criterion_of(self.method).is_likelihood, criteria]
+
+    def _frame(self, quantity: Quantity, key: str, asked: Asked) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = {
+            name: column[0] for name, column in of_quantity(self._fitted, quantity, None, asked).items()
+        }
+        return pd.DataFrame({key: quantity._keys(key, len(columns["se"]))} | columns)
 
 
 def _grid(estimate: float, lower: float, upper: float, allowed: Constraint) -> Floats:

@@ -1,52 +1,36 @@
 """Whether failure times are rounded so coarsely that taking them as exact moves the estimate."""
 
-import functools
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-
 import numpy as np
 
-from jaxsurv._errors import warn
 from jaxsurv.data._lifetimes import ROUNDINGS, Lifetimes, unrounded
-from jaxsurv.data._sample import Sample
-from jaxsurv.estimation._criteria import MLE
-from jaxsurv.estimation._likelihood import Rows
-from jaxsurv.estimation._result import Fit
-from jaxsurv.estimation._uncertainty.information import row_scores
-from jaxsurv.models._model import law_of, theta_of
+from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._likelihood import log_likelihood
+from jaxsurv.estimation._terms import Spread
 from jaxsurv.numerics._precision import Floats
 
 _LARGEST_SHIFT = 0.5
 """In standard errors. A bias of this size takes a 95% interval down to 92%."""
 _FEWEST_REPEATS = 5
+_NUDGE = 1e-4
+"""Over so small a share of a step, the terms follow the fitted vector in a straight line."""
 TIED = "The failure times are tied"
 """How the note begins."""
 
 
-def warned_of_ties(fit: Fit) -> Fit:
-    """The fit, with a warning and a note if its times are too coarse to be taken as exact."""
-    shifts = functools.partial(_shifts, fit)
-    if fit.method != "mle" or (note := note_on_ties(fit.sample, list(fit.params), shifts)) is None:
-        return fit
-    warn(note)
-    return replace(fit, notes=(note, *fit.notes))
-
-
-def note_on_ties(
-    sample: Sample, names: Sequence[str], shifts_at: Callable[..., Floats], may_be_counts: bool = True
-) -> str | None:
-    """`shifts_at(times, counts, step)` says how far rounding would move each of `names`.
-
-    `may_be_counts` is False for sampling weights, which may be whole numbers too.
-    """
-    if sample.resolution is not None:
+def note_on_ties(fitted: Fitted, information: Spread | None = None) -> str | None:
+    """`information` is the inverse of that, where the fit's own errors come from a sandwich."""
+    sample = fitted.sample
+    if sample.resolution is not None or fitted.method != "mle":
         return None
     times, index = np.unique(sample.time[sample.event], return_inverse=True)
     weights = sample.weights[sample.event]
     counts = np.bincount(index, weights).astype(float)
-    # Whole weights are counts of units, but other weights say nothing of ties.
+    # Whole weights are counts of units, but others, and sampling weights, say nothing of ties.
     units = (
-        counts if may_be_counts and (weights == np.rint(weights)).all() else np.bincount(index).astype(float)
+        counts
+        if fitted.independent and (weights == np.rint(weights)).all()
+        else np.bincount(index).astype(float)
     )
     repeats = units.sum() - len(times)
     if repeats < _FEWEST_REPEATS or len(times) < 2:
@@ -54,12 +38,12 @@ def note_on_ties(
     step, is_even = _step(times, units)
     if _rough_shift(times, counts, step) < _LARGEST_SHIFT / 4:
         return None
-    shifts = shifts_at(times, counts, step)
+    shifts = _shifts(fitted, information or fitted.spread, times, counts, step)
     # A few ties among decimals come from rounding to the nearest, which moves an estimate far less.
     measured = step < 1 and units.mean() < 3
     if shifts.max() < _LARGEST_SHIFT * (2 if measured else 1):
         return None
-    name = names[int(shifts.argmax())]
+    name = list(fitted.terms.ranges)[int(shifts.argmax())]
     value = f"{step:.6g}"
     rounded = f"resolution={value} (--resolution {value})" if is_even else "resolution= (--resolution)"
     return (
@@ -92,19 +76,21 @@ def _rough_shift(times: Floats, counts: Floats, step: float) -> float:
     return float(counts @ (step / 2 / times) / np.sqrt(counts.sum()) / spread)
 
 
-def _shifts(fit: Fit, times: Floats, counts: Floats, step: float) -> Floats:
-    """For each parameter, its longest Newton step towards the fit under some rounding, in standard errors."""
+@np.errstate(all="ignore")
+def _shifts(fitted: Fitted, information: Spread, times: Floats, counts: Floats, step: float) -> Floats:
+    """For each term, its longest Newton step towards the fit under some rounding, in standard errors."""
+    sample, design, totals = fitted.sample, fitted.design, []
+    if design is not None:
+        times, counts, design = (column[sample.event] for column in (sample.time, sample.weights, design))
     exact = Lifetimes(times, times)
-    readings = [exact, *(unrounded(exact, step, rounding)[0] for rounding in ROUNDINGS)]
-    lower, upper = (np.concatenate([reading[side] for reading in readings]) for side in (0, 1))
-    event = lower == upper
-    with np.errstate(divide="ignore"):
-        rows = Rows(np.log(lower), event, np.ones(len(lower)), np.where(event, np.inf, np.log(upper)))
-    scores = row_scores(law_of(fit.model), MLE, rows, theta_of(fit))[1].reshape(len(readings), len(times), -1)
-    se = np.array(list(fit.se.values()))
-    with np.errstate(all="ignore"):
-        changes = counts @ _finite(scores[1:] - scores[0])
-        return np.asarray(_finite(np.abs(changes @ _finite(fit.cov)) / se).max(axis=0))
+    for lower, upper, *_ in (exact, *(unrounded(exact, step, rounding)[0] for rounding in ROUNDINGS)):
+        rows = Rows(np.log(lower), lower == upper, counts, np.where(lower == upper, np.inf, np.log(upper)))
+        totals.append(counts @ _finite(fitted.family.scores(log_likelihood, rows, fitted.theta, design)[1]))
+    se, correlation = map(_finite, information)
+    moves = (np.array(totals[1:]) - totals[0]) * se @ correlation * se
+    here, errors = fitted.terms.values(fitted.theta[None], fitted.spread)
+    nearby = fitted.terms.values(fitted.theta + _NUDGE * moves)[0]
+    return np.asarray(_finite(np.abs(nearby - here) / _NUDGE / errors).max(axis=0))
 
 
 def _finite(values: Floats) -> Floats:

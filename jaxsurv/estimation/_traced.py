@@ -11,10 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsurv.estimation._likelihood import Rows, log_likelihood
-from jaxsurv.estimation._local.coordinates import Coordinates
+from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._likelihood import log_likelihood
+from jaxsurv.estimation._local.coordinates import Coordinates, parameters_at
 from jaxsurv.estimation._local.derivatives import summed
-from jaxsurv.estimation._local.kernels import CLOSE, LARGEST_VARIANCE, newton_stopping, parameters_at
+from jaxsurv.estimation._local.kernels import CLOSE, LARGEST_VARIANCE, newton_stopping
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import TILE
 from jaxsurv.numerics._forward import forward_only
@@ -30,7 +31,7 @@ _LOG_FOREVER = 1e15
 _LOG_NOTHING = -1e6
 
 
-class Observed(NamedTuple):
+class GivenRows(NamedTuple):
     """Columns of floats as the caller gave them, or one row of them. An option that is not used is None."""
 
     time: Any
@@ -59,7 +60,7 @@ def log_cured(log_sf: Array) -> Array:
     return jnp.where(log_sf < _LOG_NOTHING, -jnp.inf, log_sf)
 
 
-def row_term(law: Law, row: Observed, theta: Sequence[Array]) -> Array:
+def row_term(law: Law, row: GivenRows, theta: Sequence[Array]) -> Array:
     """One row's log-likelihood before its weight. A row of weight 0 may hold anything."""
     failed = row.event == 1
     valid = (failed & (row.time > 0) & (row.time < jnp.inf)) | ((row.event == 0) & (row.time >= 0))
@@ -82,13 +83,13 @@ def row_term(law: Law, row: Observed, theta: Sequence[Array]) -> Array:
     return jnp.where((row.weight == 0) & ~jnp.isfinite(term), 0.0, term)
 
 
-def total(law: Law, rows: Observed, theta: Sequence[Array]) -> Array:
+def total(law: Law, rows: GivenRows, theta: Sequence[Array]) -> Array:
     """The log-likelihood, summed over the last axis."""
     terms = forward_only(lambda row, theta: row.weight * row_term(law, row, theta), rows, theta)
     return jnp.sum(jnp.atleast_1d(terms), axis=-1)
 
 
-def maximum(law: Law, rows: Observed, start: Sequence[Array]) -> tuple[tuple[Array, ...], Array]:
+def maximum(law: Law, rows: GivenRows, start: Sequence[Array]) -> tuple[tuple[Array, ...], Array]:
     """The parameters at the maximum near `start`, and whether it is one. `rows` are columns of one length."""
     coordinates = Coordinates(law.constraints.values())
     theta: Any = jax.lax.stop_gradient(jnp.stack(start) * validity(law, start))
@@ -99,13 +100,13 @@ def maximum(law: Law, rows: Observed, start: Sequence[Array]) -> tuple[tuple[Arr
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _solution(law: Law, rows: Observed, start: Array, anchors: Array) -> tuple[Array, Array, Array]:
+def _solution(law: Law, rows: GivenRows, start: Array, anchors: Array) -> tuple[Array, Array, Array]:
     """The coordinates; 1 for each that is not held by a bound; and 1 if they are a strict maximum."""
     coordinates, count = Coordinates(law.constraints.values()), len(rows.time)
     box = Box(jnp.asarray(coordinates.lower, start.dtype), jnp.asarray(coordinates.upper, start.dtype))
     scaled = _tiled(rows._replace(weight=rows.weight / _weight_of_a_failure(rows)))
 
-    def term(row: Observed, x: Sequence[Array]) -> Array:
+    def term(row: GivenRows, x: Sequence[Array]) -> Array:
         return row_term(law, row, parameters_at(law, x, anchors))
 
     def objective(x: Array, hessian: bool) -> tuple[Array, Array, Array]:
@@ -136,7 +137,7 @@ def _solution_jvp(law: Law, primals: Any, tangents: Any) -> Any:
     columns, structure = jax.tree.flatten(rows)
     moves = {j: move for j, move in enumerate(jax.tree.leaves(tangents[0])) if isinstance(move, Array)}
 
-    def term(row: Observed, x: Sequence[Array], anchors: Any) -> Array:
+    def term(row: GivenRows, x: Sequence[Array], anchors: Any) -> Array:
         return jnp.multiply(row.weight, row_term(law, row, parameters_at(law, x, anchors)))
 
     def score(x: Array, moved: dict[int, Array]) -> Array:
@@ -152,7 +153,7 @@ def _solution_jvp(law: Law, primals: Any, tangents: Any) -> Any:
 _solution.defjvp(_solution_jvp, symbolic_zeros=True)
 
 
-def _weight_of_a_failure(rows: Observed) -> Array:
+def _weight_of_a_failure(rows: GivenRows) -> Array:
     """Dividing the weights by this mean makes the tolerances suit any weights."""
     failed = rows.event == 1 if rows.upper is None else (rows.event == 1) | (rows.upper < jnp.inf)
     counted = failed & (rows.weight > 0)
@@ -160,8 +161,8 @@ def _weight_of_a_failure(rows: Observed) -> Array:
     return mean
 
 
-def _tiled(rows: Observed) -> Observed:
+def _tiled(rows: GivenRows) -> GivenRows:
     """A long sample is filled up to whole tiles, with rows of weight 0."""
     spare = -len(rows.time) % TILE if len(rows.time) > TILE else 0
-    filled: Observed = jax.tree.map(lambda column: jnp.pad(column, (0, spare)), rows)
+    filled: GivenRows = jax.tree.map(lambda column: jnp.pad(column, (0, spare)), rows)
     return filled

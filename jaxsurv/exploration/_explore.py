@@ -15,6 +15,7 @@ from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation import Fit, fit
 from jaxsurv.estimation._criteria import criterion_of
+from jaxsurv.estimation._needs import CENSORED, unmet
 from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.exploration import _law
 from jaxsurv.exploration._result import Exploration, Part
@@ -85,7 +86,7 @@ def explore(
     sizes = [whole_number(size, "Each n", 2, _limits.MAX_SIZE) for size in listed(n, "n")]
     replicates = whole_number(replicates, "replicates", 1, _limits.MAX_REPLICATES)
     estimators = listed(methods, "methods", allow_empty=True)
-    censorable = [name for name in estimators if not criterion_of(name).needs_complete_data]
+    censorable = [name for name in estimators if not unmet(criterion_of(name).needs, CENSORED)]
     Resampling.checked(bootstrap, seed)
     designs = [("study", None, estimators), ("censored_study", scheme, censorable)]
     designs = [design for design in designs if design[2] and not isinstance(design[1], NoCensoring)]

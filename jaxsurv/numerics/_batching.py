@@ -15,6 +15,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from numpy.typing import NDArray
 
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._quick.lanes import on_grid, on_lanes
 from jaxsurv.numerics._tuning import ACCELERATOR, QUICK, tuning
 
@@ -91,10 +92,11 @@ def lanes_of(tree: Any, index: Any) -> Any:
     )
 
 
-def select(flags: Array, chosen: Any, other: Any) -> Any:
+def select(flags: AnyArray, chosen: Any, other: Any) -> Any:
     """Lane by lane, the arrays of `chosen` where `flags` holds and those of `other` elsewhere."""
+    where = np.where if isinstance(flags, np.ndarray) else jnp.where
     return jax.tree.map(
-        lambda one, two: jnp.where(flags.reshape(-1, *[1] * (jnp.ndim(one) - 1)), one, two), chosen, other
+        lambda one, two: where(flags.reshape(-1, *[1] * (np.ndim(one) - 1)), one, two), chosen, other
     )
 
 

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+AnyArray = jax.Array | np.ndarray
+"""JAX's inside a kernel or on a device, and NumPy's on the host."""
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -9,14 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxsurv.estimation._likelihood import Rows
-from jaxsurv.estimation._linked import EFFECTS, link_of
+from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._families.linked import EFFECTS, Links
+from jaxsurv.estimation._forms import evaluated, log_cumulative_hazard_at
 from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._search.starts import starting_points
 from jaxsurv.models._constraints import Constraint, real, unrestricted
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.regression._curves import evaluated
 
 _TRIALS = 6
 _EXACT = 1e-7
@@ -31,23 +31,6 @@ def link_name(name: str, allowed: Constraint) -> str:
     if np.isfinite(lower):
         return f"log({name} {'-+'[lower < 0]} {abs(lower):g})" if lower else f"log({name})"
     return f"log({upper:g} - {name})" if np.isfinite(upper) else name
-
-
-class Links:
-    """A law's parameters on the scale of their links, along the last axis. A bound lies at infinity."""
-
-    def __init__(self, model: Model) -> None:
-        self._maps = Coordinates(map(link_of, model.constraints.values()))
-
-    def of(self, theta: Floats) -> Floats:
-        return self._maps.of(theta, np.ones_like(theta))
-
-    def parameters(self, links: Floats) -> Floats:
-        return self._maps.parameters(links, np.ones_like(links))
-
-    def slopes(self, links: Floats) -> Floats:
-        """Of the parameters in their links."""
-        return np.where(np.isfinite(links), self._maps.slopes(links, np.ones_like(links)), 0.0)
 
 
 @dataclass(frozen=True)
@@ -72,7 +55,7 @@ class Drift:
         low, high = np.quantile(log_times[:: max(log_times.size // 1000, 1)], [0.1, 0.9])
         probes = np.linspace(min(low, high - 2), high, 4 * len(model.parameters) + 5)
         rows = Rows(probes[None], np.ones((1, probes.size), bool), np.ones((1, probes.size)))
-        links = Links(model).of(starting_points(law_of(model), rows, _TRIALS, seed=0)[0])
+        links = Links(law_of(model)).of(starting_points(law_of(model), rows, _TRIALS, seed=0)[0])
         signed = np.array([allowed == real for allowed in model.constraints.values()])
         trials = (cls(model, kind, probes, rates)._confirmed(links) for rates in (signed & False, signed))
         return next(filter(None, trials), None)
@@ -95,7 +78,7 @@ class Drift:
         if self.constant is not None:
             return np.broadcast_to(self.constant, links.shape)
         slopes = self._curve(links, 0.0)[1]
-        slopes[..., :-1] *= np.where(self.rates, links, Links(self.model).slopes(links))[..., None, :]
+        slopes[..., :-1] *= np.where(self.rates, links, Links(law_of(self.model)).slopes(links))[..., None, :]
         slopes[~np.isfinite(slopes).all(axis=-1)] = 0.0
         size = np.maximum(np.abs(slopes[..., :-1]).max(axis=-2), 1e-300)
         drift = (np.linalg.pinv(slopes[..., :-1] / size[..., None, :]) @ slopes[..., -1:])[..., 0] / size
@@ -117,7 +100,7 @@ class Drift:
         return across, np.where(self.rates, links * growth * drift, drift)
 
     def _curve(self, links: Floats, effect: float) -> tuple[Floats, Floats]:
-        theta = Links(self.model).parameters(links)
+        theta = Links(law_of(self.model)).parameters(links)
         slots = np.concatenate([theta, np.full((*theta.shape[:-1], 1), effect)], axis=-1)
         law = law_of(EFFECTS[self.kind](self.model))
-        return evaluated(law, "log_cumulative_hazard", self.probes, slots[..., None, :])
+        return evaluated(log_cumulative_hazard_at, law, self.probes, slots[..., None, :])

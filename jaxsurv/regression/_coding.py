@@ -15,7 +15,7 @@ from jaxsurv.data._reading.options import listed, quoted
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.regression._expansion import Expansion, operand
 from jaxsurv.regression._formula import Formula, refuse_width
-from jaxsurv.regression._values import Values, is_text
+from jaxsurv.regression._values import FormulaInputs, is_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +90,7 @@ class Coding:
         cautions = list(map(formula.typed, expansion.cautions))
         if not expansion.slopes:
             return cls(formula, levels, (), None, tuple(cautions)), np.empty((len(variables), 0))
-        values = Values(formula, variables, word, {})
+        values = FormulaInputs(formula, variables, word, {})
         spec = formulaic.ModelSpec(
             formula=expansion.terms, na_action="ignore", output="numpy", transform_state=values.learnt
         )
@@ -109,7 +109,7 @@ class Coding:
         if self._spec is None or not len(variables):
             return np.empty((len(variables), len(self.names))), {}
         alike = {name: self._as_fitted(name, variables[name]) for name in self.formula.variables.values()}
-        values = Values(
+        values = FormulaInputs(
             self.formula,
             variables.assign(**alike),
             "row",
@@ -143,7 +143,7 @@ class Coding:
             else np.array(levels)[codes]
         )
 
-    def _finite(self, matrix: "ModelMatrix", values: Values) -> Floats:
+    def _finite(self, matrix: "ModelMatrix", values: FormulaInputs) -> Floats:
         columns = np.asarray(matrix, dtype=float)[:, 1:]
         for place in np.flatnonzero(~np.isfinite(columns).all(axis=0)):
             values.require_finite(self.names[place], columns[:, place])
@@ -162,7 +162,7 @@ def _explained(formula: Formula) -> Iterator[None]:
         raise DataError(f"Cannot work out the formula {quoted(formula.text)}: {cause:.400}") from None
 
 
-def _evaluated(spec: "ModelSpec", values: Values) -> "ModelMatrix":
+def _evaluated(spec: "ModelSpec", values: FormulaInputs) -> "ModelMatrix":
     """formulaic only looks up each part's values, codes the factors and multiplies."""
     import pandas as pd
     from formulaic.parser.types import Factor, Term
@@ -177,7 +177,7 @@ def _evaluated(spec: "ModelSpec", values: Values) -> "ModelMatrix":
         )
 
 
-def _on_ratios(expansion: Expansion, values: Values) -> Iterator[str]:
+def _on_ratios(expansion: Expansion, values: FormulaInputs) -> Iterator[str]:
     """Terms are nested within a factor or a flag. Within a measurement, a/b is more likely a ratio."""
     formula, used = values.formula, {factor for term in expansion.slopes for factor in term.factors}
     for pair in (pair for pair in expansion.nestings if used.issuperset(pair)):

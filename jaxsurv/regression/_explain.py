@@ -13,11 +13,10 @@ from jaxsurv.data._reading.options import joined, quoted
 from jaxsurv.data._sample import counted
 from jaxsurv.estimation._local.problem import Problem, take
 from jaxsurv.estimation._search.solver import Search
-from jaxsurv.estimation._search.spikes import scores_of
 from jaxsurv.estimation._search.verdict import is_near_its_limit, open_travel
 from jaxsurv.estimation._status import Status
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.regression._structure import PARAMETERS, Part, Structure
+from jaxsurv.regression._structure import PARAMETERS, FormulaPart, Structure
 
 _CERTAIN = -1e-4
 """A censored row whose term is above this has been all but explained away."""
@@ -40,7 +39,7 @@ def on_redundant_columns(structure: Structure) -> Iterator[str]:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Diagnosis:
     """The search for one regression. `weight` restores the sample's own weights."""
 
     structure: Structure
@@ -88,7 +87,7 @@ class Outcome:
 
     @property
     def _design(self) -> Floats:
-        return np.asarray(self.problem.design)[: len(self.observed.sample)]
+        return np.asarray(self.problem.data.design)
 
     def route(self) -> str:
         """Where the highest lane is heading, as a clause; empty when that is not plain."""
@@ -97,7 +96,7 @@ class Outcome:
             open_travel(self.problem, summit, self.search.starts[0])[0],
             self.problem.coordinates,
         )
-        far, widths = max(2.0, np.abs(moved).max() / 4), self.structure.law.widths
+        far, widths = max(2.0, np.abs(moved).max() / 4), self.structure.family.widths
         clauses = [
             f"{name} tends to {coordinates.limits[j][int(moved[j] > 0)]:g}".replace("-inf", "minus inf")
             for j, name in enumerate(self.structure.model.parameters)
@@ -116,8 +115,8 @@ class Outcome:
         return f" as {' and '.join(clauses)}" if clauses else ""
 
     def _is_leaving(self, slot: int, moved: Floats, far: float) -> bool:
-        law = self.structure.law
-        return slot < law.own and law.widths[slot] > 0 and abs(moved[slot]) > far
+        family = self.structure.family
+        return slot < family.own and family.widths[slot] > 0 and abs(moved[slot]) > far
 
     def _on_centring(self) -> str:
         structure = self.structure
@@ -132,10 +131,10 @@ class Outcome:
             "wrap columns in center(...), which gives another model."
         )
 
-    def _separation(self, placed: tuple[Part, slice, slice]) -> str | None:
+    def _separation(self, placed: tuple[FormulaPart, slice, slice]) -> str | None:
         """Some censored rows can be made ever more likely, at no cost to any other row."""
         part, inner, _ = placed
-        sample, own = self.observed.sample, self.structure.law.own
+        sample, own = self.observed.sample, self.structure.family.own
         design = self._design[:, inner.start - own : inner.stop - own]
         side = (~sample._failed).astype(float)
         if sample.upper is not None and sample.truncation is None:
@@ -147,7 +146,7 @@ class Outcome:
         # A parameter need not move survival one way only, as an effect does, so the search must agree.
         if part.prefix and self.search.verdicts[0].status <= Status.NOT_IDENTIFIED:
             theta = self.problem.parameters(take(self.search.history.points, self.search.verdicts[0].lane))
-            if (scores_of(self.problem, take(self.problem.rows, 0), theta)[0][rows] < _CERTAIN).any():
+            if (self.problem.scores(take(self.problem.rows, 0), theta)[0][rows] < _CERTAIN).any():
                 return None
         columns = np.array(part.names)[part.basis.involved(part.basis.to_user @ coefficients)].tolist()
         if not columns:
@@ -161,7 +160,7 @@ class Outcome:
             "Leave a term out, or merge levels."
         )
 
-    def _levels_within(self, part: Part, rows: Flags) -> list[str]:
+    def _levels_within(self, part: FormulaPart, rows: Flags) -> list[str]:
         levels = []
         for name, known in part.coding.levels.items():
             others = set(self.observed.variables[name][~rows].unique())

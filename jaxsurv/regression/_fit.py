@@ -9,29 +9,29 @@ import numpy as np
 from jaxsurv._errors import DataError, warn
 from jaxsurv._options import checked_seed
 from jaxsurv.data._covariates import Observed, read_observed
-from jaxsurv.data._lifetimes import ROUNDINGS, Lifetimes, unrounded
 from jaxsurv.data._reading.options import joined
 from jaxsurv.estimation._block import covariances
-from jaxsurv.estimation._criteria import MLE
-from jaxsurv.estimation._fit import _polished, _require_within_fixed_ends, _rows
-from jaxsurv.estimation._lawful import why_no_law
-from jaxsurv.estimation._likelihood import Rows, normalised, rows_of
-from jaxsurv.estimation._local.chained import linked_scores
+from jaxsurv.estimation._data import rows_of
+from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.problem import take
+from jaxsurv.estimation._maximum import Maximum, rows_to_fit
+from jaxsurv.estimation._needs import VARIED
 from jaxsurv.estimation._options import model_to_fit
-from jaxsurv.estimation._search.covariates import LinkedSolver
 from jaxsurv.estimation._search.explain import Account
 from jaxsurv.estimation._search.starts import failure_times
+from jaxsurv.estimation._shown import notes_on_wald
 from jaxsurv.estimation._status import Status
+from jaxsurv.estimation._terms import Terms
 from jaxsurv.estimation._ties import note_on_ties
+from jaxsurv.estimation._view import Refit, refit_of
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._model import Model, theta_of
 from jaxsurv.numerics._precision import Floats, in_float64
-from jaxsurv.regression._explain import Outcome, on_redundant_columns
+from jaxsurv.regression._explain import Diagnosis, on_redundant_columns
 from jaxsurv.regression._result import Regression
 from jaxsurv.regression._stretches import changes_in_time
-from jaxsurv.regression._structure import PARAMETERS, Request, Structure, carried
+from jaxsurv.regression._structure import PARAMETERS, Request, Structure
 
 _FEWEST_CLUSTERS = 30
 _FAILURES_A_PARAMETER = 5
@@ -78,62 +78,60 @@ def regress(
     if not isinstance(robust, bool | np.bool_):
         raise DataError(f"robust= must be True or False, not {robust!r:.60}.")
     observed = read_observed(data, request.variables, request.factors, cluster, reading)
-    return fitted(model, request, observed, bool(robust), seed)
+    return regression_of(model, request, observed, bool(robust), seed)
 
 
 @in_float64
-def fitted(model: Model, request: Request, observed: Observed, robust: bool, seed: int) -> Regression:
-    sample = observed.sample
-    rows, weight = normalised(_rows(model, sample, MLE, "mle"))
+def regression_of(model: Model, request: Request, observed: Observed, robust: bool, seed: int) -> Regression:
     request.check(model)
-    _require_within_fixed_ends(model, rows)
+    sample, rows = observed.sample, rows_to_fit(model, observed.sample)
     log_time, failed = failure_times(rows)
     structure, design = Structure.of(
         model, request, observed.variables, observed.place_word, log_time[failed]
     )
-    solver = LinkedSolver(structure.law, rows, design, batch=False, seed=seed)
-    found = solver.search(np.zeros(1, np.intp))
-    problem, (status, lane) = solver.problem, found.verdicts[0][:2]
-    outcome = Outcome(structure, observed, problem, found, weight)
-    if error := outcome.error():
+    found = Maximum(structure.family, rows, design, seed=seed)
+    diagnosis = Diagnosis(structure, observed, found.problem, found.search, found.weight)
+    if error := diagnosis.error():
         raise error
-
-    point = _polished(problem, take(found.history.points, [lane]))
-    theta, inverse = problem.parameters(point)[0], covariances(problem, point)[0] / weight
+    estimate, fault = found.fitted(Terms(structure.family), sample)
+    theta, cov = estimate.theta, covariances(found.problem.spec, found.point)[0] / found.weight
     errors = "cluster" if observed.clusters is not None else "sandwich" if robust else "information"
-    cov = inverse if errors == "information" else _sandwich(structure, observed, design, theta, inverse)
-    names = structure.model.parameters
-    on_bound = {name: float(theta[j]) for j, name in enumerate(names) if not point.free[0, j]}
-    cautions = list(on_redundant_columns(structure))
-    outcome_label = (Status.NOT_IDENTIFIED if cautions else status).label
-    if fault := why_no_law(structure.law, rows, theta, design):
-        outcome_label, cautions = Status.INVALID_LAW.label, [fault, *cautions]
-    result = Regression(
-        float(point.value[0] * weight),
-        outcome_label,
-        tuple(on_bound),
-        errors,
-        (),
-        structure,
-        observed,
-        design,
-        theta,
-        cov,
-    )
-    cautions += [*structure.cautions, *_cautions(result, outcome, status, inverse)]
+    if errors != "information":
+        cov = _sandwich(structure, observed, design, theta, cov)
+    redundant = list(on_redundant_columns(structure))
+    status = Status.NOT_IDENTIFIED.label if redundant and not fault else estimate.status
+    parts = structure, observed, design, theta, cov, estimate.rivals
+    result = Regression(estimate.loglik, status, estimate.on_bound, errors, (), *parts)
+    said = [fault, *redundant, *structure.cautions, *_cautions(result, diagnosis, found.status)]
+    cautions = [note for note in (*said, note_on_ties(result._fitted, estimate.spread)) if note]
     for caution in cautions:
         warn(caution)
-    notes = Account(structure.model, sample, problem, found, weight).bound_notes(on_bound)
-    others = found.history.points
-    if (lower := others.value[others.well_conditioned & (others.value < point.value[0] - 100 * TIE)]).size:
-        notes.append(f"The search met another local maximum, with log-likelihood {lower.max() * weight:.7g}.")
-    return replace(result, notes=(*cautions, *notes, *_notes(result, model), *sample.notes))
+    on_bound = {name: float(theta[structure.model.parameters.index(name)]) for name in estimate.on_bound}
+    notes = Account(structure.model, sample, found.problem, found.search, found.weight).bound_notes(on_bound)
+    if lower := [
+        height for _, height in estimate.rivals if height < estimate.loglik - 100 * TIE * found.weight
+    ]:
+        notes.append(f"The search met another local maximum, with log-likelihood {lower[0]:.7g}.")
+    notes += [*_notes(result, model), *notes_on_wald(result._fitted)]
+    return replace(result, notes=(*cautions, *notes, *sample.notes))
+
+
+def refit_with(request: Request, observed: Observed, robust: bool) -> Refit:
+    def fit(model: Model, seed: int) -> Regression:
+        return regression_of(model, request, observed, robust, seed)
+
+    return Refit(observed.sample, fit, (DataError,), {"kind": request.kind, "formula": request.text}, VARIED)
+
+
+@refit_of.register
+def _(result: Regression) -> Refit:
+    return refit_with(result._structure.request, result._observed, result.errors != "information")
 
 
 def _sandwich(structure: Structure, observed: Observed, design: Floats, theta: Floats, cov: Floats) -> Floats:
     """Each cluster, or else each row, gives one weighted score. There is no correction for small samples."""
     rows = take(rows_of(observed.sample), 0)
-    scores = rows.weight[:, None] * linked_scores(structure.law, rows, design, theta)[1]
+    scores = rows.weight[:, None] * structure.family.scores(log_likelihood, rows, theta, design)[1]
     if observed.clusters is not None:
         scores = np.transpose([np.bincount(observed.clusters, column) for column in scores.T])
     if len(scores) <= len(theta):
@@ -145,12 +143,11 @@ def _sandwich(structure: Structure, observed: Observed, design: Floats, theta: F
     return np.where(np.isnan(cov), np.nan, influence.T @ influence)
 
 
-def _cautions(result: Regression, outcome: Outcome, status: Status, inverse: Floats) -> Iterator[str]:
-    """`inverse` is that of the information, whatever the standard errors come from."""
+def _cautions(result: Regression, diagnosis: Diagnosis, status: Status) -> Iterator[str]:
     sample, name, clusters = result.sample, result.model.name, result._observed.clusters
     if status == Status.LOCAL_MAXIMUM:
         yield (
-            f"The likelihood of {name} rises higher{outcome.route()}, where the law becomes a spike or ends "
+            f"The likelihood of {name} rises higher{diagnosis.route()}, where the law becomes a spike or ends "
             "abruptly on an observation. This fit is the best regular local maximum that the search found."
         )
     if status == Status.NOT_IDENTIFIED:
@@ -173,36 +170,13 @@ def _cautions(result: Regression, outcome: Outcome, status: Status, inverse: Flo
             'step-stress test is not available, and its coefficients can be far from these. With kind="ph" '
             "(--kind ph) this is the usual model for such rows."
         )
-    names, are_counts = result._structure.names, result.errors == "information"
-    if tied := note_on_ties(
-        sample, names, lambda times, counts, step: _shifts(result, inverse, step), are_counts
-    ):
-        yield tied
 
 
 def _forgets_exposure(result: Regression) -> bool:
     """Whether a unit's past covariates would matter, if they had made it age faster or slower."""
-    entry, has_columns = result.sample.entry, any(result._structure.law.widths)
+    entry, has_columns = result.sample.entry, any(result._structure.family.widths)
     ages = result.kind in ("aft", PARAMETERS) and has_columns and result.model != get("exponential")
     return ages and entry is not None and bool(entry.any())
-
-
-def _shifts(result: Regression, inverse: Floats, step: float) -> Floats:
-    """Each term's longest Newton step towards the fit under some rounding, in standard errors."""
-    sample, structure = result.sample, result._structure
-    exact = Lifetimes(sample.time[sample.event], sample.time[sample.event])
-    weights, totals = sample.weights[sample.event], []
-    for lower, upper, *_ in (exact, *(unrounded(exact, step, rounding)[0] for rounding in ROUNDINGS)):
-        with np.errstate(divide="ignore"):
-            rows = Rows(
-                np.log(lower), lower == upper, weights, np.where(lower == upper, np.inf, np.log(upper))
-            )
-        scores = linked_scores(structure.law, rows, result._design[sample.event], theta_of(result))[1]
-        totals.append(weights @ np.where(np.isfinite(scores), scores, 0.0))
-    jacobian = structure.reported(theta_of(result)[None])[1][0]
-    moves = np.abs((np.array(totals[1:]) - totals[0]) @ np.nan_to_num(inverse) @ jacobian.T).max(axis=0)
-    se = carried(jacobian, result._cov)
-    return np.asarray(moves / np.where(se > 0, se, np.inf))
 
 
 def _notes(result: Regression, given: Model) -> Iterator[str]:

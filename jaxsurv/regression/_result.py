@@ -1,6 +1,7 @@
 """`Regression`: coefficients with their uncertainty, predictions and residuals."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,24 +10,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._display import MISSING, for_json, notebook_html, number, printable
-from jaxsurv._errors import warn
-from jaxsurv._options import normal_quantile
+from jaxsurv._errors import DataError
 from jaxsurv.data._covariates import Observed
-from jaxsurv.data._sample import Sample, refuse_intervals
-from jaxsurv.estimation._local.chained import slots_by_row
+from jaxsurv.data._sample import Sample, lifetimes_of, refuse_intervals
+from jaxsurv.estimation import quantities
+from jaxsurv.estimation._families.linked import Links
+from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._forms import evaluated, log_cumulative_hazard_at
+from jaxsurv.estimation._local.coordinates import LINEAR
+from jaxsurv.estimation._quantity import Quantity, as_quantities
+from jaxsurv.estimation._shown import in_columns, shown
+from jaxsurv.estimation._terms import Spread, Terms
+from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
+from jaxsurv.estimation._uncertainty.tables import Line, of_terms
+from jaxsurv.estimation._uncertainty.targets import Asked
+from jaxsurv.estimation._view import Result
 from jaxsurv.models._constraints import real
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.regression._baseline import link_name
 from jaxsurv.regression._coding import INTERCEPT
-from jaxsurv.regression._curves import cumulative_hazards
 from jaxsurv.regression._predict import predicted
-from jaxsurv.regression._structure import KINDS, PARAMETERS, Structure, carried
+from jaxsurv.regression._structure import KINDS, PARAMETERS, Structure
+from jaxsurv.regression._terms import RegressionTerms
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = ("term", "estimate", "se", "lower", "upper", "pvalue", "ratio", "ratio_lower", "ratio_upper")
+_COLUMNS = (
+    "term",
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "pvalue",
+    "ratio",
+    "ratio_lower",
+    "ratio_upper",
+    "interval",
+)
 
 
 class _Term(NamedTuple):
@@ -37,10 +59,13 @@ class _Term(NamedTuple):
     gradient: Floats
     is_slope: bool = False
     has_ratio: bool = False
+    place: int = 0
+    divisor: float = 1.0
+    """It is the reported entry at `place`, over this."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regression:
+class Regression(Result):
     """A law with covariates, fitted to a table.
 
     Attributes:
@@ -68,6 +93,7 @@ class Regression:
     _design: Floats
     _theta: Floats
     _cov: Floats
+    _rivals: tuple[tuple[Floats, float], ...] = ()
 
     @property
     def model(self) -> Model:
@@ -97,90 +123,144 @@ class Regression:
 
     @property
     def coef(self) -> dict[str, float]:
-        return {name: term.estimate for name, term in self._terms[0].items()}
+        return {name: term.estimate for name, term in self._entries[0].items()}
 
     @property
     def se(self) -> dict[str, float]:
-        return {name: term.se for name, term in self._terms[0].items()}
+        return {name: term.se for name, term in self._entries[0].items()}
 
     @property
     def baseline(self) -> dict[str, float]:
-        return {name: term.estimate for name, term in self._terms[1].items()}
+        return {name: term.estimate for name, term in self._entries[1].items()}
 
     @property
     def baseline_se(self) -> dict[str, float]:
-        return {name: term.se for name, term in self._terms[1].items()}
+        return {name: term.se for name, term in self._entries[1].items()}
 
     @property
     def cov(self) -> Floats:
         """The covariance matrix of the coefficients, in the order of `coef`; NaN where an error is."""
-        terms = self._terms[0].values()
-        slopes = np.reshape([term.gradient + 0 * term.se for term in terms], (len(terms), len(self._theta)))
-        return np.asarray(slopes @ np.nan_to_num(self._cov) @ slopes.T)
+        return self._covariance_of(self._entries[0])
 
     @property
-    def aic(self) -> float:
-        return 2 * len(self._theta) - 2 * self.loglik
+    def covariance(self) -> "pd.DataFrame":
+        """The covariance matrix of the baseline and the coefficients together, labelled as they are printed.
 
-    @property
-    def aicc(self) -> float:
-        size = len(self._theta)
-        return (
-            self.aic + 2 * size * (size + 1) / spare if (spare := self.sample.n - size - 1) > 0 else math.nan
-        )
+        An intercept stands for the entry of `baseline` that it equals, so the matrix has full rank.
+        """
+        import pandas as pd
 
-    @property
-    def bic(self) -> float:
-        return self.aic + len(self._theta) * (math.log(self.sample.n) - 2)
+        terms = self._shown_terms()
+        return pd.DataFrame(self._covariance_of(terms), index=list(terms), columns=list(terms))
 
-    @property
-    def hqic(self) -> float:
-        n = self.sample.n
-        return self.aic + 2 * len(self._theta) * (math.log(math.log(n)) - 1) if n > 1 else math.nan
-
-    def survival(self, rows: Any, times: ArrayLike, level: float = 0.95) -> "pd.DataFrame":
-        """S(t) with log(-log) intervals: columns `row`, `time`, `estimate`, `se`, `lower` and `upper`.
+    def estimate(
+        self,
+        quantity: Quantity | Sequence[Quantity],
+        rows: Any,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        replicates: int = BOOTSTRAP_DRAWS,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """Quantities for new rows: columns `row`, `quantity`, `estimate`, `se`, `lower` and `upper`.
 
         A row's covariates are held fixed from time 0. A row that lacks one gets NaN, and a level that the
-        fit never saw is an error.
+        fit never saw is an error. Any method but Wald's adds `interval`, which names what was used.
 
         Args:
+            quantity: One from `jaxsurv.quantities`, or a list of them. Each row gets a line for each value.
             rows: New rows: a frame, a file, a dict of columns, one row as a dict, or a list of such dicts.
-            times: One time or several. Each row gets a line for each.
-            level: The confidence level of each interval.
+            level, method, side, replicates, seed: As in `confint`, for each interval.
+
+        Example:
+            reg.estimate(jaxsurv.quantities.quantile(0.1), {"load": 1.5}, method="profile", side="lower")
+        """
+        asked = checked_interval(level, method, side, replicates, seed)
+        return predicted(self._structure, self._fitted, as_quantities(quantity), rows, "quantity", asked)
+
+    def survival(
+        self,
+        rows: Any,
+        times: ArrayLike,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        replicates: int = BOOTSTRAP_DRAWS,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """S(t) as from `estimate`, with the column `time`. Wald's intervals are on the log(-log) scale.
 
         Example:
             reg.survival([{"load": 1}, {"load": 2}], [10, 20])
         """
-        return self._predicted("survival", rows, times, level)
+        asked = checked_interval(level, method, side, replicates, seed)
+        return predicted(self._structure, self._fitted, [quantities.survival(times)], rows, "time", asked)
 
-    def hazard(self, rows: Any, times: ArrayLike, level: float = 0.95) -> "pd.DataFrame":
-        """h(t) with intervals on the log scale, with the arguments and columns of `survival`.
+    def hazard(
+        self,
+        rows: Any,
+        times: ArrayLike,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        replicates: int = BOOTSTRAP_DRAWS,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """h(t), with the arguments and columns of `survival`. Wald's intervals are on the log scale.
 
         Example:
             reg.hazard({"load": 2}, [10, 20], level=0.9)
         """
-        return self._predicted("hazard", rows, times, level)
+        asked = checked_interval(level, method, side, replicates, seed)
+        return predicted(self._structure, self._fitted, [quantities.hazard(times)], rows, "time", asked)
 
-    def quantile(self, rows: Any, probabilities: ArrayLike, level: float = 0.95) -> "pd.DataFrame":
-        """The times by which these shares have failed, with intervals on the log scale; inf if never.
-
-        Args:
-            rows, level: As in `survival`.
-            probabilities: One share or several, each between 0 and 1.
+    def quantile(
+        self,
+        rows: Any,
+        probabilities: ArrayLike,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        replicates: int = BOOTSTRAP_DRAWS,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """The times by which these shares have failed, as from `estimate`, with the column `probability`.
 
         Example:
             reg.quantile({"load": [1, 2]}, 0.5)
         """
-        return self._predicted("quantile", rows, probabilities, level)
+        asked, wanted = (
+            checked_interval(level, method, side, replicates, seed),
+            quantities.quantile(probabilities),
+        )
+        return predicted(self._structure, self._fitted, [wanted], rows, "probability", asked)
 
-    def restricted_mean(self, rows: Any, times: ArrayLike, level: float = 0.95) -> "pd.DataFrame":
+    def restricted_mean(
+        self,
+        rows: Any,
+        times: ArrayLike,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        replicates: int = BOOTSTRAP_DRAWS,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
         """The mean of the lifetime cut off at each time, with the arguments and columns of `survival`.
 
         Example:
             reg.restricted_mean({"load": [1, 2]}, 30)
         """
-        return self._predicted("restricted_mean", rows, times, level)
+        asked, wanted = (
+            checked_interval(level, method, side, replicates, seed),
+            quantities.restricted_mean(times),
+        )
+        return predicted(self._structure, self._fitted, [wanted], rows, "time", asked)
 
     @in_float64
     def residuals(self) -> "pd.DataFrame":
@@ -204,18 +284,28 @@ class Regression:
             keys | {"weight": sample.weights, "cox_snell": spent, "martingale": sample.event - spent}
         )
 
-    def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
-        """One row a coefficient: its estimate, error, Wald interval and p-value, and the `ratio` with limits.
+    def to_frame(
+        self,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        side: str = "both",
+        replicates: int = BOOTSTRAP_DRAWS,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """One row a coefficient: its estimate, error, interval and Wald p-value, and the `ratio` with limits.
 
         The ratio is the exponential of the coefficient: a time, hazard or odds ratio. For a parameter's
         formula it is the factor on that parameter, or on its odds, and NaN if the parameter may be negative.
+        The arguments are those of `confint`, and any method but Wald's adds the column `interval`.
 
         Example:
             reg.to_frame(level=0.9)[["term", "ratio", "ratio_lower", "ratio_upper"]]
         """
-        import pandas as pd
-
-        return pd.DataFrame(_table(self._terms[0], level), columns=list(_COLUMNS))
+        frame = self._frame(
+            self._entries[0], self._lines(checked_interval(level, method, side, replicates, seed))
+        )
+        return frame.drop(columns="interval") if method == "wald" else frame
 
     def to_dict(self) -> dict[str, Any]:
         """The regression as plain values for strict JSON: a number that is not finite becomes None."""
@@ -224,7 +314,8 @@ class Regression:
             *("errors", "loglik", "aic", "aicc", "bic", "hqic", "on_bound", "notes"),
         )
         about = {"model": self.model.name, "n": self.sample.n, "events": self.sample.events}
-        table = [dict(zip(_COLUMNS, row, strict=True)) for row in _table(self._terms[0], 0.95)]
+        rows = self._table(self._entries[0], self._lines(Asked(0.95, "wald")))
+        table = [dict(zip(_COLUMNS[:-1], row, strict=False)) for row in rows]
         return about | {name: for_json(getattr(self, name)) for name in names} | {"table": for_json(table)}
 
     def __repr__(self) -> str:
@@ -234,20 +325,19 @@ class Regression:
                 printable(term),
                 *(MISSING if math.isnan(value) else number(value) for value in (mid, se, *rest)),
             )
-            for term, mid, se, _, _, *rest in _table(self._shown_terms(), 0.95)
+            for term, mid, se, _, _, *rest, _ in self._table(self._shown_terms(), shown(self).rows)
         ]
-        width = max(len(row[0]) for row in [heads, *rows])
-        lines = [row[0].ljust(width) + "".join(cell.rjust(13) for cell in row[1:]) for row in [heads, *rows]]
         notes = [f"Note: {note}" for note in self._own_notes]
-        return "\n".join([*self._heading(), "", *lines, "", self._criteria_text(), *notes])
+        return "\n".join([*self._heading(), "", *in_columns([heads, *rows]), "", *self._footing(), *notes])
 
     def _repr_html_(self) -> str:
-        tables = self.to_frame(), self._baseline_frame()
-        return notebook_html(*self._heading(), *tables, self._criteria_text(), *self._own_notes)
+        coefficients, baseline = (self._frame(terms, shown(self).rows) for terms in self._entries)
+        tables = coefficients.drop(columns="interval"), baseline[list(_COLUMNS[:5])]
+        return notebook_html(*self._heading(), *tables, *self._footing(), *self._own_notes)
 
     @property
     def _own_notes(self) -> list[str]:
-        return [note for note in self.notes if note not in self.sample.notes]
+        return shown(self).among([note for note in self.notes if note not in self.sample.notes])
 
     def _heading(self) -> tuple[str, str, str]:
         data = f"{self.sample.name}: " if self.sample.name else ""
@@ -255,36 +345,45 @@ class Regression:
         title = f"{self.model.name}, {KINDS[self.kind][0]}: {self.status}"
         return title, printable(self.formula), data + self.sample._counts_text() + missing
 
-    def _criteria_text(self) -> str:
-        return f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"
+    def _footing(self) -> list[str]:
+        kinds = [] if shown(self).kinds == "Wald" else [f"{shown(self).sentence} The p-values are Wald's."]
+        return [*kinds, f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"]
 
     def _shown_terms(self) -> dict[str, _Term]:
         """The coefficients, and the baseline where they do not hold it already."""
-        coefficients, baseline = self._terms
+        coefficients, baseline = self._entries
         held = (self._structure.intercept or [None])[0]
         rest = {name: term for place, (name, term) in enumerate(baseline.items()) if place != held}
         return coefficients if self.kind == PARAMETERS else rest | coefficients
 
-    def _baseline_frame(self) -> "pd.DataFrame":
+    def _frame(self, terms: dict[str, _Term], lines: list[Line]) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame([row[:5] for row in _table(self._terms[1], 0.95)], columns=list(_COLUMNS[:5]))
+        return pd.DataFrame(self._table(terms, lines), columns=list(_COLUMNS))
+
+    def _baseline_frame(self) -> "pd.DataFrame":
+        return self._frame(self._entries[1], self._lines(Asked(0.95, "wald")))[list(_COLUMNS[:5])]
 
     @cached_property
     @in_float64
-    def _terms(self) -> tuple[dict[str, _Term], dict[str, _Term]]:
+    def _entries(self) -> tuple[dict[str, _Term], dict[str, _Term]]:
         """The coefficients, and the baseline."""
         structure, ranges = self._structure, self.model.constraints
         (values,), (jacobian,) = structure.reported(self._theta[None])
-        se = np.where(structure.tangled(self._theta) | np.isinf(values), np.nan, carried(jacobian, self._cov))
+        se = np.where(
+            structure.tangled(self._theta) | np.isinf(values), np.nan, Spread.of(self._cov).carried(jacobian)
+        )
         for part, _, outer in structure.placed():
             values[outer][part.basis.dropped] = np.nan
-        terms = list(map(_Term, values.tolist(), se.tolist(), jacobian))
+        entries = zip(values.tolist(), se.tolist(), jacobian, strict=True)
+        terms = [_Term(*entry, place=place) for place, entry in enumerate(entries)]
         coefficients: dict[str, _Term] = {}
         if structure.intercept:
             place, drift = structure.intercept
             estimate, error, gradient, *_ = terms[place]
-            coefficients[INTERCEPT] = _Term(estimate / drift, error / abs(drift), gradient / drift)
+            coefficients[INTERCEPT] = _Term(
+                estimate / drift, error / abs(drift), gradient / drift, place=place, divisor=drift
+            )
         for slot, allowed in enumerate([*ranges.values(), None]):
             if allowed and self.kind == PARAMETERS:
                 coefficients[structure.names[slot]] = terms[slot]
@@ -295,23 +394,86 @@ class Regression:
 
     def _cumulative_hazards(self, times: Floats, rows: Any = slice(None)) -> Floats:
         """For the rows of the fit. The last axis of `times` runs over them."""
-        law = self._structure.law
-        return cumulative_hazards(law.row, times, slots_by_row(law, self._theta, self._design[rows]))
+        family, log_times = self._structure.family, np.log(np.where(times > 0, times, 1.0))
+        found = evaluated(
+            log_cumulative_hazard_at, family.row, log_times, family.by_row(self._theta, self._design[rows])
+        )
+        with np.errstate(over="ignore"):
+            return np.where(times > 0, np.exp(found[0]), 0.0)
 
-    @in_float64
-    def _predicted(self, curve: str, rows: Any, at: ArrayLike, level: float) -> "pd.DataFrame":
-        table = predicted(self._structure, self._theta, self._cov, curve, rows, at, level)
-        if self.on_bound:
-            warn(f"These intervals hold {', '.join(self.on_bound)} fixed on the bound and may be too short.")
-        return table
+    def _covariance_of(self, terms: dict[str, _Term]) -> Floats:
+        slopes = np.reshape(
+            [term.gradient + 0 * term.se for term in terms.values()], (len(terms), len(self._theta))
+        )
+        return np.asarray(slopes @ np.nan_to_num(self._cov) @ slopes.T)
 
+    @property
+    def _fitted(self) -> Fitted:
+        family, spread = self._structure.family, Spread.of(self._cov)
+        terms = RegressionTerms(family, self._structure, self._theta) if family.added else Terms(family)
+        outcome = self._theta, spread, self.loglik, self.status, self.on_bound, self._rivals
+        return Fitted(terms, "mle", self.sample, self._design, *outcome, self.errors == "information")
 
-@np.errstate(all="ignore")
-def _table(terms: dict[str, _Term], level: float) -> list[tuple[Any, ...]]:
-    reach, rows = normal_quantile(level), []
-    for name, (estimate, se, _, is_slope, has_ratio) in terms.items():
-        ends = estimate - reach * se, estimate + reach * se
-        pvalue = math.erfc(abs(np.divide(estimate, se)) / math.sqrt(2)) if is_slope else math.nan
-        ratios = np.exp([estimate, *ends]).tolist() if has_ratio else [math.nan] * 3
-        rows.append((name, estimate, se, *ends, pvalue, *ratios))
-    return rows
+    @np.errstate(all="ignore")
+    def _lines(self, asked: Asked) -> list[Line]:
+        fitted, lines = self._fitted, []
+        found, own = of_terms(fitted, asked), fitted.family.own
+        ends, natural = (
+            np.array([line[3:5] for line in found]).T,
+            [each != LINEAR for each in fitted.ranges().values()],
+        )
+        ends[:, :own] = np.where(natural[:own], Links(fitted.family.base).of(ends[:, :own]), ends[:, :own])
+        for name, term in (self._entries[1] | self._entries[0]).items():
+            lower, upper = (ends[:, term.place] / term.divisor)[:: 1 if term.divisor > 0 else -1]
+            methods = found[term.place].interval.split("/")[:: 1 if term.divisor > 0 else -1]
+            if asked.method == "wald" and math.isnan(term.se):
+                lower = upper = math.nan
+            lines.append(Line(name, term.estimate, term.se, float(lower), float(upper), "/".join(methods)))
+        return lines
+
+    @property
+    def _title(self) -> str:
+        return f"{self.model.name} [{self.formula}]"
+
+    def _other_data(self, other: "Regression") -> str | None:
+        same_places = self._observed.variables.index.equals(other._observed.variables.index)
+        pairs: Any = zip(lifetimes_of(self.sample), lifetimes_of(other.sample), strict=True)
+        if same_places and all(np.array_equal(*pair) for pair in pairs):
+            return None
+        remedy = "Fit both to one table."
+        if self.n_missing or other.n_missing:
+            remedy = "Drop the rows that lack a variable of either formula, and fit both again."
+        return (
+            f"The regressions use different rows ({self.n_used:,} and {other.n_used:,}), so their likelihoods "
+            f"cannot be compared. {remedy}"
+        )
+
+    def _held_in(self, full: "Regression") -> dict[str, float]:
+        """What a smaller formula holds are sums of coefficients, which have no names."""
+        small, places = self._structure.family, dict(full._structure.family.blocks)
+        if self.model != full.model or (self.kind != full.kind and any(small.widths)):
+            raise DataError(
+                f"Nested formulas share one law and one kind, but these are {self.model.name} ({self.kind}) and "
+                f"{full.model.name} ({full.kind}). Rank other models with js.compare."
+            )
+        for slot, place in small.blocks:
+            inner, outer = self._design[:, place], full._design[:, places.get(slot, slice(0))]
+            if np.abs(inner - outer @ np.linalg.lstsq(outer, inner)[0]).max() > 1e-5:
+                raise DataError(
+                    f"The formula {self.formula!r} is not a special case of {full.formula!r}. Rank formulas that "
+                    "are not nested with js.compare."
+                )
+        return {}
+
+    @np.errstate(all="ignore")
+    def _table(self, terms: dict[str, _Term], lines: list[Line]) -> list[tuple[Any, ...]]:
+        rows = []
+        for name, estimate, se, lower, upper, kind in (
+            line for name in terms for line in lines if line[0] == name
+        ):
+            pvalue = (
+                math.erfc(abs(np.divide(estimate, se)) / math.sqrt(2)) if terms[name].is_slope else math.nan
+            )
+            ratios = np.exp([estimate, lower, upper]).tolist() if terms[name].has_ratio else [math.nan] * 3
+            rows.append((name, estimate, se, lower, upper, pvalue, *ratios, kind))
+        return rows

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._linked import EFFECTS, Linked, linked
+from jaxsurv.estimation._families.linked import EFFECTS, Linked, Links, linked
 from jaxsurv.estimation._search.starts import has_scale
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.models._support.ends import movers
 from jaxsurv.models.generators import scaled
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.regression._baseline import Drift, Links, link_name
+from jaxsurv.regression._baseline import Drift, link_name
 from jaxsurv.regression._coding import INTERCEPT, Basis, Coding, require_room
 from jaxsurv.regression._formula import Formula, checked_formula
 
@@ -79,7 +79,7 @@ class Request(NamedTuple):
             )
 
 
-class Part(NamedTuple):
+class FormulaPart(NamedTuple):
     """One formula. `slot` is the place of its parameter, or the one after those for an effect."""
 
     slot: int
@@ -92,9 +92,12 @@ class Part(NamedTuple):
         return [self.prefix + name for name in self.coding.names]
 
 
+Part = FormulaPart  # As stored pickles name it.
+
+
 @dataclass(frozen=True)
 class Structure:
-    """The fitted vector is that of `law`. The reported one holds the law's links for a row of zeros, and then
+    """The fitted vector is that of `family`. The reported one holds the law's links for a row of zeros, and then
     the coefficients of the user's columns.
 
     Attributes:
@@ -104,7 +107,7 @@ class Structure:
 
     model: Model
     request: Request
-    parts: tuple[Part, ...]
+    parts: tuple[FormulaPart, ...]
     drift: Drift | None
 
     @classmethod
@@ -117,13 +120,13 @@ class Structure:
         if request.kind == "aft" and not has_scale(law_of(model)):
             model = scaled(model)
         drift = Drift.find(model, request.kind, log_times) if request.kind in EFFECTS else None
-        parts: list[Part] = []
+        parts: list[FormulaPart] = []
         designs = []
         for slot, name in enumerate([*model.parameters, ""]):
             if name in request.formulas:
                 coding, columns = Coding.of(request.formulas[name], variables, word)
                 basis = Basis.of(columns, centred=bool(name or drift))
-                parts.append(Part(slot, name and f"{name}:", coding, basis))
+                parts.append(FormulaPart(slot, name and f"{name}:", coding, basis))
                 designs.append(basis.design(columns))
         return cls(model, request, tuple(parts), drift), _side_by_side(designs, len(variables))
 
@@ -133,7 +136,7 @@ class Structure:
         return list(dict.fromkeys(caution for part in self.parts for caution in part.coding.cautions))
 
     @property
-    def law(self) -> Linked:
+    def family(self) -> Linked:
         widths = {part.slot: part.basis.to_user.shape[1] for part in self.parts}
         own = len(self.model.parameters)
         slots = range(own) if self.request.kind == PARAMETERS else [own]
@@ -161,7 +164,7 @@ class Structure:
         (moving,) = self.drift.constant.nonzero()
         return (int(moving[0]), float(self.drift.constant[moving[0]])) if moving.size == 1 else None
 
-    def placed(self) -> Iterator[tuple[Part, slice, slice]]:
+    def placed(self) -> Iterator[tuple[FormulaPart, slice, slice]]:
         """Each part, with the places of its coefficients in the fitted vector and in the reported one."""
         inner = outer = len(self.model.parameters)
         for part in self.parts:
@@ -181,8 +184,8 @@ class Structure:
     @np.errstate(all="ignore")
     def reported(self, theta: Floats) -> tuple[Floats, Floats]:
         """From fitted vectors, one a row, to the reported ones and their Jacobians."""
-        law, links = self.law, Links(self.model)
-        own, on_link = law.own, np.array(law.widths[: law.own]) > 0
+        family, links = self.family, Links(law_of(self.model))
+        own, on_link = family.own, family.on_link
         centred = np.where(on_link, theta[:, :own], links.of(theta[:, :own]))
         scale = np.where(on_link, 1.0, np.where(np.isfinite(centred), 1 / links.slopes(centred), 0.0))
         values = np.pad(centred, ((0, 0), (0, len(self.names) - own)))
@@ -208,18 +211,18 @@ class Structure:
     @np.errstate(all="ignore")
     def fitted(self, reported: Floats) -> Floats:
         """The way back, for one vector."""
-        law = self.law
-        theta = np.pad(reported[: law.own], (0, sum(law.widths)))
+        family = self.family
+        theta = np.pad(reported[: family.own], (0, sum(family.widths)))
         for part, inner, outer in self.placed():
             spread = part.basis.spread
             theta[inner] = np.linalg.solve(part.basis.to_user * spread[:, None], reported[outer] * spread)
             shift = part.basis.centre @ reported[outer]
             if self.drift is not None:
-                theta[: law.own] = self.drift.moved(reported[: law.own], shift)
-            elif part.slot < law.own:
+                theta[: family.own] = self.drift.moved(reported[: family.own], shift)
+            elif part.slot < family.own:
                 theta[part.slot] += shift
-        natural = Links(self.model).parameters(theta[: law.own])
-        theta[: law.own] = np.where(np.array(law.widths[: law.own]) > 0, theta[: law.own], natural)
+        natural = Links(law_of(self.model)).parameters(theta[: family.own])
+        theta[: family.own] = np.where(family.on_link, theta[: family.own], natural)
         return theta
 
     def tangled(self, theta: Floats) -> Flags:
@@ -230,7 +233,7 @@ class Structure:
                 flags[outer][columns] = True
                 terms = (relation * part.basis.centre)[columns]
                 if abs(terms.sum()) > 1e-8 * np.abs(terms).sum():
-                    links = Links(self.model).of(theta[:own])
+                    links = Links(law_of(self.model)).of(theta[:own])
                     flags[:own] |= self.drift.at(links) != 0 if self.drift else np.arange(own) == part.slot
         return flags
 
@@ -239,14 +242,3 @@ def _side_by_side(designs: list[Floats], rows: int) -> Floats:
     """With no column at all, one of zeros stands in, which nothing reads."""
     designs = [design for design in designs if design.shape[1]] or [np.zeros((rows, 1))]
     return designs[0] if len(designs) == 1 else np.hstack(designs)
-
-
-@np.errstate(all="ignore")
-def carried(jacobian: Floats, cov: Floats) -> Floats:
-    """Standard errors by the delta method: NaN only where a parameter that has none is used."""
-    lost = np.isnan(np.diagonal(cov, axis1=-2, axis2=-1))[..., None, :]
-    # The square of a coefficient's scale may overflow.
-    size = np.abs(jacobian).max(axis=-1, keepdims=True).clip(min=1e-300)
-    unit = jacobian / size
-    se = size[..., 0] * np.sqrt(np.sum(unit @ np.nan_to_num(cov) * unit, axis=-1).clip(min=0))
-    return np.where((lost & (jacobian != 0)).any(axis=-1), np.nan, se)

@@ -10,12 +10,12 @@ from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.data._covariates import read_variables
 from jaxsurv.data._reading.options import joined
 from jaxsurv.data._sample import _counts
+from jaxsurv.estimation._families.linked import Links
 from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.models._constraints import real
 from jaxsurv.models._distribution import Distribution
-from jaxsurv.models._model import Model, theta_of, vector_of
+from jaxsurv.models._model import Model, law_of, theta_of, vector_of
 from jaxsurv.numerics._precision import Floats, in_float64
-from jaxsurv.regression._baseline import Links
 from jaxsurv.regression._explain import on_redundant_columns
 from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import KINDS, Request, Structure
@@ -87,8 +87,8 @@ def regression_truth(
         warn(caution)
     require_full_rank(structure)
     # A law with no scale of its own has been given one, which is 1.
-    theta = np.append(theta_of(baseline), 1.0)[: structure.law.own]
-    links, names = Links(structure.model).of(theta), structure.names[len(theta) :]
+    theta = np.append(theta_of(baseline), 1.0)[: structure.family.own]
+    links, names = Links(law_of(structure.model)).of(theta), structure.names[len(theta) :]
     for part in structure.parts:
         if part.prefix and part.names and np.isinf(links[part.slot]):
             raise DataError(

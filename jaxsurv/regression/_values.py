@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Values:
+class FormulaInputs:
     """Works out parts, and gathers what should be said about them.
 
     Attributes:

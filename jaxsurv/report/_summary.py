@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxsurv._display import MISSING, Column, columns_of
 from jaxsurv._options import distinct
-from jaxsurv.estimation._shown import titled
+from jaxsurv.estimation._uncertainty.kinds import titled
 from jaxsurv.simulation._results.study import _with_errors
 
 Tone = Literal["good", "neutral", "caution", "bad"]

@@ -1,5 +1,6 @@
 """Censoring schemes, Monte Carlo studies, the bootstrap and checkpoints."""
 
+from jaxsurv.simulation import _regression as _regression  # It registers its kinds of truth.
 from jaxsurv.simulation import censoring
 from jaxsurv.simulation._critical import critical_values
 from jaxsurv.simulation._results.study import Study

@@ -67,7 +67,7 @@ def critical_values(
         seed,
     )
     for entry in entries:
-        if (null := entry.scenario.tests[0].null.law) != entry.scenario.law:
+        if (null := entry.scenario.tests[0].null.family.law) != entry.scenario.law:
             raise DataError(
                 f"The null of {chosen.name} is the {null.name} law, so law= must be one of those."
             )

@@ -1,34 +1,30 @@
 """From the arguments of `simulate` to the scenarios of its grid, refusing early what cannot work."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._criteria import COMPLETE_ONLY, criterion_of
+from jaxsurv.estimation._criteria import criterion_of, require_method
+from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._needs import Need, require
 from jaxsurv.estimation._options import model_to_fit
+from jaxsurv.estimation._uncertainty.kinds import INTERVALS
+from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.models._catalogue import get
-from jaxsurv.models._constraints import unrestricted
-from jaxsurv.models._distribution import Distribution
-from jaxsurv.models._evaluator import mapped
-from jaxsurv.models._model import Model, law_of, theta_of, vector_of
-from jaxsurv.models._support.ends import movers
+from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._compile import whole_size
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.simulation import _limits
 from jaxsurv.simulation._program import Null, PlannedTest
 from jaxsurv.simulation._sampling.censor import Complete
-from jaxsurv.simulation._sampling.lifetimes import Lifetimes, label
+from jaxsurv.simulation._sampling.lifetimes import label
 from jaxsurv.simulation._scenario import Scenario
+from jaxsurv.simulation._subjects import Fitting, repeated, subject_of
 from jaxsurv.simulation.censoring import Scheme, as_scheme
 from jaxsurv.statistics._base import Test
 from jaxsurv.statistics._names import as_test
 
 MAX_BOOTSTRAP = 10**6
-_INTERVALS = ("wald", "rstar", "profile")
 STATISTIC_ONLY = object()
 """As `calibration`, asks for no p-value at all."""
 
@@ -39,8 +35,8 @@ class Entry:
 
     Attributes:
         key: The values of the tables' leading columns.
-        truth: A `Distribution`, or a `RegressionTruth`.
-        true: The true parameters in the fitted family; NaN when the truth lies outside it.
+        truth: As `Study.laws` holds it.
+        true, notes: Those of its `Fitting`.
     """
 
     scenario: Scenario
@@ -48,6 +44,7 @@ class Entry:
     truth: Any
     scheme: Scheme
     true: Floats
+    notes: tuple[str, ...] = ()
 
 
 def plan(
@@ -61,55 +58,40 @@ def plan(
     start: Any,
     seed: Any,
 ) -> list[Entry]:
-    truths = [_as_truth(item) for item in _options.listed(law, "law")]
-    sizes = [_options.whole_number(size, "Each n", 2, _limits.MAX_SIZE) for size in _options.listed(n, "n")]
+    subjects = list(map(subject_of, _options.listed(law, "law")))
+    if len(set(map(type, subjects))) > 1:
+        raise DataError("One study cannot mix regressions with laws that have no covariates. Run two.")
     schemes = [as_scheme(item) for item in _options.listed(censoring, "censoring")]
     estimators, seed = as_methods(methods), _options.checked_seed(seed)
-    checked_tests = as_tests(tests, estimators)
-    named_model = None if model is None else get(model)
-    pairs = _pair_up(schemes, list(dict.fromkeys(sizes)))
-    scheme_labels = _options.distinct(map(str, schemes))
+    checked_tests, scheme_labels = as_tests(tests, estimators), _options.distinct(map(str, schemes))
     entries = []
-    for truth, truth_label in zip(truths, _options.distinct(map(label, truths)), strict=True):
-        family = truth.model if named_model is None else named_model
-        lifetimes = Lifetimes.of(truth)
-        true, first = _truth_and_start(truth, lifetimes, family, start)
-        planned = plan_tests(checked_tests, family, calibration)
-        for index, size in pairs:
-            rule = schemes[index]._rule(lifetimes, size)
-            scenario = Scenario(lifetimes, size, rule, law_of(family), first, estimators, planned, seed)
-            _check_applies(scenario, family, schemes[index])
-            key: dict[str, Any] = {"law": truth_label} if _options.is_list(law) else {}
+    for subject, name in zip(
+        subjects, _options.distinct(label(each.truth) for each in subjects), strict=True
+    ):
+        sizes, fitting = subject.sizes(n), subject.fitting(model, start)
+        planned = plan_tests(checked_tests, fitting, calibration)
+        for index, size in _pair_up(schemes, sizes):
+            lifetimes, design = subject.lifetimes(size), repeated(fitting.design, size)
+            rule = schemes[index]._checked_rule(fitting.terms.family, lifetimes, size)
+            scenario = Scenario(
+                lifetimes, size, rule, fitting.terms, design, fitting.start, estimators, planned, seed
+            )
+            _check_applies(scenario, fitting.model, schemes[index])
+            key: dict[str, Any] = {"law": name} if _options.is_list(law) else {}
             key |= {"censoring": scheme_labels[index]} if _options.is_list(censoring) else {}
-            entries.append(Entry(scenario, key | {"n": size}, truth, schemes[index], true))
+            about = subject.truth, schemes[index], fitting.true, fitting.notes
+            entries.append(Entry(scenario, key | {"n": size}, *about))
     return entries
 
 
-def with_intervals(entry: Entry, interval: Any, confidence: float) -> Entry:
-    if not isinstance(interval, str) or interval not in _INTERVALS:
-        raise unknown_name("kind of interval for a study", interval, _INTERVALS)
-    scenario = entry.scenario
-    if interval == "wald":
-        return entry
-    if "mle" not in scenario.methods:
-        raise DataError(f'interval="{interval}" follows the likelihood, so methods must include "mle".')
-    if not isinstance(entry.truth, Distribution) or movers(scenario.law).either:
-        raise DataError(
-            f'interval="{interval}" is not available for a regression, or for a law whose parameters move '
-            "its support. Leave it out, to study Wald intervals."
-        )
-    return replace(entry, scenario=replace(scenario, interval=interval, confidence=confidence))
-
-
-def _as_truth(law: Any) -> Distribution:
-    if isinstance(law, Distribution):
-        # Fits give the parts of a mixture in a fixed order, and bias is measured against the same one.
-        ordered = law_of(law.model).ordered
-        return law if ordered is None else Distribution(law.model, mapped(ordered, theta_of(law)))
-    hint = "js.models.weibull(shape=1.5, scale=2), or the .distribution of a fit"
-    if isinstance(law, Model):
-        hint = f"the model called with values for {', '.join(law.parameters)}"
-    raise DataError(f"The law to draw from must be a Distribution ({hint}), not {law!r:.80}.")
+def with_intervals(entry: Entry, asked: Asked) -> Entry:
+    scenario, name = entry.scenario, f'interval="{asked.method}"'
+    if asked.method != "wald":
+        if "mle" not in scenario.methods:
+            raise DataError(f'{name} is for the maximum-likelihood estimates, so methods must include "mle".')
+        remedy = "A study cannot follow the likelihood where they move its support. Study Wald intervals."
+        require(name, {**INTERVALS[asked.method].needs, Need.FIXED_SUPPORT: remedy}, scenario.lacks)
+    return replace(entry, scenario=replace(scenario, interval=asked))
 
 
 def as_methods(methods: Any) -> tuple[str, ...]:
@@ -138,7 +120,7 @@ def _pair_up(schemes: list[Scheme], sizes: list[int]) -> list[tuple[int, int]]:
     ]
 
 
-def plan_tests(tests: list[Test], family: Model, calibration: Any) -> tuple[PlannedTest, ...]:
+def plan_tests(tests: list[Test], fitting: Fitting, calibration: Any) -> tuple[PlannedTest, ...]:
     if isinstance(calibration, str):
         if calibration not in ("asymptotic", "pooled"):
             raise unknown_name("calibration", calibration, ("asymptotic", "pooled", "a count of draws"))
@@ -149,83 +131,31 @@ def plan_tests(tests: list[Test], family: Model, calibration: Any) -> tuple[Plan
     labels = _options.distinct(test.name if names.count(test.name) == 1 else repr(test) for test in tests)
     planned = []
     for test, text in zip(tests, labels, strict=True):
+        require(text, test._needs, fitting.terms.family.lacks)
         if calibration == "asymptotic" and not test.asymptotic:
             raise DataError(
                 f"{text} has no asymptotic p-value. Leave calibration unset, or give 'pooled' or a count "
                 "of bootstrap draws."
             )
         chosen = calibration or ("asymptotic" if test.asymptotic else "pooled")
-        tested, fixed = test._null(family), test._fixed_null()
-        null = Null(
-            law_of(tested), None if fixed is None else tuple(fixed.tolist()), tested == get("exponential")
-        )
+        tested, fixed = test._null(fitting.model), test._fixed_null()
+        family = fitting.terms.family if tested is fitting.model else Plain(law_of(tested))
+        values = None if fixed is None else tuple(fixed.tolist())
+        null = Null(family, values, family == Plain(law_of(get("exponential"))))
         planned.append(PlannedTest(test, text, null, None if chosen is STATISTIC_ONLY else chosen))
     return tuple(planned)
 
 
-def _truth_and_start(
-    truth: Distribution, lifetimes: Lifetimes, family: Model, start: Any
-) -> tuple[Floats, Floats | None]:
-    if not (
-        start is None
-        or isinstance(start, Mapping)
-        or (isinstance(start, str) and start in ("truth", "search"))
-    ):
-        raise DataError(f"start must be 'truth', 'search' or a dict of parameter values, not {start!r:.60}.")
-    given = vector_of(family, start) if isinstance(start, Mapping) else None
-    true = _member(family, truth, lifetimes, {**truth.model._fixed, **truth.params})
-    if true is None and isinstance(start, Mapping):
-        true = _member(family, truth, lifetimes, start)
-    if true is None and start == "truth":
-        raise DataError(
-            f"Fits cannot start at the truth: {label(truth)} is not known to be a member of {family.name}. "
-            "Use start='search', or give a dict of parameter values."
-        )
-    first = true if start in (None, "truth") else given
-    if true is not None and first is true:
-        _require_within_restrictions(family, true)
-    return np.full(len(family.parameters), np.nan) if true is None else true, first
-
-
-def _require_within_restrictions(family: Model, true: Floats) -> None:
-    for (name, allowed), value in zip(family.constraints.items(), true, strict=True):
-        if value not in allowed:
-            raise DataError(
-                f"The true {name} is {value:g}, but {family.name} keeps it in {allowed}, so no fit can reach "
-                "it. Widen the range, or pass start='search' to study that."
-            )
-
-
-def _member(
-    family: Model, truth: Distribution, lifetimes: Lifetimes, params: Mapping[str, float]
-) -> Floats | None:
-    """The family's parameters, if it is the truth at `params`: one law may be written in two ways."""
-    if law_of(family) == law_of(truth.model):
-        return theta_of(truth)
-    if not all(
-        name in params and float(params[name]) in unrestricted(allowed)
-        for name, allowed in family.constraints.items()
-    ):
-        return None
-    candidate = Distribution(family, np.array([params[name] for name in family.parameters], float))
-    log_time = np.array(lifetimes.probes())
-    found, expected = (law._evaluator.raw(log_time).log_sf for law in (candidate, truth))
-    return theta_of(candidate) if np.allclose(found, expected, rtol=1e-7, atol=0) else None
-
-
-def _check_applies(scenario: Scenario, family: Model, scheme: Scheme) -> None:
+def _check_applies(scenario: Scenario, model: Model, scheme: Scheme) -> None:
     if scenario.needs_fits:
-        model_to_fit(family)
+        model_to_fit(model)
     censored = not isinstance(scenario.rule, Complete)
+    lacks = {Need.COMPLETE_DATA: f"not defined under censoring {scheme}"} if censored else {}
     for method in scenario.methods:
-        if censored and method in COMPLETE_ONLY:
-            raise DataError(
-                f"The method {method!r} is not defined under censoring, and this study has censoring "
-                f"{scheme}. Leave out the method or the censoring."
-            )
+        require_method(method, {**scenario.lacks, **lacks})
     for planned in scenario.tests:
         # With all the failures that a sample could have, a refusal would hold for every replicate.
-        planned.test._prepare(scenario.n, scenario.n - censored, censored, len(planned.null.law.names))
+        planned.test._prepare(scenario.n, scenario.n - censored, censored, len(planned.null.family.law.names))
 
 
 def whole_work(entries: list[Entry], replicates: int) -> float:

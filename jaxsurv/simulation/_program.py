@@ -12,19 +12,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._block import Estimator, SampleBlock, estimates
-from jaxsurv.estimation._criteria import MLE
-from jaxsurv.estimation._linked import Linked
-from jaxsurv.estimation._uncertainty.in_blocks import Intervals, intervals
-from jaxsurv.models._law import Law
+from jaxsurv.estimation._block import Estimates, Estimator, estimates
+from jaxsurv.estimation._data import Data, Rows
+from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._terms import Function
+from jaxsurv.estimation._uncertainty.in_blocks import Intervals
+from jaxsurv.estimation._uncertainty.kinds import INTERVALS
+from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._compile import kernel, namespace
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.simulation._resample import Parents, Pieces, Tally, resample
 from jaxsurv.simulation._sampling.censor import Complete, Rule
 from jaxsurv.simulation._sampling.draw import draw
-from jaxsurv.simulation._sampling.quantiles import Source
+from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.streams import Streams
 from jaxsurv.statistics._base import CompiledTest, Test
-from jaxsurv.statistics._block import Fits, statistics, width_of
+from jaxsurv.statistics._block import Fits, statistics
 
 
 class Null(NamedTuple):
@@ -33,7 +36,7 @@ class Null(NamedTuple):
     `exponential` is settled in advance, since a worker's own catalogue holds other `Law` objects.
     """
 
-    law: Law
+    family: Family
     fixed: tuple[float, ...] | None
     exponential: bool
 
@@ -65,6 +68,7 @@ class Program(NamedTuple):
         tested: The one whose estimates the tests of the fitted family use.
         length: The padded size of a sample.
         interval: The kind of interval for the maximum-likelihood estimates. The host forms Wald's.
+        tie: The function of the terms' `Tie`, and their ranges.
     """
 
     estimators: tuple[Estimator, ...]
@@ -72,6 +76,7 @@ class Program(NamedTuple):
     tests: tuple[PlannedTest, ...]
     length: int
     interval: str = "wald"
+    tie: tuple[Function | None, tuple[Constraint, ...]] = None, ()
 
     @property
     def draws(self) -> int:
@@ -80,16 +85,12 @@ class Program(NamedTuple):
     @property
     def bulk(self) -> float:
         """How many times the memory of a light job a lane needs on an accelerator."""
-        widths = [
-            width_of(p.test, p.null.law, self.length) for p in self.tests if isinstance(p.test, CompiledTest)
-        ]
         fits = max(estimator.bulk for estimator in (self.tested, *self.estimators))
         fits *= 1 if self.interval == "wald" else 2
-        longest = max([self.length, *widths]) / self.length
-        if isinstance(law := self.tested.law, Linked):
-            # The test differentiates along the law's own parameters, and sums its nodes as it finds them.
-            return max(fits, self.tested._replace(law=law.base).bulk * longest / 4)
-        return fits * longest
+        forms = (planned.test._for(planned.null.family) for planned in self.tests)
+        return max(
+            [fits, *(form._bulk(fits, self.length) for form in forms if isinstance(form, CompiledTest))]
+        )
 
 
 class Inputs(NamedTuple):
@@ -98,27 +99,30 @@ class Inputs(NamedTuple):
     `failures` is set for the bootstrap of a real sample: its tests are set up for that sample's count.
     """
 
-    source: Source
+    source: Sampler
     rule: Rule
-    start: Any
-    seed: Any
-    n: Any
-    failures: Any
-    design: Any = None
-    """The columns of a regression that is fitted."""
-    z: Any = None
+    start: AnyArray | None
+    seed: np.uint64
+    n: int
+    failures: int | None
+    design: AnyArray | None
+    """That of the fitted family."""
+    z: float | None
     """The normal quantile of the intervals."""
+    points: Any
+    """Those of the terms' `Tie`."""
 
 
 class Recorded(NamedTuple):
     """What a study keeps of one estimator's fits, under the names of its records."""
 
-    status: Any
-    estimate: Any
-    se: Any
-    """For a regression, until the host has put them in the user's terms, the covariances."""
-    loglik: Any
-    heading: Any
+    status: AnyArray
+    estimate: AnyArray
+    se: AnyArray
+    loglik: AnyArray
+    heading: AnyArray
+    cov: AnyArray | None
+    """Not kept, but the errors of the terms may need it."""
 
 
 class Results(NamedTuple):
@@ -129,16 +133,14 @@ class Results(NamedTuple):
     statuses: list[Any]
     """Those of the fits behind the tests."""
     intervals: Intervals | None = None
+    for_the_host: tuple[Rows, Estimates] | None = None
+    """In place of `intervals`, for a kind that has no kernel."""
 
 
-def samples_of(
-    inputs: Inputs, length: int, numbers: Any, wanted: Any, ordered: bool
-) -> tuple[SampleBlock, Any]:
+def samples_of(inputs: Inputs, length: int, numbers: Any, wanted: Any, ordered: bool) -> tuple[Data, Any]:
     streams = Streams(inputs.seed, inputs.n, int(inputs.failures is not None), numbers)
-    samples, failures = draw(
-        inputs.source, inputs.rule, streams, wanted, length, ordered and inputs.design is None
-    )
-    return samples._replace(design=inputs.design), failures
+    rows, failures = draw(inputs.source, inputs.rule, streams, wanted, length, ordered)
+    return Data(rows, inputs.n, inputs.design), failures
 
 
 def results(program: Program, inputs: Inputs, numbers: Any, wanted: Any, pieces: Pieces) -> Results:
@@ -148,14 +150,13 @@ def results(program: Program, inputs: Inputs, numbers: Any, wanted: Any, pieces:
     found = {
         estimator: estimates(estimator, samples, inputs.start, wanted) for estimator in program.estimators
     }
-    recorded = [
-        Recorded(e.status, e.theta, e.se if e.cov is None else e.cov, e.loglik, e.heading)
-        for e in found.values()
-    ]
+    recorded = [Recorded(e.status, e.theta, e.se, e.loglik, e.heading, e.cov) for e in found.values()]
     done = Results(failures, recorded, {}, {}, [])
-    if program.interval != "wald":
-        mle, modified = program.tested, program.interval == "rstar"
-        done = done._replace(intervals=intervals(mle.law, modified, samples, found[mle], inputs.z))
+    if in_blocks := INTERVALS[program.interval].in_blocks:
+        held = program.tested.family, *program.tie, inputs.points
+        done = done._replace(intervals=in_blocks(*held, samples, found[program.tested], inputs.z))
+    elif program.interval != "wald":
+        done = done._replace(for_the_host=(samples.rows, found[program.tested]))
     if inputs.failures is not None:
         failures = namespace(numbers).broadcast_to(inputs.failures, wanted.shape)
     for null in dict.fromkeys(planned.null for planned in program.tests):
@@ -163,13 +164,13 @@ def results(program: Program, inputs: Inputs, numbers: Any, wanted: Any, pieces:
         done.statuses.append(fits.status)
         own = {index: planned for index, planned in enumerate(program.tests) if planned.null == null}
         for index, planned in own.items():
-            done.statistics[index] = statistics(planned.test, null.law, fits, samples, failures)
+            done.statistics[index] = statistics(planned.test, null.family, fits, samples, failures)
         for keeps_order in dict.fromkeys(planned.keeps_order for planned in own.values() if planned.draws):
             drawn = [index for index in own if own[index].draws and own[index].keeps_order == keeps_order]
             tallies = resample(
                 [own[index].test for index in drawn],
                 [done.statistics[index][0] for index in drawn],
-                null.law,
+                null.family,
                 Parents(samples, fits, failures, Streams(inputs.seed, inputs.n, None, numbers)),
                 inputs.source,
                 pieces,
@@ -188,7 +189,7 @@ def as_one_program(program: Program, inputs: Inputs, first: Array, count: Array,
 
 
 def null_fits(
-    null: Null, tested: Estimator, samples: SampleBlock, start: Any, wanted: Any, known: dict[Estimator, Any]
+    null: Null, tested: Estimator, samples: Data, start: Any, wanted: Any, known: dict[Estimator, Any]
 ) -> Fits:
     """The null family's estimates on each sample. Those of some estimators may be `known` already."""
     if null.fixed is not None:
@@ -197,8 +198,8 @@ def null_fits(
     if null.exponential:
         rates: Fits = _exponential_fits(samples, wanted)
         return rates
-    if null.law != tested.law:
-        return Fits.of(estimates(Estimator(null.law, MLE, None), samples, None, wanted))
+    if null.family != tested.family:
+        return Fits.of(estimates(Estimator(null.family), samples, None, wanted))
     return Fits.of(known[tested] if tested in known else estimates(tested, samples, start, wanted))
 
 
@@ -208,8 +209,8 @@ def _assumed(theta: Array, wanted: Array) -> Fits:
 
 
 @kernel
-def _exponential_fits(samples: SampleBlock, wanted: Array) -> Fits:
+def _exponential_fits(samples: Data, wanted: Array) -> Fits:
     """Failures over total time: the exponential's maximum needs no optimiser."""
-    real = np.arange(samples.event.shape[1]) < samples.n
-    rate = jnp.sum(samples.event, axis=1) / jnp.sum(jnp.exp(samples.log_time), axis=1, where=real)
+    log_time, event, real = samples.rows[:3]
+    rate = jnp.sum(event, axis=1) / jnp.sum(jnp.exp(log_time), axis=1, where=real)
     return Fits.given(rate[:, None], wanted & (rate > 0))

@@ -8,20 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._block import UNSETTLED, Estimator, SampleBlock, estimates
-from jaxsurv.estimation._criteria import MLE
-from jaxsurv.estimation._linked import Linked
-from jaxsurv.models._law import Law
+from jaxsurv.estimation._block import UNSETTLED, Estimator, estimates
+from jaxsurv.estimation._data import Data, Rows
+from jaxsurv.estimation._families.base import Family
 from jaxsurv.numerics._batching import each_lane, lanes_of
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.simulation._results.pvalues import tie_floor
-from jaxsurv.simulation._sampling.censor import OwnLimits, ReverseKaplanMeier, Units
-from jaxsurv.simulation._sampling.draw import draw_chunk, one_sample
-from jaxsurv.simulation._sampling.quantiles import Source
-from jaxsurv.simulation._sampling.rows import RowSource
-from jaxsurv.simulation._sampling.same_order import SameOrder
+from jaxsurv.simulation._sampling.censor import Units
+from jaxsurv.simulation._sampling.draw import draw_chunk, one_sample, unit_rows
+from jaxsurv.simulation._sampling.quantiles import Sampler
+from jaxsurv.simulation._sampling.same_order import as_observed
 from jaxsurv.simulation._sampling.streams import Streams
-from jaxsurv.statistics._base import Case, Limits, Test
+from jaxsurv.statistics._base import Case, Scope, Test
 from jaxsurv.statistics._block import Fits, statistics
 from jaxsurv.statistics._law_values import observed_tails
 
@@ -29,7 +27,7 @@ from jaxsurv.statistics._law_values import observed_tails
 class Parents(NamedTuple):
     """The samples that are bootstrapped, with their fits, their counts of failures and their streams."""
 
-    samples: SampleBlock
+    samples: Data
     fits: Fits
     failures: Any
     streams: Streams
@@ -57,9 +55,9 @@ class Tally(NamedTuple):
 def resample(
     tests: Sequence[Test],
     observed: Sequence[Any],
-    law: Law,
+    family: Family,
     parents: Parents,
-    truth: Source,
+    truth: Sampler,
     pieces: Pieces,
     censored: bool,
     keeps_order: bool,
@@ -69,36 +67,36 @@ def resample(
     One refit, started where the sample was drawn, serves all the tests. `truth`, which the parents came from,
     only starts the search for each lifetime.
     """
-    worth = _worth_drawing(tuple(test._limits(len(law.names)) for test in tests), parents)
+    worth = _worth_drawing(tuple(test._scope(len(family.law.names)) for test in tests), parents)
     counts = np.zeros(worth.size, np.int32)
     tallies = [Tally(counts, counts, counts, counts, np.full(worth.size, np.nan))] * len(tests)
     for first in range(0, pieces.total, pieces.lanes):
-        samples, drawn, failures, wanted = _redrawn(
-            law, truth.tabulated(), parents, worth, first, pieces.each, pieces.lanes, censored, keeps_order
+        rows, drawn, failures, wanted = _redrawn(
+            family, truth.tabulated(), parents, worth, first, pieces.each, pieces.lanes, censored, keeps_order
         )
-        samples, refits = samples._replace(n=parents.samples.n, design=parents.samples.design), drawn
+        samples, refits = parents.samples._replace(rows=rows), drawn
         if any(test.needs_fit for test in tests):
-            refits = Fits.of(estimates(Estimator(law, MLE, None), samples, drawn.theta, wanted))
+            refits = Fits.of(estimates(Estimator(family), samples, drawn.theta, wanted))
         for index, test in enumerate(tests):
             fits = refits if test.needs_fit else drawn
-            null = statistics(test, law, fits, samples, failures)[0]
+            null = statistics(test, family, fits, samples, failures)[0]
             tallies[index] = _counted(
                 tallies[index], observed[index], test._tie, null, fits, wanted, first, pieces.each
             )
     return tallies
 
 
-@functools.partial(kernel, static_argnames="limits")
-def _worth_drawing(limits: tuple[Limits, ...], parents: Parents) -> Array:
-    covered = [limit.allow(parents.samples.n, parents.failures) for limit in limits]
+@functools.partial(kernel, static_argnames="scopes")
+def _worth_drawing(scopes: tuple[Scope, ...], parents: Parents) -> Array:
+    covered = [scope.allow(parents.samples.n, parents.failures) for scope in scopes]
     usable: Array = parents.fits.usable & jnp.any(jnp.stack(covered), axis=0)
     return usable
 
 
-@functools.partial(kernel, static_argnames=("law", "lanes", "censored", "keeps_order"))
+@functools.partial(kernel, static_argnames=("family", "lanes", "censored", "keeps_order"))
 def _redrawn(
-    law: Law,
-    truth: Source,
+    family: Family,
+    truth: Sampler,
     parents: Parents,
     worth: Array,
     first: Array,
@@ -106,29 +104,27 @@ def _redrawn(
     lanes: int,
     censored: bool,
     keeps_order: bool,
-) -> tuple[SampleBlock, Fits, Array, Array]:
+) -> tuple[Rows, Fits, Array, Array]:
     """Draws `first` onwards, the fits that they come from, their parents' failures, and which are wanted."""
     parent, copy = jnp.divmod(first + jnp.arange(lanes), each)
     inside, parent = parent < worth.size, jnp.minimum(parent, worth.size - 1)
-    wanted, length = inside & lanes_of(worth, parent), parents.samples.event.shape[1]
+    wanted, length = inside & lanes_of(worth, parent), parents.samples.rows.event.shape[1]
 
     def one(parent: Array, copy: Array) -> tuple[Array, Array]:
         log_time, event, theta, number = lanes_of(
-            (*parents.samples[:2], parents.fits.theta, parents.streams.number), parent
+            (*parents.samples.rows[:2], parents.fits.theta, parents.streams.number), parent
         )
         streams = parents.streams._replace(bootstrap=1, number=number * each + copy)
-        if isinstance(law, Linked):
-            source = RowSource(theta, parents.samples.design, log_time[0], law)
-            return one_sample(OwnLimits(log_time, event), Units(source.log_quantile, streams, length, False))
-        units = Units(functools.partial(truth.log_quantile_near, law, theta), streams, length, ordered=True)
-        if keeps_order:
-            log_sf = observed_tails(law, Case(theta, None, log_time, event, None, None))[1]
-            return one_sample(SameOrder(log_time, event, log_sf), units)
-        return one_sample(ReverseKaplanMeier(log_time, event if censored else None), units)
+        quantile = functools.partial(truth.log_quantile_near, family, theta, parents.samples.design)
+        case = Case(theta, theta, log_time, event, parents.samples.n, 0)
+        rule = as_observed(
+            family, log_time, event, censored, observed_tails(family.row, case)[1] if keeps_order else None
+        )
+        return one_sample(rule, Units(quantile, streams, length, True, truth.in_place))
 
     log_time, event = each_lane(one, draw_chunk(length), wanted, parent, copy)
     theta, failures = lanes_of((parents.fits.theta, parents.failures), parent)
-    return SampleBlock(log_time, event, None), Fits.given(theta, wanted), failures, wanted
+    return unit_rows(log_time, event, parents.samples.n), Fits.given(theta, wanted), failures, wanted
 
 
 @kernel

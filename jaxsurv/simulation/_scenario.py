@@ -9,18 +9,31 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsurv._errors import collected_warnings
 from jaxsurv._options import normal_quantile
-from jaxsurv.estimation._block import UNSETTLED, Estimator, SampleBlock
+from jaxsurv.data._sample import Sample
+from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator
+from jaxsurv.estimation._data import Data, Rows, padded_design
+from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._local.problem import take
+from jaxsurv.estimation._needs import Lacks
+from jaxsurv.estimation._status import Status, succeeded
+from jaxsurv.estimation._terms import Spread, Terms, Tie
+from jaxsurv.estimation._uncertainty.in_blocks import Intervals
+from jaxsurv.estimation._uncertainty.kinds import INTERVALS
+from jaxsurv.estimation._uncertainty.tables import of_terms
+from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded, padded_length
 from jaxsurv.numerics._compile import compiling_ahead, placed
-from jaxsurv.numerics._devices import FEWEST_LANES, Room, current_device, left_to_the_host
+from jaxsurv.numerics._devices import FEWEST_LANES, Room, current_device, left_to_the_host, slot_given_up
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.numerics._tuning import ACCELERATOR, is_small, tuning
 from jaxsurv.simulation._program import (
     Inputs,
     PlannedTest,
     Program,
+    Recorded,
     Results,
     as_one_program,
     results,
@@ -33,7 +46,11 @@ from jaxsurv.simulation._sampling.lifetimes import Lifetimes
 from jaxsurv.simulation._sampling.same_order import can_keep_order
 from jaxsurv.statistics._base import CompiledTest
 
-Records = NDArray[Any]
+_COLUMNS_A_LANE = 4
+"""Each further group of this many columns of a design takes about the memory of one more sample."""
+_WALD = Asked(0.95, "wald")
+
+Records = NDArray[np.void]
 """One record a replicate, of type `Scenario.record`. Checkpoints store them as they are."""
 
 
@@ -54,32 +71,40 @@ class Scenario:
     """Everything that decides a replicate, but for its number. It travels to workers.
 
     Attributes:
-        law: The fitted family.
+        terms, design: The fitted family with what is recorded of it, and its design if it has one.
         start: Where its fits start, or None for the full search.
         methods: The estimators to run.
         parent_failures: Set when the replicates are the bootstrap of a real sample with so many failures.
             They then have the bootstrap's random numbers, and their tests use the first of `methods`.
         may_keep_order: False resumes a checkpoint whose bootstraps all drew their censoring afresh.
-        interval, confidence: The intervals of the maximum-likelihood estimates. All but Wald's are recorded.
+        interval: The intervals of the maximum-likelihood estimates. All but Wald's are recorded.
     """
 
     lifetimes: Lifetimes
     n: int
     rule: Rule
-    law: Law
+    terms: Terms
+    design: Floats | None
     start: Floats | None
     methods: tuple[str, ...]
     tests: tuple[PlannedTest, ...]
     seed: int
     parent_failures: int | None = None
     may_keep_order: bool = True
-    interval: str = "wald"
-    confidence: float = 0.95
+    interval: Asked = _WALD
     _local: _Local = field(default_factory=_Local, init=False)
 
     @property
+    def law(self) -> Law:
+        return self.terms.family.law
+
+    @property
+    def lacks(self) -> Lacks:
+        return self.terms.family.lacks
+
+    @property
     def record(self) -> np.dtype[Any]:
-        methods, parameters, tests = len(self.methods), len(self.law.names), len(self.tests)
+        methods, parameters, tests = len(self.methods), len(self.terms.ranges), len(self.tests)
         limits = [("limits", "<f8", (parameters, 2)), ("fell_back", "?", (parameters,))]
         return np.dtype(
             [
@@ -92,7 +117,7 @@ class Scenario:
                 ("p_asymptotic", "<f8", (tests,)),
                 ("bootstrap", "<f8", (tests,)),
                 ("failed_refits", "<i4", (tests,)),
-                *(limits if self.interval != "wald" else []),
+                *(limits if self.interval.method != "wald" else []),
                 ("heading", "i1", (methods, parameters)),
             ]
         )
@@ -113,25 +138,38 @@ class Scenario:
 
     def keeps_order(self, planned: PlannedTest) -> bool:
         possible = self.may_keep_order and bool(planned.draws) and not isinstance(self.rule, Complete)
-        return possible and can_keep_order(planned.test, planned.null.law)
+        return possible and can_keep_order(planned.test, planned.null.family.law)
 
     @cached_property
     def program(self) -> Program:
-        estimators = tuple(Estimator.of(self.law, method, self.n) for method in self.methods)
-        own = self.parent_failures is not None and estimators
+        kind, own = self.interval.method, self.parent_failures is not None and self.methods
+        with_cov = not self.terms.are_entries or (kind != "wald" and not INTERVALS[kind].in_blocks)
+        tested, *estimators = (
+            Estimator.of(self.terms.family, method, self.n)._replace(with_cov=with_cov)
+            for method in (self.methods[0] if own else "mle", *self.methods)
+        )
         tests = tuple(
             planned._replace(test=planned.test._sized(self.n), keeps_order=self.keeps_order(planned))
             for planned in self.tests
         )
-        tested = estimators[0] if own else Estimator.of(self.law, "mle", self.n)
-        return Program(estimators, tested, tests, padded_length(self.n, batch=True), self.interval)
+        program = Program(tuple(estimators), tested, tests, padded_length(self.n, batch=True), kind)
+        return (
+            program._replace(tie=(self._tie.function, (*self.terms.ranges.values(),)))
+            if self._tie
+            else program
+        )
+
+    @cached_property
+    def _tie(self) -> Tie | None:
+        return self.terms.tie() if INTERVALS[self.interval.method].in_blocks else None
 
     @cached_property
     def room(self) -> Room:
-        return Room(self.program.length, self.program.bulk)
+        extra = 1 if self.design is None else 1 + self.design.shape[1] // _COLUMNS_A_LANE
+        return Room(self.program.length * extra, self.program.bulk / extra)
 
     @in_float64
-    def samples(self, first: int, size: int) -> tuple[SampleBlock, NDArray[Any], NDArray[np.bool_]]:
+    def samples(self, first: int, size: int) -> tuple[Data, NDArray[Any], NDArray[np.bool_]]:
         """A few samples in the order of time, their failures, and which lanes hold them."""
         lanes = max(self.room.lanes(size), size)
         wanted = np.arange(lanes) < size
@@ -149,7 +187,7 @@ class Scenario:
             self._compile_ahead(lanes)
             return self._with_the_host(first + np.arange(count), lanes)
         found = jax.device_get(as_one_program(self.program, self._inputs(), first, count, lanes))
-        records = self._records(found, count)
+        records = self._records(found, first + np.arange(count))
         statuses = [*found.statuses, *(columns.status for columns in found.estimates)]
         flags = [
             *(status == UNSETTLED for status in statuses),
@@ -190,7 +228,7 @@ class Scenario:
         total, wanted = len(numbers) * self.draws, np.arange(lanes) < len(numbers)
         pieces = Pieces(self.draws, total, self.room.lanes(max(total, lanes)))
         found = results(self.program, self._inputs(), padded(numbers, (lanes,)), wanted, pieces)
-        return self._records(jax.device_get(found), len(numbers))
+        return self._records(jax.device_get(found), numbers)
 
     def _inputs(self) -> Inputs:
         inputs, device = self._local.inputs, current_device()
@@ -200,17 +238,27 @@ class Scenario:
 
     def _new_inputs(self) -> Inputs:
         source, rule = placed((self.lifetimes.source, self.rule))
-        z = None if self.interval == "wald" else normal_quantile(self.confidence)
-        return Inputs(source, rule, self.start, np.uint64(self.seed), self.n, self.parent_failures, z=z)
+        design = padded_design(self.design, self.program.length)
+        held = (normal_quantile(self.interval.level), self._tie.points) if self._tie else (None, None)
+        return Inputs(
+            source, rule, self.start, np.uint64(self.seed), self.n, self.parent_failures, design, *held
+        )
 
-    def _records(self, found: Results, count: int) -> Records:
-        records = np.zeros(count, self.record)
+    def _records(self, found: Results, numbers: NDArray[np.int64]) -> Records:
+        records = np.zeros(count := len(numbers), self.record)
         records["failures"], records["bootstrap"] = found.failures[:count], np.nan
         for index, columns in enumerate(found.estimates):
-            for name, column in columns._asdict().items():
-                records[name][:, index] = column[:count]
-        if found.intervals:
-            records["limits"], records["fell_back"] = (column[:count] for column in found.intervals)
+            own = take(columns, slice(count))
+            if not self.terms.are_entries:
+                estimate, se = self.terms.values(own.estimate, Spread.of(own.cov))
+                own = own._replace(estimate=estimate, se=se, heading=0)
+            for name in Recorded._fields[:-1]:
+                records[name][:, index] = getattr(own, name)
+        if found.intervals and self._tie:
+            ends, records["fell_back"] = take(found.intervals, slice(count))
+            records["limits"] = ends * self._tie.units[:, None]
+        if found.for_the_host:
+            records["limits"], records["fell_back"] = self._one_by_one(*found.for_the_host, numbers)
         for index, (statistic, pvalue) in found.statistics.items():
             records["statistic"][:, index], records["p_asymptotic"][:, index] = (
                 statistic[:count],
@@ -224,3 +272,20 @@ class Scenario:
                 tally.failed[:count],
             )
         return records
+
+    def _one_by_one(self, rows: Rows, fits: Estimates, numbers: NDArray[np.int64]) -> Intervals:
+        """The limits that each replicate would get as a real sample, with a seed of its own."""
+        shape, names = (len(numbers), len(self.terms.ranges)), np.array(self.law.names)
+        ends, fell_back = np.full((*shape, 2), np.nan), np.zeros(shape, bool)
+        for lane in np.flatnonzero(succeeded(fits.status[: len(numbers)])):
+            fit, (log_time, event) = take(fits, lane), take(rows, (lane, slice(self.n)))[:2]
+            outcome = Spread.of(fit.cov), float(fit.loglik), Status(fit.status).label, (*names[~fit.free],)
+            fitted = Fitted(
+                self.terms, "mle", Sample(np.exp(log_time), event), self.design, fit.theta, *outcome
+            )
+            seed = int(np.random.SeedSequence([self.seed, self.n, numbers[lane]]).generate_state(1)[0])
+            with collected_warnings(), slot_given_up():
+                lines = of_terms(fitted, self.interval._replace(seed=seed))
+            ends[lane] = [(line.lower, line.upper) for line in lines]
+            fell_back[lane] = [line.interval != self.interval.method for line in lines]
+        return Intervals(ends, fell_back)

@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name, warn
+from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.regression import Regression, RegressionTruth
 from jaxsurv.simulation import _limits
-from jaxsurv.simulation._grid import Entry, plan, whole_work, with_intervals
-from jaxsurv.simulation._regression import is_regression, plan_regression
+from jaxsurv.simulation._grid import MAX_BOOTSTRAP, Entry, plan, whole_work, with_intervals
 from jaxsurv.simulation._results.draws import Draws
 from jaxsurv.simulation._results.notes import notes_on, notes_on_resuming, warnings_on
 from jaxsurv.simulation._results.study import Study
@@ -50,6 +50,7 @@ def simulate(
     start: str | Mapping[str, float] | None = None,
     confidence: float = 0.95,
     interval: str = "wald",
+    bootstrap: int = BOOTSTRAP_DRAWS,
     draws: str = "keep",
     device: Any = None,
     block_size: int | None = None,
@@ -78,7 +79,8 @@ def simulate(
         start: "truth", "search" (the full search of `fit`), or parameter values by name. By default the
             truth when it is in the fitted family, and otherwise the search.
         confidence: The nominal coverage of the intervals.
-        interval: Their kind, for maximum likelihood: "wald", "rstar" or "profile", as in `Fit.confint`.
+        interval: Their kind, for maximum likelihood: "wald", "rstar", "profile" or "bootstrap", as in `confint`.
+        bootstrap: How many samples each bootstrap interval draws.
         draws: "keep" each replicate's results, "drop" them, or leave them on "disk" in `checkpoint`.
         device: "cpu", "gpu", or some of `jax.devices()`. By default all the devices that JAX finds.
         block_size: Replicates in a block. By default it suits the device and n.
@@ -90,15 +92,18 @@ def simulate(
     """
     replicates = _options.whole_number(replicates, "replicates", 1, _limits.MAX_REPLICATES)
     checked_levels, confidence = _options.checked_levels(levels), _options.fraction(confidence, "confidence")
-    settings = law, n, censoring, model, methods, tests, calibration, start, seed
-    entries, history = plan_regression(*settings) if is_regression(law) else (plan(*settings), [])
-    entries = [with_intervals(entry, interval, confidence) for entry in entries]
+    asked = checked_interval(
+        confidence, interval, replicates=_options.whole_number(bootstrap, "bootstrap", 1, MAX_BOOTSTRAP)
+    )
+    entries = plan(law, n, censoring, model, methods, tests, calibration, start, seed)
+    entries = [with_intervals(entry, asked) for entry in entries]
+    history = list(dict.fromkeys(note for entry in entries for note in entry.notes))
     _check_draws(draws, checkpoint, replicates * sum(len(entry.scenario.methods) or 1 for entry in entries))
     _check_pools(entries[0], replicates)
     if block_size is not None:
         most = MAX_VALUES_IN_A_BLOCK // max(entry.scenario.n for entry in entries)
         block_size = _options.whole_number(block_size, "block_size", 1, most)
-    summaries = [Summary(entry, checked_levels, confidence) for entry in entries]
+    summaries = [Summary(entry, checked_levels) for entry in entries]
     kept: list[list[Records]] | None = [[] for _ in entries] if draws == "keep" else None
     resumed = 0
     with (
@@ -106,7 +111,7 @@ def simulate(
         progress_bar(replicates * len(entries), progress) as advance,
     ):
         folder = None if checkpoint is None else Checkpoint(checkpoint, entries)
-        scenarios = [entry.scenario for entry in (folder.entries if folder else entries)]
+        scenarios = [entry.scenario for entry in (folder.resumed(entries) if folder else entries)]
         for index, records, stored in run_blocks(scenarios, replicates, workers, folder, block_size):
             summaries[index].add(records)
             if summaries[index].replicates == replicates:
@@ -116,7 +121,7 @@ def simulate(
             resumed += stored * len(records)
             advance(len(records))
     history += [] if folder is None else notes_on_resuming(folder, resumed, replicates * len(entries))
-    source = None if draws == "drop" else Draws(summaries, kept, folder)
+    source = None if draws == "drop" else Draws([summary.legend() for summary in summaries], kept, folder)
     return _study(summaries, model is not None, confidence, source, history)
 
 
@@ -169,7 +174,7 @@ def _study(
         seed=entries[0].scenario.seed,
         confidence=confidence,
         _draws=draws,
-        interval=entries[0].scenario.interval,
+        interval=entries[0].scenario.interval.method,
     )
 
 

@@ -8,12 +8,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name
+from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._needs import Need, Needs, require
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation import _limits
@@ -38,6 +40,8 @@ _IMPOSSIBLE = 1e-6
 class Scheme(ABC):
     """How a study censors its samples. The functions of `jaxsurv.censoring` make one."""
 
+    _needs: ClassVar[Needs] = {}
+
     @abstractmethod
     def __str__(self) -> str: ...
 
@@ -51,6 +55,10 @@ class Scheme(ABC):
     @abstractmethod
     def _identity(self) -> list[Any]:
         """The kind and the numbers by which a checkpoint knows the scheme."""
+
+    def _checked_rule(self, family: Family, lifetimes: Lifetimes, n: int) -> Rule:
+        require(f"{str(self).partition('(')[0].capitalize()} censoring", self._needs, family.lacks)
+        return self._rule(lifetimes, n)
 
     def _contradiction(self, failed: Floats, censored: Floats) -> str | None:
         """Why the scheme cannot have produced these increasing failure and censoring times, as a clause."""
@@ -289,6 +297,8 @@ def hybrid(time: float, failures: int, *, stop: str = "first") -> Scheme:
 @dataclass(frozen=True, repr=False)
 class Progressive(Scheme):
     removals: tuple[int, ...]
+
+    _needs: ClassVar[Needs] = {Need.IDENTICAL_UNITS: "Use censoring.random, type1, type2 or hybrid."}
 
     def __str__(self) -> str:
         runs = [(value, len(list(run))) for value, run in groupby(self.removals)]

@@ -10,9 +10,11 @@ import numpy as np
 from jax import Array
 
 from jaxsurv._errors import DataError
+from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._needs import CENSORED, Need, Needs, require
 from jaxsurv.models._law import Law
 from jaxsurv.models._model import Model
-from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 
 Details = dict[str, Any]
 
@@ -29,15 +31,15 @@ class Case(NamedTuple):
     Times increase, with failures first at ties. Beyond the `n` units, the last time repeats with no failure.
     """
 
-    theta: Any
-    free: Any
-    log_time: Any
-    event: Any
-    n: Any
-    failures: Any
+    theta: AnyArray
+    free: AnyArray
+    log_time: AnyArray
+    event: AnyArray
+    n: int
+    failures: int | AnyArray
     """The count for which the test is set up. A bootstrap sample inherits its parent's."""
-    design: Any = None
-    """A regression's columns. Its units are in their order, and not in that of time."""
+    design: AnyArray | None = None
+    """With one, the units are in its order, and not in that of time."""
 
     @property
     def at_risk(self) -> Array:
@@ -72,7 +74,7 @@ class Outcome(NamedTuple):
     df: Any = None
 
 
-class Limits(NamedTuple):
+class Scope(NamedTuple):
     """The samples that a test covers."""
 
     fewest_failures: int
@@ -116,14 +118,20 @@ class Test:
     def _fewest_failures(self, parameters: int) -> int:
         return parameters + 2
 
-    def _under_censoring(self) -> str | None:
-        """What to use instead, if the test needs complete data."""
-        return None
+    @property
+    def _needs(self) -> Needs:
+        return {
+            Need.IDENTICAL_UNITS: "Use HazardChiSquare or BagdonaviciusNikulin.",
+            Need.INDEPENDENT_ROWS: "Use the intervals and p-values of its table.",
+        }
+
+    def _for(self, family: Family) -> "Test":
+        """The form of the test that serves this family."""
+        return self
 
     def _prepare(self, n: int, failures: float, censored: bool, parameters: int) -> Self:
         """The test as set up for such data, or a `DataError` if it does not cover them."""
-        if censored and (remedy := self._under_censoring()):
-            raise DataError(f"{self.name} is defined for complete data, and these are censored. {remedy}")
+        require(self.name, self._needs, CENSORED if censored else {})
         if failures < (least := self._fewest_failures(parameters)):
             raise DataError(
                 f"{self.name} needs at least {least} failures here, but the sample has {failures:g}. "
@@ -131,9 +139,9 @@ class Test:
             )
         return self
 
-    def _limits(self, parameters: int) -> Limits:
+    def _scope(self, parameters: int) -> Scope:
         """The refusals of `_prepare`, in a form that a kernel can apply."""
-        return Limits(self._fewest_failures(parameters), bool(self._under_censoring()))
+        return Scope(self._fewest_failures(parameters), Need.COMPLETE_DATA in self._needs)
 
     def _sized(self, n: int) -> Self:
         """The test as it is compiled for samples of `n`."""
@@ -180,6 +188,13 @@ class CompiledTest(Test, ABC):
     def _width(self, length: int) -> int:
         """The length of the test's longest vector."""
         return length
+
+    def _bulk(self, of_a_fit: float, length: int) -> float:
+        """Its memory on an accelerator, given that of a fit."""
+        return of_a_fit * self._width(length) / length
+
+    def _for(self, family: Family) -> "CompiledTest":
+        return self
 
 
 @dataclass(frozen=True)

@@ -9,26 +9,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._block import Estimates, SampleBlock
-from jaxsurv.estimation._linked import Linked
-from jaxsurv.estimation._local.chained import padded_design
+from jaxsurv.estimation._block import Estimates
+from jaxsurv.estimation._data import Data
+from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._status import Status
-from jaxsurv.models._law import Law
-from jaxsurv.numerics._batching import chunk_size, each_lane, padded, padded_length
+from jaxsurv.numerics._batching import chunk_size, each_lane
 from jaxsurv.numerics._compile import kernel, namespace
 from jaxsurv.numerics._devices import slot_given_up
-from jaxsurv.numerics._precision import Flags, Floats, in_float64
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats, in_float64
 from jaxsurv.statistics._base import Block, Case, CompiledTest, Details, Outcome, Test
-from jaxsurv.statistics._chi_square import ChiSquareTest, chi_square_tail
-from jaxsurv.statistics._covariates import NODES
+from jaxsurv.statistics._chi_square import chi_square_tail
 
 
 class Fits(NamedTuple):
     """The part of a block's estimates that a test reads."""
 
-    theta: Any
-    free: Any
-    status: Any
+    theta: AnyArray
+    free: AnyArray
+    status: AnyArray
 
     @classmethod
     def of(cls, found: Estimates) -> "Fits":
@@ -47,44 +45,37 @@ class Fits(NamedTuple):
         return self.status <= int(Status.LOCAL_MAXIMUM)
 
 
-def statistics(test: Test, law: Law, fits: Fits, samples: SampleBlock, failures: Any) -> tuple[Any, Any]:
+def statistics(test: Test, family: Family, fits: Fits, samples: Data, failures: Any) -> tuple[Any, Any]:
     """The statistic and the asymptotic p-value of each sample; NaN where there is none.
 
     `test` has been `_sized`. As on real data, its cells follow `failures`, and too few leave it undefined.
     """
     if isinstance(test, CompiledTest):
-        found: tuple[Array, Array] = _statistics(test, law, fits, samples, failures)
+        found: tuple[Array, Array] = _statistics(test, family, fits, samples, failures)
         return found
-    fits, (log_time, event, n), failures = jax.device_get((fits, samples[:3], failures))
+    fits, (log_time, event), n, failures = jax.device_get((fits, samples.rows[:2], samples.n, failures))
     statistic, pvalue = np.full((2, len(failures)), np.nan)
-    if (rows := fits.usable & test._limits(len(law.names)).allow(n, failures)).any():
-        block = Block(law, fits.theta[rows], fits.free[rows], log_time[rows, :n], event[rows, :n])
+    if (rows := fits.usable & test._scope(len(family.law.names)).allow(n, failures)).any():
+        block = Block(family.row, fits.theta[rows], fits.free[rows], log_time[rows, :n], event[rows, :n])
         with np.errstate(all="ignore"), slot_given_up():
             statistic[rows] = test._evaluate(block).statistic
     return statistic, pvalue
 
 
-@functools.partial(kernel, static_argnames=("test", "law"))
+@functools.partial(kernel, static_argnames=("test", "family"))
 def _statistics(
-    test: CompiledTest, law: Law, fits: Fits, samples: SampleBlock, failures: Array
+    test: CompiledTest, family: Family, fits: Fits, samples: Data, failures: Array
 ) -> tuple[Array, Array]:
     def one(theta: Array, free: Array, log_time: Array, event: Array, failures: Array) -> tuple[Array, Array]:
-        outcome = test._statistic(
-            law, Case(theta, free, log_time, event, samples.n, failures, samples.design)
+        outcome = test._for(family)._statistic(
+            family.row, Case(theta, free, log_time, event, samples.n, failures, samples.design)
         )
         return outcome.statistic, _pvalue(test, outcome, event.size)
 
-    wanted = fits.usable & test._limits(len(law.names)).allow(samples.n, failures)
-    chunk = chunk_size(width_of(test, law, samples.event.shape[1]), scale=2)
-    statistic, pvalue = each_lane(one, chunk, wanted, *fits[:2], *samples[:2], failures)
+    wanted = fits.usable & test._scope(len(family.law.names)).allow(samples.n, failures)
+    chunk = chunk_size(test._for(family)._width(samples.rows.event.shape[1]), scale=2)
+    statistic, pvalue = each_lane(one, chunk, wanted, *fits[:2], *samples.rows[:2], failures)
     return jnp.where(wanted, statistic, jnp.nan), jnp.where(wanted, pvalue, jnp.nan)
-
-
-def width_of(test: CompiledTest, law: Law, length: int) -> int:
-    """The length of the test's longest vector. In a regression each unit has its own nodes in each cell."""
-    if isinstance(law, Linked) and isinstance(test, ChiSquareTest):
-        return length * test._most_cells(length) * NODES
-    return test._width(length)
 
 
 def _pvalue(test: Any, outcome: Outcome, length: int) -> Array:
@@ -95,33 +86,31 @@ def _pvalue(test: Any, outcome: Outcome, length: int) -> Array:
 
 @in_float64
 def evaluate_one(
-    test: Test, law: Law, theta: Floats, free: Flags, time: Floats, event: Flags, design: Any = None
+    test: Test,
+    family: Family,
+    theta: Floats,
+    free: Flags,
+    time: Floats,
+    event: Flags,
+    design: Floats | None = None,
 ) -> tuple[float, int | None, float, Details]:
     """(statistic, degrees of freedom, asymptotic p-value, details) of a prepared test on a sorted sample."""
     if not isinstance(test, CompiledTest):
         with np.errstate(all="ignore"):
-            outcome = test._evaluate(Block(law, theta[None], free[None], np.log(time)[None], event[None]))
+            outcome = test._evaluate(
+                Block(family.row, theta[None], free[None], np.log(time)[None], event[None])
+            )
         return float(outcome.statistic[0]), None, np.nan, {}
-    samples = sample_block(np.log(time), event)
-    design = None if design is None else padded_design(design, samples.event.shape[1])
-    case = Case(theta, free, samples.log_time[0], samples.event[0], len(time), int(event.sum()), design)
-    (statistic, df), pvalue, found = jax.device_get(_one(test._sized(len(time)), law, case))
+    rows, n, columns = Data.of_units(np.log(time)[None], event[None], design)
+    case = Case(theta, free, rows.log_time[0], rows.event[0], n, int(event.sum()), columns)
+    (statistic, df), pvalue, found = jax.device_get(_one(test._sized(n), family, case))
     details = {name: value.item() if value.ndim == 0 else np.array(value) for name, value in found.items()}
     df = None if df is None or np.isnan(statistic) else int(df)
     with np.errstate(all="ignore"):
-        return float(statistic), df, float(pvalue), test._reported(details, law, case)
+        return float(statistic), df, float(pvalue), test._for(family)._reported(details, family.row, case)
 
 
-def sample_block(log_time: Floats, event: Flags) -> SampleBlock:
-    """One sorted sample as a block."""
-    n = len(event)
-    shape = 1, padded_length(n, batch=True)
-    return SampleBlock(
-        padded(log_time[None], shape), padded(event[None], shape) & (np.arange(shape[1]) < n), n
-    )
-
-
-@functools.partial(kernel, static_argnames=("test", "law"))
-def _one(test: CompiledTest, law: Law, case: Case) -> tuple[Outcome, Array, Any]:
-    outcome = test._statistic(law, case)
-    return outcome, _pvalue(test, outcome, case.event.size), OrderedDict(test._details(law, case))
+@functools.partial(kernel, static_argnames=("test", "family"))
+def _one(test: CompiledTest, family: Family, case: Case) -> tuple[Outcome, Array, Any]:
+    outcome = (form := test._for(family))._statistic(family.row, case)
+    return outcome, _pvalue(test, outcome, case.event.size), OrderedDict(form._details(family.row, case))

@@ -19,12 +19,13 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsurv._errors import DataError
+from jaxsurv.estimation._needs import Need, Needs
 from jaxsurv.models._law import Law
 from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._linear import diagonalised, symmetric, totals
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.statistics._base import Case, CompiledTest, Details, Limits, Outcome
+from jaxsurv.statistics._base import Case, CompiledTest, Details, Outcome, Scope
 
 MAX_CELLS = 200
 _FAILURES_A_CELL = 5
@@ -98,6 +99,10 @@ class ChiSquareTest(CompiledTest):
     def _most_cells(self, length: int) -> int:
         return int(self._cells_for(length))
 
+    @property
+    def _needs(self) -> Needs:
+        return {**super()._needs, Need.LIKELIHOOD: "Fit with that, or use a distance test (ks, cvm or ad)."}
+
     def _prepare(self, n: int, failures: float, censored: bool, parameters: int) -> Self:
         super()._prepare(n, failures, censored, parameters)
         if self.cells is None:
@@ -109,9 +114,9 @@ class ChiSquareTest(CompiledTest):
             )
         return self
 
-    def _limits(self, parameters: int) -> Limits:
-        limits = super()._limits(parameters)
-        return limits._replace(fewest_failures=max(limits.fewest_failures, self.cells or 0))
+    def _scope(self, parameters: int) -> Scope:
+        scope = super()._scope(parameters)
+        return scope._replace(fewest_failures=max(scope.fewest_failures, self.cells or 0))
 
     @abstractmethod
     def _terms(self, law: Law, case: Case) -> CellTerms: ...

@@ -5,24 +5,29 @@ and I as in `_chi_square.py` and z = (U - e) / sqrt(A), the statistic is z' S^- 
 That equals Y2, and its matrix grows with the cells and not with the columns of the design.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsurv.estimation._linked import Linked, over_rows
-from jaxsurv.estimation._local.chained import in_tiles
+from jaxsurv.estimation._criteria import MLE
+from jaxsurv.estimation._families.base import Family, Plain, over_rows
+from jaxsurv.estimation._families.chained import in_tiles
+from jaxsurv.estimation._local.kernels import bulk_of
 from jaxsurv.models._inversion import values_at_levels
 from jaxsurv.models._law import Law
+from jaxsurv.models._model import Model
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._linear import invert_definite
-from jaxsurv.statistics._base import Case, Details, Outcome, delayed
-from jaxsurv.statistics._chi_square import by_cell, graded_rule
+from jaxsurv.statistics._base import Case, CompiledTest, Details, Outcome, delayed
+from jaxsurv.statistics._chi_square import ChiSquareTest, by_cell, graded_rule
 from jaxsurv.statistics._law_values import gradient
 
-NODES = 8
+_NODES = 8
 """For each unit and cell. They give the reference statistics to 3e-6 of their size."""
 _BISECTIONS = 48
 _NEGLIGIBLE = 1e-14
@@ -30,10 +35,49 @@ _RANK_CUT = 1e-9
 _SMALLEST_PIVOT = 1e-9
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True)
+class ByUnit(CompiledTest):
+    """The form of `test` for `family`. It sums over the failures if `published`, and else over the exposure."""
+
+    test: ChiSquareTest
+    family: Family
+    axis: str
+    published: bool
+
+    def _outcome(self, case: Case) -> tuple[Outcome, Details]:
+        cells, room = self.test._cells_for(case.failures), self.test._most_cells(case.event.size)
+        return _Cells.of(self.family, case, cells, room, self.axis == "time").outcome(self.published)
+
+    def _statistic(self, law: Law, case: Case) -> Outcome:
+        return self._outcome(case)[0]
+
+    def _details(self, law: Law, case: Case) -> Details:
+        return self._outcome(case)[1]
+
+    def _reported(self, details: Details, law: Law, case: Case) -> Details:
+        return {"cells": self.test._k, "axis": self.axis} | details
+
+    def _width(self, length: int) -> int:
+        return length * self.test._most_cells(length) * _NODES
+
+    def _bulk(self, of_a_fit: float, length: int) -> float:
+        """It differentiates along the law's own parameters, and sums its nodes as it finds them."""
+        return super()._bulk(bulk_of(Plain(self.family.base), MLE), length) / 4
+
+    def _notes(self, details: Details, fitted: Model | None) -> Iterator[str]:
+        if self.axis == "residual":
+            yield "The cells are cut on the Cox-Snell residuals, so their ends are not times."
+
+    def _why_undefined(self, details: Details) -> str:
+        return self.test._why_undefined(details).replace(
+            ", or a distance test (ks, cvm or ad)", " or fewer terms"
+        )
+
+
+class _Cells(NamedTuple):
     """One sample's cells. A kernel has room for more than the `count` in use, whose `cuts` are infinite."""
 
-    law: Linked
+    family: Family
     case: Case
     count: Any
     on_time: bool
@@ -42,19 +86,19 @@ class Cells(NamedTuple):
     expected: Array
 
     @classmethod
-    def of(cls, law: Linked, case: Case, count: Any, room: int, on_time: bool) -> "Cells":
-        slots, real = law.slots(case.theta, case.design), case.at_risk > 0
-        residual = _hazards(law.row, case.log_time, slots)
+    def of(cls, family: Family, case: Case, count: Any, room: int, on_time: bool) -> Self:
+        slots, real = family.slots(case.theta, case.design), case.at_risk > 0
+        residual = _hazards(family.row, case.log_time, slots)
         spent = jnp.where(real, residual, 0.0)
         expected, inner = jnp.sum(spent) / count, np.arange(1, room)
         if on_time:
-            cuts = _times_at(law.row, case.log_time, slots, real, inner * expected)
+            cuts = _times_at(family.row, case.log_time, slots, real, inner * expected)
         else:
             # The sum of min(r, c) is the lowest of the lines that hold between neighbouring residuals.
             before = delayed(jnp.cumsum(jnp.sort(jnp.where(real, residual, np.inf))), 0.0)
             lines = (inner[:, None] * expected - before) / case.at_risk
             cuts = jnp.max(jnp.where(real, lines, 0.0), axis=1)
-        return cls(law, case, count, on_time, residual, jnp.where(inner < count, cuts, np.inf), expected)
+        return cls(family, case, count, on_time, residual, jnp.where(inner < count, cuts, np.inf), expected)
 
     @property
     def places(self) -> Array:
@@ -67,12 +111,14 @@ class Cells(NamedTuple):
         points = self._at_failures if published else self._over_exposure
 
         def sums(design: Array, *units: Array) -> tuple[Array, Array]:
-            weight, slopes = points(self.law.slots(case.theta, design), *units)
+            weight, slopes = points(self.family.slots(case.theta, design), *units)
             slopes = [jnp.where(weight > _NEGLIGIBLE, slope, 0.0) for slope in slopes]
             means = [jnp.sum(weight * slope, axis=2) for slope in slopes]
             return (
-                jax.vmap(lambda *own: self.law.spread(own, design).sum(axis=1), 1)(*means),
-                self.law.gram(lambda i, j: jnp.sum(weight * slopes[i] * slopes[j], axis=(1, 2)), design),
+                jax.vmap(lambda *own: self.family.spread(own, case.theta, design).sum(axis=1), 1)(*means),
+                self.family.gram(
+                    lambda i, j: jnp.sum(weight * slopes[i] * slopes[j], axis=(1, 2)), case.theta, design
+                ),
             )
 
         units = (case.event, cell) if published else (case.at_risk > 0, self.residual)
@@ -97,13 +143,13 @@ class Cells(NamedTuple):
     def _at_failures(self, slots: list[Array], log_time: Array, event: Array, cell: Array) -> Any:
         """Weights (units, cells, nodes), and the slopes of log h there along each slot."""
         weight = event[:, None] & (cell[:, None] == np.arange(self.cuts.size + 1))
-        slopes = accelerated(lambda x, *at: over_rows(gradient(self.law.row, "log_hazard"), x, at))
+        slopes = accelerated(lambda x, *at: over_rows(gradient(self.family.row, "log_hazard"), x, at))
         return weight[..., None].astype(log_time.dtype), [
             s[..., None] for s in slopes(log_time[:, None], *slots)
         ]
 
     def _over_exposure(self, slots: list[Array], log_time: Array, real: Array, residual: Array) -> Any:
-        law, room, whole = self.law.row, self.cuts.size + 1, residual[:, None]
+        law, room, whole = self.family.row, self.cuts.size + 1, residual[:, None]
         if self.on_time:
             ends = jax.vmap(lambda cut: _hazards(law, jnp.minimum(log_time, cut), slots), 0, 1)(self.cuts)
             ends = jnp.where(log_time[:, None] > self.cuts, ends, whole)
@@ -112,7 +158,7 @@ class Cells(NamedTuple):
         ends = jnp.hstack([jnp.zeros_like(whole), ends, whole])[..., None]
         # The slopes are singular at 0. A cell that a unit never reaches borrows the nodes of its first.
         within, weights = map(
-            np.array, zip(*(graded_rule(NODES, 1 if j else 4) for j in range(room)), strict=True)
+            np.array, zip(*(graded_rule(_NODES, 1 if j else 4) for j in range(room)), strict=True)
         )
         width = jnp.diff(ends, axis=1)
         level = jnp.where(width > 0, ends[:, :-1] + width * within, ends[:, 1:2] * within[0])

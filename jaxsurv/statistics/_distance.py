@@ -11,6 +11,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsurv.estimation._needs import Need, Needs
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._special.normal import normal_score, normal_tails
 from jaxsurv.statistics._base import Case, Details, KaplanMeierTest, Outcome
@@ -48,8 +49,10 @@ class _QuadraticDistance(KaplanMeierTest):
     def name(self) -> str:
         return f"{self._letter}*" if self.modified else super().name
 
-    def _under_censoring(self) -> str | None:
-        return f"Use {type(self).__name__}() unmodified." if self.modified else None
+    @property
+    def _needs(self) -> Needs:
+        own = {Need.COMPLETE_DATA: f"Use {type(self).__name__}() unmodified."} if self.modified else {}
+        return {**super()._needs, **own}
 
     def _statistic(self, law: Law, case: Case) -> Outcome:
         return Outcome(self._value(law, case, self.modified))

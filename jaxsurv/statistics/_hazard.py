@@ -1,7 +1,7 @@
 """The two chi-square tests on the hazard, for complete or right-censored data.
 
 Both work on the axis of expected failures, b(t) = the sum over units of H(min(t, t_i)), and cut it into
-cells of equal length. `_covariates.py` has their form for a regression.
+cells of equal length. `_covariates.py` has their form for units that differ.
 """
 
 from collections.abc import Iterator
@@ -12,16 +12,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._linked import Linked
+from jaxsurv._errors import unknown_name
+from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._needs import Need, Needs
 from jaxsurv.models._inversion import log_times, values_at_levels
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import lanes_of
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._sorting import count_up_to
-from jaxsurv.statistics._base import Case, Caution, Details, Outcome, Test, delayed
+from jaxsurv.statistics._base import Case, Caution, CompiledTest, Details, delayed
 from jaxsurv.statistics._chi_square import CellTerms, ChiSquareTest, by_cell, cell_of, cell_rule, graded_rule
-from jaxsurv.statistics._covariates import Cells
+from jaxsurv.statistics._covariates import ByUnit
 from jaxsurv.statistics._law_values import gradient, observed_tails
 
 _NODES = 32
@@ -84,34 +85,16 @@ class _HazardTest(ChiSquareTest):
     def _axis(self) -> str:
         return self.axis or _AXES[self._published]
 
-    def _with_covariates(self, law: Linked, case: Case) -> tuple[Outcome, Details]:
-        cells, room = self._cells_for(case.failures), self._most_cells(case.event.size)
-        return Cells.of(law, case, cells, room, self._axis == "time").outcome(self._published)
+    @property
+    def _needs(self) -> Needs:
+        return {need: remedy for need, remedy in super()._needs.items() if need is not Need.IDENTICAL_UNITS}
 
-    def _statistic(self, law: Law, case: Case) -> Outcome:
-        return (
-            self._with_covariates(law, case)[0] if isinstance(law, Linked) else super()._statistic(law, case)
-        )
-
-    def _reported(self, details: Details, law: Law, case: Case) -> Details:
-        if isinstance(law, Linked):
-            return {"cells": self._k, "axis": self._axis} | details
-        return super()._reported(details, law, case)
+    def _for(self, family: Family) -> CompiledTest:
+        return self if family.identical_units else ByUnit(self, family, self._axis, self._published)
 
     def _details(self, law: Law, case: Case) -> Details:
-        if isinstance(law, Linked):
-            return self._with_covariates(law, case)[1]
         inner = log_times(law, case.theta, *_Axis.of(law, case).levels(jnp.arange(1, self._k) / self._k))
         return {"edges": jnp.exp(jnp.append(inner, case.log_time[-1]))} | super()._details(law, case)
-
-
-def require_covariates(test: Test) -> _HazardTest:
-    """`test`, if it covers a regression."""
-    if not isinstance(test, _HazardTest):
-        raise DataError(
-            f"{test.name} does not cover a regression. Use HazardChiSquare or BagdonaviciusNikulin."
-        )
-    return test
 
 
 @dataclass(frozen=True, repr=False)

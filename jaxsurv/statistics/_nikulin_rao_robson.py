@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsurv.estimation._needs import Need, Needs
 from jaxsurv.models._inversion import log_times, values_at_levels
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import lanes_of
@@ -29,8 +30,12 @@ class NikulinRaoRobson(ChiSquareTest):
 
     _constraints: ClassVar[int] = 1
 
-    def _under_censoring(self) -> str:
-        return "Use HazardChiSquare or BagdonaviciusNikulin (hazard or bn)."
+    @property
+    def _needs(self) -> Needs:
+        return {
+            **super()._needs,
+            Need.COMPLETE_DATA: "Use HazardChiSquare or BagdonaviciusNikulin (hazard or bn).",
+        }
 
     def _width(self, length: int) -> int:
         return max(length, self._most_cells(length) * _NODES)

@@ -3,7 +3,6 @@
 import math
 import re
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -12,8 +11,6 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import jaxsurv as js
-from jaxsurv.estimation._likelihood import Rows
-from jaxsurv.estimation._uncertainty.rstar import rstar_at
 
 Z, TAILS, ENDS = stats.norm.ppf(0.975), np.array([0.025, 0.975]), ["lower", "upper"]
 EIGHT = np.array([1.2, 3.4, 2.2, 0.7, 5.1, 1.9, 8.3, 2.8])
@@ -139,21 +136,6 @@ def test_a_censored_weibull_against_the_formula_by_hand(method, which, time):
         found = [weibull_roots(share, math.log(end), time)[which] for end in ends]
         assert found == pytest.approx([Z, -Z], abs=1e-4)
     assert fit.survival(tenth[0], method=method)["lower"][0] == pytest.approx(0.9, abs=1e-5)
-
-
-def test_the_root_of_one_lane_under_jit_and_vmap():
-    fit = js.fit("weibull", js.Sample(TIME, EVENT))
-    rows = Rows(np.log(np.append(TIME, 1)), np.append(EVENT, False), np.append(np.ones(8), 0))
-    centre = math.log(fit.params["scale"])
-
-    def one(value):
-        return rstar_at(fit.model._law, lambda theta: jnp.log(theta[1]), rows, jnp.asarray(fit._theta), value)
-
-    with jax.enable_x64(True):
-        found = np.transpose(jax.jit(jax.vmap(one))(centre + np.array([-0.7, 1.2, 0])))
-    expected = [weibull_roots(1 - 1 / math.e, centre + shift) for shift in (-0.7, 1.2, -0.02, 0.02)]
-    np.testing.assert_allclose(found[:2], expected[:2], atol=1e-4)
-    np.testing.assert_allclose(found[2], np.mean(expected[2:], axis=0), atol=0.01)
 
 
 @settings(max_examples=10)

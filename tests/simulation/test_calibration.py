@@ -10,6 +10,7 @@ from scipy import stats
 import jaxsurv as js
 from jaxsurv.simulation._bootstrap import null_statistics
 from jaxsurv.simulation._results.pvalues import bootstrap_pvalue, critical_value, ordered, pooled_pvalue
+from jaxsurv.simulation._subjects import subject_of
 
 EXPONENTIAL = js.models.exponential(rate=2.0)
 WEIBULL = js.models.weibull(shape=1.5, scale=2.0)
@@ -141,7 +142,9 @@ def test_the_bootstrap_of_one_sample_copies_its_censoring_or_a_stated_scheme():
     time, event = np.minimum(np.linspace(0.05, 1.0, 20), 0.62), np.arange(20) < 12
 
     def counts(**options):
-        return null_statistics(failures, EXPONENTIAL, time, event, replicates=2000, seed=1, **options)[0]
+        return null_statistics(
+            failures, subject_of(EXPONENTIAL), time, event, replicates=2000, seed=1, **options
+        )[0]
 
     # Every censored unit left at 0.62, so the bootstrap is a Type I test that ends then.
     binomial = stats.binom(20, stats.expon.cdf(0.62, scale=0.5))
@@ -152,9 +155,11 @@ def test_the_bootstrap_of_one_sample_copies_its_censoring_or_a_stated_scheme():
 def test_the_bootstrap_of_one_sample_refits_and_counts_the_refits_that_fail():
     rate = js.CustomStatistic(lambda time, event, law: law.params["rate"])
     time, event = np.linspace(0.05, 1.0, 20), np.ones(20, dtype=bool)
-    found, failed = null_statistics(rate, EXPONENTIAL, time, event, replicates=2000, seed=1)
+    found, failed = null_statistics(rate, subject_of(EXPONENTIAL), time, event, replicates=2000, seed=1)
     assert stats.kstest(found, stats.invgamma(20, scale=40).cdf).pvalue > 0.01
     assert failed == 0
     early = js.censoring.type1(0.025)
-    found, failed = null_statistics(rate, EXPONENTIAL, time, event, replicates=1000, seed=1, censoring=early)
+    found, failed = null_statistics(
+        rate, subject_of(EXPONENTIAL), time, event, replicates=1000, seed=1, censoring=early
+    )
     assert failed == np.isnan(found).sum() == pytest.approx(1000 / np.e, abs=55)

@@ -56,7 +56,7 @@ def test_a_study_gives_the_limits_that_each_sample_would_get_alone():
     assert 0 < study.estimates["fell_back"].min() < 8
     for sample, row in zip(seen[:8], study.draws.to_dict("records"), strict=True):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("jaxsurv.estimation._uncertainty.limits.warn", lambda _: None)
+            patch.setattr("jaxsurv.estimation._uncertainty.likelihood.warn", lambda _: None)
             alone = js.fit("gompertz", sample).confint(method="rstar")
         for name, ends in alone.items():
             assert (row[f"{name}_lower"], row[f"{name}_upper"]) == pytest.approx(ends, rel=2e-3, abs=1e-4)
@@ -65,7 +65,7 @@ def test_a_study_gives_the_limits_that_each_sample_would_get_alone():
 @pytest.mark.parametrize(
     ("law", "options", "message"),
     [
-        (RATE, {"interval": "bootstrap"}, "kind of interval"),
+        (RATE, {"interval": "jackknife"}, "kind of interval"),
         (RATE, {"interval": "rstar", "methods": ["cvm"]}, 'must include "mle"'),
         (
             js.models.get("shifted(exponential)")(rate=1, threshold=1),

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import jaxsurv as js
+from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._terms import Terms
 from jaxsurv.numerics._compile import compiled
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.simulation._sampling.censor import ReverseKaplanMeier, Units, in_time_order
@@ -36,8 +38,10 @@ UNIFORMS = np.random.default_rng(0).random(20_000)
 
 def draw(scheme, law=WEIBULL, n=20, size=4000):
     lifetimes = Lifetimes.of(law)
-    scenario = Scenario(lifetimes, n, scheme._rule(lifetimes, n), lifetimes.law, None, (), (), 0)
-    log_time, event = scenario.samples(0, size)[0][:2]
+    scenario = Scenario(
+        lifetimes, n, scheme._rule(lifetimes, n), Terms(Plain(lifetimes.law)), None, None, (), (), 0
+    )
+    log_time, event = scenario.samples(0, size)[0].rows[:2]
     return np.exp(log_time)[:size, :n], np.asarray(event)[:size, :n]
 
 

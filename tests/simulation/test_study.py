@@ -70,7 +70,7 @@ def test_the_tables_summarise_the_draws(study):
 
 def test_a_replicate_gets_the_fit_that_scipy_finds_for_its_sample(study):
     (entry,) = plan(WEIBULL, 20, QUARTER, None, ["mle"], [], None, None, 3)
-    log_time, event = (np.asarray(column)[:1, :20] for column in entry.scenario.samples(417, 1)[0][:2])
+    log_time, event = (np.asarray(column)[:1, :20] for column in entry.scenario.samples(417, 1)[0].rows[:2])
     shape, _, scale = stats.weibull_min.fit(
         stats.CensoredData.right_censored(np.exp(log_time[0]), ~event[0]), floc=0
     )

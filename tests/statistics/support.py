@@ -4,6 +4,7 @@ import numpy as np
 
 import jaxsurv as js
 from jaxsurv.data._sample import sorted_rows
+from jaxsurv.estimation._families.base import Plain
 from jaxsurv.statistics._block import evaluate_one
 from tests.reference import VALUES
 
@@ -13,7 +14,7 @@ def evaluate(test, law, sample, held=()):
     time, event = sorted_rows(sample, "The test")
     free = np.array([name not in held for name in law.params])
     prepared = test._prepare(len(time), event.sum(), not event.all(), len(free))
-    return evaluate_one(prepared, law.model._law, law._theta, free, time, event)
+    return evaluate_one(prepared, Plain(law.model._law), law._theta, free, time, event)
 
 
 def reference_law(dataset, model):

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import jaxsurv as js
-from jaxsurv.estimation._block import SampleBlock
+from jaxsurv.estimation._data import Data
+from jaxsurv.estimation._families.base import Plain
 from jaxsurv.models._inversion import log_times
 from jaxsurv.numerics._compile import compiled
 from jaxsurv.numerics._linear import diagonalised
@@ -157,9 +158,9 @@ def test_a_bad_row_is_undefined_and_spoils_no_other(test):
     log_time = np.log([np.sort(sample.time) for sample in samples])
     event = np.array([sample.event[np.argsort(sample.time)] for sample in samples])
     theta = np.array([[1.5, 2], [np.nan, 2], [1.5, 2]])
-    block = SampleBlock(np.pad(log_time, ((0, 0), (0, 2)), "edge"), np.pad(event, ((0, 0), (0, 2))), 30)
+    block = Data.of_units(log_time, event, None, 3)
     fits = Fits(theta, np.ones((3, 2), bool), np.zeros(3, np.int8))
-    found = in_float64(statistics)(test, WEIBULL.model._law, fits, block, event.sum(axis=1))
+    found = in_float64(statistics)(test, Plain(WEIBULL.model._law), fits, block, event.sum(axis=1))
     statistic, pvalue = np.array(found)
     assert np.isnan([statistic[1], pvalue[1]]).all()
     assert_allclose(statistic[::2], [evaluate(test, WEIBULL, sample)[0] for sample in samples[::2]])

@@ -119,9 +119,9 @@ def _asked_for(predict: str | None, at: Texts, quantile: Texts) -> dict[str, lis
 def _best(
     models: list["Model"], formula: Any, data: str, seed: int, settings: dict[str, Any]
 ) -> tuple["Regression", dict[str, "Table"]]:
-    from jaxsurv.assessment._regression import ranked
-    from jaxsurv.assessment._resampling import Resampling
+    from jaxsurv.assessment._compare import rank, table
     from jaxsurv.data._covariates import read_observed
+    from jaxsurv.regression._fit import refit_with
     from jaxsurv.regression._structure import Request
     from jaxsurv.report._summary import Table
 
@@ -130,9 +130,10 @@ def _best(
     request = Request.of(formula, settings.pop("kind"))
     cluster, robust = settings.pop("cluster"), settings.pop("robust")
     observed = read_observed(data, request.variables, request.factors, cluster, settings)
-    frame, best = ranked(models, request, observed, robust, None, Resampling.checked(None, seed), "aic")
-    if not isinstance(best, js.Regression):
-        raise best
+    rows = rank(models, refit_with(request, observed, robust), test=None, seed=seed)
+    if rows[0].error:
+        raise rows[0].error
+    frame, best = table(rows), rows[0].fit
     hidden = ("kind", "formula", "calibration", "aicc", "hqic", *["note"] * (not frame["note"].any()))
     return best, {"ranking": Table("Laws by AIC, best first", frame, hidden)}
 

@@ -1,12 +1,10 @@
 """From each lane's start to the maximum near it. The lanes stay on the device throughout."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._linked import own_size
+from jaxsurv.estimation._data import Data
 from jaxsurv.estimation._local.kernels import (
     CLOSE,
     Endpoints,
@@ -19,6 +17,7 @@ from jaxsurv.estimation._local.kernels import (
 from jaxsurv.numerics._batching import select
 from jaxsurv.numerics._compile import is_traced, kernel
 from jaxsurv.numerics._linear import times
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._tuning import ACCELERATOR, tuning
 from jaxsurv.optim._interface import Optimizer
 from jaxsurv.optim._loop import Stopping
@@ -39,35 +38,35 @@ _HANDOVER = 2.5e-3
 
 
 def climb(
-    spec: KernelSpec, optimizer: Optimizer | None, rows: Any, lanes: Lanes, wanted: Any, design: Any = None
+    spec: KernelSpec, optimizer: Optimizer | None, data: Data, lanes: Lanes, wanted: AnyArray
 ) -> tuple[Endpoints, Array]:
     """The first pass, then Newton's method where that did not finish; and where the first pass sufficed."""
-    first = _examined_first_pass(spec, optimizer, rows, lanes, wanted, design, None)
+    first = _examined_first_pass(spec, optimizer, data, lanes, wanted, None)
     points, sufficed, wanted = _merged(first.value, first, first, wanted, 0)
     # Most lanes need few steps. Gathering the rest keeps them from holding up their chunks.
     for steps in (_FEW_NEWTON_STEPS, NEWTON_STEPS):
         if is_traced(wanted) or np.asarray(wanted).any():
             lanes = lanes._replace(x=points.x)
             stopping = newton_stopping(steps)
-            found = second_pass(spec, rows, lanes, stopping, wanted, design, None, only_examine=False)
+            found = second_pass(spec, data, lanes, stopping, wanted, None, only_examine=False)
             points, sufficed, wanted = _merged(first.value, points, found, wanted, steps)
     return points, sufficed
 
 
 def follow(
-    spec: KernelSpec, optimizer: Optimizer | None, rows: Any, lanes: Lanes, wanted: Any, design: Any = None
+    spec: KernelSpec, optimizer: Optimizer | None, data: Data, lanes: Lanes, wanted: AnyArray
 ) -> tuple[Endpoints, Array]:
     """As `climb`, for lanes with no search behind them: each is followed to a maximum, or until it runs away.
 
     A lane that finds no maximum has further attempts, which count only if they find one that is as high.
     """
     origin = lanes.x
-    first = points = _examined_first_pass(spec, optimizer, rows, lanes, wanted, design, origin)
+    first = points = _examined_first_pass(spec, optimizer, data, lanes, wanted, origin)
     (x, wanted), sufficed = _resumed(first, origin, wanted), first.well_conditioned
-    for attempt in range(2 if own_size(spec.law) <= 3 else 3):
+    for attempt in range(2 if spec.family.own <= 3 else 3):
         if is_traced(wanted) or np.asarray(wanted).any():
             stopping = newton_stopping(NEWTON_STEPS if attempt else _STEPS_ALONG_A_RIDGE)
-            block = rows, lanes._replace(x=x), stopping, wanted, design, origin
+            block = data, lanes._replace(x=x), stopping, wanted, origin
             found = second_pass(spec, *block, only_examine=False)
             points, sufficed, x, wanted = _attempted(first, points, found, lanes, x, wanted, attempt)
     return points, sufficed
@@ -76,21 +75,20 @@ def follow(
 def _examined_first_pass(
     spec: KernelSpec,
     optimizer: Optimizer | None,
-    rows: Any,
+    data: Data,
     lanes: Lanes,
-    wanted: Any,
-    design: Any,
+    wanted: AnyArray,
     origin: Array | None,
 ) -> Endpoints:
     if optimizer:
         stopping = Stopping(CLOSE / 2, np.inf, np.inf, OWN_OPTIMIZER_STEPS, OWN_OPTIMIZER_STEPS)
     else:
         # float32 resolves a gradient to about 1e-6 of one row's information.
-        distance = max(_HANDOVER, 2e-6 * rows.weight.shape[1] ** 0.5)
+        distance = max(_HANDOVER, 2e-6 * data.rows.weight.shape[1] ** 0.5)
         stopping = Stopping(distance, np.inf, np.inf, _FIRST_PASS_STEPS, 8)
-    lanes = lanes._replace(x=first_pass(spec, optimizer, rows, lanes, stopping, wanted, design))
+    lanes = lanes._replace(x=first_pass(spec, optimizer, data, lanes, stopping, wanted))
     # A CPU examines with the kernel of Newton's method, which saves compiling another.
-    block = rows, lanes, newton_stopping(0), wanted, design, origin
+    block = data, lanes, newton_stopping(0), wanted, origin
     points: Endpoints = second_pass(spec, *block, only_examine=tuning() == ACCELERATOR)
     return points
 

@@ -2,15 +2,18 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxsurv.models._constraints import Constraint, Restricted
+from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import Floats
 
@@ -114,6 +117,10 @@ def parameter(constraint: Constraint, x: Any, anchor: Any, xp: ModuleType) -> An
     if kind == "half open":
         return first * xp.exp(-x) - last * xp.expm1(-x)
     return first * (1 - x) + last * x
+
+
+def parameters_at(law: Law, x: Sequence[Array] | Array, anchors: Array) -> tuple[Array, ...]:
+    return tuple(parameter(c, x[j], anchors[j], jnp) for j, c in enumerate(law.constraints.values()))
 
 
 def coordinate(constraint: Constraint, value: Floats, anchor: Floats) -> Any:

@@ -1,7 +1,6 @@
 """The compiled passes of a fit. Each runs on lanes: a lane is one sample with one starting point."""
 
 import functools
-from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -12,13 +11,13 @@ from jax import Array
 from jax.extend import core
 
 from jaxsurv.estimation._criteria import Criterion
-from jaxsurv.estimation._linked import Linked
-from jaxsurv.estimation._local.chained import chained
-from jaxsurv.estimation._local.coordinates import Coordinates, parameter
-from jaxsurv.estimation._local.derivatives import summed
+from jaxsurv.estimation._data import Data, Rows
+from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import Iteration, chunk_size, each_lane, until_done
 from jaxsurv.numerics._compile import kernel, namespace
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.optim._barzilai_borwein import barzilai_borwein_steps
 from jaxsurv.optim._box import Box
 from jaxsurv.optim._interface import Optimizer
@@ -39,10 +38,14 @@ _PATIENCE = 24
 class KernelSpec(NamedTuple):
     """Everything that a kernel is compiled for, besides the shape of its data."""
 
-    law: Law
+    family: Family
     criterion: Criterion
     unrolled: bool
     chunk: int
+
+    @property
+    def law(self) -> Law:
+        return self.family.law
 
     @property
     def has_closed_ends(self) -> bool:
@@ -52,20 +55,23 @@ class KernelSpec(NamedTuple):
     def coordinates(self) -> Coordinates:
         return Coordinates(self.law.constraints.values())
 
+    def box(self, lane: "Lanes") -> Box:
+        return Box(lane.lower, lane.upper, self.has_closed_ends or self.law.support is not None)
 
-def kernel_spec(law: Law, criterion: Criterion, length: int, batch: bool) -> KernelSpec:
+
+def kernel_spec(family: Family, criterion: Criterion, length: int, batch: bool) -> KernelSpec:
     """`batch` asks for the tuned kernels, which repay their longer compilation over many samples or rows."""
     # Unrolled derivatives would repeat each of a law's loops for every pair of parameters.
-    unrolled = (batch or length > 1024) and criterion.is_likelihood and not _has_loops(law)
+    unrolled = (batch or length > 1024) and criterion.is_likelihood and not _has_loops(family.row)
     chunk = chunk_size(max(length, 32)) if batch else 1
-    return KernelSpec(law, criterion, unrolled, chunk)
+    return KernelSpec(family, criterion, unrolled, chunk)
 
 
-def bulk_of(law: Law, criterion: Criterion) -> float:
+def bulk_of(family: Family, criterion: Criterion) -> float:
     """How many times the memory of a Weibull likelihood a fit needs on an accelerator, at most."""
-    size = len(law.names)
+    size = len(family.law.names)
     pairs = max(size * (size + 1) / 6, 1)
-    return pairs * (4 if _has_loops(law) else 1) * (1 if criterion.is_likelihood else 4)
+    return pairs * (4 if _has_loops(family.row) else 1) * (1 if criterion.is_likelihood else 4)
 
 
 @functools.lru_cache(maxsize=64)
@@ -124,22 +130,12 @@ def newton_stopping(steps: int, distance: float = CLOSE) -> Stopping:
     return Stopping(distance, LONGEST_LAST_STEP, _DISTANCE_PER_PIVOT, steps, _PATIENCE)
 
 
-def parameters_at(law: Law, x: Sequence[Array] | Array, anchors: Array) -> tuple[Array, ...]:
-    return tuple(parameter(c, x[j], anchors[j], jnp) for j, c in enumerate(law.constraints.values()))
-
-
-def _objective(spec: KernelSpec, rows: Any, anchors: Array, hessian: bool, design: Any = None) -> Objective:
-    law = spec.law.row if isinstance(spec.law, Linked) else spec.law
-
-    def term(row: Any, x: Sequence[Array]) -> Array:
-        return spec.criterion.term(law, row, parameters_at(law, x, anchors))
-
+def objective_of(
+    spec: KernelSpec, rows: Rows, design: AnyArray | None, anchors: Array, hessian: bool
+) -> Objective:
     @jax.jit
     def objective(x: Array) -> tuple[Array, Array, Array]:
-        if isinstance(spec.law, Linked):
-            sums = chained(term, spec.law, rows, design, x, hessian=hessian, unrolled=spec.unrolled)
-        else:
-            sums = summed(term, rows, x, hessian=hessian, unrolled=spec.unrolled)
+        sums = spec.family.sums(spec.criterion.term, rows, design, x, anchors, hessian, spec.unrolled)
         return -sums[0], -sums[1], sums[2]
 
     return objective
@@ -149,13 +145,12 @@ def _objective(spec: KernelSpec, rows: Any, anchors: Array, hessian: bool, desig
 def first_pass(
     spec: KernelSpec,
     optimizer: Optimizer | None,
-    rows: Any,
+    data: Data,
     lanes: Lanes,
     stopping: Stopping,
     wanted: Array,
-    design: Any = None,
 ) -> Array:
-    """Each lane's coordinates after the first-order optimiser. The lanes of a regression share its `design`.
+    """Each lane's coordinates after the first-order optimiser.
 
     The default, Barzilai-Borwein, runs in float32, since it only has to get close: `second_pass` checks its
     result in float64. A lane that float32 cannot evaluate keeps its start.
@@ -165,11 +160,11 @@ def first_pass(
     def narrowed(array: Array) -> Array:
         return array.astype(dtype) if jnp.issubdtype(array.dtype, jnp.floating) else array
 
-    rows, design = jax.tree.map(narrowed, (rows, design))
+    rows, design = jax.tree.map(narrowed, (data.rows, data.design))
 
     def iteration(rows: Any, lane: Lanes) -> Iteration:
         x, anchors, lower, upper = jax.tree.map(narrowed, lane)
-        objective = _objective(spec, rows, anchors, not spec.criterion.is_likelihood, design)
+        objective = objective_of(spec, rows, design, anchors, not spec.criterion.is_likelihood)
         box = Box(lower, upper) if spec.has_closed_ends else None
         rule = optimizer or barzilai_borwein_steps()
         loop = minimisation(objective, rule, x, box, jax.tree.map(narrowed, stopping))
@@ -189,11 +184,10 @@ def first_pass(
 @functools.partial(kernel, static_argnames=("spec", "only_examine"))
 def second_pass(
     spec: KernelSpec,
-    rows: Any,
+    data: Data,
     lanes: Lanes,
     stopping: Stopping,
     wanted: Array,
-    design: Any = None,
     origin: Array | None = None,
     *,
     only_examine: bool,
@@ -205,8 +199,8 @@ def second_pass(
     """
 
     def iteration(rows: Any, lane: Lanes, origin: Array | None) -> Iteration:
-        objective = _objective(spec, rows, lane.anchors, True, design)
-        box = Box(lane.lower, lane.upper, spec.has_closed_ends or spec.law.support is not None)
+        objective = objective_of(spec, rows, data.design, lane.anchors, True)
+        box = spec.box(lane)
         if origin is None:
             return minimisation(objective, damped_newton(), lane.x, box, stopping, True)
         return minimisation(
@@ -219,8 +213,8 @@ def second_pass(
         return run
 
     if only_examine:
-        return _endpoints(each_lane(examined, spec.chunk, wanted, rows, lanes, origin), lanes)
-    return _endpoints(until_done(iteration, spec.chunk, wanted, rows, lanes, origin), lanes)
+        return _endpoints(each_lane(examined, spec.chunk, wanted, data.rows, lanes, origin), lanes)
+    return _endpoints(until_done(iteration, spec.chunk, wanted, data.rows, lanes, origin), lanes)
 
 
 def _endpoints(run: Run, lanes: Lanes) -> Endpoints:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv.estimation._criteria import L_MOMENTS, Criterion
-from jaxsurv.estimation._local.chained import padded_design
+from jaxsurv.estimation._data import Data, Rows, padded_design
+from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.climb import NEWTON_STEPS, climb
 from jaxsurv.estimation._local.kernels import (
     CLOSE,
@@ -22,7 +23,6 @@ from jaxsurv.estimation._local.kernels import (
     second_pass,
 )
 from jaxsurv.estimation._local.walls import Walls
-from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded, padded_length, power_below
 from jaxsurv.numerics._compile import placed
 from jaxsurv.numerics._devices import FEWEST_LANES, Room, spans
@@ -52,17 +52,25 @@ class Problem:
     """The rows of a block of samples under one criterion.
 
     `batch` asks for the tuned kernels, which repay their longer compilation over many samples or rows.
-    A `Linked` law comes with a `design`, one row for each of a sample's, which all the samples share.
     """
 
-    def __init__(self, law: Law, criterion: Criterion, rows: Any, *, batch: bool, design: Any = None) -> None:
-        self.law, self.criterion, self.rows, self.batch = law, criterion, rows, batch
-        self._count = rows.weight.shape[1]
-        self._length = self._count if criterion is L_MOMENTS else padded_length(self._count, batch)
-        self.spec = kernel_spec(law, criterion, self._length, batch)
+    def __init__(self, family: Family, criterion: Criterion, data: Data, *, batch: bool) -> None:
+        self.family, self.law, self.criterion, self.batch = family, family.law, criterion, batch
+        self.data = data
+        self.rows: Any = data.rows
+        self._length = data.n if criterion is L_MOMENTS else padded_length(data.n, batch)
+        self.spec = kernel_spec(family, criterion, self._length, batch)
         self.coordinates = self.spec.coordinates
-        self.walls = Walls(law, rows if criterion.is_likelihood else None)
-        self.design = None if design is None else padded_design(design, self._length)
+        self.walls = Walls(self.law, self.rows if criterion.is_likelihood else None)
+        self._design = padded_design(data.design, self._length)
+
+    def on_rows(self, rows: Rows) -> "Problem":
+        """The same problem for other samples."""
+        return Problem(self.family, self.criterion, Data.of(rows, self.data.design), batch=self.batch)
+
+    def scores(self, rows: Rows, theta: Floats) -> tuple[Floats, Floats]:
+        """Each row's term and its gradient, for the rows of one sample."""
+        return self.family.scores(self.criterion.term, rows, theta, self.data.design)
 
     def lanes(self, theta: Floats) -> Lanes:
         return lanes_from(self.coordinates, theta)
@@ -72,7 +80,7 @@ class Problem:
 
     def climb(self, samples: Indices, lanes: Lanes, optimizer: Optimizer | None) -> tuple[Endpoints, Flags]:
         """Both passes, and where the first sufficed."""
-        points, sufficed = self._run(lambda *block: climb(self.spec, optimizer, *block), samples, lanes)
+        points, sufficed = self.run(lambda *block: climb(self.spec, optimizer, *block), samples, lanes)
         points = self.walls.settled(samples, points)
         if self.walls.each:
             # The first pass, in single precision, can end just beyond a wall.
@@ -82,11 +90,11 @@ class Problem:
     def refine(self, samples: Indices, lanes: Lanes, steps: int, distance: float = CLOSE) -> Endpoints:
         """Run Newton's method for at most `steps` steps."""
 
-        def newton(rows: Any, lanes: Lanes, *shared: Any) -> Any:
+        def newton(data: Data, lanes: Lanes, wanted: Flags) -> Any:
             stopping = newton_stopping(steps, distance)
-            return second_pass(self.spec, rows, lanes, stopping, *shared, None, only_examine=False)
+            return second_pass(self.spec, data, lanes, stopping, wanted, None, only_examine=False)
 
-        points: Endpoints = self.walls.settled(samples, self._run(newton, samples, lanes))
+        points: Endpoints = self.walls.settled(samples, self.run(newton, samples, lanes))
         return points
 
     def resume(
@@ -100,15 +108,16 @@ class Problem:
     def parameters(self, points: Endpoints) -> Floats:
         return self.coordinates.parameters(points.x, points.anchors)
 
-    def _run(self, call: Callable[..., Any], samples: Indices, lanes: Lanes) -> Any:
+    def run(self, call: Callable[..., Any], samples: Indices, lanes: Lanes, *columns: Any) -> Any:
+        """`call(data, lanes, wanted, *columns)`, in as many calls of its compiled shape as the lanes fill."""
         # The curvature of a wide design costs more than the law does.
-        columns = 0 if self.design is None else self.design.shape[1]
-        with work_of(len(samples) * self._count * (1 + columns**2 // 256)):
-            return self._in_calls(call, samples, lanes)
+        width = 0 if self._design is None else self._design.shape[1]
+        with work_of(len(samples) * self.data.n * (1 + width**2 // 256)):
+            return self._in_calls(call, samples, lanes, columns)
 
-    def _in_calls(self, call: Callable[..., Any], samples: Indices, lanes: Lanes) -> Any:
+    def _in_calls(self, call: Callable[..., Any], samples: Indices, lanes: Lanes, columns: Any) -> Any:
         if self.batch:
-            room = Room(self._length, bulk_of(self.law, self.criterion))
+            room = Room(self._length, bulk_of(self.family, self.criterion))
             capacity = room.lanes(max(len(samples), FEWEST_LANES))
         else:
             capacity = min(256, power_below((1 << 17) // self._length))
@@ -116,16 +125,18 @@ class Problem:
             box = self.walls.box(samples, lanes.anchors)
             x, lower, upper = (np.clip(array, *box) for array in (lanes.x, lanes.lower, lanes.upper))
             lanes = Lanes(x, lanes.anchors, lower, upper)
-        parts, design = [], placed(self.design)
+        parts, design = [], placed(self._design)
         for first, count in spans(0, len(samples), capacity) if len(samples) else [(0, 0)]:
             part = slice(first, first + count)
-            packed = Lanes(*(padded(array[part], (capacity, array.shape[1])) for array in lanes))
-            rows, packed = placed((self._packed_rows(samples[part], capacity), packed))
-            result = call(rows, packed, np.arange(capacity) < count, design)
+            packed = jax.tree.map(
+                lambda a, part=part: padded(a[part], (capacity, *a.shape[1:])), (lanes, columns)
+            )
+            rows, (own, rest) = placed((self.packed_rows(samples[part], capacity), packed))
+            result = call(Data(rows, self.data.n, design), own, np.arange(capacity) < count, *rest)
             parts.append(jax.tree.map(lambda array, count=count: np.asarray(array)[:count], result))
         return joined(*parts)
 
-    def _packed_rows(self, samples: Indices, capacity: int) -> Any:
+    def packed_rows(self, samples: Indices, capacity: int) -> Any:
         rows = jax.tree.map(lambda column: padded(column[samples], (capacity, self._length)), self.rows)
-        rows.weight[: len(samples), self._count :] = 0
+        rows.weight[: len(samples), self.data.n :] = 0
         return rows

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsurv.estimation._likelihood import Rows
+from jaxsurv.estimation._data import Rows
 from jaxsurv.estimation._local.coordinates import coordinate
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law

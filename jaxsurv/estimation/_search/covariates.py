@@ -1,15 +1,12 @@
-"""The search of a regression. Its starts are those of the law alone, with every coefficient at 0."""
-
-from typing import Any
+"""The search where units differ, so that a sample cannot be sorted or thinned by its times."""
 
 import numpy as np
 
 from jaxsurv._waiting import waiting
 from jaxsurv.estimation._criteria import MLE
-from jaxsurv.estimation._likelihood import Rows
-from jaxsurv.estimation._linked import Linked, link_of
+from jaxsurv.estimation._data import Data
+from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, take
 from jaxsurv.estimation._search.explore import (
     SearchHistory,
@@ -43,15 +40,8 @@ def _is_settled(history: SearchHistory, sample: int, own: int) -> bool:
     return bool(sharp and same.mean() > 0.7 and not (points.regular & ~same).any())
 
 
-class LinkedSolver(Solver):
-    """Maximum likelihood for a block of samples that share one `design`, of shape (rows, columns)."""
-
-    def __init__(self, law: Linked, rows: Rows, design: Floats, *, batch: bool, seed: int = 0) -> None:
-        self._linked, self._design = law, design
-        super().__init__(law, MLE, rows, batch=batch, seed=seed)
-
-    def _problem(self, rows: Rows) -> Problem:
-        return Problem(self._law, MLE, rows, batch=self._batch, design=self._design)
+class DesignSolver(Solver):
+    """Maximum likelihood for a block of samples that share one design."""
 
     @waiting("Searching for the maximum")
     def search(
@@ -62,11 +52,11 @@ class LinkedSolver(Solver):
         known: SearchHistory | None = None,
     ) -> Search:
         """As `Solver.search`. It ends early on a plain answer, and meets only spikes that starts lead to."""
-        own, wide = self._linked.own, count is None
+        own, wide = self._family.own, count is None
         solver = self._sketch() or self
         starts = solver._starts(samples, count or min(MAX_STARTS, 12 * own))
         # The law's own suggestion, if it has one, comes last.
-        starts, few = np.roll(starts, self._linked.base.start is not None, axis=1), count or 3 * own + 2
+        starts, few = np.roll(starts, self._family.base.start is not None, axis=1), count or 3 * own + 2
         history = _climbed(solver.problem, samples, starts[:, :few])
         if wide and (open_ := samples[[not _is_settled(history, sample, own) for sample in samples]]).size:
             more = _climbed(solver.problem, open_, starts[np.isin(samples, open_), few:])
@@ -85,10 +75,10 @@ class LinkedSolver(Solver):
         verdicts = [judge(self.problem, history, *pair) for pair in zip(lanes, starts, strict=True)]
         return Search(history, verdicts, starts)
 
-    def _sketch(self) -> "LinkedSolver | None":
+    def _sketch(self) -> "DesignSolver | None":
         """Random rows, half of them failures if there are enough, weighted to stand for all."""
         size = max(_SKETCH_ROWS, _SKETCH_ROWS_A_PARAMETER * len(self._law.names))
-        if self._batch or len(self._design) <= 2 * size:
+        if self._batch or self._design is None or len(self._design) <= 2 * size:
             return None
         generator, rows = np.random.default_rng(self._seed), take(self._rows, 0)
         failed = failure_times(rows)[1]
@@ -98,11 +88,10 @@ class LinkedSolver(Solver):
         picked = np.concatenate(parts)
         weight = rows.weight[picked] * shares[0] / shares[(~failed[picked]).astype(int)]
         sketch = take(take(rows, picked)._replace(weight=weight), None)
-        return LinkedSolver(self._linked, sketch, self._design[picked], batch=False, seed=self._seed)
+        return DesignSolver(
+            self._family, MLE, Data.of(sketch, self._design[picked]), batch=False, seed=self._seed
+        )
 
-    def _starts(self, samples: Indices, count: int) -> Floats:
-        law = self._linked
-        plain = Solver(law.base, MLE, self._rows, batch=self._batch, seed=self._seed)._starts(samples, count)
-        links: Any = Coordinates(map(link_of, law.base.constraints.values())).of(plain, np.ones_like(plain))
-        own = np.where(np.array(law.widths[: law.own]) > 0, links, plain)
-        return np.pad(own, ((0, 0), (0, 0), (0, sum(law.widths))))
+
+def solver_for(family: Family) -> type[Solver]:
+    return Solver if family.identical_units else DesignSolver

@@ -19,7 +19,6 @@ from jaxsurv.estimation._search.solver import Search
 from jaxsurv.estimation._search.starts import has_scale, suits_any_unit, with_units
 from jaxsurv.estimation._search.verdict import EXTREME, is_near_its_limit, open_travel, settled_coordinates
 from jaxsurv.estimation._status import Status
-from jaxsurv.estimation._uncertainty.information import row_scores
 from jaxsurv.models._catalogue import get, in_catalogue
 from jaxsurv.models._constraints import Constraint, Restricted
 from jaxsurv.models._evaluator import ends_at
@@ -224,7 +223,7 @@ class Account:
         theta[list(ends)] = list(ends.values())
         if not (ends and np.isfinite(theta).all()):
             return ""
-        if not rows.weight @ row_scores(law, MLE, rows, theta)[0] >= summit.value[0] - TIE:
+        if not rows.weight @ self.problem.scores(rows, theta)[0] >= summit.value[0] - TIE:
             return ""
         ranges = (_closed_at(law.names[at], law.constraints[law.names[at]], end) for at, end in ends.items())
         values = _values_text({law.names[at]: end for at, end in ends.items()})

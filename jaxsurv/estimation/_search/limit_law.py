@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsurv.estimation._criteria import MLE
-from jaxsurv.estimation._likelihood import Rows
+from jaxsurv.estimation._data import Data, Rows
+from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._search.solver import Solver
 from jaxsurv.estimation._search.starts import failure_times, quantile_misfit
 from jaxsurv.estimation._status import Status
@@ -51,7 +52,9 @@ def limit_law(law: Law, rows: Rows, summit: Floats, supremum: float) -> Limit | 
         # A law with as many parameters cannot be the limit, though it may hold it.
         if not misfit < (_NEAR if len(candidate.names) < len(law.names) else _SAME):
             continue
-        optimum = Solver(candidate, MLE, rows, batch=False).search(np.zeros(1, np.intp)).optima()
+        optimum = (
+            Solver(Plain(candidate), MLE, Data.of(rows), batch=False).search(np.zeros(1, np.intp)).optima()
+        )
         value = float(optimum.points.value[0])
         if optimum.status[0] <= Status.BOUNDARY and value > supremum - _EQUAL:
             is_wider = value > supremum + _EQUAL

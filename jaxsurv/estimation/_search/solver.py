@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._waiting import waiting
 from jaxsurv.estimation._criteria import MLE, Criterion
-from jaxsurv.estimation._likelihood import Rows
+from jaxsurv.estimation._data import Data, Rows
+from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, put, take
@@ -70,27 +71,28 @@ class Search(NamedTuple):
 
 
 class Solver:
-    """Estimates for a block of samples. `rows` holds the observations, before the criterion prepares them."""
+    """Estimates for a block of samples of identical units. The criterion has yet to prepare `data`."""
 
     def __init__(
         self,
-        law: Law,
+        family: Family,
         criterion: Criterion,
-        rows: Rows,
+        data: Data,
         *,
         batch: bool,
         optimizer: Optimizer = None,
         seed: int = 0,
     ) -> None:
-        self._rows, self._batch, self._optimizer, self._seed = rows, batch, optimizer, seed
-        self._law, self._criterion = law, criterion
-        self.problem = self._problem(rows)
+        self._rows, self._design, self._batch = data.rows, data.design, batch
+        self._family, self._law, self._criterion = family, family.law, criterion
+        self._optimizer, self._seed = optimizer, seed
+        self.problem = self._problem(data.rows)
 
     def _problem(self, rows: Rows) -> Problem:
         if prepare := self._criterion.prepare:
             order = np.argsort(rows.log_time, axis=1)
             rows = prepare(self._law, *(np.take_along_axis(a, order, 1) for a in (rows.log_time, rows.event)))
-        return Problem(self._law, self._criterion, rows, batch=self._batch)
+        return Problem(self._family, self._criterion, Data.of(rows, self._design), batch=self._batch)
 
     def from_start(self, start: Floats) -> Optima:
         """The maximum near each sample's start. Where there is none, a few more starts are tried."""
@@ -210,28 +212,28 @@ class Solver:
         return on_restricted_ends(problem, history)
 
     def _starts(self, samples: Indices, count: int) -> Floats:
-        rows = take(self._rows, samples)
+        rows, base = take(self._rows, samples), self._family.base
         if count == 0:
             return np.empty((len(samples), 0, len(self._law.names)))
-        starts = starting_points(self._law, rows, count, self._seed)
-        if self._law.start is None:
-            return starts
-        return np.concatenate(
-            [starts, np.stack([self._own_start(rows, i) for i in range(len(samples))])[:, None]], axis=1
-        )
+        starts = starting_points(base, rows, count, self._seed)
+        if base.start is not None:
+            own = np.stack([self._own_start(base, take(rows, index)) for index in range(len(samples))])
+            starts = np.concatenate([starts, own[:, None]], axis=1)
+        return self._family.starts(starts)
 
-    def _own_start(self, rows: Rows, index: int) -> Floats:
+    @staticmethod
+    def _own_start(law: Law, rows: Rows) -> Floats:
         """The law's own suggestion. One that falls outside the ranges for this sample just goes unused."""
-        assert self._law.start is not None
-        log_time, failed = failure_times(take(rows, index))
+        assert law.start is not None
+        log_time, failed = failure_times(rows)
         with np.errstate(all="ignore"):
-            suggestion: Mapping[str, float] = self._law.start(np.exp(log_time), failed)
-        if unknown := [name for name in suggestion if name not in self._law.constraints]:
-            raise unknown_name(f"parameter in start= of {self._law.name}:", unknown[0], self._law.names)
+            suggestion: Mapping[str, float] = law.start(np.exp(log_time), failed)
+        if unknown := [name for name in suggestion if name not in law.constraints]:
+            raise unknown_name(f"parameter in start= of {law.name}:", unknown[0], law.names)
         try:
-            return vector_of(Model(self._law), suggestion)
+            return vector_of(Model(law), suggestion)
         except DataError:
-            return np.full(len(self._law.names), np.nan)
+            return np.full(len(law.names), np.nan)
 
 
 def _groups(samples: Indices) -> list[Indices]:

@@ -4,18 +4,12 @@ A spike may outgrow a regular maximum only at parameters that a double cannot re
 own height is no guide. What counts is that one row's term keeps rising while the others hold their ground.
 """
 
-from typing import Any
-
 import numpy as np
 
-from jaxsurv.estimation._criteria import MLE
-from jaxsurv.estimation._linked import Linked
-from jaxsurv.estimation._local.chained import linked_scores
 from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, take
 from jaxsurv.estimation._search.explore import SearchHistory, ranks
 from jaxsurv.estimation._search.starts import starting_points, suits_any_unit
-from jaxsurv.estimation._uncertainty.information import row_scores
 from jaxsurv.numerics._precision import Flags, Floats
 
 SPIKE = 7.0
@@ -26,20 +20,13 @@ _STARTS = 2
 _OUT_OF_RANGE = 200.0
 
 
-def scores_of(problem: Problem, rows: Any, theta: Floats) -> tuple[Floats, Floats]:
-    """Each row's term and its gradient, for one sample of the problem."""
-    if isinstance(problem.law, Linked) and problem.design is not None:
-        return linked_scores(problem.law, rows, problem.design[: len(rows.weight)], theta)
-    return row_scores(problem.law, problem.criterion, rows, theta)
-
-
 def spike_heights(problem: Problem, samples: Indices, points: Endpoints) -> Floats:
     """For each point, the log of its highest density at a failure, per range of log times."""
     heights = np.full(len(samples), -np.inf)
     for lane, theta in enumerate(problem.parameters(points)):
         rows = take(problem.rows, samples[lane])
         if rows.event.any() and np.isfinite(points.value[lane]):
-            densities = (scores_of(problem, rows, theta)[0] + rows.log_time)[rows.event]
+            densities = (problem.scores(rows, theta)[0] + rows.log_time)[rows.event]
             heights[lane] = densities.max() + np.log(np.ptp(rows.log_time[np.isfinite(rows.log_time)]) or 1.0)
     return heights
 
@@ -58,7 +45,7 @@ def unbounded_lanes(problem: Problem, history: SearchHistory, starts: Floats) ->
     weight, total = rows.weight.astype(float), rows.weight.sum(axis=1)
     baited = np.where(rows.event, order, np.inf).argmin(axis=1)
     weight[lanes, baited] += total
-    bait = Problem(problem.law, MLE, rows._replace(weight=weight), batch=problem.batch)
+    bait = problem.on_rows(rows._replace(weight=weight))
 
     points, found = _hunted(bait, np.tile(np.concatenate(origins), (2, 1)), total, samples)
     # A parameter such as the a in a t^k leaves the doubles before the spike shows, unless that is at t = 1.
@@ -74,7 +61,7 @@ def unbounded_lanes(problem: Problem, history: SearchHistory, starts: Floats) ->
         )
         theta = starting_points(problem.law, moved._replace(weight=rows.weight[again]), _STARTS, seed=0)
         theta = theta[np.arange(len(again)), np.arange(len(again)) % _STARTS]
-        rescaled = Problem(problem.law, MLE, moved, batch=problem.batch)
+        rescaled = problem.on_rows(moved)
         found[again[_hunted(rescaled, theta, total[again], samples[again])[1]]] = True
     points.value[:] = -np.inf
     return SearchHistory(samples[found], take(points, found), ~found[found], found[found])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._likelihood import Rows
+from jaxsurv.estimation._data import Rows
 from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._local.problem import Indices, joined, take
 from jaxsurv.estimation._local.walls import OUTWARDS, outermost

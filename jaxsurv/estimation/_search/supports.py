@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._criteria import MLE
+from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._local.kernels import Endpoints, Lanes
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, take
 from jaxsurv.estimation._local.walls import cleared, outermost
@@ -43,7 +43,7 @@ def spikes_on_walls(problem: Problem, history: SearchHistory, starts: Floats) ->
         weight = rows.weight.astype(float)
         order = np.where(rows.event, rows.log_time * (1 - 2 * wall.side), np.inf)
         weight[lanes, order.argmin(axis=1)] += rows.weight.sum(axis=1)
-        bait = Problem(problem.law, MLE, rows._replace(weight=weight), batch=problem.batch)
+        bait = problem.on_rows(rows._replace(weight=weight))
         theta = np.concatenate(origins)
         theta[:, wall.index] = wall.near[samples]
         points = bait.refine(lanes, _held(bait.lanes(theta), wall.index), _STEPS)
@@ -107,7 +107,7 @@ def lanes_on_joint_ends(
     """Maxima and spikes where an end that depends on several parameters, such as a + w, meets the data."""
     if (recast := _recast(problem.law)) is None:
         return None
-    other = Problem(recast.law, problem.criterion, problem.rows, batch=problem.batch)
+    other = Problem(Plain(recast.law), problem.criterion, problem.data, batch=problem.batch)
     sides, pivots = list(recast.sides), list(recast.pivots)
     # Only a start whose ends are finite has a twin.
     ends = np.moveaxis(ends_at(problem.law, starts)[sides], 0, -1)

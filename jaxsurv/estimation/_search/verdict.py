@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsurv.estimation._criteria import L_MOMENTS, MLE
-from jaxsurv.estimation._linked import Linked
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import (
     CLOSE,
@@ -18,7 +17,7 @@ from jaxsurv.estimation._local.kernels import (
 from jaxsurv.estimation._local.problem import Indices, Problem, put, take
 from jaxsurv.estimation._search.approach import approach
 from jaxsurv.estimation._search.explore import SearchHistory
-from jaxsurv.estimation._search.spikes import SPIKE, scores_of, spike_heights
+from jaxsurv.estimation._search.spikes import SPIKE, spike_heights
 from jaxsurv.estimation._search.starts import suits_any_unit, with_units
 from jaxsurv.estimation._status import Status
 from jaxsurv.models._support.ends import trial_values
@@ -124,7 +123,7 @@ def _extrapolated(problem: Problem, history: SearchHistory, summit: int) -> floa
 def _is_out_of_range_in_any_unit(problem: Problem, point: Endpoints) -> bool:
     """Whether the parameters that are leaving the doubles would do so in every unit of time."""
     extreme = np.abs(point.x[0]) > _EDGE_OF_DOUBLES
-    if isinstance(problem.law, Linked) or not extreme.any():
+    if not problem.family.identical_units or not extreme.any():
         return False
     return suits_any_unit(problem.law) and not with_units(problem.law)[extreme].any()
 
@@ -153,7 +152,7 @@ def _preferred(points: Endpoints, lanes: Indices) -> int:
 
 def _balanced_scores(problem: Problem, rows: Any, theta: Floats) -> Floats:
     """Each row's gradient, with rows and columns brought to one size, which does not change the rank."""
-    scores = scores_of(problem, rows, theta)[1]
+    scores = problem.scores(rows, theta)[1]
     with np.errstate(invalid="ignore"):
         for axis in (0, 1, 0):
             scores = scores / np.maximum(np.abs(scores).max(axis=axis, keepdims=True), 1e-300)

@@ -1,25 +1,25 @@
 """The parametric bootstrap of the signed likelihood root."""
 
 import math
-from typing import TYPE_CHECKING
+from operator import itemgetter
 
+import jax
 import numpy as np
 
 from jaxsurv._errors import DataError, warn
 from jaxsurv._waiting import waiting
 from jaxsurv.data._nonparametric import kaplan_meier
-from jaxsurv.data._sample import Sample, sorted_rows
-from jaxsurv.estimation._block import estimate_block
-from jaxsurv.estimation._likelihood import Rows
+from jaxsurv.data._sample import Sample
+from jaxsurv.estimation._block import Estimator, estimate_block
+from jaxsurv.estimation._criteria import MLE
+from jaxsurv.estimation._data import Data, Rows
+from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._local.problem import Problem
 from jaxsurv.estimation._status import succeeded
-from jaxsurv.estimation._uncertainty.path import Surface
-from jaxsurv.estimation._uncertainty.quantities import Quantities
-from jaxsurv.models._model import law_of, theta_of
+from jaxsurv.estimation._uncertainty.surface import HostSurface, Scale
+from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.numerics._tuning import work_of
-
-if TYPE_CHECKING:
-    from jaxsurv.estimation._result import Fit
 
 _MOST_VALUES = 20_000_000
 _WORRYING_SHARE = 0.01
@@ -27,9 +27,9 @@ _MOST_OF_A_TAIL = 0.4
 """To lose this much of a tail of 2.5% makes it one of 3.5%."""
 
 
-def redrawn(fit: "Fit", tail: float, replicates: int, seed: int) -> tuple[Floats, Flags]:
-    """The log times and the events of the bootstrap's samples."""
-    time, event = sorted_rows(fit.sample, "A bootstrap interval")
+def redrawn(fitted: Fitted, tail: float, replicates: int, seed: int) -> Data:
+    """The bootstrap's samples. Published limits rest on their coming from NumPy's generator, in this order."""
+    time, event, design = fitted.units("A bootstrap interval")
     if tail * (replicates + 1) < 1 - 1e-9:
         raise DataError(
             f"This level needs at least {math.ceil(1 / tail - 1 - 1e-9):,} replicates. Draw more."
@@ -39,16 +39,28 @@ def redrawn(fit: "Fit", tail: float, replicates: int, seed: int) -> tuple[Floats
             f"A bootstrap interval draws at most {_MOST_VALUES:,} lifetimes, and this one needs "
             f'{replicates * len(time):,}. Ask for fewer replicates, or use method="rstar".'
         )
-    with np.errstate(divide="ignore"):
-        drawn, failed = _redrawn(fit, time, event, replicates, np.random.default_rng(seed))
-        return np.log(drawn), failed
+    generator = np.random.default_rng(seed)
+    log_sf, lifetimes = (
+        -generator.standard_exponential((replicates, len(time))),
+        np.empty((replicates, len(time))),
+    )
+    laws, own = np.unique(fitted.family.by_row(fitted.theta, design), axis=0, return_inverse=True)
+    with np.errstate(divide="ignore", over="ignore"):
+        for index, slots in enumerate(laws):
+            units = np.broadcast_to(own.ravel() == index, len(time))
+            tails = np.log(-np.expm1(log_sf[:, units])), log_sf[:, units]
+            lifetimes[:, units] = np.exp(Evaluator(fitted.family.row, slots).log_quantile(*tails))
+        limits = _limits(time, event, lifetimes, generator, by_unit=len(laws) > 1)
+        rows = Rows(np.log(np.minimum(lifetimes, limits)), lifetimes <= limits, np.ones(lifetimes.shape))
+    return Data.of(rows, design)
 
 
-def obstacle_in(failed: Flags, tail: float) -> str | None:
+def obstacle_in(samples: Data, tail: float) -> str | None:
     """Samples with no failure have no estimate, and all belong to one tail of r.
 
     Counting them there would not do: they share one value of r, at which that tail would end.
     """
+    failed = samples.rows.event
     if (empty := int(np.sum(~failed.any(axis=1)))) <= _MOST_OF_A_TAIL * tail * len(failed):
         return None
     return (
@@ -58,24 +70,21 @@ def obstacle_in(failed: Flags, tail: float) -> str | None:
 
 
 @waiting("Running the bootstrap")
-def root_quantiles(
-    fit: "Fit", quantities: Quantities, tail: float, log_time: Floats, failed: Flags
-) -> Floats:
-    """(quantities, 2): the values that r exceeds, and falls short of, with chance `tail` under the fit."""
-    law, replicates = law_of(fit.model), len(failed)
-    with work_of(log_time.size):
-        refits = estimate_block(law, log_time, failed, start=theta_of(fit))
-    kept = np.flatnonzero(succeeded(refits.status))
-    roots = np.full((len(quantities.centre), replicates), np.nan)
-    surface = Surface(law, Rows(log_time, failed, np.ones(failed.shape)), theta_of(fit))
-    for index in np.flatnonzero(np.isfinite(quantities.centre) & bool(kept.size)):
-        x = np.tile(surface.x, (kept.size, 1))
-        held = surface.held(quantities, np.full(kept.size, index), kept, x, np.zeros(kept.size))
+def root_quantiles(fitted: Fitted, scale: Scale, known: Flags, tail: float, samples: Data) -> Floats:
+    """(targets, 2): the values that r exceeds, and falls short of, with chance `tail` under the fit."""
+    (log_time, failed), replicates = samples.rows[:2], len(samples.rows.event)
+    with work_of(failed.size):
+        refits = estimate_block(Estimator(fitted.family), log_time, failed, fitted.theta, samples.design)
+    kept, roots = np.flatnonzero(succeeded(refits.status)), np.full((known.size, replicates), np.nan)
+    surface = HostSurface.of(Problem(fitted.family, MLE, samples, batch=False), 1.0, fitted.theta, kept)
+    for index in np.flatnonzero(known & bool(kept.size)):
+        aim = jax.tree.map(itemgetter(np.full(kept.size, index)), scale.aim)
+        held = surface.held(scale.function, aim, kept >= 0, surface.home.x, np.zeros(kept.size))
         drop = refits.loglik[kept] - held.value + held.pull * held.position
         roots[index, kept] = np.where(
             held.settled, np.sign(held.pull) * np.sqrt(2 * drop.clip(min=0)), np.nan
         )
-    lost = np.isnan(roots[np.isfinite(quantities.centre)]).sum(axis=1).max(initial=0)
+    lost = np.isnan(roots[known]).sum(axis=1).max(initial=0)
     if lost > _WORRYING_SHARE * replicates:
         warn(
             f"{lost:,} of {replicates:,} bootstrap samples could not be refitted. The limits rest on the "
@@ -90,11 +99,13 @@ def _tails(roots: Floats, tail: float) -> Floats:
     return np.quantile(roots, [1 - tail, tail], method="weibull")
 
 
-def _redrawn(
-    fit: "Fit", time: Floats, event: Flags, replicates: int, generator: np.random.Generator
-) -> tuple[Floats, Flags]:
-    """Samples from the fitted law, censored as the sorted (time, event) seem to have been."""
-    lifetimes = np.asarray(fit.distribution.rvs((replicates, len(time)), seed=generator))
+def _limits(
+    time: Floats, event: Flags, lifetimes: Floats, generator: np.random.Generator, by_unit: bool
+) -> Floats:
+    """Censoring times like those of the sorted (time, event).
+
+    Where units differ, so may their censoring. Each then keeps its own limit, or gets one past its failure.
+    """
     if event.all():
         limits = np.array(np.inf)
     elif (time[~event] == time[event][-1]).all():
@@ -102,8 +113,8 @@ def _redrawn(
         limits = np.sort(lifetimes, axis=1)[:, [event.sum() - 1]]
     else:
         reverse = kaplan_meier(Sample(time, ~event))
-        places = np.searchsorted(-reverse.estimate, -generator.random(lifetimes.shape))
-        limits = np.append(reverse.time, np.inf)[places]
+        left = np.append(1.0, reverse.estimate)[np.searchsorted(reverse.time, time)] if by_unit else 1.0
+        places = np.searchsorted(-reverse.estimate, -left * generator.random(lifetimes.shape))
+        limits = np.where(by_unit & ~event, time, np.append(reverse.time, np.inf)[places])
     # A cured unit that nothing censors is watched for as long as any real one was.
-    limits = np.where(np.isinf(np.minimum(lifetimes, limits)), time[-1], limits)
-    return np.minimum(lifetimes, limits), lifetimes <= limits
+    return np.where(np.isinf(np.minimum(lifetimes, limits)), time[-1], limits)

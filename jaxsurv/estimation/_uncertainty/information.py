@@ -12,8 +12,9 @@ from jax import Array
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, refuse_intervals
-from jaxsurv.estimation._criteria import MLE, Criterion
-from jaxsurv.estimation._likelihood import Rows, log_likelihood, rows_of
+from jaxsurv.estimation._data import Rows, rows_of
+from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.derivatives import summed
 from jaxsurv.estimation._local.problem import take
 from jaxsurv.models._catalogue import get
@@ -45,7 +46,7 @@ def loglik(model: Model | str, params: Mapping[str, float], sample: Sample | Any
     """
     model = get(model)
     rows = take(rows_of(as_sample(sample)), 0)
-    terms = row_scores(law_of(model), MLE, rows, vector_of(model, params))[0]
+    terms = Plain(law_of(model)).scores(log_likelihood, rows, vector_of(model, params))[0]
     with np.errstate(invalid="ignore"):
         total = float(rows.weight[rows.weight > 0] @ terms[rows.weight > 0])
     if np.isnan(total):
@@ -66,7 +67,9 @@ def score(model: Model | str, params: Mapping[str, float], sample: Sample | Any)
     model = get(model)
     rows = take(rows_of(as_sample(sample)), 0)
     return _checked(
-        rows.weight @ row_scores(law_of(model), MLE, rows, vector_of(model, params))[1], "score", model
+        rows.weight @ Plain(law_of(model)).scores(log_likelihood, rows, vector_of(model, params))[1],
+        "score",
+        model,
     )
 
 
@@ -165,22 +168,6 @@ def _padded(rows: Any) -> Any:
     padded = jax.tree.map(lambda column: np.pad(column, (0, spare), mode="edge"), rows)
     padded.weight[count:] = 0
     return padded
-
-
-def row_scores(law: Law, criterion: Criterion, rows: Any, theta: Floats) -> tuple[Floats, Floats]:
-    """Each row's term (n,) and its gradient (n, p), for one sample."""
-    terms, scores = _score_kernel(law, criterion, _padded(rows), theta)
-    return np.asarray(terms)[: len(rows.weight)], np.asarray(scores)[: len(rows.weight)]
-
-
-@functools.partial(kernel, static_argnames=("law", "criterion"))
-def _score_kernel(law: Law, criterion: Criterion, rows: Any, theta: Array) -> tuple[Array, Array]:
-    def terms(at: Array) -> tuple[Array, Array]:
-        values = jax.vmap(lambda row: criterion.term(law, row, tuple(at)))(rows)
-        return values, values
-
-    scores, values = jax.jacfwd(terms, has_aux=True)(theta)
-    return values, scores
 
 
 @functools.partial(kernel, static_argnames=("law", "kind"))

@@ -9,11 +9,11 @@ from jaxsurv._errors import DataError
 from jaxsurv._options import fraction
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, counted
-from jaxsurv.estimation._criteria import MLE
-from jaxsurv.estimation._likelihood import rows_of
+from jaxsurv.estimation._data import rows_of
+from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._local.problem import take
-from jaxsurv.estimation._uncertainty.information import row_scores
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import in_float64
@@ -52,7 +52,9 @@ def no_failure_bound(
     rows, coordinates, anchor = take(rows_of(sample), 0), Coordinates(model.constraints.values()), np.ones(1)
 
     def excess(x: float) -> float:
-        terms = row_scores(law_of(model), MLE, rows, coordinates.parameters(np.array([x]), anchor))[0]
+        terms = Plain(law_of(model)).scores(
+            log_likelihood, rows, coordinates.parameters(np.array([x]), anchor)
+        )[0]
         return float(np.maximum(rows.weight @ terms - cut, -1e3))
 
     grid = np.unique(np.clip(_GRID, coordinates.lower, coordinates.upper))

@@ -1,13 +1,13 @@
-"""The signed likelihood root r and its modification r*, for one sample.
+"""The signed likelihood root r and its modification r*.
 
 r* needs the likelihood's derivative across samples. Fraser, Reid and Wu move the failure times, which suits a
 sample whose count of failures was fixed. Severini's empirical form also serves where that count is random.
 
-Nothing here looks at a value, so each function can be a lane of a larger kernel. Derivatives are in the
-optimiser's coordinates, on which r* does not depend.
+Nothing here looks at a value, so it can be part of a larger kernel. Arrays have a leading axis of lanes, unless
+a function is for one sample. Derivatives are in the optimiser's coordinates, on which r* does not depend.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -15,21 +15,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._likelihood import Rows, log_likelihood
-from jaxsurv.estimation._local.coordinates import Coordinates
-from jaxsurv.estimation._local.derivatives import Sums, summed
-from jaxsurv.estimation._local.kernels import Lanes, lanes_from, newton_stopping, parameters_at
-from jaxsurv.models._law import Law
-from jaxsurv.models._support.ends import movers
-from jaxsurv.numerics._batching import each_pair
+from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._forms import with_gradient
+from jaxsurv.estimation._likelihood import log_likelihood
+from jaxsurv.estimation._local.coordinates import parameters_at
+from jaxsurv.estimation._local.derivatives import Sums
+from jaxsurv.estimation._local.kernels import KernelSpec, Lanes, newton_stopping, objective_of
+from jaxsurv.numerics._batching import Iteration, each_pair
 from jaxsurv.numerics._compile import namespace
-from jaxsurv.numerics._linear import invert_definite, times
-from jaxsurv.optim._box import Box
-from jaxsurv.optim._loop import minimise
+from jaxsurv.numerics._precision import AnyArray
+from jaxsurv.optim._loop import minimisation
 from jaxsurv.optim._newton import damped_newton
 
-Quantity = Callable[[Sequence[Array]], Array]
-"""The law's parameters, in order -> one number."""
+Position = Callable[[Array], Array]
+"""The fitted vector -> how many standard errors a quantity lies from its estimate."""
 
 STEPS = 100
 ACCURACY = 1e-6
@@ -45,120 +45,81 @@ _SETTLED = 1e-2
 class Held(NamedTuple):
     """The maximum of the log-likelihood with a quantity held. Positions count its standard errors."""
 
-    x: Any
-    position: Any
-    value: Any
-    pull: Any
+    x: AnyArray
+    position: AnyArray
+    value: AnyArray
+    pull: AnyArray
     """The profile's slope in the position: Lagrange's multiplier."""
-    normal: Any
+    normal: AnyArray
     """The gradient of the position."""
-    curvature: Any
+    curvature: AnyArray
     """Minus the Hessian of the Lagrangian. Only its part across the normal has a meaning."""
-    settled: Any
+    settled: AnyArray
     """Whether the value is that of the profile."""
-    regular: Any
+    regular: AnyArray
     """Whether it is also a strict maximum, with no other parameter on a bound."""
 
 
 class Slopes(NamedTuple):
     """Each row's log-likelihood, and its derivatives in its log time, in the coordinates, and in both."""
 
-    value: Any
-    in_time: Any
-    in_x: Any
-    in_both: Any
+    value: AnyArray
+    in_time: AnyArray
+    in_x: AnyArray
+    in_both: AnyArray
 
 
 class Tangent(NamedTuple):
     """The canonical parameter phi of the exponential family that touches the law, and its Jacobian."""
 
-    phi: Any
-    jacobian: Any
+    phi: AnyArray
+    jacobian: AnyArray
 
 
 class Roots(NamedTuple):
     """Both are positive where the estimate exceeds the held value. Use `r` where `rstar` is NaN."""
 
-    r: Any
-    rstar: Any
+    r: AnyArray
+    rstar: AnyArray
 
 
-def rstar_at(law: Law, quantity: Quantity, rows: Rows, estimate: Array, value: Array) -> Roots:
-    """r and r* for the hypothesis `quantity(parameters) == value`, on one sample.
-
-    Args:
-        quantity: Best on a scale with no ends, such as the logarithm of a positive parameter.
-        rows: The sample. Its weights are counts, and 0 in a row of padding.
-        estimate: The maximum of its likelihood.
-
-    `rstar` is NaN where it does not apply, and `r` too where the held maximum was not found.
-    """
-    lane = lanes_from(Coordinates(law.constraints.values()), estimate)
-    best, gradient, information = _sums(law, rows, lane.anchors, lane.x)
-    free = _box(law, lane).allows(lane.x, gradient)
-    centre, slope = _with_gradient(lambda x: quantity(parameters_at(law, x, lane.anchors)), lane.x)
-    inverse, pivot = invert_definite(information, free)
-    error = jnp.sqrt(jnp.sum(slope * times(inverse, slope)))
-    error = jnp.where(error > 0, error, 0.1)
-    wanted = (value - centre) / error
-
-    def position(theta: Sequence[Array]) -> Array:
-        return (quantity(theta) - centre) / error
-
-    def held_at(aim: Array) -> Held:
-        def nearer(_: int, state: tuple[Array, Held]) -> tuple[Array, Held]:
-            target, last = state
-            held = held_maximum(law, position, rows, lane._replace(x=last.x), target)
-            return target + aim - held.position, held
-
-        start = Held(lane.x, aim, best, best, slope, information, jnp.bool_(False), jnp.bool_(False))
-        found: Held = jax.lax.fori_loop(0, 3, nearer, (aim, start))[1]
-        return found
-
-    held = jax.lax.map(held_at, jnp.stack([off_centre(wanted), jnp.full_like(wanted, NEAREST)]))
-    of_survivors = row_slopes(law, as_survivors(rows), lane.anchors, lane.x)
-    slopes = jax.lax.map(lambda x: row_slopes(law, rows, lane.anchors, x), jnp.vstack([lane.x, held.x]))
-    phi, jacobian = tangent(slopes, sample_directions(slopes.in_x[0], of_survivors, rows))
-    r, rstar = roots(best, information, Tangent(phi[0], jacobian[0]), held, Tangent(phi[1:], jacobian[1:]))
-    rstar = trusted(Roots(r[0], rstar[0]), Roots(r[1], rstar[1]))
-    applies = free.all() & (pivot > 0) & (jnp.sum(rows.event & (rows.weight > 0)) >= len(law.names))
-    applies &= not movers(law).either
-    if rows.log_upper is not None:
-        applies &= ~jnp.any((rows.log_upper < jnp.inf) & (rows.weight > 0))
-    rest = held.position[0] - wanted
-    return Roots(r[0] + rest, jnp.where(applies, rstar + rest, jnp.nan))
-
-
-def held_maximum(law: Law, position: Quantity, rows: Rows, lane: Lanes, target: Array) -> Held:
-    """The maximum with `position` tied to `target` by a stiff spring.
+def held_maximum(
+    spec: KernelSpec, position: Position, rows: Rows, design: AnyArray | None, lane: Lanes, target: Array
+) -> Iteration:
+    """The way to the maximum with `position` tied to `target` by a stiff spring.
 
     The spring gives a little, but where it comes to rest is exactly the maximum for that position. So the
     quantity need never be solved for one of the parameters.
     """
+    likelihood = objective_of(spec, rows, design, lane.anchors, True)
 
     @jax.jit
     def placed(x: Array) -> tuple[Array, Array, Array]:
         def sloped(at: Array) -> tuple[Array, tuple[Array, Array]]:
-            here, normal = _with_gradient(lambda z: position(parameters_at(law, z, lane.anchors)), at)
+            here, normal = with_gradient(
+                lambda z: position(jnp.stack(parameters_at(spec.law, z, lane.anchors))), at
+            )
             return normal, (here, normal)
 
         bend, (here, normal) = jax.jacfwd(sloped, has_aux=True)(x)
         return here, normal, bend
 
     def objective(x: Array) -> Sums:
-        value, gradient, curvature = _sums(law, rows, lane.anchors, x)
-        here, normal, bend = placed(x)
+        (value, gradient, curvature), (here, normal, bend) = likelihood(x), placed(x)
         pull = _STIFFNESS * (here - target)
         spring = _STIFFNESS * normal[:, None] * normal + pull * bend
-        return pull * (here - target) / 2 - value, pull * normal - gradient, curvature + spring
+        return value + pull * (here - target) / 2, gradient + pull * normal, curvature + spring
 
-    stopping = newton_stopping(STEPS, ACCURACY)
-    found = minimise(objective, damped_newton(), lane.x, _box(law, lane), stopping).solution
-    here, normal, _ = placed(found.x)
-    pull = _STIFFNESS * (here - target)
-    value = pull * (here - target) / 2 - found.value
-    settled, regular = found.distance < _SETTLED, found.converged & found.free.all()
-    return Held(found.x, here, value, pull, normal, found.curvature, settled, regular)
+    def finish(state: Any) -> Held:
+        found = loop.finish(state).solution
+        here, normal, _ = placed(found.x)
+        pull = _STIFFNESS * (here - target)
+        value = pull * (here - target) / 2 - found.value
+        settled, regular = found.distance < _SETTLED, found.converged & found.free.all()
+        return Held(found.x, here, value, pull, normal, found.curvature, settled, regular)
+
+    loop = minimisation(objective, damped_newton(), lane.x, spec.box(lane), newton_stopping(STEPS, ACCURACY))
+    return loop._replace(finish=finish)
 
 
 def off_centre(position: Any) -> Any:
@@ -173,7 +134,7 @@ def signed_root(best: Any, held: Held) -> Any:
 
 
 def roots(best: Any, information: Any, at_estimate: Tangent, held: Held, at_held: Tangent) -> Roots:
-    """r, and r + log(q / r) / r. `held` and `at_held` may have leading axes."""
+    """r, and r + log(q / r) / r."""
     xp, r = namespace(held.value), signed_root(best, held)
     unit = held.normal / xp.sqrt(xp.sum(held.normal**2, axis=-1, keepdims=True))
     along = unit[..., :, None] * unit[..., None, :]
@@ -192,26 +153,32 @@ def trusted(here: Roots, beside_the_estimate: Roots) -> Any:
     return xp.where(xp.abs(drift) <= _STEEPEST_DRIFT * (xp.abs(moved) + NEAREST), here.rstar, np.nan)
 
 
-def row_slopes(law: Law, rows: Rows, anchors: Array, x: Array) -> Slopes:
-    def slopes(direction: tuple[Array, ...], row: Rows) -> Any:
+def row_slopes(
+    family: Family, design: AnyArray | None, rows: Rows, lane: Lanes, as_survivors: Array
+) -> Slopes:
+    """For one sample. A survivor's likelihood is the chance of outliving its time, given that it was seen."""
+    theta = jnp.stack(parameters_at(family.law, lane.x, lane.anchors))
+    slots = family.slots(theta, design)
+    limit = None if rows.log_truncation is None else jnp.where(as_survivors, rows.log_truncation, np.inf)
+    rows = rows._replace(event=rows.event & ~as_survivors, log_upper=limit)
+
+    def slopes(direction: tuple[Array, ...], unit: tuple[Rows, dict[int, Array]]) -> Any:
+        row, own = unit
+
         def in_time(*at: Array) -> Any:
             def term(log_time: Array) -> Array:
-                return log_likelihood(law, row._replace(log_time=log_time), parameters_at(law, at, anchors))
+                return log_likelihood(family.row, row._replace(log_time=log_time), at)
 
             return jax.jvp(term, (row.log_time,), (jnp.ones_like(row.log_time),))
 
-        return jax.jvp(in_time, tuple(x), direction)
+        return jax.jvp(in_time, tuple(own.get(j, slot) for j, slot in enumerate(slots)), direction)
 
-    (value, in_time), (in_x, in_both) = each_pair(slopes, tuple(np.eye(x.size)), rows)
-    return Slopes(value[0], in_time[0], in_x.T, in_both.T)
-
-
-def as_survivors(rows: Rows) -> Rows:
-    """Rows whose likelihood is the chance of outliving their time, given that they were seen at all."""
-    return rows._replace(event=namespace(rows.event).zeros_like(rows.event), log_upper=rows.log_truncation)
+    varying = {j: slot for j, slot in enumerate(slots) if jnp.ndim(slot)}
+    (value, in_time), along = each_pair(slopes, tuple(map(jnp.asarray, np.eye(len(slots)))), (rows, varying))
+    return Slopes(value[0], in_time[0], *(family.spread(each, theta, design).T for each in along))
 
 
-def sample_directions(scores: Any, of_survivors: Slopes, rows: Rows) -> Any:
+def sample_directions(scores: AnyArray, of_survivors: Slopes, rows: Rows) -> Any:
     """What phi weighs each row's slope in time by, and below those what it weighs each row's value by.
 
     The first are V, how each failure's log time moves with the parameters at a fixed probability. The second
@@ -223,37 +190,21 @@ def sample_directions(scores: Any, of_survivors: Slopes, rows: Rows) -> Any:
     planned = _distinct(rows.log_time, real) == _distinct(rows.log_time, failed)
     # The empirical form's coverage has been measured without truncation only.
     planned |= rows.log_entry is not None or rows.log_truncation is not None
-    moves = -of_survivors.in_x * (rows.weight / of_survivors.in_time)[:, None]
-    kinds = (failed & planned, moves), (real & ~planned, scores * rows.weight[:, None])
-    return xp.concatenate([xp.where(used[:, None], weights, 0.0) for used, weights in kinds])
+    moves = -of_survivors.in_x * (rows.weight / of_survivors.in_time)[..., None]
+    kinds = (failed & planned, moves), (real & ~planned, scores * rows.weight[..., None])
+    return xp.concatenate([xp.where(used[..., None], weights, 0.0) for used, weights in kinds], axis=-2)
 
 
-def _distinct(values: Any, chosen: Any) -> Any:
+def _distinct(values: AnyArray, chosen: AnyArray) -> Any:
     xp = namespace(values)
     ordered = xp.sort(xp.where(chosen, values, np.inf))
-    return xp.sum((ordered[1:] > ordered[:-1]) & (ordered[1:] < np.inf))
+    return xp.sum(
+        (ordered[..., 1:] > ordered[..., :-1]) & (ordered[..., 1:] < np.inf), axis=-1, keepdims=True
+    )
 
 
-def tangent(slopes: Slopes, directions: Any) -> Tangent:
-    """`slopes` may have leading axes."""
-    xp, used = namespace(slopes.in_both), (directions != 0).any(axis=1)
+def tangent(slopes: Slopes, directions: AnyArray) -> Tangent:
+    xp, used = namespace(slopes.in_both), (directions != 0).any(axis=-1)
     terms = xp.where(used, xp.concatenate([slopes.in_time, slopes.value], axis=-1), 0.0)
-    in_x = xp.where(used[:, None], xp.concatenate([slopes.in_both, slopes.in_x], axis=-2), 0.0)
-    return Tangent(terms @ directions, directions.T @ in_x)
-
-
-def _sums(law: Law, rows: Rows, anchors: Array, x: Array) -> Sums:
-    def term(row: Rows, at: Sequence[Array]) -> Array:
-        return log_likelihood(law, row, parameters_at(law, at, anchors))
-
-    return summed(term, rows, x, hessian=True, unrolled=False)
-
-
-def _with_gradient(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-    gradient, value = jax.jacfwd(lambda at: (function(at),) * 2, has_aux=True)(x)
-    return value, gradient
-
-
-def _box(law: Law, lane: Lanes) -> Box:
-    closed = any(allowed.closed_lower or allowed.closed_upper for allowed in law.constraints.values())
-    return Box(lane.lower, lane.upper, closed or law.support is not None)
+    in_x = xp.where(used[..., None], xp.concatenate([slopes.in_both, slopes.in_x], axis=-2), 0.0)
+    return Tangent((terms[..., None, :] @ directions)[..., 0, :], directions.swapaxes(-1, -2) @ in_x)

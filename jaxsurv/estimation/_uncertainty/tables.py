@@ -1,107 +1,93 @@
-"""A fit's intervals by any method: for its parameters, along a curve, and for a function of them."""
+"""A fit's estimates with their intervals of any kind: for its terms, and for a quantity at some rows."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from jaxsurv._errors import DataError, warn
-from jaxsurv.estimation._uncertainty import quantities
-from jaxsurv.estimation._uncertainty.intervals import (
-    curve_on_log_scale,
-    curve_table,
-    delta_error,
-    value_and_gradient,
-    wald_bounds,
-)
-from jaxsurv.estimation._uncertainty.limits import Limits, Request, likelihood_limits
-from jaxsurv.models._constraints import Constraint
-from jaxsurv.models._evaluator import ends_at
-from jaxsurv.models._model import law_of, theta_of
-from jaxsurv.models._support.ends import movers
+from jaxsurv._errors import collected_warnings, warn
+from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._quantity import OfRow, Quantity
+from jaxsurv.estimation._uncertainty.kinds import limits, require_interval
+from jaxsurv.estimation._uncertainty.targets import Asked, Targets
 from jaxsurv.numerics._precision import Floats, in_float64
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from jaxsurv.estimation._result import Fit
+_AT_ONCE = 1 << 16
 
 
-@in_float64
-def of_parameters(fit: "Fit", request: Request) -> list[tuple[str, float, float, float, float, str]]:
-    """Each parameter's name, estimate, standard error, limits, and the method behind those."""
-    ranges, se = list(fit._ranges().values()), np.array(list(fit.se.values()))
-    if request.method == "wald":
-        ends = np.array(
-            [wald_bounds(*each, request.central) for each in zip(ranges, theta_of(fit), se, strict=True)]
-        )
-        found = Limits(ends, ["wald"] * len(ranges))
-    else:
-        found = likelihood_limits(
-            fit, quantities.of_parameters(law_of(fit.model), theta_of(fit), se), request
-        )
-    lower, upper = request.opened(found.ends, *np.transpose([(each.lower, each.upper) for each in ranges]))
-    columns = fit.params, fit.params.values(), se.tolist(), lower.tolist(), upper.tolist(), found.methods
-    return list(zip(*columns, strict=True))
+class Line(NamedTuple):
+    """One term. `interval` names what gave its limits."""
+
+    parameter: str
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    interval: str
 
 
 @in_float64
-def of_curve(fit: "Fit", curve: str, at: ArrayLike, request: Request) -> "pd.DataFrame":
-    law = law_of(fit.model)
-    points, used, centre, error = curve_on_log_scale(
-        law, theta_of(fit), _errors(fit, request), fit._correlation, curve, at
+def of_terms(fitted: Fitted, asked: Asked) -> list[Line]:
+    targets = Targets.of_terms(fitted)
+    ends, methods = limits(fitted, targets, asked)
+    lower, upper = asked.opened(ends, *np.transpose([(each.lower, each.upper) for each in targets.allowed]))
+    numbers = (
+        each.tolist() for each in (targets.shown(targets.value), targets.shown(targets.se), lower, upper)
     )
-    table = curve_table(curve, points, centre, error, request.central)
-    found = None if request.method == "wald" else quantities.of_curve(curve, points, used, centre, error)
-    table = _with_limits(table, fit, found, request, Constraint(0.0, 1.0 if curve == "survival" else np.inf))
-    if curve != "quantile" and law.support:
-        lower, upper = ends_at(law, theta_of(fit))
-        before, beyond = table["time"].between(0, lower, "right"), table["time"] >= upper
-        table.loc[beyond & (table["estimate"] == 0), "se"] = 0.0
-        doubtful = (before & bool(movers(law).lower)) | (beyond & bool(movers(law).upper))
-        if doubtful.any():
-            table.loc[doubtful, ["se", "lower", "upper"]] = np.nan
-            warn("Times outside the fitted support get no interval, since its ends are estimates.")
-    return table
+    return list(map(Line, fitted.terms.ranges, *numbers, methods))
 
 
 @in_float64
-def of_function(
-    fit: "Fit", function: Callable[..., Any], within: Constraint, request: Request
-) -> "pd.DataFrame":
-    import pandas as pd
-
-    value, gradient = value_and_gradient(function, fit.params)
-    if outside := [entry for entry in value if entry not in within]:
-        raise DataError(f"The function's value {outside[0]:g} does not lie in {within}.")
-    se = delta_error(gradient, _errors(fit, request), fit._correlation)
-    lower, upper = wald_bounds(within, value, se, request.central)
-    table = pd.DataFrame({"estimate": value, "se": se, "lower": lower, "upper": upper})
-    found = None if request.method == "wald" else quantities.of_function(function, within, value, se)
-    return _with_limits(table, fit, found, request, within)
-
-
-def _errors(fit: "Fit", request: Request) -> Floats:
-    if fit.on_bound:
-        held, what = ", ".join(fit.on_bound), "intervals" if request.method == "wald" else "standard errors"
+def of_quantity(fitted: Fitted, quantity: Quantity, design: Floats | None, asked: Asked) -> dict[str, Any]:
+    """The columns estimate, se, lower, upper and but for Wald's interval, each as (rows of `design`, points)."""
+    rows, size = 1 if design is None else len(design), quantity._size(fitted.terms, fitted.theta)
+    require_interval(asked.method, {}, rows * size)
+    if fitted.on_bound:
+        held, what = ", ".join(fitted.on_bound), "intervals" if asked.method == "wald" else "standard errors"
         warn(f"These {what} hold {held} fixed on the bound and may be too short.")
-    return np.where(fit._free, list(fit.se.values()), 0.0)
+    step, names = max(_AT_ONCE // max(size, 1), 1), ("estimate", "se", "lower", "upper", "interval")
+    columns = [
+        np.empty((rows, size), object if name == "interval" else float)
+        for name in names[: 5 - (asked.method == "wald")]
+    ]
+    with collected_warnings() as cautions:
+        for first in range(0, rows * bool(size), step):
+            found = _estimates(
+                fitted, quantity, None if design is None else design[first : first + step], asked
+            )
+            for column, part in zip(columns, found, strict=False):
+                column[first : first + step] = np.reshape(part, (-1, size))
+    for caution in dict.fromkeys(cautions):
+        warn(caution)
+    return dict(zip(names, columns, strict=False))
 
 
-def _with_limits(
-    table: "pd.DataFrame",
-    fit: "Fit",
-    asked: quantities.Quantities | None,
-    request: Request,
-    allowed: Constraint,
-) -> "pd.DataFrame":
-    """A table of Wald intervals, with those of the request in their place."""
-    ends = table[["lower", "upper"]].to_numpy()
-    if asked is not None:
-        found = likelihood_limits(fit, asked, request)
-        # What no parameter can move, such as S(0), keeps its interval of one point.
-        ends = np.where((np.isinf(asked.centre) & (table["se"].to_numpy() == 0))[:, None], ends, found.ends)
-        table["interval"] = np.where(np.isnan(ends).all(axis=1), "none", np.array(found.methods, str))
-    table["lower"], table["upper"] = request.opened(ends, allowed.lower, allowed.upper)
-    return table
+@np.errstate(all="ignore")
+def _estimates(fitted: Fitted, quantity: Quantity, design: Floats | None, asked: Asked) -> list[Any]:
+    family, theta = fitted.family, fitted.theta
+    slots = family.by_row(theta, design)
+    form, points, value, slopes = quantity._measured(fitted.terms, slots)
+    size, own = value.shape[1], np.resize(quantity._points, value.size)
+    rows = None if design is None else np.repeat(design, size, axis=0)
+    error = fitted.spread.carried(family.spread(slopes.reshape(value.size, -1).T, theta, rows).T)
+    value, error = (
+        value.ravel(),
+        quantity._errors(family.row, slots, value, error.reshape(value.shape)).ravel(),
+    )
+    shown, labels = functools.partial(quantity._shown, own), quantity._labels(size)
+    targets = Targets(
+        OfRow(form),
+        (points.ravel(), rows),
+        (quantity._within,),
+        value,
+        error,
+        shown,
+        lambda j: labels[j % size],
+        quantity._falling,
+    )
+    ends, methods = limits(fitted, targets, asked)
+    # What no parameter can move, such as S(0), has an interval of one point.
+    ends = np.where((np.isinf(value) & (error == 0))[:, None], shown(value)[:, None], ends)
+    se = np.where(error == 0, 0.0, error * quantity._slope(own, value))
+    used = np.where(np.isnan(ends).all(axis=1), "none", methods) if asked.method != "wald" else None
+    return [shown(value), se, *asked.opened(ends, *quantity._ends(own)), used]

@@ -32,7 +32,7 @@ def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Itera
         yield checkpoint.caution
     if checkpoint.damaged:
         yield f"Damaged blocks in the checkpoint were recomputed: {checkpoint.damaged}."
-    if not all(entry.scenario.may_keep_order for entry in checkpoint.entries):
+    if checkpoint.draws_afresh:
         yield (
             "The checkpoint began with a bootstrap that draws the censoring afresh, and goes on with it. The "
             "distance tests and RNBUmgf then reject too seldom under censoring. A new folder corrects that."
@@ -66,7 +66,11 @@ def _on_settings(summary: Summary) -> Iterator[str]:
         if scenario.start is None:
             yield f"Each fit of {family} used the full search, with no start."
         else:
-            where = "at the truth" if np.array_equal(scenario.start, true) else "at the given values"
+            where = (
+                "at the truth"
+                if np.array_equal(scenario.terms.values(scenario.start[None])[0][0], true)
+                else "at the given values"
+            )
             yield (
                 f"Fits of {family} started {where}, which finds the nearby maximum and may miss the best. "
                 'start="search" runs the full search, as on real data.'
@@ -84,7 +88,7 @@ def _on_settings(summary: Summary) -> Iterator[str]:
     if any(planned.test.needs_fit for planned in scenario.tests) and set(scenario.methods) - {"mle"}:
         yield "Tests use the maximum-likelihood estimates, whatever the method."
     for test in summary.tests:
-        if (null := test.planned.null.law) != scenario.law:
+        if (null := test.planned.null.family.law) != scenario.law:
             yield f"The null of {test.planned.label} is the {null.name} law, whatever is drawn or fitted."
         if test.planned.calibration == "asymptotic" and (moving := doubt_about_support(null)):
             yield f'The chi-square p-values may be far off: {moving}. calibration="pooled" corrects for that.'

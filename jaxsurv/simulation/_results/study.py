@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxsurv._display import for_json, notebook_html
 from jaxsurv._errors import DataError
-from jaxsurv.estimation._uncertainty.limits import TITLES
+from jaxsurv.estimation._uncertainty.kinds import titled
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.simulation._results.draws import Draws
 from jaxsurv.simulation._results.ranks import side_by_side
@@ -41,7 +41,7 @@ class Study:
         laws: The distributions that were drawn from.
         model: The name of the fitted family, or None if each law's own was fitted.
         confidence: The nominal coverage of the intervals.
-        interval: Their kind: "wald", "rstar" or "profile".
+        interval: Their kind: "wald", "rstar", "profile" or "bootstrap".
     """
 
     estimates: "pd.DataFrame"
@@ -121,7 +121,7 @@ class Study:
         methods = self.estimates["method"][self.estimates["coverage"].notna()]
         others = [] if self.interval == "wald" else methods[methods != "mle"].unique().tolist()
         rest = f" (Wald's for {', '.join(others)})" if others else ""
-        return f"{100 * self.confidence:g}% {TITLES[self.interval]} intervals{rest}"
+        return f"{100 * self.confidence:g}% {titled(self.interval)} intervals{rest}"
 
     @property
     def _needs_medians(self) -> bool:

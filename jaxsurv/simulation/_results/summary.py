@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxsurv.estimation._status import Status, succeeded
-from jaxsurv.estimation._uncertainty.intervals import wald_bounds
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.simulation._grid import Entry
 from jaxsurv.simulation._program import PlannedTest
+from jaxsurv.simulation._results.draws import Legend, PValues
 from jaxsurv.simulation._results.medians import Median
 from jaxsurv.simulation._results.pvalues import ordered, pooled_pvalue, pooled_rate, share_mcse
 from jaxsurv.simulation._scenario import Records
@@ -106,8 +106,8 @@ class Rejections:
 
 
 class Summary:
-    def __init__(self, entry: Entry, levels: tuple[float, ...], confidence: float) -> None:
-        self.entry, self._confidence = entry, confidence
+    def __init__(self, entry: Entry, levels: tuple[float, ...]) -> None:
+        self.entry = entry
         shape = len(entry.scenario.methods), len(entry.true)
         self.replicates = self._failures = 0
         self._estimates, self._squared_errors, self._covered = (Moments(shape) for _ in range(3))
@@ -139,13 +139,13 @@ class Summary:
             self._statuses[row] += np.bincount(status[:, row], minlength=len(Status))
             headings = records["heading"][np.flatnonzero(status[:, row] == Status.NO_FINITE_MAXIMUM), row]
             counts.update(filter(any, zip(*headings.T.tolist(), strict=True)))
-        lower, upper = self.limits(records)
+        lower, upper = self.legend().limits(records)
         used = used & ~np.isnan(lower) & ~np.isnan(upper)
         self._covered.add((lower <= true) & (true <= upper), used)
         self._below.add(true < lower, used)
         self._above.add(true > upper, used)
         self._lengths.add(upper - lower, used & np.isfinite(upper - lower))
-        if (scenario := self.entry.scenario).interval != "wald":
+        if (scenario := self.entry.scenario).interval.method != "wald":
             self._fell_back[scenario.methods.index("mle")] += records["fell_back"].sum(axis=0)
         for index, test in enumerate(self.tests):
             test.add(records, index)
@@ -155,17 +155,17 @@ class Summary:
         """For each method, the count of fits with no finite maximum."""
         return [int(count) for count in self._statuses[:, Status.NO_FINITE_MAXIMUM]]
 
-    def limits(self, records: Records) -> Floats:
-        """The lower and the upper limits, by replicate, method and parameter. NaN where there is none."""
+    def legend(self) -> Legend:
         scenario = self.entry.scenario
-        estimate, se = (np.asfortranarray(records[name]) for name in ("estimate", "se"))
-        ends = np.moveaxis(np.empty((*estimate.shape, 2), order="F"), -1, 0)
-        for index, constraint in enumerate(scenario.law.constraints.values()):
-            ends[..., index] = wald_bounds(constraint, estimate[..., index], se[..., index], self._confidence)
-        np.copyto(ends, np.nan, where=~np.isfinite(se))
-        if scenario.interval != "wald":
-            ends[:, :, scenario.methods.index("mle")] = np.moveaxis(records["limits"], -1, 0)
-        return ends
+        tests = tuple(PValues.of(test.planned, test.pool) for test in self.tests)
+        return Legend(
+            self.entry.key,
+            scenario.methods,
+            dict(scenario.terms.ranges),
+            scenario.interval,
+            tests,
+            self.replicates,
+        )
 
     def close(self, keep_pools: bool) -> None:
         for test in self.tests:
@@ -209,7 +209,7 @@ class Summary:
             | {"method": method, "parameter": parameter}
             | {name: column[row, position] for name, column in columns.items()}
             for row, method in enumerate(self.entry.scenario.methods)
-            for position, parameter in enumerate(self.entry.scenario.law.names)
+            for position, parameter in enumerate(self.entry.scenario.terms.ranges)
         ]
 
     def test_rows(self) -> list[Row]:

@@ -8,6 +8,7 @@ import re
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import numpy as np
 from jaxsurv._errors import DataError, warn
 from jaxsurv._version import __version__
 from jaxsurv.simulation._grid import Entry
-from jaxsurv.simulation._running.fingerprint import as_begun, compared, describe
+from jaxsurv.simulation._running.fingerprint import began_afresh, compared, describe
 from jaxsurv.simulation._scenario import Records
 
 FORMAT, VERSION = "jaxsurv-checkpoint", 1
@@ -33,18 +34,33 @@ class Checkpoint:
 
     Attributes:
         caution: What to say if the manifest is too old to tell this study from some others.
+        draws_afresh: The study began before a bootstrap could keep the order of censorings, and goes on so.
     """
 
     caution: str | None = None
+    draws_afresh = False
 
     def __init__(self, folder: Any, entries: list[Entry]) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise DataError(f"checkpoint must be the path of a folder, not {folder!r:.80}.")
         self.folder = Path(folder).expanduser().absolute()
-        self.damaged, self.release, self.entries = 0, __version__, entries
+        self.damaged, self.release = 0, __version__
         self._records = [entry.scenario.record for entry in entries]
         begun = None if self._has_manifest() else self._begin(entries)
         self._id = begun or self._join(entries)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A stored study of an earlier release holds its scenarios here, and records with no heading."""
+        vars(self).update(
+            state, _records=[_with_headings(np.zeros(0, kind)).dtype for kind in state["_records"]]
+        )
+        vars(self).pop("entries", None)
+
+    def resumed(self, entries: list[Entry]) -> list[Entry]:
+        """The scenarios as the study began them."""
+        if not self.draws_afresh:
+            return entries
+        return [replace(entry, scenario=replace(entry.scenario, may_keep_order=False)) for entry in entries]
 
     def blocks(self, scenario: int, stop: int) -> Iterator[tuple[int, Records]]:
         """(first replicate, records) of what is stored and sound below `stop`: in order, and only once."""
@@ -128,8 +144,8 @@ class Checkpoint:
             raise self._refusal(f"has format version {version!r:.20}, which needs a newer jaxsurv")
         if not sound:
             raise self._refusal(f"has a {MANIFEST} that is damaged, or is not a jaxsurv checkpoint")
-        self.entries = as_begun(manifest["study"], entries)
-        changed, unknown = compared(manifest["study"], self.entries)
+        self.draws_afresh = began_afresh(manifest["study"], entries)
+        changed, unknown = compared(manifest["study"], self.resumed(entries))
         if changed:
             raise self._refusal(f"belongs to another study: it differs in {changed}")
         if unknown:

@@ -7,12 +7,15 @@ may choose other points, and would find the same estimates only to the optimiser
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxsurv.estimation._block import estimates
+from jaxsurv.estimation._uncertainty.kinds import INTERVALS
+from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.models._probes import typical_value
@@ -20,9 +23,7 @@ from jaxsurv.numerics._batching import padded
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._grid import Entry
 from jaxsurv.simulation._program import PlannedTest, null_fits
-from jaxsurv.simulation._regression import RegressionScenario
 from jaxsurv.simulation._sampling.lifetimes import Lifetimes
-from jaxsurv.simulation._sampling.rows import RowLifetimes
 from jaxsurv.simulation._scenario import Scenario
 from jaxsurv.simulation.censoring import RandomLaw
 from jaxsurv.statistics._block import Fits, statistics
@@ -51,24 +52,18 @@ _LATER_PARTS = {
 }
 """Only a study that they concern has these, and no manifest of release 0.2.0 or before does."""
 _SKETCHES = 4
-_NEVER = 750.0
-"""It stands for the log lifetime of a cured unit, and no other is as long."""
 
 
 def describe(entries: list[Entry]) -> list[Description]:
     return [_scenario(entry, _model_points(entry), {}) for entry in entries]
 
 
-def as_begun(stored: list[Description], entries: list[Entry]) -> list[Entry]:
-    """A study that began before a bootstrap could keep the order of censorings goes on as it began."""
-    if any("bootstrap" in test for scenario in stored for test in scenario["tests"]):
-        return entries
-    return [
-        dataclasses.replace(entry, scenario=dataclasses.replace(entry.scenario, may_keep_order=False))
-        if any(map(entry.scenario.keeps_order, entry.scenario.tests))
-        else entry
-        for entry in entries
-    ]
+def began_afresh(stored: list[Description], entries: list[Entry]) -> bool:
+    """Whether a bootstrap that would now keep the order of censorings began without."""
+    kept = any("bootstrap" in test for scenario in stored for test in scenario["tests"])
+    return not kept and any(
+        entry.scenario.keeps_order(each) for entry in entries for each in entry.scenario.tests
+    )
 
 
 class Comparison(NamedTuple):
@@ -83,7 +78,7 @@ def compared(stored: list[Description], entries: list[Entry]) -> Comparison:
         return Comparison("the number of laws, sample sizes or censoring schemes", [])
     unknown = []
     for old, entry in zip(stored, entries, strict=True):
-        points = old["model"] if old["ranges"] == _ranges(entry.scenario.law) else []
+        points = old["model"] if old["ranges"] == _ranges(entry.scenario.terms.ranges) else []
         new = _scenario(entry, points, dict(enumerate(old["tests"])))
         for part, words in (_PARTS | _LATER_PARTS).items():
             # A start may be a tiny rate. A regression's has coefficients that are 0 but for rounding.
@@ -107,49 +102,37 @@ def _agree(old: Any, new: Any, floor: float) -> bool:
 
 
 def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, Description]) -> Description:
-    scenario = entry.scenario
-    recorded = [] if scenario.interval == "wald" else [[scenario.interval, scenario.confidence]]
+    scenario, (level, kind, _, draws, _) = entry.scenario, entry.scenario.interval
+    recorded = [] if kind == "wald" else [[kind, level, *[draws] * INTERVALS[kind].resamples]]
     described = {
         "seed": scenario.seed,
         "n": scenario.n,
         "law": _numbers([scenario.lifetimes.cured, *scenario.lifetimes.probes()]),
         "censoring": entry.scheme._identity(),
-        "ranges": _ranges(scenario.law),
-        "model": [point | {"values": _numbers(_values_at(_family(scenario), point))} for point in points],
+        "ranges": _ranges(scenario.terms.ranges),
+        "model": [
+            point | {"values": _numbers(_values_at(scenario.terms.family.base, point))} for point in points
+        ],
         "methods": [*scenario.methods, *recorded],
-        "start": "search" if scenario.start is None else _numbers(scenario.start),
+        "start": "search"
+        if scenario.start is None
+        else _numbers(scenario.terms.values(scenario.start[None])[0]),
         "tests": [
             _test(scenario, planned, stored_tests.get(index, {}))
             for index, planned in enumerate(scenario.tests)
         ],
     }
-    if isinstance(scenario, RegressionScenario):
-        described["regression"] = _regression(scenario)
+    if scenario.design is not None:
+        described["regression"] = _on_design(scenario, scenario.design)
     if isinstance(entry.scheme, RandomLaw):
         described["never censored"] = Lifetimes.of(entry.scheme.law).cured
     return described
 
 
-def _family(scenario: Scenario) -> Law:
-    """The fitted law, without its covariates."""
-    return scenario.structure.law.base if isinstance(scenario, RegressionScenario) else scenario.law
-
-
-def _regression(scenario: RegressionScenario) -> Description:
-    """The columns are the user's, since the records are: the fitted ones are the same in any unit."""
-    structure, lifetimes, columns = scenario.structure, scenario.lifetimes, []
-    assert isinstance(lifetimes, RowLifetimes)
-    own = structure.law.own
-    for part, inner, _ in structure.placed():
-        basis, design = part.basis, _sketch(scenario.design[:, inner.start - own : inner.stop - own])
-        standard = design @ np.linalg.inv(basis.to_user * basis.spread[:, None])
-        columns.append(_numbers([np.log(basis.spread), basis.mean / basis.spread, *standard]))
-    return {
-        "kind": structure.request.kind,
-        "ranges": _ranges(_family(scenario)),
-        "columns": columns,
-        "lifetimes": _numbers(_sketch(np.minimum(lifetimes.log_times, _NEVER))),
-    }
+def _on_design(scenario: Scenario, design: Floats) -> Description:
+    kind, tables = scenario.terms.identity(design)
+    sketches = [_numbers(_sketch(table)) for table in (*tables, *scenario.lifetimes.sketched())]
+    return {"kind": kind, "ranges": _ranges(scenario.terms.family.base.constraints), "tables": sketches}
 
 
 def _sketch(rows: Floats) -> Floats:
@@ -164,11 +147,11 @@ def _numbers(values: Any) -> list[float | str]:
     return [float(f"{value:.11g}") if math.isfinite(value) else str(value) for value in np.ravel(values)]
 
 
-def _ranges(law: Law) -> list[str]:
+def _ranges(ranges: Mapping[str, Constraint]) -> list[str]:
     return [
         f"{name} in {'(['[allowed.closed_lower]}{float(allowed.lower)!r}, "
         f"{float(allowed.upper)!r}{')]'[allowed.closed_upper]}"
-        for name, allowed in law.constraints.items()
+        for name, allowed in ranges.items()
     ]
 
 
@@ -181,16 +164,15 @@ def _values_at(law: Law, point: Description) -> Floats:
 
 
 def _model_points(entry: Entry) -> list[Description]:
-    """Where the study's first fits land, the truth, and plain values in case those hide a parameter."""
-    scenario, law = entry.scenario, _family(entry.scenario)
-    near = [entry.true]
-    if isinstance(scenario, RegressionScenario):
-        near = scenario.typical_parameters()
-    elif scenario.needs_fits:
+    """Where the study's first fits start and land, and plain values in case those hide a parameter."""
+    scenario, family = entry.scenario, entry.scenario.terms.family
+    law, near = family.base, [] if scenario.start is None else [scenario.start]
+    if scenario.needs_fits:
         samples, _, wanted = scenario.samples(0, _PROBED_SAMPLES)
         estimator = (*scenario.program.estimators, scenario.program.tested)[0]
         fits = jax.device_get(Fits.of(estimates(estimator, samples, scenario.start, wanted)))
         near += list(fits.theta[fits.usable][:4])
+    near = list(map(family.of_base, near))
     ranges = list(law.constraints.values())
     plain = [
         [
@@ -224,12 +206,14 @@ def _test(scenario: Scenario, planned: PlannedTest, stored: Description) -> Desc
     }
     if not any(map(callable, options.values())):
         return described | {"options": {name: np.asarray(value).tolist() for name, value in options.items()}}
-    (samples, failures, wanted), law = scenario.samples(0, _PROBED_SAMPLES), planned.null.law
+    (samples, failures, wanted), law = scenario.samples(0, _PROBED_SAMPLES), planned.null.family.law
     at = stored.get("at")
     if at is None or np.shape(at) != (_PROBED_SAMPLES, len(law.names)):
         fits = null_fits(planned.null, scenario.program.tested, samples, scenario.start, wanted, {})
         at = [_numbers(row) for row in np.asarray(fits.theta)[:_PROBED_SAMPLES]]
     theta = padded(np.array(at, dtype=float).reshape(_PROBED_SAMPLES, -1), (wanted.size, len(law.names)))
-    values = statistics(test, law, Fits.given(theta, wanted), samples, failures)[0][:_PROBED_SAMPLES]
+    values = statistics(test, planned.null.family, Fits.given(theta, wanted), samples, failures)[0][
+        :_PROBED_SAMPLES
+    ]
     size = np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0
     return described | {"at": at, "values": _numbers([math.log(size), *values / size])}

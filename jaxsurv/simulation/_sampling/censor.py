@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxsurv._moved import Retired
 from jaxsurv.numerics._batching import lanes_of, padded_length
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._sorting import count_up_to, sorted_keys
-from jaxsurv.simulation._sampling.quantiles import Source
+from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.streams import Streams
 
 Drawn = tuple[Array, Array]
@@ -41,6 +42,8 @@ class Units(NamedTuple):
     length: int
     ordered: bool
     """Whether the sample is wanted in the order of time."""
+    in_place: bool = False
+    """Whether each unit has its own law, and so must keep its place instead."""
 
     def lifetimes(self) -> Array:
         return self.quantile(self.streams.for_lifetimes(self.length))
@@ -50,7 +53,7 @@ class Units(NamedTuple):
 
     def censored_at(self, log_life: Array, log_limit: Array | float) -> Drawn:
         drawn = jnp.minimum(log_life, log_limit), log_life <= log_limit
-        return in_time_order(*drawn, self.streams.n) if self.ordered else drawn
+        return in_time_order(*drawn, self.streams.n) if self.ordered and not self.in_place else drawn
 
     def increasing(self, values: Array) -> Array:
         return in_time_order(values, jnp.ones(self.length, bool), self.streams.n)[0]
@@ -70,7 +73,7 @@ class ExponentialLimits(NamedTuple):
 
 
 class DrawnLimits(NamedTuple):
-    limits: Source
+    limits: Sampler
 
     def draw(self, units: Units) -> Drawn:
         return units.censored_at(units.lifetimes(), self.limits.log_quantile(units.uniforms()))
@@ -84,22 +87,10 @@ class Stop(NamedTuple):
     failures: Any = 1
 
     def draw(self, units: Units) -> Drawn:
-        log_life = units.increasing(units.lifetimes())
-        end = self.end(log_life)
+        increasing = units.increasing(drawn := units.lifetimes())
+        end = jnp.clip(lanes_of(increasing, self.failures - 1), self.earliest, self.latest)
+        log_life = drawn if units.in_place else increasing
         return jnp.minimum(log_life, end), log_life <= end
-
-    def end(self, increasing: Array) -> Array:
-        return jnp.clip(lanes_of(increasing, self.failures - 1), self.earliest, self.latest)
-
-
-class StopInPlace(NamedTuple):
-    """The same for a regression, whose units keep the order of its design."""
-
-    stop: Stop
-
-    def draw(self, units: Units) -> Drawn:
-        log_life = units.lifetimes()
-        return units.censored_at(log_life, self.stop.end(units.increasing(log_life)))
 
 
 class Withdrawals(NamedTuple):
@@ -153,7 +144,7 @@ class ReverseKaplanMeier(NamedTuple):
 
 
 class OwnLimits(NamedTuple):
-    """The same for a regression, where censoring may depend on the covariates.
+    """The same for units that differ, whose censoring may differ too.
 
     A unit that was censored keeps its limit. One that failed gets a limit from the estimate, given that this
     is no earlier than its failure.
@@ -172,6 +163,9 @@ class OwnLimits(NamedTuple):
         passed = count_up_to(censored_by, least + (1 - least) * units.uniforms())
         limit = jnp.where(self.event, lanes_of(jnp.append(log_time, np.inf), passed), self.log_time)
         return units.censored_at(log_life, _seen_until(log_life, limit, jnp.max(self.log_time)))
+
+
+StopInPlace = Retired
 
 
 def _censored_by(event: Array, units: Units) -> Array:

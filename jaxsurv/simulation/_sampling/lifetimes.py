@@ -13,7 +13,7 @@ from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._digest import recipe_of
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.simulation._sampling.quantiles import LOG_ODDS, Source, quintics
+from jaxsurv.simulation._sampling.quantiles import LOG_ODDS, QuantileTable, Sampler, quintics
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +45,18 @@ class Lifetimes:
         return self.evaluator.law
 
     @cached_property
-    def source(self) -> Source:
+    def source(self) -> Sampler:
         finite = self.table[np.isfinite(self.table)]
         guesses = np.clip(np.nan_to_num(self.table, nan=np.inf), finite.min(), finite.max())
-        return Source(quintics(self.table), guesses, self.cured, self.evaluator.theta, self.law)
+        return QuantileTable(quintics(self.table), guesses, self.cured, self.evaluator.theta, self.law)
 
     def outlived_by(self, share: float) -> float:
         """The log time that this share of units outlives."""
         return float(self.evaluator.log_quantile(np.log1p([-share]), np.log([share])).item())
+
+    def sketched(self) -> list[Floats]:
+        """Long columns by which a checkpoint knows what `probes` cannot show."""
+        return []
 
     def probes(self) -> list[float]:
         """Log quantiles at fixed shares of those who fail, by which a checkpoint knows the law."""

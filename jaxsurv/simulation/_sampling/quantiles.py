@@ -5,7 +5,7 @@ each have their own parameters go through the law itself.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +13,12 @@ import numpy as np
 from jax import Array
 from numpy.lib.stride_tricks import sliding_window_view
 
+from jaxsurv.estimation._families.base import Family
 from jaxsurv.models._inversion import log_times
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import lanes_of, mended
 from jaxsurv.numerics._cpu.lowering import accelerated
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
 
 _REACH = 20.0
 LOG_ODDS, _STEP = np.linspace(-_REACH, _REACH, 4096, retstep=True)
@@ -25,6 +26,20 @@ LOG_ODDS, _STEP = np.linspace(-_REACH, _REACH, 4096, retstep=True)
 _OFFSETS = np.arange(-2.0, 4.0)
 _TOLERANCE = 1e-11
 """The error allowed in a table's cell, in the log odds of the probability."""
+
+
+class Sampler(Protocol):
+    """What a kernel draws lifetimes from."""
+
+    in_place: ClassVar[bool]
+
+    def tabulated(self) -> Self: ...
+
+    def log_quantile(self, uniforms: Array) -> Array: ...
+
+    def log_quantile_near(
+        self, family: Family, theta: Array, design: AnyArray | None, uniforms: Array
+    ) -> Array: ...
 
 
 @np.errstate(invalid="ignore")
@@ -44,7 +59,7 @@ def quintics(table: Floats) -> Floats:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Source:
+class QuantileTable:
     """A law to draw from, as a kernel gets it.
 
     Attributes:
@@ -59,6 +74,8 @@ class Source:
     cured: Any
     theta: Any
     law: Law | None = field(metadata={"static": True})
+
+    in_place: ClassVar[bool] = False
 
     def tabulated(self) -> Self:
         return replace(self, theta=None, law=None)
@@ -80,10 +97,12 @@ class Source:
 
         return mended(value, jax.vmap(exact), uniforms, cell)
 
-    def log_quantile_near(self, law: Law, theta: Array, uniforms: Array) -> Array:
+    def log_quantile_near(
+        self, family: Family, theta: Array, design: AnyArray | None, uniforms: Array
+    ) -> Array:
         """The log lifetimes under another law, which resembles this one."""
         guess = lanes_of(self.guesses, self._position(uniforms).astype(np.int32))
-        return log_times(law, theta, accelerated(lambda u: -jnp.log1p(-u))(uniforms), guess)
+        return log_times(family.row, theta, accelerated(lambda u: -jnp.log1p(-u))(uniforms), guess)
 
     def _position(self, uniforms: Array) -> Array:
         later = jnp.maximum(1 - self.cured - uniforms, 1e-300)
@@ -92,3 +111,6 @@ class Source:
             jnp.clip((log_odds + _REACH) * (1 / _STEP), 0, LOG_ODDS.size - 1)
         )
         return position
+
+
+Source = QuantileTable  # As stored pickles name it.

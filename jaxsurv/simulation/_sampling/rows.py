@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,44 +10,53 @@ import numpy as np
 from jax import Array
 
 from jaxsurv._errors import DataError
-from jaxsurv.estimation._linked import Linked, over_rows
-from jaxsurv.estimation._local.chained import padded_design, slots_by_row
+from jaxsurv.estimation._data import padded_design
+from jaxsurv.estimation._families.base import Family, over_rows
+from jaxsurv.estimation._forms import evaluated, log_time_at
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.numerics._batching import padded_length
 from jaxsurv.numerics._cpu.lowering import accelerated
-from jaxsurv.numerics._precision import Floats
-from jaxsurv.regression._curves import evaluated
+from jaxsurv.numerics._precision import AnyArray, Floats
 from jaxsurv.simulation._sampling.lifetimes import Lifetimes
 from jaxsurv.simulation._sampling.quantiles import LOG_ODDS
 
 _SPREAD_OUT = 8192
 """So many evenly spread lifetimes give a censored share to about 0.001."""
+_NEVER = 750.0
+"""It stands for the log lifetime of a cured unit, and no other is as long."""
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class RowSource:
-    """As `Source`. `guess` is a typical log lifetime."""
+    """As `QuantileTable`. `guess` is a typical log lifetime."""
 
     theta: Any
     design: Any
     guess: Any
-    law: Linked = field(metadata={"static": True})
+    family: Family = field(metadata={"static": True})
+
+    in_place: ClassVar[bool] = True
 
     def tabulated(self) -> Self:
         return self
 
+    def log_quantile_near(
+        self, family: Family, theta: Array, design: AnyArray | None, uniforms: Array
+    ) -> Array:
+        return RowSource(theta, design, self.guess, family).log_quantile(uniforms)
+
     def log_quantile(self, uniforms: Array) -> Array:
         def by_row(uniforms: Array, guess: Array, *slots: Array) -> Array:
             def one(u: Array, *at: Array) -> Array:
-                return self.law.row.log_quantile(jnp.log(u), jnp.log1p(-u), *at, guess=guess)
+                return self.family.row.log_quantile(jnp.log(u), jnp.log1p(-u), *at, guess=guess)
 
             found: Array = over_rows(one, uniforms, slots)
             return found
 
-        run = by_row if self.law.row.inverse is None else accelerated(by_row)
-        return run(uniforms, self.guess, *self.law.slots(self.theta, self.design))
+        run = by_row if self.family.row.inverse is None else accelerated(by_row)
+        return run(uniforms, self.guess, *self.family.slots(self.theta, self.design))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,36 +67,41 @@ class RowLifetimes(Lifetimes):
         rows, log_times: An evenly spread sample, as rows of the design and their log lifetimes.
     """
 
+    family: Family
     design: Floats
     rows: Any
     log_times: Floats
 
     @classmethod
-    def on(cls, law: Linked, theta: Floats, design: Floats) -> Self:
+    def on(cls, family: Family, theta: Floats, design: Floats) -> Self:
         n = len(design)
         copies = max(_SPREAD_OUT // n, 1)
         rows = np.tile(np.arange(n), copies)
         shares = (np.repeat(np.arange(copies), n) + (0.5 + rows * _GOLDEN) % 1) / copies
-        slots = slots_by_row(law, theta, design[rows])
-        log_times = evaluated(law.row, "log_time", np.log(-np.log1p(-shares)), slots)[0]
+        slots = family.by_row(theta, design[rows])
+        log_times = evaluated(log_time_at, family.row, np.log(-np.log1p(-shares)), slots)[0]
         failing = log_times[log_times != np.inf]
         if not failing.size or not (np.abs(failing) < 700).all():
             raise DataError(
-                f"Samples cannot be drawn from this regression of {law.name}: the lifetimes of some rows are "
+                f"Samples cannot be drawn from this regression of {family.base.name}: the lifetimes of some rows are "
                 "not finite numbers. Check the coefficients against the size of their columns."
             )
         table = np.quantile(failing, 1 / (1 + np.exp(-LOG_ODDS)), method="hazen")
-        return cls(Evaluator(law, theta), 1 - failing.size / rows.size, table, design, rows, log_times)
+        return cls(
+            Evaluator(family.law, theta), 1 - failing.size / rows.size, table, family, design, rows, log_times
+        )
 
     @cached_property
-    def source(self) -> Any:
+    def source(self) -> RowSource:
         design = padded_design(self.design, padded_length(len(self.design), batch=True))
-        law: Any = self.law
-        return RowSource(self.evaluator.theta, design, np.median(self.table), law)
+        return RowSource(self.evaluator.theta, design, np.median(self.table), self.family)
 
     def outlived_by(self, share: float) -> float:
         failed = (1 - share) / (1 - self.cured)
         return float(np.interp(np.log(failed / (1 - failed)), LOG_ODDS, self.table))
+
+    def sketched(self) -> list[Floats]:
+        return [np.minimum(self.log_times, _NEVER)]
 
     def probes(self) -> list[float]:
         waves = np.cos(np.arange(len(self.design)))

@@ -13,11 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxsurv.estimation._families.base import Family
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.models._probes import probe_values
 from jaxsurv.numerics._batching import lanes_of
-from jaxsurv.simulation._sampling.censor import Drawn, Units
+from jaxsurv.simulation._sampling.censor import Drawn, OwnLimits, ReverseKaplanMeier, Rule, Units
 from jaxsurv.statistics._base import Test, delayed
 
 _TIED = 1e-10
@@ -36,6 +37,15 @@ def _has_unbounded_hazard(law: Law) -> bool:
     return not any(
         Evaluator(law, theta).log_cured > -np.inf for theta in probe_values(law.constraints.values())
     )
+
+
+def as_observed(family: Family, log_time: Any, event: Any, censored: bool, log_sf: Any = None) -> Rule:
+    """The rule that censors as one sample was. With `log_sf` at its times, it keeps that sample's order."""
+    if not family.identical_units:
+        return OwnLimits(log_time, event)
+    if log_sf is not None:
+        return SameOrder(log_time, event, log_sf)
+    return ReverseKaplanMeier(log_time, event if censored else None)
 
 
 class SameOrder(NamedTuple):

@@ -9,15 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._likelihood import Rows, log_likelihood
-from jaxsurv.estimation._linked import Linked, over_rows
+from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._families.base import Family, over_rows
 from jaxsurv.estimation._local.derivatives import Sums, Term, _pairs, _partial
-from jaxsurv.models._law import Law
-from jaxsurv.numerics._batching import TILE, in_pieces, padded, padded_length
-from jaxsurv.numerics._compile import kernel
+from jaxsurv.numerics._batching import TILE
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._linear import symmetric, totals
-from jaxsurv.numerics._precision import Floats
 from jaxsurv.numerics._tuning import ACCELERATOR, CPU, QUICK, tuning
 
 _FEW_PARAMETERS = 8
@@ -29,13 +26,20 @@ ByRow = tuple[Array, Sequence[Array], Sequence[Array]]
 
 
 def chained(
-    term: Term, law: Linked, rows: Any, design: Array, x: Array, *, hessian: bool, unrolled: bool
+    term: Term,
+    family: Family,
+    blocks: list[tuple[int, slice]],
+    rows: Rows,
+    design: Array,
+    x: Array,
+    hessian: bool,
+    unrolled: bool,
 ) -> Sums:
-    """As `summed`, for a `term` of the slots."""
-    pairs = _pairs(len(law.widths))
+    """As `summed`, for a `term` of slots that are linear in `x`. `blocks` pairs slots with their columns."""
+    pairs = _pairs(len(family.row.names))
 
     def tile(rows: Any, design: Array) -> Sums:
-        slots = law.slots(x, design)
+        slots = family.slots(x, design)
         if unrolled and tuning() != QUICK:
             value, slopes, curves = accelerated(functools.partial(_unrolled, term, hessian))(rows, *slots)
         else:
@@ -43,10 +47,10 @@ def chained(
         value, *slopes = (rows.weight * column for column in (value, *slopes))
         bends = {pair: rows.weight * curve for pair, curve in zip(pairs, curves, strict=True)}
         if tuning() != CPU or x.size > _FEW_PARAMETERS:
-            gradient = law.spread(slopes, design).sum(axis=1)
-            return value.sum(), gradient, law.gram(lambda *pair: bends[pair[0], pair[1]], design)
-        parts: list[tuple[int, Any]] = [(slot, 1.0) for slot in range(law.own)]
-        parts += [(slot, column) for slot, place in law.blocks for column in design[:, place].T]
+            gradient = family.spread(slopes, x, design).sum(axis=1)
+            return value.sum(), gradient, family.gram(lambda *pair: bends[pair[0], pair[1]], x, design)
+        parts: list[tuple[int, Any]] = [(slot, 1.0) for slot in range(family.own)]
+        parts += [(slot, column) for slot, place in blocks for column in design[:, place].T]
         products = (
             bends[min(parts[i][0], parts[j][0]), max(parts[i][0], parts[j][0])] * parts[i][1] * parts[j][1]
             for i, j in _pairs(x.size)
@@ -101,34 +105,3 @@ def _vectorised(term: Term, hessian: bool, rows: Any, slots: Sequence[Array]) ->
 
     value, scores, curves = jax.vmap(bend, out_axes=(None, 0, 0))(*axes[np.transpose(pairs)])
     return value, [scores[pairs.index((j, j))] for j in range(len(slots))], list(curves)
-
-
-def padded_design(design: Floats, length: int) -> Floats:
-    """Spare rows repeat the last, as those of a sample do."""
-    result = padded(design, (length, design.shape[1]))
-    result[len(design) :] = design[-1]
-    return result
-
-
-def slots_by_row(law: Linked, theta: Floats, design: Floats) -> Floats:
-    """On the host: (rows, slots)."""
-    return np.stack([np.broadcast_to(slot, len(design)) for slot in law.slots(theta, design)], axis=1)
-
-
-def linked_scores(law: Linked, rows: Rows, design: Floats, theta: Floats) -> tuple[Floats, Floats]:
-    """As `row_scores`: each row's term of the likelihood, and its gradient."""
-    columns, structure = jax.tree.flatten(rows)
-
-    def run(slots: Floats, *parts: Any) -> Any:
-        return _score_kernel(law.row, jax.tree.unflatten(structure, parts), slots)
-
-    size = min(padded_length(len(design), batch=False), _ROWS_AT_ONCE)
-    terms, slopes = in_pieces(run, size, slots_by_row(law, theta, design), *columns)
-    with np.errstate(invalid="ignore"):
-        return terms, law.spread(slopes.T, design).T
-
-
-@functools.partial(kernel, static_argnames="law")
-def _score_kernel(law: Law, rows: Rows, slots: Array) -> tuple[Array, Array]:
-    value, slopes, _ = _vectorised(functools.partial(log_likelihood, law), False, rows, list(slots.T))
-    return value, jnp.stack(list(slopes), axis=1)

@@ -1,52 +1,77 @@
-"""A law whose parameters vary by row: the parameterisation of a regression.
+"""The family of a regression.
 
-Each row follows an ordinary law, whose arguments are called slots. A slot is its own entry of the fitted
-vector, if it has one, plus the row's columns of the design times their coefficients. So a law is
-differentiated along its few slots only, however many columns there are, and the chain rule does the rest.
+A slot is its own entry of the fitted vector, if it has one, plus the row's columns of the design times their
+coefficients. So a law is differentiated along its few slots only, and the chain rule does the rest.
 """
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxsurv._errors import DataError
-from jaxsurv.estimation._local.coordinates import LINEAR, parameter
+from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._families.base import Family, in_coordinates
+from jaxsurv.estimation._families.chained import chained
+from jaxsurv.estimation._forms import Form
+from jaxsurv.estimation._local.coordinates import LINEAR, Coordinates, parameter
+from jaxsurv.estimation._local.derivatives import Sums
 from jaxsurv.models._builtin.maps import times_odds
 from jaxsurv.models._constraints import Constraint, Restricted, real, unrestricted
 from jaxsurv.models._generator import Generator, Kernels, mapping
 from jaxsurv.models._law import Law, Tails
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._compile import namespace
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 from jaxsurv.numerics._tails import power_of_sf
 
 _FEW_COLUMNS = 8
 """Up to this many columns, sums of products are quicker than a product of matrices."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Linked(Law):
-    """Its parameters are one for each of `base`, then the coefficients. Its tails are for a row of zeros.
+@dataclass(frozen=True)
+class Linked(Family):
+    """Make one with `linked`. The slots are the parameters of `base`, and then any effect.
 
     Attributes:
-        base: The law without covariates.
-        row: The law of one row. Its slots are the parameters of `base`, and then any effect.
+        effect: A key of `EFFECTS`, or None where the columns move the parameters themselves.
         widths: How many columns of the design, in order, move each slot.
     """
 
-    base: Law
-    row: Law
+    effect: str | None
     widths: tuple[int, ...]
 
     @property
-    def own(self) -> int:
-        return len(self.base.names)
+    def added(self) -> dict[str, Constraint]:
+        return {f"coefficient {number}": LINEAR for number in range(sum(self.widths))}
+
+    @cached_property
+    def row(self) -> Law:
+        if self.effect:
+            return law_of(EFFECTS[self.effect](Model(self.base)))
+        return _on_links(self.base, tuple(self.on_link.tolist())) if any(self.widths) else self.base
+
+    @property
+    def on_link(self) -> Flags:
+        """The parameters of `base` that columns move, which are therefore fitted on the scale of their links."""
+        return np.array(self.widths[: self.own]) > 0
+
+    @property
+    def _keeps_roles(self) -> bool:
+        return not self.on_link.any()
+
+    def starts(self, of_base: Floats) -> Floats:
+        return super().starts(np.where(self.on_link, Links(self.base).of(of_base), of_base))
+
+    def of_base(self, theta: Floats) -> Floats:
+        own = theta[..., : self.own]
+        return np.where(self.on_link, Links(self.base).parameters(own), own)
 
     @property
     def blocks(self) -> list[tuple[int, slice]]:
@@ -54,8 +79,7 @@ class Linked(Law):
         ends = itertools.pairwise([0, *itertools.accumulate(self.widths)])
         return [(slot, slice(*pair)) for slot, pair in enumerate(ends) if self.widths[slot]]
 
-    def slots(self, theta: Any, design: Any) -> list[Any]:
-        """One number for a slot that all rows share, and a vector for each of the others."""
+    def slots(self, theta: AnyArray, design: Any) -> list[Any]:
         slots = [*theta[: self.own], 0.0][: len(self.widths)]
         for slot, place in self.blocks:
             columns, coefficients = design[:, place], theta[self.own :][place]
@@ -67,29 +91,44 @@ class Linked(Law):
                 slots[slot] += jnp.matmul(columns, coefficients, precision="highest")
         return slots
 
-    def spread(self, slopes: Any, design: Any) -> Any:
-        """From each row's derivatives along the slots to those in the parameters: (parameters, rows)."""
+    def sums(
+        self, form: Form, rows: Rows, design: Any, x: Array, anchors: Array, hessian: bool, unrolled: bool
+    ) -> Sums:
+        return chained(
+            in_coordinates(form, self.row, anchors), self, self.blocks, rows, design, x, hessian, unrolled
+        )
+
+    def spread(self, slopes: Any, theta: AnyArray, design: Any) -> Any:
         xp = namespace(design, *slopes)
         moved = (slopes[slot] * design[:, place].T for slot, place in self.blocks)
         return xp.concatenate([xp.stack(list(slopes[: self.own])), *moved])
 
-    def gram(self, entry: Callable[[int, int], Array], design: Array) -> Array:
-        """The same for a matrix, with each row's `entry` for two slots, summed over the rows."""
-        slots = range(len(self.widths))
-        across = [self.spread([entry(*sorted((one, two))) for two in slots], design) for one in slots]
+    def _summed_across(self, across: list[Array], theta: AnyArray, design: Any) -> Array:
         moved = (jnp.matmul(across[slot], design[:, at], precision="highest").T for slot, at in self.blocks)
         return jnp.concatenate([jnp.stack([part.sum(axis=1) for part in across[: self.own]]), *moved])
-
-
-def over_rows(function: Callable[..., Any], column: Any, slots: Sequence[Array]) -> Any:
-    """`function(entry, *slots)` for each row. Work on a shared slot is done once."""
-    return jax.vmap(function, (0, *(0 if jnp.ndim(slot) else None for slot in slots)))(column, *slots)
 
 
 def link_of(allowed: Constraint) -> Constraint:
     """The range whose coordinate is the link: the identity, a logarithm or a logit."""
     allowed = unrestricted(allowed)
     return LINEAR if allowed == real else replace(allowed, closed_lower=False, closed_upper=False)
+
+
+class Links:
+    """A law's parameters on the scale of their links, along the last axis. A bound lies at infinity."""
+
+    def __init__(self, law: Law) -> None:
+        self._maps = Coordinates(map(link_of, law.constraints.values()))
+
+    def of(self, theta: Floats) -> Floats:
+        return self._maps.of(theta, np.ones_like(theta))
+
+    def parameters(self, links: Floats) -> Floats:
+        return self._maps.parameters(links, np.ones_like(links))
+
+    def slopes(self, links: Floats) -> Floats:
+        """Of the parameters in their links."""
+        return np.where(np.isfinite(links), self._maps.slopes(links, np.ones_like(links)), 0.0)
 
 
 def _accelerated(law: Law) -> Kernels:
@@ -126,7 +165,6 @@ for _kind, _effect in EFFECTS.items():
     _effect._token = f"{_kind} effect"
 
 
-@functools.lru_cache(maxsize=256)
 def _on_links(law: Law, linked: tuple[bool, ...]) -> Law:
     """`law`, with the `linked` parameters on the scale of their links."""
     ranges = list(law.constraints.values())
@@ -155,35 +193,6 @@ def _on_links(law: Law, linked: tuple[bool, ...]) -> Law:
 def linked(law: Law, kind: str, widths: tuple[int, ...]) -> Linked:
     """`kind` is a key of `EFFECTS`, with one width, or else there is one width for each parameter."""
     own = len(law.names)
-    if not any(widths):
-        row, widths = law, (0,) * own
-    elif kind in EFFECTS:
-        row, widths = law_of(EFFECTS[kind](Model(law))), (*[0] * own, *widths)
-    else:
-        row = _on_links(law, tuple(map(bool, widths)))
-
-    def tails(log_t: Array, *theta: Array) -> Tails:
-        return row.tails(log_t, *[*theta[:own], jnp.zeros_like(log_t)][: len(widths)])
-
-    def ordered(*theta: Array) -> tuple[Array, ...]:
-        assert law.ordered is not None
-        return *law.ordered(*theta[:own]), *theta[own:]
-
-    constraints = {name: row.constraints[name] for name in law.names}
-    found = Linked(
-        law.name,
-        constraints | {f"coefficient {number}": LINEAR for number in range(sum(widths))},
-        tails,
-        ordered=ordered if law.ordered and not any(widths[:own]) else None,
-        has_cliffs=law.has_cliffs,
-        base=law,
-        row=row,
-        widths=widths,
-    )
-    found.known_by(widths, row)
-    return found
-
-
-def own_size(law: Law) -> int:
-    """The count of a law's parameters, without the coefficients of a regression."""
-    return law.own if isinstance(law, Linked) else len(law.names)
+    if any(widths) and kind in EFFECTS:
+        return Linked(law, kind, (*[0] * own, *widths))
+    return Linked(law, None, widths if any(widths) else (0,) * own)

@@ -1,0 +1,1 @@
+"""How one fitted vector gives each row its law."""

@@ -1,0 +1,79 @@
+"""The kinds of interval. An entry here serves every family and target, on real data and in studies."""
+
+import functools
+from collections.abc import Callable
+from types import MappingProxyType
+from typing import NamedTuple
+
+from jaxsurv._errors import DataError, unknown_name
+from jaxsurv._options import checked_seed, fraction, whole_number
+from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._needs import Lacks, Need, Needs, require
+from jaxsurv.estimation._uncertainty.in_blocks import Intervals, root_intervals
+from jaxsurv.estimation._uncertainty.likelihood import likelihood_limits
+from jaxsurv.estimation._uncertainty.targets import SIDES, Asked, Limits, Targets
+from jaxsurv.estimation._uncertainty.wald import wald_limits
+from jaxsurv.numerics._precision import Floats
+
+BOOTSTRAP_DRAWS = 1999
+
+
+class IntervalKind(NamedTuple):
+    """`limits` is for one fit. A study calls it for each replicate, unless there is a kernel `in_blocks`.
+
+    Attributes:
+        most: How many targets it takes at once.
+        resamples: Whether it reads the `replicates` and the `seed` that were asked for.
+    """
+
+    title: str
+    limits: Callable[[Fitted, Targets, Asked], Limits]
+    needs: Needs = MappingProxyType({})
+    in_blocks: Callable[..., Intervals] | None = None
+    most: int = 2000
+    resamples: bool = False
+
+
+_OF_A_LIKELIHOOD = {Need.LIKELIHOOD: "", Need.INDEPENDENT_ROWS: "Use Wald's limits."}
+INTERVALS = {
+    "wald": IntervalKind("Wald", wald_limits, most=10**7),
+    "rstar": IntervalKind("r*", likelihood_limits, _OF_A_LIKELIHOOD, functools.partial(root_intervals, True)),
+    "profile": IntervalKind(
+        "profile", likelihood_limits, _OF_A_LIKELIHOOD, functools.partial(root_intervals, False)
+    ),
+    "bootstrap": IntervalKind("bootstrap", likelihood_limits, _OF_A_LIKELIHOOD, resamples=True),
+}
+
+
+def titled(method: str) -> str:
+    """An entry of the column `interval` as a reader knows it, such as "r*/profile"."""
+    return "/".join(INTERVALS[part].title if part in INTERVALS else part for part in method.split("/"))
+
+
+def checked_interval(
+    level: object, method: object, side: object = "both", replicates: object = 1, seed: object = 0
+) -> Asked:
+    if not isinstance(method, str) or method not in INTERVALS:
+        raise unknown_name("kind of interval", method, INTERVALS)
+    if not isinstance(side, str) or side not in SIDES:
+        raise unknown_name("side", side, SIDES)
+    if (share := fraction(level, "level")) <= 0.5 and side != "both":
+        raise DataError(f"A one-sided limit needs a level above 0.5, such as 0.95, not {share:g}.")
+    return Asked(share, method, side, whole_number(replicates, "replicates", 1, 10**6), checked_seed(seed))
+
+
+def require_interval(method: str, lacks: Lacks, count: int = 0) -> None:
+    kind = INTERVALS[method]
+    require(f"The {kind.title} interval", kind.needs, lacks)
+    if count > kind.most:
+        raise DataError(
+            f"That is {count:,} predictions, and the limit is {kind.most:,} with {kind.title} intervals. Ask in parts."
+        )
+
+
+def limits(fitted: Fitted, targets: Targets, asked: Asked) -> tuple[Floats, list[str]]:
+    """The limits (targets, 2), and what gave each interval."""
+    if INTERVALS[asked.method].needs:
+        require_interval(asked.method, fitted.lacks)
+    ends, methods = INTERVALS[asked.method].limits(fitted, targets, asked)
+    return ends, methods or [asked.method] * len(ends)

@@ -1,0 +1,104 @@
+"""What can be estimated from a fitted law, for `Fit.estimate` and `Regression.estimate`.
+
+Wherever one time or probability is taken, several may be given.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxsurv._errors import DataError
+from jaxsurv.estimation._quantity import (
+    Hazard,
+    Mean,
+    OfParameters,
+    Quantile,
+    Quantity,
+    RestrictedMean,
+    Survival,
+)
+from jaxsurv.models._constraints import Constraint, nonnegative, positive, real
+from jaxsurv.numerics._precision import Floats
+
+__all__ = ["Quantity", "hazard", "mean", "of", "quantile", "restricted_mean", "survival"]
+
+_SHARE = Constraint(0, 1)
+
+
+def survival(t: ArrayLike) -> Quantity:
+    """S(t), the share that outlives `t`. Wald's interval is made on the log(-log) scale.
+
+    Example:
+        jaxsurv.quantities.survival(365)
+    """
+    return Survival("S", _checked(t, "time", nonnegative))
+
+
+def hazard(t: ArrayLike) -> Quantity:
+    """h(t). Wald's interval is made on the log scale.
+
+    Example:
+        jaxsurv.quantities.hazard([100, 365])
+    """
+    return Hazard("h", _checked(t, "time", nonnegative))
+
+
+def quantile(p: ArrayLike) -> Quantity:
+    """Q(p), the time by which the share `p` has failed; inf if never. Wald's interval is on the log scale.
+
+    Example:
+        jaxsurv.quantities.quantile(0.1)
+    """
+    return Quantile("Q", _checked(p, "probability", _SHARE))
+
+
+def mean() -> Quantity:
+    """The mean lifetime; NaN with a warning where it is infinite. Wald's interval is on the log scale."""
+    return Mean("mean", np.zeros(1))
+
+
+def restricted_mean(t: ArrayLike) -> Quantity:
+    """The mean of the lifetime cut off at `t`. Wald's interval is on the logit scale of its share of `t`.
+
+    Example:
+        jaxsurv.quantities.restricted_mean(365)
+    """
+    return RestrictedMean("restricted_mean", _checked(t, "time", positive), _SHARE)
+
+
+def of(function: Callable[..., Any], name: str | None = None, within: Constraint = real) -> Quantity:
+    """Any `jax.numpy` function of the law's parameters.
+
+    Args:
+        function: It takes the parameters by name, and returns one number or several.
+        name: Its label in tables. By default, the function's name.
+        within: Its range, such as `jaxsurv.positive`, which an interval then stays inside.
+
+    Example:
+        jaxsurv.quantities.of(lambda shape, scale: scale**-shape, name="rate", within=jaxsurv.positive)
+    """
+    if not callable(function):
+        raise DataError(
+            f"Give a function of the parameters, such as lambda shape, scale: 1 / shape, not {function!r:.60}."
+        )
+    if not isinstance(within, Constraint):
+        raise DataError(
+            f"within= takes a range, such as js.positive or js.interval(0, 1), not {within!r:.60}."
+        )
+    own = getattr(function, "__name__", "")
+    return OfParameters(
+        str(name or (own if own.isidentifier() else "function")), np.zeros(1), within, _function=function
+    )
+
+
+def _checked(at: ArrayLike, label: str, allowed: Constraint) -> Floats:
+    try:
+        points = np.array(at, float).ravel()
+    except (TypeError, ValueError):
+        raise DataError(f"Each {label} must be a number, but got {at!r:.60}.") from None
+    for point in (points.min(), points.max()) if points.size else ():
+        if point not in allowed:
+            raise DataError(f"Each {label} must lie in {allowed}, but one is {point:g}.")
+    return points
