@@ -8,6 +8,22 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 VALIDATIONS := routes papers fit_sweep ridges size coverage regression planted_faults tails power level formula_fits rounding
 JOBS ?= 2
 BENCHMARKS := yardstick ridges laws large_sample regression study scaling bootstrap reading first_answer repeated_fit many_laws host_share
+# Some of every layer, in about two minutes on two cores. tests/test_layout.py checks that none is left out.
+QUICK_TESTS := tests/test_layout.py tests/test_stored_release.py \
+	tests/numerics/test_batching.py tests/numerics/test_lowering.py \
+	tests/data/test_sample.py tests/data/test_nonparametric.py tests/data/test_read_meaning.py \
+	tests/optim/test_optimisers.py \
+	tests/models/test_declare.py tests/models/test_families.py tests/models/test_properties.py \
+	tests/estimation/test_fit.py tests/estimation/test_fit_many.py tests/estimation/test_uncertainty.py \
+	tests/regression/test_fits_and_predictions.py tests/regression/test_formulas.py \
+	tests/functional/test_laws.py \
+	tests/statistics/test_chi_square.py tests/statistics/test_distance.py \
+	tests/simulation/test_study.py tests/simulation/test_checkpoint.py tests/simulation/test_intervals.py \
+	tests/assessment/test_compare.py tests/assessment/test_likelihood_ratio.py \
+	tests/verification/test_verify.py \
+	tests/exploration/test_explore.py \
+	tests/report/test_export.py tests/report/test_page.py \
+	tests/cli/test_fit.py
 # What leans most on JAX's compiler and internals. `make test-newest NEWEST_TESTS=tests` runs everything.
 NEWEST_TESTS ?= tests/numerics/test_lowering.py tests/numerics/test_quick_route.py tests/optim tests/estimation/test_fit_many.py \
 	tests/statistics/test_chi_square.py tests/functional/test_laws.py tests/verification/test_claims_file.py
@@ -17,13 +33,16 @@ NEWEST := $(VENV)/newest
 CUDA := $(VENV)/cuda
 CUDA_COMPILER := jax-cuda13-plugin jax-cuda13-pjrt nvidia-cuda-nvcc nvidia-nvvm nvidia-nvjitlink nvidia-cuda-runtime
 
-.PHONY: demo test test-newest gpu-check lint wheel-check validate bench papers
+.PHONY: demo test test-quick test-newest gpu-check lint wheel-check validate bench papers
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-quick: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(QUICK_TESTS)
 
 # No constraints here: the newest Python on this machine, with the newest JAX that installs on it.
 test-newest: | $(BIN)/python

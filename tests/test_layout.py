@@ -26,3 +26,12 @@ def test_other_layers_see_inside_a_model_only_through_its_functions():
     outside = [path for path in PACKAGE.rglob("*.py") if not path.is_relative_to(PACKAGE / "models")]
     reads = re.compile(r"^(?!from ).*(?<!self)\._(law|vector|theta)\b", re.MULTILINE)
     assert [path.name for path in outside if reads.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_the_quick_tests_exist_and_touch_every_layer():
+    root = Path(__file__).parents[1]
+    makefile = (root / "Makefile").read_text(encoding="utf-8").replace("\\\n", "")
+    files = [root / name for name in re.search(r"^QUICK_TESTS :=(.*)", makefile, re.MULTILINE)[1].split()]
+    assert [path for path in files if not path.is_file()] == []
+    layers = {path.parent.name for path in PACKAGE.glob("[a-z]*/__init__.py")} | {"functional"}
+    assert {path.parent.name for path in files} == layers | {"tests"}
