@@ -1,5 +1,6 @@
 """The three short examples, each run as its user would."""
 
+import os
 import runpy
 import subprocess
 import sys
@@ -42,7 +43,9 @@ def test_the_slip_in_the_manuscript_is_found_and_mended(capsys):
 
 def test_the_cluster_study_leaves_its_table_and_checkpoint(tmp_path):
     command = [sys.executable, EXAMPLES / "cluster_study.py", "--quick", "--out", tmp_path]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    # The worker runs its kernels for less time than LLVM would spend on them.
+    brief = os.environ | {"XLA_FLAGS": "--xla_backend_optimization_level=0"}
+    done = subprocess.run(command, env=brief, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     table = pd.read_csv(tmp_path / "estimates.csv")
     assert len(table) == 4
