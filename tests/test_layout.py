@@ -43,3 +43,12 @@ def test_no_class_name_is_defined_twice():
         for name in re.findall(r"^ *class (\w+)[(:]", path.read_text(encoding="utf-8"), re.MULTILINE):
             homes[name].append(str(path.relative_to(PACKAGE)))
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def test_the_quick_tests_exist_and_touch_every_layer():
+    root = Path(__file__).parents[1]
+    makefile = (root / "Makefile").read_text(encoding="utf-8").replace("\\\n", "")
+    files = [root / name for name in re.search(r"^QUICK_TESTS :=(.*)", makefile, re.MULTILINE)[1].split()]
+    assert [path for path in files if not path.is_file()] == []
+    layers = {path.parent.name for path in PACKAGE.glob("[a-z]*/__init__.py")} | {"functional"}
+    assert {path.parent.name for path in files} == layers | {"tests"}

@@ -16,6 +16,7 @@ from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._quick.lanes import on_grid, on_lanes
 from jaxsurv.numerics._tuning import ACCELERATOR, QUICK, tuning
 
@@ -92,10 +93,11 @@ def lanes_of(tree: object, index: ArrayLike) -> Any:
     )
 
 
-def select(flags: Array, chosen: object, other: object) -> Any:
+def select(flags: AnyArray, chosen: object, other: object) -> Any:
     """Lane by lane, the arrays of `chosen` where `flags` holds and those of `other` elsewhere."""
+    where = np.where if isinstance(flags, np.ndarray) else jnp.where
     return jax.tree.map(
-        lambda one, two: jnp.where(flags.reshape(-1, *[1] * (jnp.ndim(one) - 1)), one, two), chosen, other
+        lambda one, two: where(flags.reshape(-1, *[1] * (np.ndim(one) - 1)), one, two), chosen, other
     )
 
 
