@@ -12,8 +12,8 @@ from jaxsurv._errors import DataError
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.verification._precise import precise, roundings
-from jaxsurv.verification._quantities import ARRAY_ORDERS, Quantity
-from jaxsurv.verification._trial.cases import Cases, Inputs, Subject, Trial, shape_of
+from jaxsurv.verification._quantities import ARRAY_ORDERS, Claimable
+from jaxsurv.verification._trial.cases import Cases, ClaimForm, Inputs, Trial, shape_of
 from jaxsurv.verification._trial.points import Region
 
 # Uneven, so that the steps cannot keep time with the sawtooth of a rounding error.
@@ -29,13 +29,13 @@ class FunctionClaim:
     text = None
 
     def __init__(
-        self, label: str, quantity: Quantity, model: Model, function: Callable[..., object], trial: Trial
+        self, label: str, quantity: Claimable, model: Model, function: Callable[..., object], trial: Trial
     ) -> None:
         self.label, self._function, self._model = label, function, model
         self._shape = shape_of(quantity, len(model.parameters))
         self._variables, self._keywords = _calling(label, quantity, model, function)
         complete = "d" in quantity.variables and "d" not in self._variables
-        self.subject = Subject(quantity, quantity.base in ARRAY_ORDERS, complete)
+        self.subject = ClaimForm(quantity, quantity.base in ARRAY_ORDERS, complete)
         self._needs_arrays = False
         if not self.subject.whole_sample:
             self._learn_its_form(trial)
@@ -190,7 +190,7 @@ def _each(inputs: Inputs) -> list[dict[str, Any]]:
 
 
 def _calling(
-    label: str, quantity: Quantity, model: Model, function: Callable[..., object]
+    label: str, quantity: Claimable, model: Model, function: Callable[..., object]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The variables to pass by position, and the parameters to pass by name."""
     offered = tuple(dict.fromkeys((*quantity.variables, "d")))

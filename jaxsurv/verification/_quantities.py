@@ -18,7 +18,7 @@ _SYNONYMS = {"pdf": "density", "sf": "survival", "observed_information": "inform
 _DERIVATIVE = re.compile(r"d(\^?2|²)?(\w+)((?:/d[^/]+){1,2})")
 
 
-class Quantity(NamedTuple):
+class Claimable(NamedTuple):
     """`base`, differentiated by each of the parameters in `by`."""
 
     base: str
@@ -41,14 +41,14 @@ class Quantity(NamedTuple):
         return ("t", "d") if self.base == "loglik" or self.base in ARRAY_ORDERS else ("t",)
 
 
-def quantity_of(label: object, parameters: Sequence[str]) -> Quantity:
+def quantity_of(label: object, parameters: Sequence[str]) -> Claimable:
     """The quantity that a claim's label names. What follows a colon is a remark."""
     if not isinstance(label, str):
         raise DataError(f'A claim is named by text, such as "hazard", not by {label!r:.100}.')
     name = "".join(label.partition(":")[0].split()).replace("∂", "d")[:200]
     name = _SYNONYMS.get(name, name)
     if name in (*_DIFFERENTIABLE, *INVERSES, *ARRAY_ORDERS):
-        return Quantity(name)
+        return Claimable(name)
     found = _DERIVATIVE.fullmatch(name)
     if found is None or _SYNONYMS.get(found[2], found[2]) not in _DIFFERENTIABLE:
         some = [f"d{base}/d{name}" for base in ("loglik", "loghazard") for name in parameters]
@@ -62,4 +62,4 @@ def quantity_of(label: object, parameters: Sequence[str]) -> Quantity:
         raise DataError(f"Name a second derivative with d2, as in d2{name[1:]}.")
     if unknown := [name for name in by if spelled(name) not in known]:
         raise unknown_name(f"parameter in the claim {name},", unknown[0], parameters)
-    return Quantity(_SYNONYMS.get(found[2], found[2]), tuple(known[spelled(name)] for name in by))
+    return Claimable(_SYNONYMS.get(found[2], found[2]), tuple(known[spelled(name)] for name in by))

@@ -14,8 +14,8 @@ from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.verification._diagnosis.layout import is_event_flag
 from jaxsurv.verification._precise import OutOfReachError, Precise, precise
-from jaxsurv.verification._quantities import ARRAY_ORDERS, Quantity
-from jaxsurv.verification._trial.cases import Cases, Inputs, Subject, Trial
+from jaxsurv.verification._quantities import ARRAY_ORDERS, Claimable
+from jaxsurv.verification._trial.cases import Cases, ClaimForm, Inputs, Trial
 from jaxsurv.verification._trial.truth import Known
 
 Operation = Callable[[Node, list[Any]], Any]
@@ -28,10 +28,10 @@ class TextClaim:
     """The formula `text` for `quantity`, with the abbreviations `where`."""
 
     def __init__(
-        self, label: str, quantity: Quantity, model: Model, text: str, where: Mapping[str, str]
+        self, label: str, quantity: Claimable, model: Model, text: str, where: Mapping[str, str]
     ) -> None:
         self.label, self.model, self.text, self.where = label, model, text, where
-        self.subject = Subject(quantity)
+        self.subject = ClaimForm(quantity)
         if quantity.base in ARRAY_ORDERS:
             raise DataError(
                 f"{quantity} is a vector or a matrix, so it takes a Python function. As text, claim its "

@@ -31,7 +31,7 @@ from jaxsurv.verification._judge import (
     whereabouts,
     why_undecided,
 )
-from jaxsurv.verification._quantities import Quantity, quantity_of
+from jaxsurv.verification._quantities import Claimable, quantity_of
 from jaxsurv.verification._result import Check, Finding, Verification
 from jaxsurv.verification._text_claim import TextClaim
 from jaxsurv.verification._trial.cases import Trial
@@ -135,7 +135,7 @@ def assert_formulas(
 
 
 def _claim(
-    label: str, quantity: Quantity, given: object, model: Model, where: dict[str, str], trial: Trial
+    label: str, quantity: Claimable, given: object, model: Model, where: dict[str, str], trial: Trial
 ) -> Claim:
     if clash := [name for name in quantity.variables if name in model.parameters]:
         raise DataError(

@@ -38,7 +38,7 @@ _CALLS: dict[str, Callable[..., Array]] = {
 }
 
 
-class Scaled(NamedTuple):
+class Factored(NamedTuple):
     """weight * exp(log_scale). None stands for a weight of 1 or a log scale of 0, and costs nothing."""
 
     weight: Array | None = None
@@ -118,13 +118,13 @@ class TermValues:
     def _number(self, value: float) -> Array:
         return jnp.asarray(value, self._log_t.dtype)
 
-    def _filled(self, value: Scaled) -> tuple[Array, Array]:
+    def _filled(self, value: Factored) -> tuple[Array, Array]:
         return (
             self._number(1.0) if value.weight is None else value.weight,
             self._number(0.0) if value.log_scale is None else value.log_scale,
         )
 
-    def _unscaled(self, value: Scaled) -> Array:
+    def _unscaled(self, value: Factored) -> Array:
         scale = None if value.log_scale is None else jnp.exp(value.log_scale)
         product = _joined(operator.mul, [value.weight, scale])
         return self._number(1.0) if product is None else product
@@ -165,7 +165,7 @@ class TermValues:
         cuts, fixed = Cuts(self._log_t), jax.lax.stop_gradient((self._log_t, self._parameters))
         return cuts, TermValues(self._algebra, fixed[0] - cuts.moment, fixed[1])
 
-    def _scaled(self, term: Term) -> Scaled:
+    def _scaled(self, term: Term) -> Factored:
         term = self._regular(term)
         parts = [(self._factor(factor), power) for factor, power in term.powers if factor.kind != "decay"]
         weights = [_raised(part.weight, power) for part, power in parts if part.weight is not None]
@@ -173,7 +173,7 @@ class TermValues:
             weights.append(self._number(float(term.coefficient)))
         scales = [_times(part.log_scale, float(power)) for part, power in parts if part.log_scale is not None]
         scales += [self._exponent(f.args[0], -power) for f, power in term.powers if f.kind == "decay"]
-        return Scaled(_joined(operator.mul, weights), _joined(operator.add, scales))
+        return Factored(_joined(operator.mul, weights), _joined(operator.add, scales))
 
     def _exponent(self, term: Term, number: Fraction) -> Array:
         """A power of max(t - c, 0) is level up to c, though the slope of its logarithm is 0 / 0 there."""
@@ -186,35 +186,35 @@ class TermValues:
         """A multiple of a term. Equal multiples are one value, so their exponentials are shared."""
         return self._scalings(Term(Fraction(1), term.powers), term.coefficient * number)
 
-    def _scaled_factor(self, factor: Factor) -> Scaled:
+    def _scaled_factor(self, factor: Factor) -> Factored:
         match factor.kind:
             case "time":
-                return Scaled(log_scale=self._log_t)
+                return Factored(log_scale=self._log_t)
             case "parameter" if factor.range[0] >= 0 and not factor.may_vanish:
-                return Scaled(log_scale=steady_log(self._parameters[factor.name]))
+                return Factored(log_scale=steady_log(self._parameters[factor.name]))
             case "lower" | "upper":
-                return Scaled(log_scale=self._tails(factor.name, factor.args)[factor.kind == "upper"])
+                return Factored(log_scale=self._tails(factor.name, factor.args)[factor.kind == "upper"])
             case "sum" if not _is_plain(factor):
                 return self._sum(factor)
             case "rise":
                 return self._rise(factor)
             case "erlang":
-                return Scaled(log_scale=log_erlang(int(factor.name), self._log(factor.args[0])))
+                return Factored(log_scale=log_erlang(int(factor.name), self._log(factor.args[0])))
             case "rise_rate":
                 return self._rise_rate(factor.args[0])
             case "log_rate":
                 return self._log_rate(*factor.args)
             case "log" if len(factor.args) == 2:
-                return self._unless_tiny(Scaled(self._plain_factor(factor)), factor)
+                return self._unless_tiny(Factored(self._plain_factor(factor)), factor)
             case _:
-                return Scaled(self._plain_factor(factor))
+                return Factored(self._plain_factor(factor))
 
-    def _chosen(self, condition: Array, chosen: Scaled, otherwise: Scaled) -> Scaled:
+    def _chosen(self, condition: Array, chosen: Factored, otherwise: Factored) -> Factored:
         pairs = zip(self._filled(chosen), self._filled(otherwise), strict=True)
         weight, log_scale = (jnp.where(condition, a, b) for a, b in pairs)
-        return Scaled(weight, None if chosen.log_scale is otherwise.log_scale is None else log_scale)
+        return Factored(weight, None if chosen.log_scale is otherwise.log_scale is None else log_scale)
 
-    def _unless_tiny(self, value: Scaled, factor: Factor) -> Scaled:
+    def _unless_tiny(self, value: Factored, factor: Factor) -> Factored:
         """A factor's `value`, or its first-order term where they are equal: that survives an underflow."""
         tiny, term, _ = self._limit(factor)
         return self._chosen(tiny, self._scaled(term), value)
@@ -239,30 +239,30 @@ class TermValues:
                 )
         return tiny, term, Fraction(1)
 
-    def _rise(self, factor: Factor) -> Scaled:
+    def _rise(self, factor: Factor) -> Factored:
         if _is_plain(factor):
-            return self._unless_tiny(Scaled(self._plain_factor(factor)), factor)
+            return self._unless_tiny(Factored(self._plain_factor(factor)), factor)
         return self._unless_tiny(self._signed_rise(self.plain(factor.args[0])), factor)
 
-    def _signed_rise(self, x: Array) -> Scaled:
+    def _signed_rise(self, x: Array) -> Factored:
         size = one_minus_exp(jnp.where(x < 0, x, -x))
-        return Scaled(jnp.where(x < 0, -size, size), jnp.where(x < 0, -x, 0.0))
+        return Factored(jnp.where(x < 0, -size, size), jnp.where(x < 0, -x, 0.0))
 
-    def _rise_rate(self, argument: Term) -> Scaled:
+    def _rise_rate(self, argument: Term) -> Factored:
         x = self.plain(argument)
-        near_zero = Scaled(log_scale=log_mean_decay(jnp.where(x < 0, -x, x)) + jnp.where(x < 0, -x, 0.0))
+        near_zero = Factored(log_scale=log_mean_decay(jnp.where(x < 0, -x, x)) + jnp.where(x < 0, -x, 0.0))
         return self._chosen(jnp.abs(x) < 0.25, near_zero, self._quotient(self._signed_rise(x), argument))
 
-    def _log_rate(self, x: Term, rest: Term) -> Scaled:
-        near_one = Scaled(1.0 - log1p_shortfall(-self.plain(rest)))
-        elsewhere = self._quotient(Scaled(-self._log(x, rest)), rest)
+    def _log_rate(self, x: Term, rest: Term) -> Factored:
+        near_one = Factored(1.0 - log1p_shortfall(-self.plain(rest)))
+        elsewhere = self._quotient(Factored(-self._log(x, rest)), rest)
         return self._chosen(jnp.abs(self.plain(rest)) < 0.25, near_one, elsewhere)
 
-    def _quotient(self, numerator: Scaled, denominator: Term) -> Scaled:
+    def _quotient(self, numerator: Factored, denominator: Term) -> Factored:
         top, bottom = self._filled(numerator), self._filled(self._scaled(denominator))
-        return Scaled(ratio(top[0], bottom[0]), top[1] - bottom[1])
+        return Factored(ratio(top[0], bottom[0]), top[1] - bottom[1])
 
-    def _sum(self, factor: Factor) -> Scaled:
+    def _sum(self, factor: Factor) -> Factored:
         """The terms, in units of the largest scale among those whose weight is not 0."""
         parts = [self._filled(self._scaled(term)) for term in factor.args]
         top, leader = self._number(-jnp.inf), jnp.int32(-1)
@@ -282,7 +282,7 @@ class TermValues:
             noise = self._epsilon ** (2 / 3) + 256 * self._epsilon * jnp.abs(top)
             noise *= functools.reduce(operator.add, map(jnp.abs, terms))
             self._cancelled[factor] = jnp.abs(total) < noise
-        return Scaled(total, top)
+        return Factored(total, top)
 
     def _log(self, x: Term, rest: Term | None = None) -> Array:
         """log x. Near 1 it is log(1 - rest), with the rounding of that difference added back."""

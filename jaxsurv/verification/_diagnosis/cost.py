@@ -11,9 +11,9 @@ from jaxsurv.estimation._result import Fit
 from jaxsurv.models._model import theta_of
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._judge import Claim
-from jaxsurv.verification._quantities import Quantity
+from jaxsurv.verification._quantities import Claimable
 from jaxsurv.verification._result import Cost
-from jaxsurv.verification._trial.cases import Subject, Trial
+from jaxsurv.verification._trial.cases import ClaimForm, Trial
 from jaxsurv.verification._trial.truth import Integers, Truth
 
 MAX_ROWS = 2000
@@ -22,7 +22,7 @@ _CLOSE = 1e-4
 """A root must be this many standard errors from exact."""
 
 
-def has_cost(subject: Subject) -> bool:
+def has_cost(subject: ClaimForm) -> bool:
     """Whether estimates are computed from this quantity."""
     return subject.quantity.base in ("loglik", "logdensity", "score") and subject.quantity.order < 2
 
@@ -71,7 +71,7 @@ class _Equations:
         self.unit = self._errors(theta_of(fit))
 
     def loglik(self, theta: Floats) -> float:
-        return float(self._truth(theta).value(Quantity("loglik"), self.d).sum())
+        return float(self._truth(theta).value(Claimable("loglik"), self.d).sum())
 
     def root(self) -> Floats | None:
         """Follow the root as the claimed score gradually replaces the true one. It may stop at a bound."""
@@ -119,7 +119,7 @@ class _Equations:
 
     def _row_scores(self, theta: Floats) -> Floats:
         truth = self._truth(theta)
-        return np.column_stack([truth.value(Quantity("loglik", (name,)), self.d) for name in self.names])
+        return np.column_stack([truth.value(Claimable("loglik", (name,)), self.d) for name in self.names])
 
     def _score(self, theta: Floats, share: float, values: Callable[..., Floats]) -> Floats:
         quantity, true = self.claim.subject.quantity, self._row_scores(theta)

@@ -9,7 +9,7 @@ from jaxsurv.data._reading.options import joined
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._diagnosis.wording import number_text
 from jaxsurv.verification._judge import Claim, Judgement
-from jaxsurv.verification._quantities import ARRAY_ORDERS, CURVES, INVERSES, LOGS, Quantity
+from jaxsurv.verification._quantities import ARRAY_ORDERS, CURVES, INVERSES, LOGS, Claimable
 from jaxsurv.verification._result import Finding
 from jaxsurv.verification._trial.cases import Trial, entry_names
 from jaxsurv.verification._trial.truth import Integers
@@ -80,17 +80,17 @@ def _flags(judgement: Judgement) -> Integers:
 def _another_quantity(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Finding]:
     quantity, names = claim.subject.quantity, trial.law.names
     if quantity.base in INVERSES:
-        other = next(Quantity(base) for base in INVERSES if base != quantity.base)
+        other = next(Claimable(base) for base in INVERSES if base != quantity.base)
         cases = trial.cases(claim.subject._replace(quantity=other))
         renamed = dict(zip(judgement.cases.inputs, cases.inputs.values(), strict=True))
         if cases.mostly_agree(claim.floats(renamed)):
             yield Finding("another_quantity", f"It is right as a formula for {other}.")
         return
     if quantity.base in ARRAY_ORDERS:
-        others = [Quantity("hazard_information")] if quantity.base == "information" else []
+        others = [Claimable("hazard_information")] if quantity.base == "information" else []
     else:
-        others = [Quantity(base, quantity.by) for base in (*LOGS, *CURVES)]
-        others += [Quantity(quantity.base, (name,)) for name in names if len(quantity.by) == 1]
+        others = [Claimable(base, quantity.by) for base in (*LOGS, *CURVES)]
+        others += [Claimable(quantity.base, (name,)) for name in names if len(quantity.by) == 1]
     for other in others:
         subject = claim.subject._replace(quantity=other)
         if other != quantity and trial.cases(subject).mostly_agree(judgement.claimed):

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.verification._quantities import ARRAY_ORDERS, INVERSES, Quantity
+from jaxsurv.verification._quantities import ARRAY_ORDERS, INVERSES, Claimable
 from jaxsurv.verification._trial.extremes import extreme_points
 from jaxsurv.verification._trial.points import Points, Region, draw_points
 from jaxsurv.verification._trial.truth import TOLERANCE, Integers, Known, Truth, times_at
@@ -22,10 +22,10 @@ Inputs = Mapping[str, Any]
 Held = tuple[tuple[str, float], ...]
 
 
-class Subject(NamedTuple):
+class ClaimForm(NamedTuple):
     """What a claim gives: `quantity`, for one row or a `whole_sample`, which may have to be `complete`."""
 
-    quantity: Quantity
+    quantity: Claimable
     whole_sample: bool = False
     complete: bool = False
 
@@ -65,14 +65,14 @@ class Cases:
         return bool(tried.sum() >= 8 and self.agree(claimed, 100)[tried].all(axis=1).mean() >= 0.97)
 
 
-def shape_of(quantity: Quantity, count: int) -> tuple[int, ...]:
+def shape_of(quantity: Claimable, count: int) -> tuple[int, ...]:
     """The shape for a law of `count` parameters. C is never square, so its axes can be told apart."""
     if quantity.base not in ARRAY_ORDERS:
         return ()
     return {"score": (count,), "C": (count, 2 if count == 3 else 3)}.get(quantity.base, (count, count))
 
 
-def entry_names(quantity: Quantity, names: tuple[str, ...]) -> list[str | None]:
+def entry_names(quantity: Claimable, names: tuple[str, ...]) -> list[str | None]:
     shape = shape_of(quantity, len(names))
     axes = [names] * len(shape)
     if quantity.base == "C":
@@ -100,7 +100,7 @@ class Trial:
 
     def cases(
         self,
-        subject: Subject,
+        subject: ClaimForm,
         held: Held = (),
         nudge: tuple[float, float] = (0.0, 0.0),
     ) -> Cases:
@@ -109,13 +109,13 @@ class Trial:
         quantity = subject.quantity
         d = np.ones_like(points.d) if subject.complete else points.d
         if subject.whole_sample:
-            rows = np.isfinite(self._table(held, (0.0, 0.0))[1].known(Quantity("loghazard")).slack)
+            rows = np.isfinite(self._table(held, (0.0, 0.0))[1].known(Claimable("loghazard")).slack)
             return self._samples(quantity, points, truth, d, rows)
         if quantity.base in INVERSES:
             hazard = points.y if quantity.base != "quantile" else -np.log1p(-points.q)
             known = self._inverse(hazard, points)
         else:
-            known, hazard = truth.known(quantity, d), truth.value(Quantity("cumulative_hazard"))
+            known, hazard = truth.known(quantity, d), truth.value(Claimable("cumulative_hazard"))
         columns = {"t": points.t, "d": d, "q": points.q, "y": points.y}
         inputs = {name: columns[name] for name in quantity.variables}
         inputs |= dict(zip(self.law.names, points.theta.T, strict=True))
@@ -130,14 +130,16 @@ class Trial:
     def _inverse(self, y: Floats, points: Points) -> Known:
         t = times_at(self.law, y, points.theta)
         truth = Truth(self.law, self.order, t, points.theta)
-        reached = truth.known(Quantity("cumulative_hazard"))
-        miss = (reached.slack + np.abs(reached.value - y)) / truth.value(Quantity("hazard"))
+        reached = truth.known(Claimable("cumulative_hazard"))
+        miss = (reached.slack + np.abs(reached.value - y)) / truth.value(Claimable("hazard"))
         return Known(t, np.where(miss < 1e-5 * t, TOLERANCE * t + miss, np.nan))
 
-    def _samples(self, quantity: Quantity, points: Points, truth: Truth, d: Integers, usable: Flags) -> Cases:
+    def _samples(
+        self, quantity: Claimable, points: Points, truth: Truth, d: Integers, usable: Flags
+    ) -> Cases:
         terms = self._row_terms(quantity, truth, d)
         cases: list[dict[str, np.ndarray]] = []
-        sums, hazards, hazard = [], [], truth.value(Quantity("cumulative_hazard"))
+        sums, hazards, hazard = [], [], truth.value(Claimable("cumulative_hazard"))
         for rows in points.samples:
             enough = len(np.unique(points.t[rows][usable[rows]])) >= 4
             rows = rows[usable[rows]] if enough else rows
@@ -157,12 +159,14 @@ class Trial:
         true, slack = np.array(sums).transpose(1, 0, 2)
         return Cases.at(points, firsts, inputs, Known(true, slack + 1e-13), np.array(hazards))
 
-    def _row_terms(self, quantity: Quantity, truth: Truth, d: Integers) -> Known:
+    def _row_terms(self, quantity: Claimable, truth: Truth, d: Integers) -> Known:
         """What each row adds to each entry."""
 
         def stacked(base: str, order: int) -> Known:
             entries = itertools.product(self.law.names, repeat=order)
-            value, slack = np.array([truth.known(Quantity(base, by), d) for by in entries]).transpose(1, 2, 0)
+            value, slack = np.array([truth.known(Claimable(base, by), d) for by in entries]).transpose(
+                1, 2, 0
+            )
             return Known(value, slack)
 
         if quantity.base not in ARRAY_ORDERS:

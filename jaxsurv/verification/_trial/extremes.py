@@ -10,7 +10,7 @@ import numpy as np
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.verification._quantities import Quantity
+from jaxsurv.verification._quantities import Claimable
 from jaxsurv.verification._trial.points import (
     TIMES,
     Points,
@@ -61,7 +61,7 @@ def extreme_points(law: Law, order: int, seed: int, data: tuple[Floats, Integers
         rows = np.tile(estimate, (len(time), 1))
         samples.append(len(t) + np.arange(len(time)))
         regions += [Region("on the data, at their estimate", exact=True)] * len(time)
-        hazard = Truth(law, order, time, rows).value(Quantity("cumulative_hazard"))
+        hazard = Truth(law, order, time, rows).value(Claimable("cumulative_hazard"))
         theta, t, d = np.vstack([theta, rows]), np.append(t, time), np.append(d, event)
         y, depth = np.append(y, hazard), np.append(depth, np.zeros(len(time)))
     central = np.array([region.ordinary for region in regions])
@@ -136,5 +136,5 @@ def _ties(law: Law, random: np.random.Generator) -> Iterator[_Set]:
 def _round_numbers(law: Law, order: int, theta: Floats) -> Floats:
     """Times at which a program may branch. Those that lie in a far tail are left out."""
     t = np.resize([1.0, 1.0, *np.repeat(theta[:2], 2), 2.0, 0.5], TIMES)
-    hazard = Truth(law, order, t, np.tile(theta, (TIMES, 1))).value(Quantity("cumulative_hazard"))
+    hazard = Truth(law, order, t, np.tile(theta, (TIMES, 1))).value(Claimable("cumulative_hazard"))
     return np.where((hazard > 1e-4) & (hazard < 9), t, np.nan)

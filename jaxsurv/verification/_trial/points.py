@@ -10,7 +10,7 @@ import numpy as np
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.verification._quantities import Quantity
+from jaxsurv.verification._quantities import Claimable
 from jaxsurv.verification._trial.truth import Integers, Truth, times_at
 
 SETS, TIMES = 48, 8
@@ -97,7 +97,7 @@ def parameter_set(law: Law, random: np.random.Generator, wide: bool = False) -> 
 
 def failing_share(law: Law, order: int, theta: Floats) -> Floats:
     """The share that ever fails. A law has no quantiles beyond it."""
-    ever = Truth(law, order, np.full(len(theta), 1e300), theta).value(Quantity("cdf"))
+    ever = Truth(law, order, np.full(len(theta), 1e300), theta).value(Claimable("cdf"))
     return np.where((ever > 0) & (ever < 1), ever, 1.0)
 
 

@@ -18,7 +18,7 @@ from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import in_pieces
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.numerics._tuning import quick_options
-from jaxsurv.verification._quantities import CURVES, LOGS, Quantity
+from jaxsurv.verification._quantities import CURVES, LOGS, Claimable
 
 R = TypeVar("R")
 Integers = NDArray[np.integer]
@@ -112,14 +112,14 @@ class Truth:
     def _single(self) -> list[Floats]:
         return self._run(double=False)
 
-    def value(self, quantity: Quantity, d: Integers | int = 1) -> Floats:
+    def value(self, quantity: Claimable, d: Integers | int = 1) -> Floats:
         return self._column(self._double, quantity, d)
 
-    def known(self, quantity: Quantity, d: Integers | int = 1) -> Known:
+    def known(self, quantity: Claimable, d: Integers | int = 1) -> Known:
         value = self.value(quantity, d)
         error = np.abs(self._column(self._single, quantity, d) - value)
         # The size of the terms that may have cancelled in a value near 0.
-        unit = self.value(Quantity(quantity.base)) if quantity.base in CURVES else np.ones_like(value)
+        unit = self.value(Claimable(quantity.base)) if quantity.base in CURVES else np.ones_like(value)
         unit = np.where(unit > _NEAR_UNDERFLOW, unit, np.nan)
         for name in quantity.by:
             unit = unit / np.clip(np.abs(self._theta[:, self._names.index(name)]), 0.01, None)
@@ -139,9 +139,9 @@ class Truth:
         close = (np.abs(single - double) < _WORST_SINGLE_ERROR * size).all(axis=1)
         return np.asarray(close & (double[:, 2] > 0))
 
-    def _column(self, tables: list[Floats], quantity: Quantity, d: Integers | int) -> Floats:
+    def _column(self, tables: list[Floats], quantity: Claimable, d: Integers | int) -> Floats:
         if quantity.base == "loglik":
-            failed, censored = (self._column(tables, Quantity(base, quantity.by), d) for base in LOGS[::2])
+            failed, censored = (self._column(tables, Claimable(base, quantity.by), d) for base in LOGS[::2])
             return np.where(d, failed, censored)
         index: Any = (slice(None), _BASES.index(quantity.base), *map(self._names.index, quantity.by))
         return np.asarray(tables[len(quantity.by)][index])
