@@ -203,9 +203,7 @@ def _common_fitting(sample: object, fits: list[Result]) -> Refit:
             f"The fit of {fits[0]._title} is to another sample, and likelihoods of different data cannot "
             "be compared. Pass its model instead."
         )
-    return own or Refit(
-        data, lambda model, seed: fit_among_others(model, data), (OutsideSupportError,), {}, {}
-    )
+    return own or Refit(data, lambda model, seed: fit_among_others(model, data), OutsideSupportError, {}, {})
 
 
 def _row(
@@ -216,7 +214,7 @@ def _row(
             fit = fitting.fit(item, resampling.seed) if isinstance(item, Model) else item
         if fit.status == "invalid_law":
             raise FitError(fit.notes[0], fit.status)
-    except (FitError, *fitting.refusals) as error:
+    except (FitError, fitting.refusal) as error:
         size = len(item.parameters) if isinstance(item, Model) else item._fitted.theta.size
         status, height = getattr(error, "status", "invalid_data"), getattr(error, "supremum", math.nan)
         row = Ranked(

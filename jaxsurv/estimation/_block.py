@@ -31,7 +31,7 @@ from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._batching import chunk_size, each_lane, padded, padded_length, select
 from jaxsurv.numerics._compile import is_traced, kernel, namespace, placed
 from jaxsurv.numerics._devices import Room, left_to_the_host
-from jaxsurv.numerics._precision import AnyArray, Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
 from jaxsurv.numerics._tuning import ACCELERATOR, tuning
 from jaxsurv.optim._valley import AWAY
 
@@ -255,10 +255,10 @@ def _as_one_program(estimator: Estimator, samples: Data, start: Array, used: Arr
 
 def estimate_block(
     estimator: Estimator,
-    log_time: Floats,
-    event: Flags,
+    log_time: AnyArray,
+    event: AnyArray,
     start: Floats | None,
-    design: Floats | None = None,
+    design: AnyArray | None = None,
     room: Room | None = None,
 ) -> Estimates:
     """`estimates` for samples on the host, one a row. Calls that share a `room` learn what fits in it."""

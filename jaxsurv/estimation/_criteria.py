@@ -30,7 +30,7 @@ class Criterion:
 
     title: str
     term: Form
-    prepare: Callable[[Law, Floats, Flags], Any] | None = None
+    prepare: Callable[[Law, Any, Any], Any] | None = None
 
     @property
     def needs(self) -> Needs:

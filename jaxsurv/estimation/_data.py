@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxsurv.data._sample import Sample, refuse_failures_at_zero
 from jaxsurv.numerics._batching import padded, padded_length
-from jaxsurv.numerics._precision import AnyArray, Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
 
 
 class Rows(NamedTuple):
@@ -36,7 +36,7 @@ class Data(NamedTuple):
         return cls(rows, rows.weight.shape[1], design)
 
     @classmethod
-    def of_units(cls, log_time: Floats, event: Flags, design: Floats | None, lanes: int = 1) -> "Data":
+    def of_units(cls, log_time: AnyArray, event: AnyArray, design: AnyArray | None, lanes: int = 1) -> "Data":
         """Right-censored samples, one a row, in the shape of a study's. A spare row repeats the last time."""
         n = event.shape[1]
         shape = lanes, padded_length(n, batch=True)
@@ -68,6 +68,6 @@ def padded_design(design: AnyArray | None, length: int) -> Floats | None:
     """Spare rows repeat the last, as those of a sample do."""
     if design is None:
         return None
-    result = padded(np.asarray(design), (length, design.shape[1]))
+    result = padded(design, (length, design.shape[1]))
     result[len(design) :] = design[-1]
     return result

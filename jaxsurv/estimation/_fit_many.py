@@ -115,7 +115,7 @@ def fit_many(
             return estimate_block(estimator, log_time, flags.astype(bool, copy=False), theta, room=room)
 
     turns = range(-(-len(times) // size))
-    found: Estimates = joined(*side_by_side(run, turns, threads=min(place.threads(), len(turns))))
+    found = joined(*side_by_side(run, turns, threads=min(place.threads(), len(turns))))
     _warn_of_failures(found.status)
     params, se = (
         dict(zip(model.parameters, array.T.copy(), strict=True)) for array in (found.theta, found.se)

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import jax
@@ -20,6 +21,15 @@ Form = Callable[[Law, Any, Sequence[Array]], Array]
 """(law, point, its parameters) -> a number. A row's term of a criterion is one."""
 
 _SIZES = (32, 256, 8192)
+
+
+@dataclass(frozen=True)
+class Static:
+    """A static argument of kernels, which are known by what its fields compute."""
+
+    @property
+    def recipe(self) -> tuple[object, ...]:
+        return type(self), *(getattr(self, each.name) for each in fields(self))
 
 
 def log_cumulative_hazard_at(law: Law, log_time: Array, theta: Sequence[Array]) -> Array:
@@ -60,7 +70,7 @@ def evaluated(
 @functools.partial(kernel, static_argnames=("form", "law"))
 def _with_slopes(form: Form, law: Law, points: Any, slots: Array) -> tuple[Array, Array]:
     return each_entry(
-        lambda point, at: with_gradient(lambda z: form(law, point, tuple(z)), at), points, slots
+        lambda at, point: with_gradient(lambda z: form(law, point, tuple(z)), at), slots, points
     )
 
 

@@ -19,7 +19,7 @@ from jaxsurv.models._origin import is_valid_by_construction
 from jaxsurv.numerics._batching import chunk_size, each_lane
 from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._cpu.lowering import accelerated
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
 
 _POINTS_IN_A_BLOCK, _POINTS = 96, 1024
 _REACH = 25.0
@@ -66,7 +66,7 @@ def needs_check(family: Family) -> bool:
     return not is_valid_by_construction(family.base)
 
 
-def no_laws(family: Family, data: Data, theta: Array) -> Array:
+def no_laws(family: Family, data: Data, theta: AnyArray) -> Array:
     """In a block's kernel, which estimates are no law. Rows that differ are tried at each slot's extremes."""
     row = family.row
 

@@ -8,6 +8,7 @@ from jax import Array
 from jaxsurv.estimation._data import Rows
 from jaxsurv.models._law import Law, Tails
 from jaxsurv.numerics._logspace import log1mexp
+from jaxsurv.numerics._precision import AnyArray
 
 _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e7
 """Below this, a truncated row's term is a difference that is mostly rounding, which makes false maxima."""
@@ -15,7 +16,7 @@ _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e7
 
 def log_likelihood(law: Law, row: Rows, theta: Sequence[Array]) -> Array:
     """One row's term, before its weight."""
-    log_time = row.log_time if row.log_upper is None else _finite(row.log_time, row.log_upper)
+    log_time = jnp.asarray(row.log_time) if row.log_upper is None else _finite(row.log_time, row.log_upper)
     here = law.terms(log_time, *theta)
     if law.support is None:
         term = here.log_sf + jnp.where(row.event, here.log_hazard, 0.0)
@@ -55,5 +56,5 @@ def _log_between(start: Tails, end: Tails) -> Array:
     return larger + jnp.where(smaller > -jnp.inf, log1mexp(smaller - larger), 0.0)
 
 
-def _finite(log_time: Array, substitute: Array) -> Array:
+def _finite(log_time: AnyArray, substitute: AnyArray) -> Array:
     return jnp.where(jnp.isfinite(log_time), log_time, substitute)

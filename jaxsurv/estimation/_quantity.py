@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from jaxsurv.estimation._areas import log_mean, share_alive
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._forms import (
     Form,
+    Static,
     evaluated,
     log_cumulative_hazard_at,
     log_hazard_at,
@@ -41,7 +42,8 @@ Measured = tuple[Form, Floats, Floats, Floats]
 """A form, and for each row and point: what the form is given, its value, and its slopes along the slots."""
 
 
-class OfRow(NamedTuple):
+@dataclass(frozen=True)
+class OfRow(Static):
     """A form as a `Function`, whose point is the form's own and a row of the design."""
 
     form: Form
@@ -215,7 +217,7 @@ class OfParameters(Quantity):
             ) from error
 
     def _size(self, terms: Terms, theta: Floats) -> int:
-        return self._values(terms, jnp.resize(theta, len(terms.family.row.names))).size
+        return self._values(terms, jnp.resize(theta, (len(terms.family.row.names),))).size
 
     def _measured(self, terms: Terms, slots: Floats) -> Measured:
         # A new form each time, since a kernel cannot know whether the user's function still computes the same.
@@ -225,7 +227,9 @@ class OfParameters(Quantity):
 
         one = functools.partial(with_gradient, functools.partial(self._values, terms))
         found = (
-            jax.vmap(one)(slots) if len(slots) > 1 else [each[None] for each in one(jnp.asarray(slots[0]))]
+            jax.vmap(one)(jnp.asarray(slots))
+            if len(slots) > 1
+            else [each[None] for each in one(jnp.asarray(slots[0]))]
         )
         value, slopes = map(np.asarray, found)
         if outside := [entry for entry in value.ravel() if entry not in self._within]:
@@ -243,7 +247,7 @@ class OfParameters(Quantity):
 
 
 def as_quantities(given: object) -> list[Quantity]:
-    items = list(given) if isinstance(given, list | tuple) and given else [given]
+    items: list[Any] = list(given) if isinstance(given, list | tuple) and given else [given]
     for item in items:
         if not isinstance(item, Quantity):
             raise DataError(

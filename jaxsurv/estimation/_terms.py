@@ -12,7 +12,7 @@ from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._precision import Floats
 
 Function = Callable[[Family, Any, Array], Array]
-"""(family, point, fitted vector) -> a number. As a static argument of kernels it is best a named tuple."""
+"""(family, point, fitted vector) -> a number. A `Static` one shares its kernels with its equals."""
 
 
 class Spread(NamedTuple):

@@ -76,7 +76,7 @@ def row_term(law: Law, row: GivenRows, theta: Sequence[Array]) -> Array:
     if row.entry is not None:
         valid &= (row.entry >= 0) & (row.entry <= row.time)
     ends = (None if column is None else jnp.log(column) for column in (upper, row.entry, row.truncation))
-    term = log_likelihood(law, Rows(log_of_time(row.time), failed, None, *ends), theta)
+    term = log_likelihood(law, Rows(log_of_time(row.time), failed, row.weight, *ends), theta)
     term = jnp.where(right_censored & (row.time == 0), 0.0, term)
     term = jnp.where(row.time == jnp.inf, log_cured(term), term)
     term *= validity(law, theta, valid & (row.weight >= 0))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
+from jaxsurv._errors import DataError
 from jaxsurv.data._sample import Sample, same_sample
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._needs import Lacks
@@ -22,13 +23,13 @@ class Refit:
 
     Attributes:
         fit: (law, seed) -> its result.
-        refusals: The errors, beside `FitError`, that concern one law and not the data.
+        refusal: The error, beside `FitError`, that concerns one law and not the data.
         about: What a ranking says of such a fit, beside its law.
     """
 
     sample: Sample
     fit: Callable[[Model, int], "Result"]
-    refusals: tuple[type[Exception], ...]
+    refusal: type[DataError]
     about: dict[str, str]
     lacks: Lacks
 

@@ -97,8 +97,12 @@ def _checked(at: ArrayLike, label: str, allowed: Constraint) -> Floats:
     try:
         points = np.array(at, float).ravel()
     except (TypeError, ValueError):
-        raise DataError(f"Each {label} must be a number, but got {at!r:.60}.") from None
+        raise DataError(
+            f"Each {label} must be a number, but got {at!r:.60}. Give one {label} or several."
+        ) from None
     for point in (points.min(), points.max()) if points.size else ():
         if point not in allowed:
-            raise DataError(f"Each {label} must lie in {allowed}, but one is {point:g}.")
+            raise DataError(
+                f"Each {label} must lie in {allowed}, but one is {point:g}. Give one {label} or several."
+            )
     return points

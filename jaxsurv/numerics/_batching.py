@@ -56,7 +56,7 @@ def chunk_size(length: int, scale: int = 1) -> int:
     return power_below(scale * _VALUES_IN_A_CHUNK // length)
 
 
-def padded(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+def padded(array: AnyArray, shape: tuple[int, ...]) -> NDArray[Any]:
     """`array` in the corner of a larger one. Spare columns repeat the last, and spare lanes are never read.
 
     The memory is aligned, so that JAX uses it on a CPU without a copy.

@@ -120,7 +120,7 @@ def refit_with(request: Request, observed: Observed, robust: bool) -> Refit:
     def fit(model: Model, seed: int) -> Regression:
         return regression_of(model, request, observed, robust, seed)
 
-    return Refit(observed.sample, fit, (DataError,), {"kind": request.kind, "formula": request.text}, VARIED)
+    return Refit(observed.sample, fit, DataError, {"kind": request.kind, "formula": request.text}, VARIED)
 
 
 @refit_of.register

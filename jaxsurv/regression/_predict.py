@@ -28,7 +28,7 @@ def predicted(
     variables = read_variables(rows, structure.request.variables, factors)
     sizes = [quantity._size(fitted.terms, fitted.theta) for quantity in wanted]
     if not all(sizes):
-        raise DataError("There is nothing to predict. Give one time or probability, or several.")
+        raise DataError("There is nothing to predict. Give one time or probability, or more.")
     require_interval(asked.method, fitted.lacks, len(variables) * sum(sizes))
     complete = ~variables.isna().to_numpy(bool).any(axis=1)
     design, reasons = structure.design(variables[complete])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jax import Array
 from jaxsurv._errors import DataError
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._families.linked import Linked, Links, link_of
-from jaxsurv.estimation._forms import log_cumulative_hazard_at
+from jaxsurv.estimation._forms import Static, log_cumulative_hazard_at
 from jaxsurv.estimation._local.coordinates import LINEAR, coordinate, parameter
 from jaxsurv.estimation._terms import Spread, Terms, Tie
 from jaxsurv.models._constraints import Constraint
@@ -21,7 +21,8 @@ from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.regression._structure import Structure
 
 
-class _AtRow(NamedTuple):
+@dataclass(frozen=True)
+class _AtRow(Static):
     """Inside a kernel, the law that absorbs a row's effect. It follows `Drift`, which serves the host.
 
     Attributes:
@@ -65,7 +66,7 @@ class _AtRow(NamedTuple):
         )
         slopes = jnp.where(jnp.isfinite(slopes).all(axis=1, keepdims=True), slopes, 0.0)
         gram = jnp.sum(slopes[:, :-1, None] * slopes[:, None], axis=0)
-        return times(invert_definite(gram[:, :-1], np.ones(len(self.moving), bool))[0], gram[:, -1])
+        return times(invert_definite(gram[:, :-1], jnp.ones(len(self.moving), bool))[0], gram[:, -1])
 
     def __call__(self, family: Family, point: tuple[Array, Array, Array], theta: Array) -> Array:
         """As a `Function`. The point is a row of the design, and weights for its law and for `theta`."""

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -80,8 +80,7 @@ class Subject:
         return RowLifetimes.on(self.terms.family, self.theta, self.design)
 
     def lifetimes(self, n: int) -> Lifetimes:
-        found: Any = self._lifetimes
-        return found if self.design is None else replace(found, design=repeated(self.design, n))
+        return self._lifetimes.of_size(n)
 
     def fitting(self, model: Model | str | None, start: object) -> Fitting:
         if not (start is None or (isinstance(start, str) and start in ("truth", "search"))):

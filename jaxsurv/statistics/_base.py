@@ -31,12 +31,12 @@ class Case(NamedTuple):
     Times increase, with failures first at ties. Beyond the `n` units, the last time repeats with no failure.
     """
 
-    theta: AnyArray
-    free: AnyArray
-    log_time: AnyArray
-    event: AnyArray
+    theta: Array
+    free: Array
+    log_time: Array
+    event: Array
     n: int
-    failures: int | AnyArray
+    failures: int | Array
     """The count for which the test is set up. A bootstrap sample inherits its parent's."""
     design: AnyArray | None = None
     """With one, the units are in its order, and not in that of time."""

@@ -12,6 +12,7 @@ from jax import Array
 from jaxsurv.estimation._block import Estimates
 from jaxsurv.estimation._data import Data
 from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._status import Status
 from jaxsurv.numerics._batching import chunk_size, each_lane
 from jaxsurv.numerics._compile import kernel, namespace
@@ -56,7 +57,7 @@ def statistics(test: Test, family: Family, fits: Fits, samples: Data, failures: 
     fits, (log_time, event), n, failures = jax.device_get((fits, samples.rows[:2], samples.n, failures))
     statistic, pvalue = np.full((2, len(failures)), np.nan)
     if (rows := fits.usable & test._scope(len(family.law.names)).allow(n, failures)).any():
-        block = Block(family.row, fits.theta[rows], fits.free[rows], log_time[rows, :n], event[rows, :n])
+        block = Block._make([family.row, *take(fits, rows)[:2], log_time[rows, :n], event[rows, :n]])
         with np.errstate(all="ignore"), slot_given_up():
             statistic[rows] = test._evaluate(block).statistic
     return statistic, pvalue
@@ -102,7 +103,7 @@ def evaluate_one(
             )
         return float(outcome.statistic[0]), None, np.nan, {}
     rows, n, columns = Data.of_units(np.log(time)[None], event[None], design)
-    case = Case(theta, free, rows.log_time[0], rows.event[0], n, int(event.sum()), columns)
+    case = Case._make([theta, free, rows.log_time[0], rows.event[0], n, int(event.sum()), columns])
     (statistic, df), pvalue, found = jax.device_get(_one(test._sized(n), family, case))
     details = {name: value.item() if value.ndim == 0 else np.array(value) for name, value in found.items()}
     df = None if df is None or np.isnan(statistic) else int(df)

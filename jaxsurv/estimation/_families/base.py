@@ -6,7 +6,7 @@ fitted vector and the design. Everything else has a default here, which a family
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxsurv.estimation._data import Rows
-from jaxsurv.estimation._forms import Form, evaluated, with_gradient
+from jaxsurv.estimation._forms import Form, Static, evaluated, with_gradient
 from jaxsurv.estimation._local.coordinates import parameters_at
 from jaxsurv.estimation._local.derivatives import Sums, Term, summed
 from jaxsurv.estimation._needs import VARIED, Lacks, Need
@@ -29,8 +29,8 @@ from jaxsurv.numerics._precision import AnyArray, Floats
 
 
 @dataclass(frozen=True)
-class Family(ABC):
-    """A static argument of kernels. Its vector has an entry for each parameter of `base`, and then `added`."""
+class Family(Static, ABC):
+    """Its vector has an entry for each parameter of `base`, and then `added`."""
 
     base: Law
 
@@ -53,11 +53,6 @@ class Family(ABC):
     @property
     def own(self) -> int:
         return len(self.base.names)
-
-    @property
-    def recipe(self) -> tuple[object, ...]:
-        """What its kernels are known by."""
-        return type(self), *(getattr(self, each.name) for each in fields(self))
 
     @property
     def lacks(self) -> Lacks:
@@ -132,7 +127,7 @@ class Family(ABC):
         return self._summed_across(across, theta, design)
 
     def _summed_across(self, across: list[Array], theta: AnyArray, design: Any) -> Array:
-        return jax.vmap(lambda *slopes: self.spread(slopes, theta, design).sum(axis=1))(*across)
+        return jnp.asarray(jax.vmap(lambda *slopes: self.spread(slopes, theta, design).sum(axis=1))(*across))
 
     def scores(
         self, form: Form, rows: Rows, theta: Floats, design: AnyArray | None = None

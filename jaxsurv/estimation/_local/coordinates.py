@@ -15,7 +15,7 @@ from jax import Array
 from jaxsurv.models._constraints import Constraint, Restricted
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import namespace
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
 
 
 class Linear(Constraint):
@@ -123,7 +123,7 @@ def parameters_at(law: Law, x: Sequence[Array] | Array, anchors: Array) -> tuple
     return tuple(parameter(c, x[j], anchors[j], jnp) for j, c in enumerate(law.constraints.values()))
 
 
-def coordinate(constraint: Constraint, value: Floats, anchor: Floats) -> Any:
+def coordinate(constraint: Constraint, value: AnyArray, anchor: AnyArray | float) -> Any:
     xp, (kind, first, last) = namespace(value), _ends(constraint)
     if kind == "linear":
         return value
@@ -178,12 +178,12 @@ class Coordinates:
             columns = [coordinate(c, theta[..., j], anchors[..., j]) for j, c in enumerate(self.constraints)]
         return _stacked(columns)
 
-    def parameters(self, x: Floats, anchors: Floats) -> Floats:
+    def parameters(self, x: AnyArray, anchors: AnyArray) -> Floats:
         xp = namespace(x)
         with np.errstate(all="ignore"):
             columns = [parameter(c, x[..., j], anchors[..., j], xp) for j, c in enumerate(self.constraints)]
         return _stacked(columns)
 
-    def slopes(self, x: Floats, anchors: Floats) -> Any:
+    def slopes(self, x: AnyArray, anchors: AnyArray) -> Any:
         """Each parameter's derivative in its coordinate, by a complex step, which is exact."""
-        return self.parameters(x + 1e-20j, anchors).imag * 1e20  # type: ignore[arg-type]
+        return self.parameters(x + 1e-20j, anchors).imag * 1e20

@@ -7,7 +7,7 @@ are finite differences: a start need not be exact, and this way nothing more is 
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -35,7 +35,7 @@ class Landmarks(NamedTuple):
     log_cumulative_hazard: Floats
 
 
-def failure_times(rows: Rows) -> tuple[Floats, Flags]:
+def failure_times(rows: Rows) -> tuple[Any, Any]:
     """One log time a row (the middle of an interval), and whether the row is known to have failed."""
     if rows.log_upper is None:
         return rows.log_time, rows.event

@@ -60,7 +60,7 @@ def root_intervals(
         )
         aim = jax.tree.map(lambda column: column[:, index], scale.aim)._replace(point=point)
 
-        def attempt(found: Array, by_rstar: Array) -> tuple[Array, Array]:
+        def attempt(found: Array, by_rstar: Any) -> tuple[Array, Array]:
             wanted = jnp.where(by_rstar, applies, usable & ~jnp.isfinite(found))
             new = crossings(surface, scale.function, aim, summit, side * z, wanted, by_rstar, _TOLERANCE)
             return jnp.where(wanted, new, found), wanted
@@ -81,7 +81,7 @@ def values_in_blocks(family: Family, function: Function | None, points: Any, fit
     if function is None:
         return fits.theta, fits.se
 
-    def one(theta: Array, cov: Array, point: Any) -> tuple[Array, Array]:
+    def one(theta: Any, cov: Any, point: Any) -> tuple[Array, Array]:
         value, slopes = with_gradient(functools.partial(function, family, point), theta)
         slopes = jnp.where(jnp.diagonal(cov) == 0, 0.0, slopes)
         return value, jnp.sqrt(jnp.sum(slopes * times(cov, slopes)))

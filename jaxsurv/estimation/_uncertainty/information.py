@@ -173,7 +173,7 @@ def _padded(rows: Any) -> Any:
 @functools.partial(kernel, static_argnames=("law", "kind"))
 def _information_kernel(law: Law, kind: str, rows: Rows, theta: Array) -> Array:
     def log_hazard(row: Rows, at: Any) -> Array:
-        return jnp.where(row.event, law.terms(row.log_time, *at).log_hazard, 0.0)
+        return jnp.where(row.event, law.terms(jnp.asarray(row.log_time), *at).log_hazard, 0.0)
 
     term = log_hazard if kind == "hazard" else functools.partial(log_likelihood, law)
     return summed(term, rows, theta, hessian=kind == "observed", unrolled=False)[2]

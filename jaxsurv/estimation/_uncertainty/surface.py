@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._forms import Static
 from jaxsurv.estimation._local.coordinates import Coordinates, coordinate
 from jaxsurv.estimation._local.kernels import Endpoints, KernelSpec, Lanes, newton_stopping, second_pass
 from jaxsurv.estimation._local.problem import Indices, Problem
@@ -26,7 +27,8 @@ from jaxsurv.numerics._precision import AnyArray, Floats
 _STEP_ON_A_BOUND = 0.1
 
 
-class Scaled(NamedTuple):
+@dataclass(frozen=True)
+class Scaled(Static):
     """A `Function`, as a coordinate of one of some `ranges`, so that it has no open end."""
 
     function: Function

@@ -47,9 +47,7 @@ def wald_bounds(
 
 
 def wald_limits(fitted: Fitted, targets: Targets, asked: Asked) -> Limits:
-    parts = (np.reshape(each, (len(targets.allowed), -1)) for each in (targets.value, targets.se))
-    ends = np.hstack(
-        [wald_bounds(*each, asked.central) for each in zip(targets.allowed, *parts, strict=True)]
-    )
+    value, se = (np.reshape(each, (len(targets.allowed), -1)) for each in (targets.value, targets.se))
+    ends = np.hstack([wald_bounds(c, value[j], se[j], asked.central) for j, c in enumerate(targets.allowed)])
     with np.errstate(all="ignore"):
         return Limits(targets.shown(ends[::-1] if targets.falling else ends).T)

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -49,6 +49,9 @@ class Lifetimes:
         finite = self.table[np.isfinite(self.table)]
         guesses = np.clip(np.nan_to_num(self.table, nan=np.inf), finite.min(), finite.max())
         return QuantileTable(quintics(self.table), guesses, self.cured, self.evaluator.theta, self.law)
+
+    def of_size(self, n: int) -> Self:
+        return self
 
     def outlived_by(self, share: float) -> float:
         """The log time that this share of units outlives."""

@@ -1,6 +1,6 @@
 """Lifetimes for the rows of a fixed design, which each have their own law."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -95,6 +95,9 @@ class RowLifetimes(Lifetimes):
     def source(self) -> RowSource:
         design = padded_design(self.design, padded_length(len(self.design), batch=True))
         return RowSource(self.evaluator.theta, design, np.median(self.table), self.family)
+
+    def of_size(self, n: int) -> Self:
+        return replace(self, design=np.resize(self.design, (n, self.design.shape[1])))
 
     def outlived_by(self, share: float) -> float:
         failed = (1 - share) / (1 - self.cured)
