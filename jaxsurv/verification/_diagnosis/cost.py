@@ -91,7 +91,8 @@ class _Equations:
             # Past a bound, z stands for the push against it.
             return np.asarray(pull - (z - np.clip(z, low, high)))
 
-        z = np.where(self.fit._free, 0.0, residual(np.zeros(len(unit)), 0.0))
+        free = [name not in self.fit.on_bound for name in self.names]
+        z = np.where(free, 0.0, residual(np.zeros(len(unit)), 0.0))
         for share in np.linspace(0, 1, _STAGES + 1)[1:]:
             found = optimize.root(residual, z, (share,), options={"eps": 1e-10, "factor": 1.0, "maxfev": 80})
             z = found.x if np.abs(found.fun).max() < 0.1 else z
