@@ -9,5 +9,5 @@ __all__ = ["GoodnessOfFit", "compare", "goodness_of_fit", "likelihood_ratio_test
 
 # The private modules that other layers may import.
 _SHARED = """
-    _compare _regression _resampling _result
+    _compare _resampling _result
 """

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxsurv._errors import DataError, FitError, OutsideSupportError, collected_warnings, unknown_name, warn
+from jaxsurv._lazy import pd
 from jaxsurv._options import distinct, is_list, listed
 from jaxsurv.assessment._goodness import assess
 from jaxsurv.assessment._resampling import Resampling
@@ -25,9 +26,6 @@ from jaxsurv.numerics._tuning import counts_as_small
 from jaxsurv.statistics._base import Caution, Test
 from jaxsurv.statistics._distance import AndersonDarling, CramerVonMises, KolmogorovSmirnov
 from jaxsurv.statistics._names import TESTS, as_test
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CRITERIA = ("aic", "aicc", "bic", "hqic")
 CLASSICAL = "ks_pvalue_ignoring_estimation"
@@ -143,8 +141,6 @@ def rank(
 
 
 def table(rows: list[Ranked], by: str = "aic") -> "pd.DataFrame":
-    import pandas as pd
-
     frame = pd.DataFrame(
         {
             "model": row.name,

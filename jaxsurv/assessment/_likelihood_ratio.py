@@ -169,8 +169,8 @@ def _held(null: object, full: object) -> dict[str, float] | None:
     if (small := null._fitted.theta.size) >= (large := full._fitted.theta.size):
         raise DataError(
             f"The first model must have fewer parameters than the second, but {null._title} has {small} and "
-            f"{full._title} has {large}. Put the sub-model or the smaller formula first, or rank rival models "
-            "with js.compare."
+            f"{full._title} has {large}. Put the sub-model or the smaller formula first, or rank rival "
+            "models with js.compare."
         )
     return null._held_in(full)
 

@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsurv._display import for_json, notebook_html
+from jaxsurv._lazy import pd
 from jaxsurv.numerics._precision import Floats
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 LEVEL = 0.05
 """The level at which a conclusion is worded."""
@@ -75,8 +73,6 @@ class GoodnessOfFit:
 
     def to_frame(self) -> "pd.DataFrame":
         """The cells of a chi-square test: cell, lower, upper, observed, expected. Empty for other tests."""
-        import pandas as pd
-
         return pd.DataFrame(self._cells(), columns=list(_CELL_COLUMNS))
 
     def to_dict(self) -> dict[str, Any]:

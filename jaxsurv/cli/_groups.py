@@ -21,9 +21,6 @@ class Analysis(NamedTuple):
     error: str | None = None
 
 
-Outcome = Analysis
-
-
 def analyse(
     work: Callable[["js.Sample"], Analysis],
     task: str,

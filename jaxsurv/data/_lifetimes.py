@@ -14,7 +14,7 @@ ROUNDINGS = {"up": 1.0, "nearest": 0.5, "down": 0.0}
 """The share of a step that lies below the recorded time."""
 
 
-class Lifetimes(NamedTuple):
+class Spans(NamedTuple):
     """`weights` units fail in (lower, upper], and are seen only because they fail in (entry, truncation].
 
     Equal bounds are an exact failure, and an upper bound of inf is right censoring. None stands for
@@ -34,7 +34,7 @@ class Lifetimes(NamedTuple):
 
 
 class Fault(NamedTuple):
-    """The `rows` whose `field` of `Lifetimes` breaks a rule. `informative` ones must not just be left out."""
+    """The `rows` whose `field` of `Spans` breaks a rule. `informative` ones must not just be left out."""
 
     rows: Flags
     field: str
@@ -45,7 +45,7 @@ class Fault(NamedTuple):
 
 def checked_rows(
     given: Mapping[str, object], truncation: object, resolution: float | None, rounding: str | None
-) -> tuple[Lifetimes, list[str]]:
+) -> tuple[Spans, list[str]]:
     """The arguments of either constructor of `Sample` as rows, and notes on them."""
     check_rounding(resolution, rounding)
     shared = truncation is not None and not is_list(truncation)
@@ -60,7 +60,7 @@ def checked_rows(
     if "event" in columns:
         check_events(columns["event"], weights)
         upper = np.where(columns["event"] == 1, lower, np.inf)
-    rows = Lifetimes(lower, upper, columns.get("entry"), columns.get("truncation"), weights)
+    rows = Spans(lower, upper, columns.get("entry"), columns.get("truncation"), weights)
     rows, notes = unrounded(rows, resolution, rounding)
     for fault in faults(rows):
         label = fault.field if fault.field in columns else first
@@ -68,7 +68,7 @@ def checked_rows(
     return rows, notes
 
 
-def faults(rows: Lifetimes) -> list[Fault]:
+def faults(rows: Spans) -> list[Fault]:
     """Every rule that some row breaks. Rows of weight 0 are not part of the sample, so they break none."""
     lower, upper, entry, truncation, weights = rows
     rules = [
@@ -127,7 +127,7 @@ def faults(rows: Lifetimes) -> list[Fault]:
     return [rule for rule in rules if rule.rows.any()]
 
 
-def uninformative(rows: Lifetimes) -> Flags:
+def uninformative(rows: Spans) -> Flags:
     """The units that were censored as soon as they were seen. Their likelihood is 1 under any law."""
     found: Flags = (rows.upper == np.inf) & (rows.lower == (0 if rows.entry is None else rows.entry))
     return found
@@ -148,7 +148,7 @@ def check_rounding(resolution: object, rounding: object) -> None:
         )
 
 
-def unrounded(rows: Lifetimes, resolution: float | None, rounding: str | None) -> tuple[Lifetimes, list[str]]:
+def unrounded(rows: Spans, resolution: float | None, rounding: str | None) -> tuple[Spans, list[str]]:
     """The rows with each exact failure widened to the times that round to it, and a note that says so."""
     if not resolution:
         return rows, []

@@ -12,7 +12,7 @@ from jaxsurv._errors import DataError
 from jaxsurv._lazy import pd
 from jaxsurv._options import is_list
 from jaxsurv.data._checks import Flags, Floats, is_instance
-from jaxsurv.data._lifetimes import Lifetimes, checked_rows, uninformative
+from jaxsurv.data._lifetimes import Spans, checked_rows, uninformative
 
 if TYPE_CHECKING:
     from scipy.stats import CensoredData
@@ -122,7 +122,7 @@ class Sample:
 
     def _fill(
         self,
-        rows: Lifetimes,
+        rows: Spans,
         name: str | None,
         unit: str | None,
         notes: tuple[str, ...],
@@ -244,9 +244,9 @@ def _texts(notes: Iterable[str]) -> Iterable[str]:
     return (notes,) if isinstance(notes, str) else notes
 
 
-def lifetimes_of(sample: Sample) -> Lifetimes:
+def lifetimes_of(sample: Sample) -> Spans:
     upper = np.where(sample.event, sample.time, np.inf) if sample.upper is None else sample.upper
-    return Lifetimes(sample.time, upper, sample.entry, sample.truncation, sample.weights)
+    return Spans(sample.time, upper, sample.entry, sample.truncation, sample.weights)
 
 
 def _scipy_bounds(data: Any) -> dict[str, object]:

@@ -21,8 +21,9 @@ __all__ = [
 
 # The private modules that other layers may import.
 _SHARED = """
-    _block _criteria _fit _lawful _likelihood _linked _local.chained _local.climb _local.coordinates
-    _local.problem _options _result _search.covariates _search.explain _search.solver _search.spikes
-    _search.starts _search.verdict _shown _status _ties _traced _uncertainty.in_blocks
-    _uncertainty.information _uncertainty.intervals _uncertainty.limits
+    _block _criteria _data _families.base _families.chained _families.linked _fit _fitted _forms _likelihood
+    _local.climb _local.coordinates _local.kernels _local.problem _maximum _needs _options _quantity _result
+    _search.explain _search.solver _search.starts _search.verdict _shown _status _terms _ties _traced
+    _uncertainty.in_blocks _uncertainty.information _uncertainty.kinds _uncertainty.tables
+    _uncertainty.targets _uncertainty.wald _view
 """

@@ -277,7 +277,7 @@ def estimate_block(
         else:
             found = _as_one_program(estimator._replace(seed=0), samples, own, count)
             if left := np.count_nonzero(np.asarray(found.status) == UNSETTLED):
-                with left_to_the_host(left * n):
+                with left_to_the_host(int(left) * n):
                     found = _settled(estimator, samples, own, found)
                 found = _completed(estimator, samples, found)
         result: Estimates = take(jax.device_get(found), slice(count))

@@ -12,7 +12,7 @@ from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._criteria import criterion_of
 from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._maximum import Maximum, rows_to_fit
+from jaxsurv.estimation._maximum import Optimum, rows_to_fit
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._result import Fit, Rival
 from jaxsurv.estimation._search.explain import Account, rival_note
@@ -84,7 +84,7 @@ def _fitted(
         raise DataError("With search=False the fit needs start=, a value for each parameter.")
     given = None if start is None else vector_of(model, start)[None]
     family, rows = Plain(law_of(model)), rows_to_fit(model, sample, method)
-    found = Maximum(family, rows, None, method, given=given, search=search, optimizer=optimizer, seed=seed)
+    found = Optimum(family, rows, None, method, given=given, search=search, optimizer=optimizer, seed=seed)
     account = Account(model, sample, found.problem, found.search, found.weight, names_limit)
     if found.status > Status.NOT_IDENTIFIED:
         raise account.error()

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsurv._errors import DataError, warn
+from jaxsurv._lazy import pd
 from jaxsurv._options import checked_seed
 from jaxsurv.estimation._block import Estimates, Estimator, estimate_block
 from jaxsurv.estimation._criteria import MLE, criterion_of, require_method
@@ -23,9 +24,6 @@ from jaxsurv.numerics._batching import padded_length
 from jaxsurv.numerics._compile import whole_size
 from jaxsurv.numerics._devices import Place, Room, side_by_side
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _STARTS = 6
 """About how many times the work of a fit from a start one without is."""
@@ -55,8 +53,6 @@ class FitBatch:
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a sample."""
-        import pandas as pd
-
         errors = {f"{name}_se": values for name, values in self.se.items()}
         columns = [
             pd.DataFrame(part)

@@ -32,7 +32,7 @@ from jaxsurv.numerics._precision import Floats
 _MOST_RIVALS = 5
 
 
-class Maximum:
+class Optimum:
     """The search for one sample's estimate. `rows` come from `rows_to_fit`.
 
     Attributes:

@@ -150,13 +150,14 @@ class Hazard(_AtTimes):
     def _errors(self, law: Law, slots: Floats, value: Floats, error: Floats) -> Floats:
         if (unclear := (self._points == 0) & ~np.isfinite(value + error)).any():
             warn(
-                "The hazard at time 0 gets no interval, since it is 0, infinite or unclear. Ask for a later time."
+                "The hazard at time 0 gets no interval, since it is 0, infinite or unclear. Ask for a "
+                "later time."
             )
         return np.where(unclear, np.nan, super()._errors(law, slots, value, error))
 
 
 def _at_origin(law: Law, theta: Floats) -> tuple[float, float]:
-    """The limit of the log hazard, and a log time that can stand for 0 in its interval, or NaN if none can."""
+    """The limit of the log hazard, and a log time that stands for 0 in its interval, or NaN if none can."""
     evaluator = Evaluator(law, theta)
     limit, early = float(evaluator.at_zero.log_hazard), evaluator.raw(_LOG_TIMES)
     reached = (np.abs(early.log_hazard - limit) < 1e-7) & (early.log_cdf < _EARLY / 4)
@@ -164,7 +165,7 @@ def _at_origin(law: Law, theta: Floats) -> tuple[float, float]:
     return limit, _LOG_TIMES[distances.argmin()] if reached.any() else math.nan
 
 
-class Quantile(Quantity):
+class FailedBy(Quantity):
     def _measured(self, terms: Terms, slots: Floats) -> Measured:
         return _on_grid(log_time_at, terms, np.log(-np.log1p(-self._points)), slots)
 
@@ -220,7 +221,7 @@ class OfParameters(Quantity):
         return self._values(terms, jnp.resize(theta, (len(terms.family.row.names),))).size
 
     def _measured(self, terms: Terms, slots: Floats) -> Measured:
-        # A new form each time, since a kernel cannot know whether the user's function still computes the same.
+        # A new form each time, since a kernel cannot know whether the user's still computes the same.
         def form(law: Law, index: Array, at: Sequence[Array]) -> Array:
             values = self._values(terms, at)
             return jnp.sum(jnp.where(np.arange(values.size) == index, values, 0.0))

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._display import for_json, notebook_html
 from jaxsurv._errors import unknown_name
+from jaxsurv._lazy import pd
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation import quantities
 from jaxsurv.estimation._criteria import criterion_of
@@ -27,9 +28,6 @@ from jaxsurv.models._constraints import Constraint, real
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import Floats, in_float64
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Rival(NamedTuple):
@@ -109,8 +107,6 @@ class Fit(Result):
         Example:
             fit.profile("shape", [0.5, 1.0, 2.0])
         """
-        import pandas as pd
-
         if name not in self.params:
             raise unknown_name(f"parameter of {self.model.name}", name, self.params)
         fitted, index = self._fitted, self.model.parameters.index(name)
@@ -143,8 +139,6 @@ class Fit(Result):
         Example:
             fit.estimate(jaxsurv.quantities.mean(), method="rstar")
         """
-        import pandas as pd
-
         asked = checked_interval(level, method, side, replicates, seed)
         return pd.concat(
             [self._frame(each, "quantity", asked) for each in as_quantities(quantity)], ignore_index=True
@@ -257,8 +251,6 @@ class Fit(Result):
         Example:
             fit.to_frame(method="rstar")
         """
-        import pandas as pd
-
         frame = pd.DataFrame(self._lines(checked_interval(level, method, side, replicates, seed)))
         return frame.drop(columns="interval") if method == "wald" else frame
 
@@ -305,8 +297,6 @@ class Fit(Result):
         return [*[shown(self).sentence] * criterion_of(self.method).is_likelihood, criteria]
 
     def _frame(self, quantity: Quantity, key: str, asked: Asked) -> "pd.DataFrame":
-        import pandas as pd
-
         columns = {
             name: column[0] for name, column in of_quantity(self._fitted, quantity, None, asked).items()
         }

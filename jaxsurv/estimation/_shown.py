@@ -1,11 +1,12 @@
 """What a reader is shown of a result: the intervals that suit its size."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from jaxsurv._display import for_json
 from jaxsurv._errors import collected_warnings
+from jaxsurv._lazy import pd
 from jaxsurv._options import normal_quantile
 from jaxsurv.data._sample import counted
 from jaxsurv.estimation._fitted import Fitted
@@ -15,9 +16,6 @@ from jaxsurv.estimation._uncertainty.likelihood import obstacle
 from jaxsurv.estimation._uncertainty.tables import Line
 from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.estimation._view import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FEW_FAILURES = 100
 _FAILURES_AN_EFFECT = 2
@@ -33,8 +31,6 @@ class Shown(NamedTuple):
     notes: list[str]
 
     def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
         return pd.DataFrame(self.rows)
 
     @property
@@ -48,7 +44,7 @@ class Shown(NamedTuple):
         return f"These are 95% {self.kinds} limits."
 
     def among(self, notes: Sequence[str]) -> list[str]:
-        """With the result's own notes. Only the search for the limits shows whether r* gives way at them all."""
+        """With the result's own. Only the search for the limits shows whether r* gives way at them all."""
         old, new = (
             ("profile", "rstar")
             if any("rstar" in row.interval for row in self.rows)

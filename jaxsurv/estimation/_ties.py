@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxsurv.data._lifetimes import ROUNDINGS, Lifetimes, unrounded
+from jaxsurv.data._lifetimes import ROUNDINGS, Spans, unrounded
 from jaxsurv.estimation._data import Rows
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._likelihood import log_likelihood
@@ -82,7 +82,7 @@ def _shifts(fitted: Fitted, information: Spread, times: Floats, counts: Floats, 
     sample, design, totals = fitted.sample, fitted.design, []
     if design is not None:
         times, counts, design = (column[sample.event] for column in (sample.time, sample.weights, design))
-    exact = Lifetimes(times, times)
+    exact = Spans(times, times)
     for lower, upper, *_ in (exact, *(unrounded(exact, step, rounding)[0] for rounding in ROUNDINGS)):
         rows = Rows(np.log(lower), lower == upper, counts, np.where(lower == upper, np.inf, np.log(upper)))
         totals.append(counts @ _finite(fitted.family.scores(log_likelihood, rows, fitted.theta, design)[1]))

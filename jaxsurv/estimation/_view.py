@@ -55,7 +55,7 @@ class Result(ABC):
 
     @abstractmethod
     def _held_in(self, full: Self) -> dict[str, float] | None:
-        """The named parameters of `full` that this one holds, or None if it is not known to be a special case."""
+        """The named parameters of `full` that this one holds; None if it may be no special case."""
 
     def _lines(self, asked: Asked) -> list[Line]:
         return of_terms(self._fitted, asked)

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
 from jaxsurv.estimation._quantity import (
+    FailedBy,
     Hazard,
     Mean,
     OfParameters,
-    Quantile,
     Quantity,
     RestrictedMean,
     Survival,
@@ -51,7 +51,7 @@ def quantile(p: ArrayLike) -> Quantity:
     Example:
         jaxsurv.quantities.quantile(0.1)
     """
-    return Quantile("Q", _checked(p, "probability", _SHARE))
+    return FailedBy("Q", _checked(p, "probability", _SHARE))
 
 
 def mean() -> Quantity:
@@ -81,7 +81,7 @@ def of(function: Callable[..., Any], name: str | None = None, within: Constraint
     """
     if not callable(function):
         raise DataError(
-            f"Give a function of the parameters, such as lambda shape, scale: 1 / shape, not {function!r:.60}."
+            f"Give a function of the parameters, such as lambda rate: 1 / rate, not {function!r:.60}."
         )
     if not isinstance(within, Constraint):
         raise DataError(

@@ -8,5 +8,5 @@ __all__ = ["Regression", "RegressionTruth", "regress", "regression_truth"]
 
 # The private modules that other layers may import.
 _SHARED = """
-    _baseline _curves _fit _result _structure _truth
+    _fit _result _structure _terms _truth
 """

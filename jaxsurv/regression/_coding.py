@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from jaxsurv._errors import DataError, own_filters
+from jaxsurv._lazy import pd
 from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.options import listed, quoted
 from jaxsurv.numerics._precision import Flags, Floats
@@ -18,7 +19,6 @@ from jaxsurv.regression._formula import Formula, refuse_width
 from jaxsurv.regression._values import FormulaInputs, is_text
 
 if TYPE_CHECKING:
-    import pandas as pd
     from formulaic import ModelMatrix, ModelSpec
 
 INTERCEPT = "Intercept"
@@ -119,8 +119,6 @@ class Coding:
         return self._finite(_evaluated(self._spec, values), values), values.beyond
 
     def _as_fitted(self, name: str, column: "pd.Series") -> Any:
-        import pandas as pd
-
         if name not in self.levels:
             try:
                 return column.astype(float)

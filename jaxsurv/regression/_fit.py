@@ -15,7 +15,7 @@ from jaxsurv.estimation._data import rows_of
 from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.problem import take
-from jaxsurv.estimation._maximum import Maximum, rows_to_fit
+from jaxsurv.estimation._maximum import Optimum, rows_to_fit
 from jaxsurv.estimation._needs import VARIED
 from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.estimation._search.explain import Account
@@ -89,7 +89,7 @@ def regression_of(model: Model, request: Request, observed: Observed, robust: bo
     structure, design = Structure.of(
         model, request, observed.variables, observed.place_word, log_time[failed]
     )
-    found = Maximum(structure.family, rows, design, seed=seed)
+    found = Optimum(structure.family, rows, design, seed=seed)
     diagnosis = Diagnosis(structure, observed, found.problem, found.search, found.weight)
     if error := diagnosis.error():
         raise error
@@ -147,8 +147,8 @@ def _cautions(result: Regression, diagnosis: Diagnosis, status: Status) -> Itera
     sample, name, clusters = result.sample, result.model.name, result._observed.clusters
     if status == Status.LOCAL_MAXIMUM:
         yield (
-            f"The likelihood of {name} rises higher{diagnosis.route()}, where the law becomes a spike or ends "
-            "abruptly on an observation. This fit is the best regular local maximum that the search found."
+            f"The likelihood of {name} rises higher{diagnosis.route()}, where the law becomes a spike or "
+            "ends abruptly on an observation. This fit is the best regular local maximum that was found."
         )
     if status == Status.NOT_IDENTIFIED:
         lost = joined(term for term, se in (result.baseline_se | result.se).items() if np.isnan(se))

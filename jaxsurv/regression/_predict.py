@@ -1,10 +1,9 @@
 """Predictions for new rows."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxsurv._errors import DataError, warn
+from jaxsurv._lazy import pd
 from jaxsurv.data._covariates import read_variables
 from jaxsurv.data._reading.options import joined
 from jaxsurv.estimation._fitted import Fitted
@@ -14,16 +13,11 @@ from jaxsurv.estimation._uncertainty.tables import of_quantity
 from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.regression._structure import Structure
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 def predicted(
     structure: Structure, fitted: Fitted, wanted: list[Quantity], rows: object, key: str, asked: Asked
 ) -> "pd.DataFrame":
     """One line for each row and value, in that order. A row that cannot be predicted gets NaN."""
-    import pandas as pd
-
     factors = {name: found for part in structure.parts for name, found in part.coding.levels.items()}
     variables = read_variables(rows, structure.request.variables, factors)
     sizes = [quantity._size(fitted.terms, fitted.theta) for quantity in wanted]

@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._display import MISSING, for_json, notebook_html, number, printable
 from jaxsurv._errors import DataError
+from jaxsurv._lazy import pd
 from jaxsurv.data._covariates import Observed
 from jaxsurv.data._sample import Sample, lifetimes_of, refuse_intervals
 from jaxsurv.estimation import quantities
@@ -33,9 +34,6 @@ from jaxsurv.regression._coding import INTERCEPT
 from jaxsurv.regression._predict import predicted
 from jaxsurv.regression._structure import KINDS, PARAMETERS, Structure
 from jaxsurv.regression._terms import RegressionTerms
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _COLUMNS = (
     "term",
@@ -148,8 +146,6 @@ class Regression(Result):
 
         An intercept stands for the entry of `baseline` that it equals, so the matrix has full rank.
         """
-        import pandas as pd
-
         terms = self._shown_terms()
         return pd.DataFrame(self._covariance_of(terms), index=list(terms), columns=list(terms))
 
@@ -272,8 +268,6 @@ class Regression(Result):
         Example:
             reg.residuals().nsmallest(3, "martingale")
         """
-        import pandas as pd
-
         sample = self.sample
         refuse_intervals(sample, "A residual")
         spent = self._cumulative_hazards(sample.time)
@@ -357,8 +351,6 @@ class Regression(Result):
         return coefficients if self.kind == PARAMETERS else rest | coefficients
 
     def _frame(self, terms: dict[str, _Term], lines: list[Line]) -> "pd.DataFrame":
-        import pandas as pd
-
         return pd.DataFrame(self._table(terms, lines), columns=list(_COLUMNS))
 
     def _baseline_frame(self) -> "pd.DataFrame":
@@ -444,8 +436,8 @@ class Regression(Result):
         if self.n_missing or other.n_missing:
             remedy = "Drop the rows that lack a variable of either formula, and fit both again."
         return (
-            f"The regressions use different rows ({self.n_used:,} and {other.n_used:,}), so their likelihoods "
-            f"cannot be compared. {remedy}"
+            f"The regressions use different rows ({self.n_used:,} and {other.n_used:,}), so their "
+            f"likelihoods cannot be compared. {remedy}"
         )
 
     def _held_in(self, full: "Regression") -> dict[str, float]:
@@ -453,15 +445,15 @@ class Regression(Result):
         small, places = self._structure.family, dict(full._structure.family.blocks)
         if self.model != full.model or (self.kind != full.kind and any(small.widths)):
             raise DataError(
-                f"Nested formulas share one law and one kind, but these are {self.model.name} ({self.kind}) and "
-                f"{full.model.name} ({full.kind}). Rank other models with js.compare."
+                f"Nested formulas share one law and one kind, but these are {self.model.name} ({self.kind}) "
+                f"and {full.model.name} ({full.kind}). Rank other models with js.compare."
             )
         for slot, place in small.blocks:
             inner, outer = self._design[:, place], full._design[:, places.get(slot, slice(0))]
             if np.abs(inner - outer @ np.linalg.lstsq(outer, inner)[0]).max() > 1e-5:
                 raise DataError(
-                    f"The formula {self.formula!r} is not a special case of {full.formula!r}. Rank formulas that "
-                    "are not nested with js.compare."
+                    f"The formula {self.formula!r} is not a special case of {full.formula!r}. Rank formulas "
+                    "that are not nested with js.compare."
                 )
         return {}
 

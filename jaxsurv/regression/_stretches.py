@@ -1,13 +1,9 @@
 """Whether rows that enter late are the later stretches of units whose covariates change in time."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from jaxsurv._lazy import pd
 from jaxsurv.data._covariates import Observed
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _NEARLY_ALL = 0.9
 """Rounded times can match by chance, and a stretch that lacks a variable has been left out."""
@@ -15,8 +11,6 @@ _NEARLY_ALL = 0.9
 
 def changes_in_time(observed: Observed) -> bool:
     """Nearly all later rows begin where a censored row of their cluster ends, and some differ from it."""
-    import pandas as pd
-
     sample = observed.sample
     if sample.entry is None:
         return False
@@ -30,7 +24,5 @@ def changes_in_time(observed: Observed) -> bool:
 
 def _pairs(ones: "pd.DataFrame", others: "pd.DataFrame") -> int:
     """How many rows of one table can each be given an equal row of the other."""
-    import pandas as pd
-
     counts = [pd.util.hash_pandas_object(rows, index=False).value_counts() for rows in (ones, others)]
     return int(pd.concat(counts, axis=1, join="inner").min(axis=1).sum())

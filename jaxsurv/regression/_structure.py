@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
+from jaxsurv._lazy import pd
 from jaxsurv.estimation._families.linked import EFFECTS, Linked, Links, linked
 from jaxsurv.estimation._search.starts import has_scale
 from jaxsurv.models._model import Model, law_of
@@ -16,9 +17,6 @@ from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.regression._baseline import Drift, link_name
 from jaxsurv.regression._coding import INTERCEPT, Basis, Coding, require_room
 from jaxsurv.regression._formula import Formula, checked_formula
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PARAMETERS = "parameters"
 KINDS = {
@@ -97,8 +95,8 @@ Part = FormulaPart  # As stored pickles name it.
 
 @dataclass(frozen=True)
 class Structure:
-    """The fitted vector is that of `family`. The reported one holds the law's links for a row of zeros, and then
-    the coefficients of the user's columns.
+    """The fitted vector is that of `family`. The reported one holds the law's links for a row of zeros,
+    and then the coefficients of the user's columns.
 
     Attributes:
         model: The user's, with a scale added if times are accelerated and it has none.

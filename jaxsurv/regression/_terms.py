@@ -136,7 +136,7 @@ class RegressionTerms(Terms):
         if self.family.effect and self.structure.drift is None:
             raise DataError(
                 f"Under this effect a row's law is no longer a {self.family.base.name}, so it has no such "
-                "parameters. Ask for its survival, hazard, quantiles or mean, or give each parameter a formula."
+                "parameters. Ask for its survival, hazard, quantiles or mean, or use a formula by parameter."
             )
         return dict(
             zip(self.family.base.names, self._at_row().values(slots, [True] * self.family.own), strict=True)

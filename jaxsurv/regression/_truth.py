@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name, warn
+from jaxsurv._lazy import pd
 from jaxsurv.data._covariates import read_variables
 from jaxsurv.data._reading.options import joined
 from jaxsurv.data._sample import _counts
@@ -19,9 +20,6 @@ from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.regression._explain import on_redundant_columns
 from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import KINDS, Request, Structure
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)

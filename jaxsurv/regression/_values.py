@@ -6,17 +6,15 @@ its name, and a transform that occurs twice in a part forgets what it learnt.
 
 import ast
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsurv._errors import DataError
+from jaxsurv._lazy import pd
 from jaxsurv.data._reading.options import listed
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.regression._formula import ARITHMETIC, COMPARISONS, ELEMENTWISE, Formula, options_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass

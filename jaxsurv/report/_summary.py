@@ -147,9 +147,6 @@ class Writeup:
         )
 
 
-Summary = Writeup
-
-
 def merged(title: str, parts: Sequence[Writeup]) -> Writeup:
     """The parts in order, with tables of one name stacked."""
     tables = {}

@@ -11,5 +11,5 @@ __all__ = ["Study", "censoring", "critical_values", "simulate"]
 # The private modules that other layers may import.
 _SHARED = """
     _bootstrap _limits _results.pvalues _results.study _results.summary _sampling.lifetimes
-    _sampling.same_order
+    _sampling.same_order _subjects
 """

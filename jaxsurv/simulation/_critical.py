@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxsurv import _options
 from jaxsurv._errors import DataError, warn
+from jaxsurv._lazy import pd
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import law_of
@@ -21,9 +21,6 @@ from jaxsurv.simulation._running.workers import Workers
 from jaxsurv.simulation.censoring import Scheme
 from jaxsurv.statistics._base import Test
 from jaxsurv.statistics._names import as_test
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @in_float64
@@ -46,8 +43,6 @@ def critical_values(
     Example:
         jaxsurv.critical_values("rnbu", [20, 50], replicates=2000)
     """
-    import pandas as pd
-
     chosen = as_test(test)
     replicates = _options.whole_number(replicates, "replicates", 1, _limits.MAX_STORED)
     checked_levels = _options.checked_levels(levels)

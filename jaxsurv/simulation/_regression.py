@@ -8,7 +8,7 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv._moved import Retired
 from jaxsurv.estimation._data import Rows
-from jaxsurv.estimation._maximum import Maximum
+from jaxsurv.estimation._maximum import Optimum
 from jaxsurv.estimation._status import Status
 from jaxsurv.models._model import Model, theta_of
 from jaxsurv.regression._result import Regression
@@ -45,10 +45,11 @@ class _OnCovariates(Subject):
             return self
         require_full_rank(structure)
         rows = Rows(log_time[None], failed[None], np.ones((1, failed.size)))
-        found = Maximum(structure.family, rows, design[lifetimes.rows])
+        found = Optimum(structure.family, rows, design[lifetimes.rows])
         if found.status > Status.LOCAL_MAXIMUM:
             raise DataError(
-                f"{model.name} has no regular maximum even on a large sample of this truth. Fit a simpler law."
+                f"{model.name} has no regular maximum even on a large sample of this truth. Fit a simpler "
+                "law."
             )
         theta = found.problem.parameters(found.point)[0]
         return subject_of(replace(self.stated, _structure=structure, _design=design, _theta=theta))

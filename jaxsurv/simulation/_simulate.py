@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name, warn
+from jaxsurv._lazy import pd
 from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model
@@ -79,7 +80,7 @@ def simulate(
         start: "truth", "search" (the full search of `fit`), or parameter values by name. By default the
             truth when it is in the fitted family, and otherwise the search.
         confidence: The nominal coverage of the intervals.
-        interval: Their kind, for maximum likelihood: "wald", "rstar", "profile" or "bootstrap", as in `confint`.
+        interval: Their kind, for maximum likelihood: "wald", "rstar", "profile" or "bootstrap".
         bootstrap: How many samples each bootstrap interval draws.
         draws: "keep" each replicate's results, "drop" them, or leave them on "disk" in `checkpoint`.
         device: "cpu", "gpu", or some of `jax.devices()`. By default all the devices that JAX finds.
@@ -149,8 +150,6 @@ def _check_pools(entry: Entry, replicates: int) -> None:
 def _study(
     summaries: list[Summary], named_model: bool, confidence: float, draws: Draws | None, history: list[str]
 ) -> Study:
-    import pandas as pd
-
     def table(rows: list[Row], *columns: str) -> pd.DataFrame:
         # From an empty list, pandas builds each column apart, which is slow.
         return pd.DataFrame(rows or np.empty((0, len(columns)), object), columns=columns)

@@ -68,8 +68,8 @@ class Subject:
         sizes = [_options.whole_number(size, "Each n", 2, _limits.MAX_SIZE) for size in given]
         if odd := [size for size in sizes if size % rows]:
             raise DataError(
-                f"The design has {rows:,} rows, so n must be a multiple of that, not {odd[0]:,}. Leave n out, or "
-                "give js.regression_truth a design of that size. The count of samples is replicates=."
+                f"The design has {rows:,} rows, so n must be a multiple of that, not {odd[0]:,}. Leave n "
+                "out, or give js.regression_truth a design of that size. The count of samples is replicates=."
             )
         return list(dict.fromkeys(sizes))
 
@@ -95,7 +95,7 @@ class Subject:
         if near is not self:
             if start == "truth":
                 raise DataError(
-                    f"Fits of {near.model.name} cannot start at the truth, which is another law. Leave start out."
+                    f"Fits of {near.model.name} cannot start at the truth, another law. Leave start out."
                 )
             true = np.full(len(near.params), np.nan)
             notes += [

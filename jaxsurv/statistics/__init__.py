@@ -19,5 +19,5 @@ __all__ = [
 
 # The private modules that other layers may import.
 _SHARED = """
-    _base _block _chi_square _distance _hazard _law_values _names _rnbu
+    _base _block _chi_square _distance _law_values _names _rnbu
 """

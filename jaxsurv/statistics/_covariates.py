@@ -37,7 +37,7 @@ _SMALLEST_PIVOT = 1e-9
 
 @dataclass(frozen=True)
 class ByUnit(CompiledTest):
-    """The form of `test` for `family`. It sums over the failures if `published`, and else over the exposure."""
+    """The form of `test` for `family`. It sums over the failures if `published`, else the exposure."""
 
     test: ChiSquareTest
     family: Family

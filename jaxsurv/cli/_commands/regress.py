@@ -11,7 +11,7 @@ from jaxsurv._display import for_json, printable_lines
 from jaxsurv._errors import DataError, FitError
 from jaxsurv.cli._command import FAILED
 from jaxsurv.cli._data import Data, Reading
-from jaxsurv.cli._groups import Outcome, _with_data
+from jaxsurv.cli._groups import Analysis, _with_data
 from jaxsurv.cli._laws import Laws
 from jaxsurv.cli._output import Output, aligned, working
 from jaxsurv.cli._tests import PANEL, Bootstrap, Cells, Seed, chosen_tests
@@ -63,7 +63,7 @@ def regress(
     Example: jaxsurv regress trial.csv 'hormone + log(nodes)' --model weibull --kind ph --test hazard
     """
     from jaxsurv.report._summaries import summary_of
-    from jaxsurv.report._summary import Summary
+    from jaxsurv.report._summary import Writeup
 
     tests = chosen_tests(test, cells, implied=bootstrap is not None)
     models = laws.all() or [laws.one()]
@@ -86,9 +86,9 @@ def regress(
     blocks = [*map(repr, [reg, *checks]), *(f"{t.caption}\n{aligned(t.columns())}" for t in tables.values())]
     values = reg.to_dict() | {"tests": [check.to_dict() for check in checks]}
     values |= {name: for_json(table.frame.to_dict("records")) for name, table in tables.items()}
-    outcome = _with_data(Outcome("\n\n".join(blocks), values, None), reg.sample)
+    outcome = _with_data(Analysis("\n\n".join(blocks), values, None), reg.sample)
     own = summary_of(reg)
-    summary = replace(summary_of([own, *checks, Summary("", tables=tables)]), on_request=own.on_request)
+    summary = replace(summary_of([own, *checks, Writeup("", tables=tables)]), on_request=own.on_request)
     output.deliver(outcome.text, outcome.values, summary)
     return 0
 

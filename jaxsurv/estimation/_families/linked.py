@@ -59,7 +59,7 @@ class Linked(Family):
 
     @property
     def on_link(self) -> Flags:
-        """The parameters of `base` that columns move, which are therefore fitted on the scale of their links."""
+        """The parameters of `base` that columns move, which are fitted on the scale of their links."""
         return np.array(self.widths[: self.own]) > 0
 
     @property

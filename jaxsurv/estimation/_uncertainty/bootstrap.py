@@ -28,7 +28,7 @@ _MOST_OF_A_TAIL = 0.4
 
 
 def redrawn(fitted: Fitted, tail: float, replicates: int, seed: int) -> Data:
-    """The bootstrap's samples. Published limits rest on their coming from NumPy's generator, in this order."""
+    """The bootstrap's samples. Published limits rest on NumPy's generator, called in this order."""
     time, event, design = fitted.units("A bootstrap interval")
     if tail * (replicates + 1) < 1 - 1e-9:
         raise DataError(

@@ -67,7 +67,8 @@ def require_interval(method: str, lacks: Lacks, count: int = 0) -> None:
     require(f"The {kind.title} interval", kind.needs, lacks)
     if count > kind.most:
         raise DataError(
-            f"That is {count:,} predictions, and the limit is {kind.most:,} with {kind.title} intervals. Ask in parts."
+            f"That is {count:,} predictions, and the limit is {kind.most:,} with {kind.title} intervals. "
+            "Ask in parts."
         )
 
 

@@ -3,8 +3,8 @@
 r* needs the likelihood's derivative across samples. Fraser, Reid and Wu move the failure times, which suits a
 sample whose count of failures was fixed. Severini's empirical form also serves where that count is random.
 
-Nothing here looks at a value, so it can be part of a larger kernel. Arrays have a leading axis of lanes, unless
-a function is for one sample. Derivatives are in the optimiser's coordinates, on which r* does not depend.
+Nothing here looks at a value, so it can be part of a larger kernel. Arrays have a leading axis of lanes,
+unless a function is for one sample. Derivatives are in the optimiser's coordinates. r* is the same in any.
 """
 
 from collections.abc import Callable

@@ -39,7 +39,7 @@ def of_terms(fitted: Fitted, asked: Asked) -> list[Line]:
 
 @in_float64
 def of_quantity(fitted: Fitted, quantity: Quantity, design: Floats | None, asked: Asked) -> dict[str, Any]:
-    """The columns estimate, se, lower, upper and but for Wald's interval, each as (rows of `design`, points)."""
+    """The columns of a table, each as (rows of `design`, points)."""
     rows, size = 1 if design is None else len(design), quantity._size(fitted.terms, fitted.theta)
     require_interval(asked.method, {}, rows * size)
     if fitted.on_bound:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jaxsurv._errors import DataError
+from jaxsurv._lazy import pd
 from jaxsurv._options import distinct
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._uncertainty.targets import Asked
@@ -17,9 +18,6 @@ from jaxsurv.simulation._program import PlannedTest
 from jaxsurv.simulation._results.pvalues import pooled_pvalue
 from jaxsurv.simulation._running.checkpoint import Checkpoint
 from jaxsurv.simulation._scenario import Records
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _STATUS_LABELS = np.array([status.label for status in Status], dtype=object)
 
@@ -108,8 +106,6 @@ def _former_legend(summary: Any) -> Legend:
 
 
 def _frame(legend: Legend, first: int, records: Records) -> "pd.DataFrame":
-    import pandas as pd
-
     methods = max(len(legend.methods), 1)
     columns: dict[str, Any] = legend.key | {
         "replicate": np.repeat(np.arange(first, first + len(records)), methods),

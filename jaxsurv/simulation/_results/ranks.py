@@ -1,21 +1,17 @@
 """The estimators of a study side by side, with their ranks, as papers print them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsurv._errors import DataError
-
-if TYPE_CHECKING:
-    import pandas as pd
+from jaxsurv._lazy import pd
 
 _MEASURES = {"mean": "mean", "bias": "bias", "mse": "MSE", "mre": "MRE"}
 
 
 def side_by_side(estimates: "pd.DataFrame", keys: list[str]) -> "pd.DataFrame":
     """`keys` are the columns of `estimates` that tell its settings apart."""
-    import pandas as pd
-
     if estimates["true"].isna().all():
         raise DataError("Ranking estimators needs a study with methods, whose truth is in the fitted family.")
     methods = list(dict.fromkeys(estimates["method"]))

@@ -5,17 +5,15 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxsurv._display import for_json, notebook_html
 from jaxsurv._errors import DataError
+from jaxsurv._lazy import pd
 from jaxsurv.estimation._uncertainty.kinds import titled
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.simulation._results.draws import Draws
 from jaxsurv.simulation._results.ranks import side_by_side
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _KEYS = ("law", "censoring", "n")
 _SHAKY = 0.25
@@ -60,8 +58,6 @@ class Study:
     @cached_property
     def draws(self) -> "pd.DataFrame | None":
         """One row a replicate and method, with its estimates, status and statistics; None if dropped."""
-        import pandas as pd
-
         return None if self._draws is None else pd.concat(self.iter_draws(), ignore_index=True)
 
     def iter_draws(self) -> Iterator["pd.DataFrame"]:

@@ -83,8 +83,8 @@ class RowLifetimes(Lifetimes):
         failing = log_times[log_times != np.inf]
         if not failing.size or not (np.abs(failing) < 700).all():
             raise DataError(
-                f"Samples cannot be drawn from this regression of {family.base.name}: the lifetimes of some rows are "
-                "not finite numbers. Check the coefficients against the size of their columns."
+                f"Samples cannot be drawn from this regression of {family.base.name}: the lifetimes of "
+                "some rows are not finite numbers. Check the coefficients against the size of their columns."
             )
         table = np.quantile(failing, 1 / (1 + np.exp(-LOG_ODDS)), method="hazen")
         return cls(

@@ -1,1 +1,1 @@
-"""From a `RawTable` to `Lifetimes`: the role of each column, and what its cells say."""
+"""From a `RawTable` to `Spans`: the role of each column, and what its cells say."""

@@ -1,4 +1,4 @@
-"""Each line's `Lifetimes`: its times give two bounds, which marks, codes and limits then open or narrow."""
+"""Each line's `Spans`: its times give two bounds, which marks, codes and limits then open or narrow."""
 
 import math
 from datetime import UTC, datetime
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags, Floats
-from jaxsurv.data._lifetimes import Lifetimes
+from jaxsurv.data._lifetimes import Spans
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind, clean, number, seconds
 from jaxsurv.data._reading.meaning import dates
@@ -112,7 +112,7 @@ class Clock:
         return self._options.date_order or dates.date_order(table, cells, could_be_year_first)
 
 
-def read_bounds(columns: Columns, clock: Clock) -> tuple[Lifetimes, Flags]:
+def read_bounds(columns: Columns, clock: Clock) -> tuple[Spans, Flags]:
     """The rows, without weights, and which of them a code calls censored."""
     table, roles = columns.table, columns.roles
     cutoff = clock.cutoff()
@@ -144,7 +144,7 @@ def read_bounds(columns: Columns, clock: Clock) -> tuple[Lifetimes, Flags]:
     return rows, np.zeros(len(table), bool) if kinds is None else kinds != Kind.FAILED
 
 
-def _two_bounds(columns: Columns, clock: Clock) -> Lifetimes:
+def _two_bounds(columns: Columns, clock: Clock) -> Spans:
     table, lower, upper = columns.table, columns.roles["lower"], columns.roles["upper"]
     table.note(
         f"Failures lie between {table.title(lower)} and {table.title(upper)}. An empty lower bound is "
@@ -157,10 +157,10 @@ def _two_bounds(columns: Columns, clock: Clock) -> Lifetimes:
     table.reject((end.marks == Kind.LEFT) & np.isnan(end.values), upper, "the limit is needed", "")
     table.reject(np.isnan(start.values) & np.isnan(end.values), lower, "one bound is needed")
     known = start.values > -np.inf
-    return Lifetimes(np.where(known, start.values, 0), np.where(np.isnan(end.values), np.inf, end.values))
+    return Spans(np.where(known, start.values, 0), np.where(np.isnan(end.values), np.inf, end.values))
 
 
-def _one_time(columns: Columns, clock: Clock) -> Lifetimes:
+def _one_time(columns: Columns, clock: Clock) -> Spans:
     table, roles = columns.table, columns.roles
     column = roles.get("time", roles.get("end", 0))
     time, marks = clock.ages(column, Kind.RIGHT, Kind.LEFT)
@@ -170,7 +170,7 @@ def _one_time(columns: Columns, clock: Clock) -> Lifetimes:
         table.reject(time < 0, column, "the end must come after the start")
     elif len(table.names) > 1 or table.names[0] or clock.converts:
         table.note(f"Times are from {table.title(column)}{f', in {clock.unit}' * clock.converts}.")
-    rows = Lifetimes(time, time.copy())
+    rows = Spans(time, time.copy())
     if (right := marks == Kind.RIGHT).any():
         table.note("A time marked with *, + or > is right-censored.")
         rows.upper[right] = np.inf
@@ -181,7 +181,7 @@ def _one_time(columns: Columns, clock: Clock) -> Lifetimes:
     return rows
 
 
-def _with_window(columns: Columns, clock: Clock, rows: Lifetimes) -> Lifetimes:
+def _with_window(columns: Columns, clock: Clock, rows: Spans) -> Spans:
     """The rows with their entry and truncation times."""
     table, roles = columns.table, columns.roles
     if "truncation_side" in roles:
@@ -225,7 +225,7 @@ def _kinds(columns: Columns) -> Kinds | None:
     return kinds
 
 
-def _apply_kinds(columns: Columns, rows: Lifetimes, kinds: Kinds) -> None:
+def _apply_kinds(columns: Columns, rows: Spans, kinds: Kinds) -> None:
     table, roles, (lower, upper) = columns.table, columns.roles, rows[:2]
     column = roles.get("event", roles.get("left"))
     open_ended, bounded = (upper == np.inf) & (lower < np.inf), (upper > lower) & (upper < np.inf)
@@ -257,7 +257,7 @@ def _apply_kinds(columns: Columns, rows: Lifetimes, kinds: Kinds) -> None:
         lower[left] = 0
 
 
-def _apply_limit(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
+def _apply_limit(columns: Columns, clock: Clock, rows: Spans) -> None:
     table, column, (lower, upper) = columns.table, columns.roles["detection_limit"], rows[:2]
     limit = clock.ages(column, Kind.LEFT).values
     marked = (lower == 0) & (upper != np.inf)
@@ -270,7 +270,7 @@ def _apply_limit(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
     table.reject(below & ~(upper > 0), column, "a positive limit is needed", "")
 
 
-def _apply_last_inspection(columns: Columns, rows: Lifetimes, last: Floats) -> None:
+def _apply_last_inspection(columns: Columns, rows: Spans, last: Floats) -> None:
     table, column, (lower, upper) = columns.table, columns.roles["last_inspected"], rows[:2]
     if "lower" in columns.roles:
         raise DataError(f"{option('last_inspected')} is the lower bound. The upper is {option('time')}.")
@@ -282,7 +282,7 @@ def _apply_last_inspection(columns: Columns, rows: Lifetimes, last: Floats) -> N
     table.note(f"A failure lies between {table.title(column)} and its time.")
 
 
-def _apply_cutoff(columns: Columns, rows: Lifetimes, cutoff: Floats, *, inclusive: bool) -> None:
+def _apply_cutoff(columns: Columns, rows: Spans, cutoff: Floats, *, inclusive: bool) -> None:
     """Survivors are known only up to the cutoff, so counting later failures would bias the fit."""
     table = columns.table
     table.reject(cutoff < 0, columns.roles.get("start"), "it starts after observation stopped")
@@ -297,7 +297,7 @@ def _apply_cutoff(columns: Columns, rows: Lifetimes, cutoff: Floats, *, inclusiv
         table.note("A time that equals the cutoff is censored.")
 
 
-def _reject_missing(columns: Columns, clock: Clock, rows: Lifetimes, kinds: Kinds | None) -> None:
+def _reject_missing(columns: Columns, clock: Clock, rows: Spans, kinds: Kinds | None) -> None:
     table, column = columns.table, columns.roles.get("time", columns.roles.get("end"))
     if not (missing := np.isnan(rows.lower) | np.isnan(rows.upper)).any():
         return

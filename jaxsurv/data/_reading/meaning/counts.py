@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Floats
-from jaxsurv.data._lifetimes import Lifetimes
+from jaxsurv.data._lifetimes import Spans
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import is_blank, plain
 from jaxsurv.data._reading.meaning.columns import Columns, Doubt
@@ -157,7 +157,7 @@ def _advice_on_others(columns: Columns, column: int) -> str:
     )
 
 
-def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
+def counted_rows(columns: Columns, rows: Spans) -> Spans:
     """Three blocks as long as the table: each line's failures, its withdrawals, and the last survivors."""
     table, roles, (lower, upper) = columns.table, columns.roles, rows[:2]
     failed = _total(columns, "failed") + ("failed" not in roles)
@@ -182,7 +182,7 @@ def counted_rows(columns: Columns, rows: Lifetimes) -> Lifetimes:
         left_at = (1 - share) * lower + share * end
     never = np.full(len(table), np.inf)
     entry, truncation = (None if ends is None else np.tile(ends, 3) for ends in (rows.entry, rows.truncation))
-    return Lifetimes(
+    return Spans(
         np.concatenate([np.minimum(lower, 0) if once else lower, left_at, end]),
         np.concatenate([upper, never, never]),
         entry,

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags, Floats
-from jaxsurv.data._lifetimes import Lifetimes, faults, uninformative, unrounded
+from jaxsurv.data._lifetimes import Spans, faults, uninformative, unrounded
 from jaxsurv.data._reading.cells import clean, is_blank, is_value, label
 from jaxsurv.data._reading.meaning import bounds, counts, unused
 from jaxsurv.data._reading.meaning.columns import Columns
@@ -32,7 +32,7 @@ _MARKED = re.compile(
 class Records:
     """A whole file's values. `rows` is as long as the table, or a multiple of that for a table of counts."""
 
-    rows: Lifetimes
+    rows: Spans
     usable: Flags
     unit: str | None
     resolution: float | None
@@ -78,7 +78,7 @@ def read_records(columns: Columns) -> Records:
     return Records(rows, _usable_rows(table, options, censored), clock.unit, options.resolution, table.notes)
 
 
-def _question_exact_times(columns: Columns, rows: Lifetimes) -> None:
+def _question_exact_times(columns: Columns, rows: Spans) -> None:
     """The name of the times can say that their codes mean left censoring."""
     table, roles, options = columns.table, columns.roles, columns.options
     if not {"time", "event"} <= roles.keys() or options.left is not None or options.resolution is not None:
@@ -119,7 +119,7 @@ def _note_sources(columns: Columns, notes: list[str]) -> None:
         table.note(f"Not used: {joined(map(table.title, left_out), limit=8)}.")
 
 
-def _reject_faults(columns: Columns, rows: Lifetimes) -> None:
+def _reject_faults(columns: Columns, rows: Spans) -> None:
     table, roles = columns.table, columns.roles
     time_column = roles.get("time", roles.get("lower", roles.get("end")))
     for fault in faults(rows):

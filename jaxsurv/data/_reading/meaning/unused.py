@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._checks import Flags, Floats
-from jaxsurv.data._lifetimes import Lifetimes
+from jaxsurv.data._lifetimes import Spans
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import Kind
 from jaxsurv.data._reading.meaning import counts, events
@@ -36,7 +36,7 @@ class _Seen(NamedTuple):
     chance: float
 
 
-def question_unused(columns: Columns, clock: Clock, rows: Lifetimes) -> None:
+def question_unused(columns: Columns, clock: Clock, rows: Spans) -> None:
     table, free = columns.table, columns.free
     for column in free:
         doubt = _named_time(columns, column) or _sides(columns, column, rows)
@@ -81,7 +81,7 @@ def _named_time(columns: Columns, column: int) -> Doubt:
     )
 
 
-def _sides(columns: Columns, column: int, rows: Lifetimes) -> Doubt:
+def _sides(columns: Columns, column: int, rows: Spans) -> Doubt:
     table, name, hint = columns.table, columns.name(column), columns.hint(column)
     texts = columns.texts(column) - {""}
     sides = events.sides(name, texts) if len(texts) <= 8 else {}
@@ -97,7 +97,7 @@ def _sides(columns: Columns, column: int, rows: Lifetimes) -> Doubt:
     return columns.holds(column, "event" if np.isnan(flags).any() else "left")
 
 
-def _named_bound(columns: Columns, column: int, clock: Clock, rows: Lifetimes) -> Doubt:
+def _named_bound(columns: Columns, column: int, clock: Clock, rows: Spans) -> Doubt:
     """A name alone is weak evidence, so the values must also lie on the right side of the times."""
     roles, key, hint, holds = columns.roles, columns.key(column), columns.hint(column), columns.holds
     is_alone = key in ("low", "high", "min", "max") and not all(map(columns.hinted, ("lower", "upper")))
