@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._lazy import pd
-from jaxsurv.data._lifetimes import Lifetimes
+from jaxsurv.data._lifetimes import Spans
 from jaxsurv.data._nonparametric import kaplan_meier, nelson_aalen
 from jaxsurv.data._reading.cells import label
 from jaxsurv.data._sample import Sample, lifetimes_of
@@ -185,7 +185,7 @@ def _group_names(column: "pd.Series") -> "pd.Series":
     )
 
 
-def _part(rows: Lifetimes) -> Sample:
+def _part(rows: Spans) -> Sample:
     return Sample.intervals(rows.lower, rows.upper, rows.weights, entry=rows.entry)
 
 
