@@ -15,15 +15,25 @@ _MOVED = {
     "jaxsurv.models._maps": "jaxsurv.models._builtin.maps",
     "jaxsurv.models._named": "jaxsurv.models._builtin.named",
     "jaxsurv.numerics._normal": "jaxsurv.numerics._special.normal",
+    "jaxsurv.simulation._checkpoint": "jaxsurv.simulation._running.checkpoint",
+    "jaxsurv.simulation._draws": "jaxsurv.simulation._results.draws",
     "jaxsurv.simulation._schemes": "jaxsurv.simulation.censoring",
-}
+    "jaxsurv.simulation._study": "jaxsurv.simulation._results.study",
+} | {f"jaxsurv.simulation._{name}": __name__ for name in ("lifetimes", "plan", "quantiles", "samples", "summary")}
 
 
 class Retired:
-    """Stands for a class that stored pickles name, and whose contents are no longer read."""
+    """Stands for a class that stored pickles name, and of which at most some attributes are still read."""
 
     def __new__(cls, *_: object) -> "Retired":
         return super().__new__(cls)
+
+
+def __getattr__(name: str) -> type[Retired]:
+    """This module stands for those of which nothing is left."""
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return Retired
 
 
 class _Redirect(importlib.abc.MetaPathFinder, importlib.abc.Loader):

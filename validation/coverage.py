@@ -1,96 +1,122 @@
-"""The coverage of 95% r* intervals in small samples.
+"""The coverage of the 95% r* limits that users get in small samples.
 
     python -m validation.coverage [--samples 20000] [--laws weibull,typed]
 
-An interval covers the truth exactly when r* at the true value is within 1.96, so each sample needs one held
-maximum for each quantity: every parameter and the 10% quantile. Where r* does not apply, r takes its place,
-as it does for a user. Samples with no maximum, or with fewer than two failures, are left out.
+Studies give the limits of every parameter and of the 10% quantile, with the profile wherever it takes over.
+The first few samples of each row are also fitted one by one, with `js.fit` or `js.regress`. The column
+"as alone" counts those whose limits are then the same. The papers' laws get a tenth of the samples.
 
-The first three laws must cover 94 to 96% with neither tail over 4%, except under type I censoring. The
-papers' laws get a tenth of the samples, and are only reported. An entry outside those limits is bold.
+Every row must cover 94 to 96% with neither tail over 4%, and all its single fits must agree. An entry that
+does not is bold, and fails the check unless it is named below with its figure.
 """
 
 import argparse
-import functools
+import warnings
+from dataclasses import dataclass
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from scipy import optimize, stats
 
 import jaxsurv as js
-from jaxsurv.estimation._data import Rows
-from jaxsurv.estimation._local.coordinates import coordinate
-from jaxsurv.numerics._batching import each_lane
-from jaxsurv.numerics._compile import compiled
-from jaxsurv.verification._quantities import CURVES
+from jaxsurv.estimation._forms import evaluated, log_time_at
+from jaxsurv.estimation._local.coordinates import LINEAR
+from jaxsurv.estimation._quantity import OfRow
+from jaxsurv.estimation._terms import Terms, Tie
+from jaxsurv.simulation._grid import plan
+from jaxsurv.simulation._subjects import Subject, subject_of
 from validation._misses import Misses
 from validation._rates import LAWS as PAPERS
 from validation._rates import print_header, print_row
 
-HELD_TO_THE_LIMITS = {
+DESIGN = {"arm": ["a", "b"] * 10, "dose": np.repeat(np.linspace(-1, 1, 10), 2)}
+PLAIN = {
     "weibull": js.models.weibull(shape=1.5, scale=2),
     "lognormal": js.models.lognormal(mu=0.5, sigma=0.8),
     "typed": js.formula(cdf="1 - (1 + b*t^a/(b + 1))*exp(-b*t^a)")(a=0.8, b=0.5),
 }
-LAWS = HELD_TO_THE_LIMITS | {name: PAPERS[name] for name in ("dbx", "bxw", "bxii_ir", "tgle")}
-SIZES = (10, 20)
-SCHEMES = ("complete", "type II", "random", "type I")
-LOWEST, HIGHEST, WORST_TAIL = 94, 96, 4
-Z = stats.norm.ppf(0.975)
-
-
-def drawn(truth, n, scheme, samples):
-    """Times and flags. A censored sample loses half its units, on average or exactly."""
-    generator = np.random.default_rng([n, SCHEMES.index(scheme)])
-    lifetimes, limits = np.sort(truth.rvs((samples, n), seed=generator)), np.inf
-    if scheme == "type II":
-        limits = lifetimes[:, [n // 2 - 1]]
-    elif scheme == "type I":
-        limits = truth.median()
-    elif scheme == "random":
-        rate = optimize.brentq(lambda rate: np.exp(-rate * lifetimes).mean() - 0.5, 1e-9, 1e9)
-        limits = generator.exponential(1 / rate, lifetimes.shape)
-    return np.minimum(lifetimes, limits), lifetimes <= limits
-
-
-@functools.partial(compiled, static_argnames="law")
-def roots(law, rows, estimates, wanted, truth, tenth, index):
-    def quantity(theta):
-        scaled = [coordinate(*pair, 1.0) for pair in zip(law.constraints.values(), theta, strict=True)]
-        # The 10% quantile is held by holding the survival at its true value, which needs no root.
-        return jnp.stack([*scaled, CURVES["survival"](law, tenth, theta)])[index]
-
-    value = quantity(tuple(truth))
-    return each_lane(
-        lambda one, estimate: rstar_at(law, quantity, one, estimate, value), 32, wanted, rows, estimates
+REGRESSIONS = {
+    f"{name} regression": js.regression_truth(
+        name, "arm + dose", DESIGN, params=PLAIN[name].params, coef={"arm[T.b]": 0.5, "dose": -0.4}
     )
+    for name in ("weibull", "lognormal")
+}
+LAWS = PLAIN | REGRESSIONS | {name: PAPERS[name] for name in ("dbx", "bxw", "bxii_ir", "tgle")}
+HALF = {
+    "complete": None,
+    "type II": js.censoring.type2(share=0.5),
+    "random": js.censoring.random(0.5),
+    "type I": js.censoring.type1(share=0.5),
+}
+QUARTER = {"random, a quarter": js.censoring.random(0.25), "type I, a quarter": js.censoring.type1(share=0.25)}
+LOWEST, HIGHEST, WORST_TAIL = 94, 96, 4
+ALONE = 10
+LEVEL_OF_A_TENTH = np.log(-np.log(0.9))
+
+KNOWN = {}
+"""How far each known miss lies outside its limits, in points; or how many of its single fits differ."""
 
 
-def cell(truth, n, scheme, samples):
-    """Percentages: each quantity's tails under r* and under r, the fallbacks, and the samples left out."""
-    time, event = drawn(truth, n, scheme, samples)
-    fits = js.fit_many(truth.model, time, event, start=truth.params)
-    kept, spare = fits.converged & (event.sum(axis=1) >= 2), ((0, 0), (0, max(SIZES) - n))
-    rows = Rows(np.pad(np.log(time), spare, "edge"), np.pad(event, spare), np.pad(np.ones(time.shape), spare))
-    arguments = rows, np.column_stack(list(fits.params.values())), kept, truth._theta, truth.ppf(0.1)
-    with jax.enable_x64(True):
-        found = [roots(truth.model._law, *arguments, index) for index in range(len(truth.params) + 1)]
-    r, rstar = np.array(found)[..., kept].swapaxes(0, 1)
+@dataclass(frozen=True, eq=False)
+class Tenth(Terms):
+    """The log of the 10% quantile, at one row of a design if there is one, held as `fit.quantile` holds it."""
 
-    def tails(values):
-        return 100 * np.array(
-            [np.sum(side * values > Z, 1) / np.sum(~np.isnan(values), 1) for side in (1, -1)]
-        )
+    row: np.ndarray | None
 
-    used = np.where(np.isnan(rstar), r, rstar)
-    lost = 1 - np.sum(~np.isnan(used), axis=1).min() / samples
-    return tails(used), tails(r), 100 * np.isnan(rstar).mean(axis=1).max(), 100 * lost
+    are_entries = False
+
+    @property
+    def ranges(self):
+        return {"tenth": LINEAR}
+
+    def values(self, theta, spread=None):
+        slots = np.concatenate([self.family.by_row(each, self.row) for each in theta])
+        value = evaluated(log_time_at, self.family.row, np.array([LEVEL_OF_A_TENTH]), slots)[0][:, None]
+        return value, np.nan * value
+
+    def tie(self):
+        return Tie(OfRow(log_time_at), (np.array([LEVEL_OF_A_TENTH]), self.row), np.ones(1))
 
 
-def described(tails):
-    coverage = 100 - tails.sum(axis=0)
-    return f"{coverage.min():.1f}-{coverage.max():.1f} ({tails.max():.1f})"
+def studies(truth, n, scheme, samples):
+    """r* for the terms, r* for the quantile, and the profile for the terms."""
+    subject = subject_of(truth)
+    row = None if subject.design is None else subject.design[:1]
+    tenth = Subject(Tenth(subject.terms.family, row), subject.theta, subject.design)
+    cases = (truth, "rstar"), (tenth, "rstar"), (truth, "profile")
+    return [js.simulate(law, n, samples, scheme, interval=kind) for law, kind in cases]
+
+
+def limits_alone(truth, time, event):
+    """Those of the terms, and then of the log quantile."""
+    if isinstance(truth, js.RegressionTruth):
+        fit = js.regress(truth.model, "arm + dose", DESIGN | {"time": time, "event": event})
+        tenth = fit.quantile({name: column[0] for name, column in DESIGN.items()}, 0.1, method="rstar")
+    else:
+        fit = js.fit(truth.model, js.Sample(time, event))
+        tenth = fit.quantile(0.1, method="rstar")
+    ends = fit.confint(method="rstar")
+    return np.array([*(ends[name] for name in truth.params), np.log(tenth[["lower", "upper"]].to_numpy()[0])])
+
+
+def agreeing(truth, n, scheme, terms, tenth):
+    (entry,) = plan(truth, n, scheme, None, ["mle"], [], None, None, 0)
+    log_time, event = (np.asarray(column)[:, :n] for column in entry.scenario.samples(0, ALONE)[0].rows[:2])
+    draws, count = terms.draws.join(tenth.draws.filter(like="tenth")), 0
+    for index in range(ALONE):
+        given = [[draws[f"{name}_{end}"][index] for end in ("lower", "upper")] for name in (*truth.params, "tenth")]
+        try:
+            alone = limits_alone(truth, np.exp(log_time[index]), event[index])
+        except (js.FitError, js.DataError):
+            alone = np.full(np.shape(given), np.nan)
+        count += np.allclose(given, alone, rtol=2e-3, atol=2e-3, equal_nan=True)
+    return count
+
+
+def described(table):
+    """A table's entry, and how far it lies outside the limits."""
+    coverage, tail = 100 * table[:, 0], 100 * table[:, 1:].max()
+    excess = max(LOWEST - coverage.min(), coverage.max() - HIGHEST, tail - WORST_TAIL)
+    return f"{coverage.min():.1f}-{coverage.max():.1f} ({tail:.1f})", excess
 
 
 def main():
@@ -98,19 +124,26 @@ def main():
     parser.add_argument("--samples", type=int, default=20_000)
     parser.add_argument("--laws", default=",".join(LAWS))
     options = parser.parse_args()
-    misses = Misses({}, None)
-    print_header("law", "n", "censoring", "r*", "profile", "fell back", "left out")
+    warnings.simplefilter("ignore", js.JaxsurvWarning)
+    misses, shares = Misses(KNOWN, lambda found, known: found <= known + 0.2), ["coverage", "below", "above"]
+    print_header("law", "n", "censoring", "r*", "profile", "fell back", "left out", "as alone")
     for name in options.laws.split(","):
-        samples = options.samples // (1 if name in HELD_TO_THE_LIMITS else 10)
-        for n in SIZES:
-            for scheme in SCHEMES:
-                tails, plain, fallbacks, lost = cell(LAWS[name], n, scheme, samples)
-                coverage = 100 - tails.sum(axis=0)
-                excess = max(LOWEST - coverage.min(), coverage.max() - HIGHEST, tails.max() - WORST_TAIL)
-                if name in HELD_TO_THE_LIMITS and scheme != "type I":
-                    misses.record(f"{name}, n = {n}, {scheme}", excess, excess <= 0)
-                entry = described(tails) if excess <= 0 else f"**{described(tails)}**"
-                print_row(name, n, scheme, entry, described(plain), f"{fallbacks:.1f}", f"{lost:.1f}")
+        samples = options.samples // (10 if name in PAPERS.keys() - PLAIN.keys() else 1)
+        for n in (20,) if name in REGRESSIONS else (10, 20):
+            for label, scheme in (HALF | (QUARTER if name in REGRESSIONS else {})).items():
+                with jax.enable_x64(True):
+                    terms, tenth, profile = studies(LAWS[name], n, scheme, samples)
+                    same = agreeing(LAWS[name], n, scheme, terms, tenth)
+                both, row = [terms.estimates, tenth.estimates], f"{name}, n = {n}, {label}"
+                entry, excess = described(np.vstack([table[shares] for table in both]))
+                fell_back = max(table["fell_back"].max() for table in both)
+                lost = max((table["failed"] + table["no_se"]).max() for table in both)
+                print_row(
+                    *(name, n, label, entry if misses.record(row, excess, excess <= 0) else f"**{entry}**"),
+                    described(profile.estimates[shares].to_numpy())[0],
+                    *(f"{100 * count / samples:.1f}" for count in (fell_back, lost)),
+                    same if misses.record(f"{row}, alone", ALONE - same, same == ALONE) else f"**{same}**",
+                )
     return misses.report()
 
 

@@ -244,10 +244,8 @@ def _classical(fit: Result | None) -> tuple[tuple[str, float], ...]:
     from scipy.stats import kstwo
 
     distance = _statistic(fit, KolmogorovSmirnov()) if fit else math.nan
-    return ("ks", distance), (
-        CLASSICAL,
-        float(kstwo.sf(distance, int(fit._fitted.sample.n))) if fit else math.nan,
-    )
+    pvalue = float(kstwo.sf(distance, int(fit._fitted.sample.n))) if fit else math.nan
+    return ("ks", distance), (CLASSICAL, pvalue)
 
 
 def _statistic(fit: Result, test: Test) -> float:

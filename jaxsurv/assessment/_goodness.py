@@ -88,8 +88,8 @@ def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
     )
     null = Subject(fit.terms, fit.theta, design) if fit else subject_of(_exponential(test, time, event))
     family, free = null.terms.family, fit.free if fit else np.ones(1, dtype=bool)
-    if fit and fit.status == "not_identified" and design is not None:
-        raise DataError(f"{test.name} needs an identified regression. {subject.notes[0]}")
+    if fit and fit.status == "not_identified" and not family.identical_units:
+        raise DataError(f"{test.name} needs identified parameters where units differ. {subject.notes[0]}")
     test = test._prepare(len(time), int(event.sum()), resampling.censors(event), null.theta.size)
     statistic, df, pvalue, details = evaluate_one(test, family, null.theta, free, time, event, design)
     name, tested = (subject._title, subject) if fit else (family.base.name, None)

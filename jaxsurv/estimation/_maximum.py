@@ -53,7 +53,7 @@ class Optimum:
         seed: int = 0,
     ) -> None:
         rows, self.weight = normalised(rows)
-        self._method, self._data = method, Data.of(rows, design)
+        self._method, self._data, self._design = method, Data.of(rows, design), design
         options: dict[str, Any] = {"batch": False, "optimizer": optimizer, "seed": seed}
         solver = solver_for(family)(family, criterion_of(method), self._data, **options)
         with compiled_when_repeated(second_pass):
@@ -75,29 +75,23 @@ class Optimum:
         with np.errstate(all="ignore"):
             signs = np.sign(problem.coordinates.slopes(point.x, point.anchors)[0])
             correlation = Spread.of(np.asarray(point.inverse[0])).correlation * np.outer(signs, signs)
-        spread = Spread(
-            np.where(point.free, errors(problem.spec, point), 0.0)[0] / np.sqrt(weight), correlation
-        )
+        se = np.where(point.free, errors(problem.spec, point), 0.0)[0] / np.sqrt(weight)
         on_bound = tuple(name for name, free in zip(family.law.names, point.free[0], strict=True) if not free)
-        fault, design = why_no_law(family, self._data, theta), self._data.design
+        fault = why_no_law(family, self._data, theta)
         status = (Status.INVALID_LAW if fault else self.status).label
-        outcome = theta, spread, float(loglik), status, on_bound, rivals
-        return Fitted(
-            terms, self._method, sample, None if design is None else np.asarray(design), *outcome
-        ), fault
+        outcome = theta, Spread(se, correlation), float(loglik), status, on_bound, rivals
+        return Fitted(terms, self._method, sample, self._design, *outcome), fault
 
     def _rivals(self) -> tuple[tuple[Floats, float], ...]:
         points, kept = self.search.history.points, [self.search.verdicts[0].lane]
-        theta = self.problem.parameters(points)
-        for lane in np.flatnonzero(points.well_conditioned)[
-            np.argsort(-points.value[points.well_conditioned])
-        ]:
+        theta, maxima = self.problem.parameters(points), np.flatnonzero(points.well_conditioned)
+        for lane in maxima[np.argsort(-points.value[maxima])]:
             level = np.abs(points.value[kept] - points.value[lane]) <= TIE
             if not (level & np.isclose(theta[kept], theta[lane], rtol=1e-2, atol=0).all(axis=1)).any():
                 kept.append(int(lane))
-        return tuple(
-            (theta[lane], float(points.value[lane] * self.weight)) for lane in kept[1 : 1 + _MOST_RIVALS]
-        )
+        return tuple(zip(theta[kept], (points.value[kept] * self.weight).tolist(), strict=True))[
+            1 : 1 + _MOST_RIVALS
+        ]
 
 
 def rows_to_fit(model: Model, sample: Sample, method: str = "mle") -> Rows:

@@ -20,6 +20,8 @@ from jaxsurv.estimation._view import Result
 FEW_FAILURES = 100
 _FAILURES_AN_EFFECT = 2
 """With fewer for each coefficient, r* limits have not been shown to hold their level."""
+_MOST_WORK = 10**6
+"""Of rows times coefficients squared. Beyond it, r* limits would keep a reader waiting."""
 WALD_NOTE = "Wald intervals"
 """How the note on few failures begins."""
 
@@ -45,15 +47,9 @@ class Shown(NamedTuple):
 
     def among(self, notes: Sequence[str]) -> list[str]:
         """With the result's own. Only the search for the limits shows whether r* gives way at them all."""
-        old, new = (
-            ("profile", "rstar")
-            if any("rstar" in row.interval for row in self.rows)
-            else ("rstar", "profile")
-        )
-        return [
-            *self.notes,
-            *(note.replace(old, new) if note.startswith(WALD_NOTE) else note for note in notes),
-        ]
+        old, new = {"Wald": ("", ""), "profile": ("rstar", "profile")}.get(self.kinds, ("profile", "rstar"))
+        own = (note.replace(old, new) if note.startswith(WALD_NOTE) else note for note in notes)
+        return [*self.notes, *own]
 
 
 _known: "WeakKeyDictionary[Result, Shown]" = WeakKeyDictionary()
@@ -61,7 +57,7 @@ _known: "WeakKeyDictionary[Result, Shown]" = WeakKeyDictionary()
 
 def _has_few_failures(fitted: Fitted) -> bool:
     """Whether the likelihood can improve on Wald's intervals, and needs to."""
-    failures, effects = fitted.sample.events, fitted.theta.size - fitted.family.own
+    failures, effects = fitted.sample.events, len(fitted.family.added)
     if not _FAILURES_AN_EFFECT * effects <= failures < FEW_FAILURES or fitted.status == "not_identified":
         return False
     return not unmet(INTERVALS["rstar"].needs, fitted.lacks)
@@ -80,7 +76,9 @@ def notes_on_wald(fitted: Fitted) -> Iterator[str]:
 def shown(result: Result) -> Shown:
     if result not in _known:
         with collected_warnings() as notes:
-            asked = Asked(0.95, "rstar" if _has_few_failures(result._fitted) else "wald")
+            fitted = result._fitted
+            quick = len(fitted.sample) * len(fitted.family.added) ** 2 <= _MOST_WORK
+            asked = Asked(0.95, "rstar" if quick and _has_few_failures(fitted) else "wald")
             _known[result] = Shown(result._lines(asked), notes)
     return _known[result]
 

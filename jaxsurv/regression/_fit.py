@@ -13,7 +13,6 @@ from jaxsurv.data._reading.options import joined
 from jaxsurv.estimation._block import covariances
 from jaxsurv.estimation._data import rows_of
 from jaxsurv.estimation._likelihood import log_likelihood
-from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._maximum import Optimum, rows_to_fit
 from jaxsurv.estimation._needs import VARIED
@@ -108,10 +107,10 @@ def regression_of(model: Model, request: Request, observed: Observed, robust: bo
         warn(caution)
     on_bound = {name: float(theta[structure.model.parameters.index(name)]) for name in estimate.on_bound}
     notes = Account(structure.model, sample, found.problem, found.search, found.weight).bound_notes(on_bound)
-    if lower := [
-        height for _, height in estimate.rivals if height < estimate.loglik - 100 * TIE * found.weight
-    ]:
-        notes.append(f"The search met another local maximum, with log-likelihood {lower[0]:.7g}.")
+    if estimate.rivals:
+        notes.append(
+            f"The search met another local maximum, with log-likelihood {estimate.rivals[0][1]:.7g}."
+        )
     notes += [*_notes(result, model), *notes_on_wald(result._fitted)]
     return replace(result, notes=(*cautions, *notes, *sample.notes))
 
@@ -197,6 +196,6 @@ def _notes(result: Regression, given: Model) -> Iterator[str]:
         yield "These are sandwich standard errors, which take each row as one independent unit."
     if result.sample.events < _FAILURES_A_PARAMETER * size:
         yield (
-            f"With {result.sample.events:g} failures for {size} parameters, the intervals may be too short "
+            f"With {result.sample.events:g} failures for {size} parameters, Wald intervals may be too short "
             "and the p-values too small. A study at this fit measures that."
         )

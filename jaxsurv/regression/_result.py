@@ -35,18 +35,7 @@ from jaxsurv.regression._predict import predicted
 from jaxsurv.regression._structure import KINDS, PARAMETERS, Structure
 from jaxsurv.regression._terms import RegressionTerms
 
-_COLUMNS = (
-    "term",
-    "estimate",
-    "se",
-    "lower",
-    "upper",
-    "pvalue",
-    "ratio",
-    "ratio_lower",
-    "ratio_upper",
-    "interval",
-)
+_COLUMNS = ("term", "estimate", "se", "lower", "upper", "pvalue", "ratio", "ratio_lower", "ratio_upper")
 
 
 class _Term(NamedTuple):
@@ -230,10 +219,8 @@ class Regression(Result):
         Example:
             reg.quantile({"load": [1, 2]}, 0.5)
         """
-        asked, wanted = (
-            checked_interval(level, method, side, replicates, seed),
-            quantities.quantile(probabilities),
-        )
+        asked = checked_interval(level, method, side, replicates, seed)
+        wanted = quantities.quantile(probabilities)
         return predicted(self._structure, self._fitted, [wanted], rows, "probability", asked)
 
     def restricted_mean(
@@ -252,10 +239,8 @@ class Regression(Result):
         Example:
             reg.restricted_mean({"load": [1, 2]}, 30)
         """
-        asked, wanted = (
-            checked_interval(level, method, side, replicates, seed),
-            quantities.restricted_mean(times),
-        )
+        asked = checked_interval(level, method, side, replicates, seed)
+        wanted = quantities.restricted_mean(times)
         return predicted(self._structure, self._fitted, [wanted], rows, "time", asked)
 
     @in_float64
@@ -296,9 +281,7 @@ class Regression(Result):
         Example:
             reg.to_frame(level=0.9)[["term", "ratio", "ratio_lower", "ratio_upper"]]
         """
-        frame = self._frame(
-            self._entries[0], self._lines(checked_interval(level, method, side, replicates, seed))
-        )
+        frame = self._frames(self._lines(checked_interval(level, method, side, replicates, seed)))[0]
         return frame.drop(columns="interval") if method == "wald" else frame
 
     def to_dict(self) -> dict[str, Any]:
@@ -308,25 +291,24 @@ class Regression(Result):
             *("errors", "loglik", "aic", "aicc", "bic", "hqic", "on_bound", "notes"),
         )
         about = {"model": self.model.name, "n": self.sample.n, "events": self.sample.events}
-        rows = self._table(self._entries[0], self._lines(Asked(0.95, "wald")))
-        table = [dict(zip(_COLUMNS[:-1], row, strict=False)) for row in rows]
+        rows = _table(self._entries[0], self._lines(Asked(0.95, "wald")))
+        table = [dict(zip(_COLUMNS, row, strict=False)) for row in rows]
         return about | {name: for_json(getattr(self, name)) for name in names} | {"table": for_json(table)}
 
     def __repr__(self) -> str:
+        def cell(value: float) -> str:
+            return MISSING if math.isnan(value) else number(value)
+
         heads = ("term", "estimate", "std. error", "p-value", KINDS[self.kind][1], "95% lower", "95% upper")
         rows = [
-            (
-                printable(term),
-                *(MISSING if math.isnan(value) else number(value) for value in (mid, se, *rest)),
-            )
-            for term, mid, se, _, _, *rest, _ in self._table(self._shown_terms(), shown(self).rows)
+            (printable(term), *map(cell, (mid, se, *rest)))
+            for term, mid, se, _, _, *rest, _ in _table(self._shown_terms(), shown(self).rows)
         ]
         notes = [f"Note: {note}" for note in self._own_notes]
         return "\n".join([*self._heading(), "", *in_columns([heads, *rows]), "", *self._footing(), *notes])
 
     def _repr_html_(self) -> str:
-        coefficients, baseline = (self._frame(terms, shown(self).rows) for terms in self._entries)
-        tables = coefficients.drop(columns="interval"), baseline[list(_COLUMNS[:5])]
+        tables = (frame.drop(columns="interval") for frame in self._frames(shown(self).rows))
         return notebook_html(*self._heading(), *tables, *self._footing(), *self._own_notes)
 
     @property
@@ -350,11 +332,12 @@ class Regression(Result):
         rest = {name: term for place, (name, term) in enumerate(baseline.items()) if place != held}
         return coefficients if self.kind == PARAMETERS else rest | coefficients
 
-    def _frame(self, terms: dict[str, _Term], lines: list[Line]) -> "pd.DataFrame":
-        return pd.DataFrame(self._table(terms, lines), columns=list(_COLUMNS))
-
-    def _baseline_frame(self) -> "pd.DataFrame":
-        return self._frame(self._entries[1], self._lines(Asked(0.95, "wald")))[list(_COLUMNS[:5])]
+    def _frames(self, lines: list[Line]) -> list["pd.DataFrame"]:
+        """The coefficients, and the baseline."""
+        one, other = (
+            pd.DataFrame(_table(terms, lines), columns=[*_COLUMNS, "interval"]) for terms in self._entries
+        )
+        return [one, other.drop(columns=list(_COLUMNS[5:]))]
 
     @cached_property
     @in_float64
@@ -384,19 +367,17 @@ class Regression(Result):
                     coefficients[name] = term._replace(is_slope=True, has_ratio=allowed != real)
         return coefficients, dict(zip(map(link_name, ranges, ranges.values()), terms, strict=False))
 
+    @np.errstate(over="ignore")
     def _cumulative_hazards(self, times: Floats, rows: Any = slice(None)) -> Floats:
         """For the rows of the fit. The last axis of `times` runs over them."""
         family, log_times = self._structure.family, np.log(np.where(times > 0, times, 1.0))
-        found = evaluated(
-            log_cumulative_hazard_at, family.row, log_times, family.by_row(self._theta, self._design[rows])
+        slots = family.by_row(self._theta, self._design[rows])
+        return np.where(
+            times > 0, np.exp(evaluated(log_cumulative_hazard_at, family.row, log_times, slots)[0]), 0
         )
-        with np.errstate(over="ignore"):
-            return np.where(times > 0, np.exp(found[0]), 0.0)
 
     def _covariance_of(self, terms: dict[str, _Term]) -> Floats:
-        slopes = np.reshape(
-            [term.gradient + 0 * term.se for term in terms.values()], (len(terms), len(self._theta))
-        )
+        slopes = np.reshape([term.gradient + 0 * term.se for term in terms.values()], (-1, self._theta.size))
         return np.asarray(slopes @ np.nan_to_num(self._cov) @ slopes.T)
 
     @property
@@ -410,10 +391,8 @@ class Regression(Result):
     def _lines(self, asked: Asked) -> list[Line]:
         fitted, lines = self._fitted, []
         found, own = of_terms(fitted, asked), fitted.family.own
-        ends, natural = (
-            np.array([line[3:5] for line in found]).T,
-            [each != LINEAR for each in fitted.ranges().values()],
-        )
+        ends = np.array([line[3:5] for line in found]).T
+        natural = [each != LINEAR for each in fitted.ranges().values()]
         ends[:, :own] = np.where(natural[:own], Links(fitted.family.base).of(ends[:, :own]), ends[:, :own])
         for name, term in (self._entries[1] | self._entries[0]).items():
             lower, upper = (ends[:, term.place] / term.divisor)[:: 1 if term.divisor > 0 else -1]
@@ -457,15 +436,13 @@ class Regression(Result):
                 )
         return {}
 
-    @np.errstate(all="ignore")
-    def _table(self, terms: dict[str, _Term], lines: list[Line]) -> list[tuple[Any, ...]]:
-        rows = []
-        for name, estimate, se, lower, upper, kind in (
-            line for name in terms for line in lines if line[0] == name
-        ):
-            pvalue = (
-                math.erfc(abs(np.divide(estimate, se)) / math.sqrt(2)) if terms[name].is_slope else math.nan
-            )
-            ratios = np.exp([estimate, lower, upper]).tolist() if terms[name].has_ratio else [math.nan] * 3
-            rows.append((name, estimate, se, lower, upper, pvalue, *ratios, kind))
-        return rows
+
+@np.errstate(all="ignore")
+def _table(terms: dict[str, _Term], lines: list[Line]) -> list[tuple[Any, ...]]:
+    rows, by_name = [], {line.parameter: line for line in lines}
+    for name, term in terms.items():
+        _, estimate, se, lower, upper, kind = by_name[name]
+        pvalue = math.erfc(abs(np.divide(estimate, se)) / math.sqrt(2)) if term.is_slope else math.nan
+        ratios = np.exp([estimate, lower, upper]).tolist() if term.has_ratio else [math.nan] * 3
+        rows.append((name, estimate, se, lower, upper, pvalue, *ratios, kind))
+    return rows

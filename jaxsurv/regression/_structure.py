@@ -190,10 +190,8 @@ class Structure:
         jacobian = np.zeros((*values.shape, theta.shape[1]))
         jacobian[:, :own, :own] = np.eye(own)
         for part, inner, outer in self.placed():
-            values[:, outer], jacobian[:, outer, inner] = (
-                theta[:, inner] @ part.basis.to_user.T,
-                part.basis.to_user,
-            )
+            values[:, outer] = theta[:, inner] @ part.basis.to_user.T
+            jacobian[:, outer, inner] = part.basis.to_user
             origin = -part.basis.centre @ part.basis.to_user
             shift = theta[:, inner] @ origin[:, None]
             if self.drift is not None:

@@ -41,15 +41,13 @@ class _AtRow(Static):
         ranges, on_link = list(map(link_of, self.family.base.constraints.values())), self.family.on_link
         links = [slots[j] if on_link[j] else coordinate(c, slots[j], 1.0) for j, c in enumerate(ranges)]
         for j, drift in zip(self.moving, self._drifts(slots, links) if self.moving else (), strict=True):
+            step = slots[-1] * drift
+            links[j] = links[j] * jnp.exp(step) if j in self.rates else links[j] + step
+        for j in np.flatnonzero(natural):
             links[j] = (
-                links[j] * jnp.exp(slots[-1] * drift) if j in self.rates else links[j] + slots[-1] * drift
+                parameter(ranges[j], links[j], 1.0, jnp) if on_link[j] or j in self.moving else slots[j]
             )
-        return [
-            (parameter(c, links[j], 1.0, jnp) if on_link[j] or j in self.moving else slots[j])
-            if natural[j]
-            else links[j]
-            for j, c in enumerate(ranges)
-        ]
+        return links
 
     def _drifts(self, slots: Sequence[Array], links: list[Array]) -> Any:
         if self.drift is not None:
@@ -61,9 +59,7 @@ class _AtRow(Static):
             theta = [own.get(j, slot) for j, slot in enumerate(slots[:-1])]
             return log_cumulative_hazard_at(self.family.row, log_time, [*theta, shifts[-1]])
 
-        slopes = jax.vmap(jax.jacfwd(curve), (None, 0))(
-            jnp.zeros(len(self.moving) + 1), np.array(self.probes)
-        )
+        slopes = jax.vmap(jax.jacfwd(curve), (None, 0))(jnp.zeros(len(self.moving) + 1), np.r_[self.probes])
         slopes = jnp.where(jnp.isfinite(slopes).all(axis=1, keepdims=True), slopes, 0.0)
         gram = jnp.sum(slopes[:, :-1, None] * slopes[:, None], axis=0)
         return times(invert_definite(gram[:, :-1], jnp.ones(len(self.moving), bool))[0], gram[:, -1])
@@ -111,26 +107,19 @@ class RegressionTerms(Terms):
     def tie(self) -> Tie:
         """In units that make a term's error about that of an entry, however the columns are scaled."""
         structure, own, size = self.structure, self.family.own, len(self.structure.names)
-        origin, weights, units = (
-            np.zeros(max(self.near.size - own, 1)),
-            np.zeros((size, self.near.size)),
-            np.ones(size),
-        )
+        origin = np.zeros(max(self.near.size - own, 1))
+        weights = np.zeros((size, self.near.size))
+        units = np.ones(size)
         for part, inner, outer in structure.placed():
             origin[inner.start - own : inner.stop - own] = -part.basis.centre @ part.basis.to_user
-            weights[outer, inner], units[outer] = (
-                part.basis.to_user,
-                np.hypot.reduce(part.basis.to_user, axis=1, initial=0),
-            )
+            weights[outer, inner] = part.basis.to_user
+            units[outer] = np.hypot.reduce(part.basis.to_user, axis=1, initial=0)
         at_row = self._at_row()
         moved = (self.family.on_link | np.isin(np.arange(own), at_row.moving)) & ~_reach_bounds(self.family)
         units[:own] = np.where(moved, max(1.0, float(np.linalg.norm(origin))), 1.0)
         units[units == 0] = 1.0
-        return Tie(
-            at_row,
-            (np.tile(origin, (size, 1)), np.eye(size, own) / units[:, None], weights / units[:, None]),
-            units,
-        )
+        points = np.tile(origin, (size, 1)), np.eye(size, own) / units[:, None], weights / units[:, None]
+        return Tie(at_row, points, units)
 
     def of_row(self, slots: Sequence[Array]) -> dict[str, Array]:
         if self.family.effect and self.structure.drift is None:
@@ -138,9 +127,8 @@ class RegressionTerms(Terms):
                 f"Under this effect a row's law is no longer a {self.family.base.name}, so it has no such "
                 "parameters. Ask for its survival, hazard, quantiles or mean, or use a formula by parameter."
             )
-        return dict(
-            zip(self.family.base.names, self._at_row().values(slots, [True] * self.family.own), strict=True)
-        )
+        names = self.family.base.names
+        return dict(zip(names, self._at_row().values(slots, [True] * len(names)), strict=True))
 
     def _at_row(self) -> _AtRow:
         if (drift := self.structure.drift) is None or not self.family.effect:

@@ -68,7 +68,7 @@ def regress(
     tests = chosen_tests(test, cells, implied=bootstrap is not None)
     models = laws.all() or [laws.one()]
     asked = _asked_for(predict, at, quantile)
-    names = ["coefficients", "baseline", "criteria", "residuals", *asked]
+    names = ["coefficients", "intervals", "baseline", "criteria", "residuals", *asked]
     names += ["tests", "cells"] * bool(tests) + ["ranking"] * (len(models) > 1)
     output.check(names, [data, predict, *laws.files()])
     settings: dict[str, Any] = {"kind": kind, "cluster": cluster, "robust": robust, **reading._options()}

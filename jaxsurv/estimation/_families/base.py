@@ -114,11 +114,8 @@ class Family(Static, ABC):
 
     def spread(self, slopes: Any, theta: AnyArray, design: Any) -> Any:
         """From each row's derivatives along the slots to those in the fitted vector: (entries, rows)."""
-        moves = jax.jacfwd(lambda at: jnp.stack(jnp.broadcast_arrays(*self.slots(at, design), slopes[0])))(
-            theta
-        )
-        xp = namespace(*slopes, theta)
-        return sum(slope * xp.asarray(move).T for slope, move in zip(slopes, moves, strict=False))
+        xp, moves = namespace(*slopes, theta), jax.jacfwd(self.slots)(theta, design)
+        return sum(slope * xp.atleast_2d(move).T for slope, move in zip(slopes, moves, strict=True))
 
     def gram(self, entry: Callable[[int, int], Array], theta: AnyArray, design: Any) -> Array:
         """The same for a matrix, with each row's `entry` for two slots, summed over the rows."""

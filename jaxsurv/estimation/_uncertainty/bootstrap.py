@@ -40,10 +40,8 @@ def redrawn(fitted: Fitted, tail: float, replicates: int, seed: int) -> Data:
             f'{replicates * len(time):,}. Ask for fewer replicates, or use method="rstar".'
         )
     generator = np.random.default_rng(seed)
-    log_sf, lifetimes = (
-        -generator.standard_exponential((replicates, len(time))),
-        np.empty((replicates, len(time))),
-    )
+    log_sf = -generator.standard_exponential((replicates, len(time)))
+    lifetimes = np.empty((replicates, len(time)))
     laws, own = np.unique(fitted.family.by_row(fitted.theta, design), axis=0, return_inverse=True)
     with np.errstate(divide="ignore", over="ignore"):
         for index, slots in enumerate(laws):

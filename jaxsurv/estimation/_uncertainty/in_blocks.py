@@ -19,6 +19,7 @@ from jaxsurv.estimation._terms import Function
 from jaxsurv.estimation._uncertainty.path import crossings
 from jaxsurv.estimation._uncertainty.surface import Scale, Surface
 from jaxsurv.models._constraints import Constraint
+from jaxsurv.numerics._batching import lanes_of
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._linear import times
 from jaxsurv.numerics._precision import AnyArray
@@ -50,14 +51,12 @@ def root_intervals(
     usable = fits.status <= int(Status.LOCAL_MAXIMUM)
     applies = (fits.status == int(Status.CONVERGED)) & (jnp.sum(samples.rows.event, axis=1) >= size)
     surface = Surface(spec, samples, lanes_from(spec.coordinates, fits.theta))
-    scale = Scale(function, None, allowed, *values_in_blocks(family, function, points, fits))
-    summit = surface.summit(usable, modified)
+    scale = Scale(function, None, allowed, *_values(family, function, points, fits))
+    summit, attempts = surface.summit(usable, modified), np.array([True, False] if modified else [False])
 
     def limit(task: tuple[Array, Array]) -> tuple[Array, Array]:
         index, side = task
-        point = jax.tree.map(
-            lambda each: jnp.broadcast_to(each[index], (usable.size, *each.shape[1:])), points
-        )
+        point = lanes_of(points, jnp.full(usable.size, index))
         aim = jax.tree.map(lambda column: column[:, index], scale.aim)._replace(point=point)
 
         def attempt(found: Array, by_rstar: Any) -> tuple[Array, Array]:
@@ -65,9 +64,7 @@ def root_intervals(
             new = crossings(surface, scale.function, aim, summit, side * z, wanted, by_rstar, _TOLERANCE)
             return jnp.where(wanted, new, found), wanted
 
-        found, wanted = lax.scan(
-            attempt, jnp.full(usable.size, np.nan), np.array([True, False][not modified :])
-        )
+        found, wanted = lax.scan(attempt, jnp.full(usable.size, np.nan), attempts)
         return found, wanted[-1] & modified
 
     count = scale.aim.centre.shape[1]
@@ -76,7 +73,7 @@ def root_intervals(
     return Intervals(jnp.moveaxis(ends, 0, -1), fell_back.reshape(2, count, -1).any(axis=0).T)
 
 
-def values_in_blocks(family: Family, function: Function | None, points: Any, fits: Estimates) -> Any:
+def _values(family: Family, function: Function | None, points: Any, fits: Estimates) -> Any:
     """Inside a kernel: each sample's values, and their errors by the delta method."""
     if function is None:
         return fits.theta, fits.se

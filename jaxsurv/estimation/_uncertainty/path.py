@@ -26,15 +26,15 @@ _FURTHEST = 200.0
 class _Trials(NamedTuple):
     """Each lane's search: the next position, the last sound one, and the bracket so far."""
 
-    trial: Any
-    last: Any
-    last_gap: Any
-    low: Any
-    high: Any
-    retreats: Any
-    x: Any
-    found: Any
-    going: Any
+    trial: AnyArray
+    last: AnyArray
+    last_gap: AnyArray
+    low: AnyArray
+    high: AnyArray
+    retreats: AnyArray
+    x: AnyArray
+    found: AnyArray
+    going: AnyArray
 
 
 @np.errstate(all="ignore")
@@ -73,10 +73,12 @@ def crossings(
     trial = xp.clip(xp.clip(goal, -reach, reach), aim.lowest, aim.highest)
     at_an_end = wanted & (xp.where(goal < 0, aim.lowest, aim.highest) == 0)
     going, found = wanted & ~at_an_end & xp.isfinite(trial + aim.centre), xp.where(at_an_end, 0.0, np.nan)
-    search = _Trials(
-        trial, zero, zero - goal, zero - np.inf, zero + np.inf, zero, surface.home.x, found, going
+    bracket = zero - np.inf, zero + np.inf
+    state = (
+        0,
+        Roots(zero, zero),
+        _Trials(trial, zero, zero - goal, *bracket, zero, surface.home.x, found, going),
     )
-    state = 0, Roots(zero, zero), search
     if xp is not np:
         return lax.while_loop(runs, turn, state)[2].found
     while runs(state):
@@ -90,19 +92,15 @@ def _advanced(search: _Trials, aim: Aim, gap: Any, position: Any, x: Any, tolera
     low, high = xp.where(gap < 0, trial, search.low), xp.where(gap > 0, trial, search.high)
     sound, following = xp.isfinite(gap), _next_trial(search, gap, low, high, step)
     arrived = (abs(gap) < tolerance) | ((high - low < tolerance) & (abs(gap) < max(1e-3, 100 * tolerance)))
-    short, end = (
-        sound & (gap * trial < 0) & xp.isinf(high - low),
-        xp.where(trial < 0, aim.lowest, aim.highest),
-    )
+    short = sound & (gap * trial < 0) & xp.isinf(high - low)
+    end = xp.where(trial < 0, aim.lowest, aim.highest)
     # A quantity that stays far behind its target has met a closed end of its range.
     stuck = short & (abs(trial - position) > 0.5 * abs(trial) + 1)
     escaped = short & ((trial == end) | (abs(trial) * step > _FURTHEST))
     # The last secant step is taken unchecked.
     best = position + xp.where(abs(following - trial) < 10 * tolerance, following - trial, 0.0)
-    found, retreats = (
-        xp.where(arrived | stuck, best, xp.where(escaped, end, np.nan)),
-        search.retreats + ~sound,
-    )
+    found = xp.where(arrived | stuck, best, xp.where(escaped, end, np.nan))
+    retreats = search.retreats + ~sound
     going = ~(arrived | stuck | escaped) & (retreats <= _RETREATS) & (high - low >= tolerance)
     last, last_gap, x = select(sound, (trial, gap, x), (search.last, search.last_gap, search.x))
     trial = xp.clip(xp.where(sound, following, (last + trial) / 2), aim.lowest, aim.highest)

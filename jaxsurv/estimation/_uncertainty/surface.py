@@ -129,20 +129,9 @@ class Surface:
             xp.sum(xp.where(own, each, 0.0), axis=1)
             for each in ((x - aim.centre[:, None]) / step, found.gradient * step)
         )
-        settled, regular = (
-            xp.isfinite(found.value) & (found.steps < rstar.STEPS),
-            (found.free | own).all(axis=1),
-        )
-        return Held(
-            found.x,
-            position,
-            found.value,
-            pull,
-            own / step,
-            found.curvature,
-            settled,
-            regular & found.regular,
-        )
+        settled = xp.isfinite(found.value) & (found.steps < rstar.STEPS)
+        regular = found.regular & (found.free | own).all(axis=1)
+        return Held(found.x, position, found.value, pull, own / step, found.curvature, settled, regular)
 
     def summit(self, wanted: AnyArray, modified: bool) -> Summit:
         top = self._refined(wanted, self.home, 0)
@@ -192,9 +181,7 @@ class HostSurface(Surface):
         return cls(problem.spec, data, home, weight, problem=problem, samples=samples)
 
     def _run(self, call: Callable[..., Any], wanted: AnyArray, lanes: Lanes, *columns: Any) -> Any:
-        found = self.problem.run(
-            call, self.samples[wanted], *jax.tree.map(lambda a: a[wanted], (lanes, *columns))
-        )
+        found = self.problem.run(call, *jax.tree.map(lambda a: a[wanted], (self.samples, lanes, *columns)))
         return jax.tree.map(lambda array: array[np.cumsum(wanted) - 1], found)
 
     def held(
@@ -211,10 +198,8 @@ def _tied(
     spec: KernelSpec, function: Scaled, weight: Array, data: Data, lanes: Lanes, wanted: Array, *columns: Any
 ) -> Any:
     def iteration(rows: Rows, lane: Lanes, aim: Aim, target: Array) -> Iteration:
-        position, rows = (
-            functools.partial(function, spec.family, aim),
-            rows._replace(weight=rows.weight * weight),
-        )
+        position = functools.partial(function, spec.family, aim)
+        rows = rows._replace(weight=rows.weight * weight)
         return rstar.held_maximum(spec, position, rows, data.design, lane, target)
 
     return until_done(iteration, spec.chunk, wanted, data.rows, lanes, *columns)

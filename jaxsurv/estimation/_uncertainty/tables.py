@@ -45,21 +45,18 @@ def of_quantity(fitted: Fitted, quantity: Quantity, design: Floats | None, asked
     if fitted.on_bound:
         held, what = ", ".join(fitted.on_bound), "intervals" if asked.method == "wald" else "standard errors"
         warn(f"These {what} hold {held} fixed on the bound and may be too short.")
-    step, names = max(_AT_ONCE // max(size, 1), 1), ("estimate", "se", "lower", "upper", "interval")
-    columns = [
-        np.empty((rows, size), object if name == "interval" else float)
-        for name in names[: 5 - (asked.method == "wald")]
-    ]
+    step = max(_AT_ONCE // max(size, 1), 1)
+    columns = {
+        name: np.empty((rows, size), object if name == "interval" else float) for name in Line._fields[1:]
+    }
     with collected_warnings() as cautions:
-        for first in range(0, rows * bool(size), step):
-            found = _estimates(
-                fitted, quantity, None if design is None else design[first : first + step], asked
-            )
-            for column, part in zip(columns, found, strict=False):
-                column[first : first + step] = np.reshape(part, (-1, size))
+        for part in (slice(first, first + step) for first in range(0, rows * bool(size), step)):
+            found = _estimates(fitted, quantity, None if design is None else design[part], asked)
+            for column, values in zip(columns.values(), found, strict=False):
+                column[part] = np.reshape(values, (-1, size))
     for caution in dict.fromkeys(cautions):
         warn(caution)
-    return dict(zip(names, columns, strict=False))
+    return {name: column for name, column in columns.items() if name != "interval" or asked.method != "wald"}
 
 
 @np.errstate(all="ignore")
@@ -70,24 +67,16 @@ def _estimates(fitted: Fitted, quantity: Quantity, design: Floats | None, asked:
     size, own = value.shape[1], np.resize(quantity._points, value.size)
     rows = None if design is None else np.repeat(design, size, axis=0)
     error = fitted.spread.carried(family.spread(slopes.reshape(value.size, -1).T, theta, rows).T)
-    value, error = (
-        value.ravel(),
+    error, value = (
         quantity._errors(family.row, slots, value, error.reshape(value.shape)).ravel(),
+        value.ravel(),
     )
     shown, labels = functools.partial(quantity._shown, own), quantity._labels(size)
-    targets = Targets(
-        OfRow(form),
-        (points.ravel(), rows),
-        (quantity._within,),
-        value,
-        error,
-        shown,
-        lambda j: labels[j % size],
-        quantity._falling,
-    )
+    held = OfRow(form), (points.ravel(), rows), (quantity._within,)
+    targets = Targets(*held, value, error, shown, lambda index: labels[index % size], quantity._falling)
     ends, methods = limits(fitted, targets, asked)
     # What no parameter can move, such as S(0), has an interval of one point.
     ends = np.where((np.isinf(value) & (error == 0))[:, None], shown(value)[:, None], ends)
     se = np.where(error == 0, 0.0, error * quantity._slope(own, value))
-    used = np.where(np.isnan(ends).all(axis=1), "none", methods) if asked.method != "wald" else None
-    return [shown(value), se, *asked.opened(ends, *quantity._ends(own)), used]
+    used = [] if asked.method == "wald" else [np.where(np.isnan(ends).all(axis=1), "none", methods)]
+    return [shown(value), se, *asked.opened(ends, *quantity._ends(own)), *used]

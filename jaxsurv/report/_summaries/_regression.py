@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
+from jaxsurv.estimation._shown import shown
+from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import KINDS, PARAMETERS
 from jaxsurv.report._plots import _regression as plot
@@ -15,9 +17,21 @@ _MOST_VARIABLES_DRAWN = 6
 def of_regression(reg: Regression) -> Writeup:
     (tone, lead, caveat), (kind, ratio) = STATUSES[reg.status], KINDS[reg.kind]
     errors = "" if reg.errors == "information" else " from sandwich errors"
+    limits = shown(reg)
+    coefficients, baseline = (
+        frame.drop(columns="interval") for frame in reg._frames(reg._lines(Asked(0.95, "wald")))
+    )
+    are_wald = limits.kinds == "Wald"
     tables = {
-        "coefficients": Table(f"Coefficients and {ratio}s, with 95% Wald intervals{errors}", reg.to_frame()),
-        "baseline": Table("The law where every column is 0", reg._baseline_frame()),
+        "coefficients": Table(
+            f"Coefficients and {ratio}s, with 95% Wald intervals{errors}", coefficients, shown=are_wald
+        ),
+        "intervals": Table(
+            f"Coefficients and {ratio}s, with 95% intervals and Wald's p-values",
+            reg._frames(limits.rows)[0],
+            shown=not are_wald,
+        ),
+        "baseline": Table("The law where every column is 0, with 95% Wald intervals", baseline),
         "criteria": criteria_table(reg.to_dict(), "kind", "status", "n_used", "n_missing"),
     }
     if reg.kind == PARAMETERS:
