@@ -19,7 +19,10 @@ _MOVED = {
     "jaxsurv.simulation._draws": "jaxsurv.simulation._results.draws",
     "jaxsurv.simulation._schemes": "jaxsurv.simulation.censoring",
     "jaxsurv.simulation._study": "jaxsurv.simulation._results.study",
-} | {f"jaxsurv.simulation._{name}": __name__ for name in ("lifetimes", "plan", "quantiles", "samples", "summary")}
+} | {
+    f"jaxsurv.simulation._{name}": __name__
+    for name in ("lifetimes", "plan", "quantiles", "samples", "summary")
+}
 
 
 class Retired:

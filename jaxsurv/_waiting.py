@@ -29,9 +29,8 @@ class _TerminalLine:
 
 class _NotebookLine:
     def __init__(self) -> None:
-        self._handle: Any = sys.modules["IPython.display"].display(
-            {"text/plain": ""}, raw=True, display_id=True
-        )
+        display = sys.modules["IPython.display"].display
+        self._handle: Any = display({"text/plain": ""}, raw=True, display_id=True)
 
     def show(self, text: str) -> None:
         self._handle.update({"text/plain": text}, raw=True)

@@ -1,12 +1,12 @@
 """What surrounds every command: shared options, warnings, errors and exit codes."""
 
-import dataclasses
 import inspect
 import os
 import sys
 import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import is_dataclass
 from typing import Any, NoReturn
 
 import typer
@@ -27,9 +27,7 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
     Every command has an `output`, and returns its exit code.
     """
     own = inspect.signature(function).parameters
-    groups: dict[str, Any] = {
-        n: p.annotation for n, p in own.items() if dataclasses.is_dataclass(p.annotation)
-    }
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
     options = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     def run(context: typer.Context, **values: Any) -> None:

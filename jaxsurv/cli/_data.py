@@ -15,13 +15,11 @@ _PANEL = "Reading DATA (a column is a name, or a number from 1)"
 _option = partial(option, panel=_PANEL)
 _column = partial(_option, "COL")
 
-Data = Annotated[
-    str,
-    typer.Argument(
-        metavar="DATA",
-        help="A data file, - for standard input, or a name from 'jaxsurv datasets'.",
-    ),
-]
+_DATA = "A data file, - for standard input, or a name from 'jaxsurv datasets'."
+_START = "Start dates. In fit, NAME=VALUE,... gives starting values instead."
+_RESOLUTION = "The step to which failure times are rounded."
+_DROP = "Leave out bad rows instead of stopping."
+Data = Annotated[str, typer.Argument(metavar="DATA", help=_DATA)]
 Group = Annotated[Text, _column("Treat the rows of each value of this column separately.")]
 
 
@@ -43,14 +41,10 @@ class Reading:
     withdrawn_at: Annotated[Text, _option("WHEN", "start, middle or end of their interval.")] = None
     at_risk: Annotated[Text, _column("Its numbers at risk.")] = None
     inspected: Annotated[Text, _column("The numbers inspected, each unit once.")] = None
-    start: Annotated[Texts, _column("Start dates. In fit, NAME=VALUE,... gives starting values instead.")] = (
-        None
-    )
+    start: Annotated[Texts, _column(_START)] = None
     end: Annotated[Text, _column("End dates.")] = None
     cutoff: Annotated[Text, _option("DATE", "Until when a unit with no end was running, or a column.")] = None
-    resolution: Annotated[float | None, _option("STEP", "The step to which failure times are rounded.")] = (
-        None
-    )
+    resolution: Annotated[float | None, _option("STEP", _RESOLUTION)] = None
     rounding: Annotated[Text, _option("HOW", "up (the default), nearest or down.")] = None
     ignore: Annotated[Texts, _column("A column with no bearing on the times. Repeatable.")] = None
     missing: Annotated[Text, _option("TEXTS", "What means missing in a group or covariate, or none.")] = None
@@ -62,9 +56,7 @@ class Reading:
     encoding: Annotated[Text, _option("NAME", "The text encoding, such as cp1251.")] = None
     separator: Annotated[Text, _option("CHAR", "What separates columns: a character, tab or space.")] = None
     decimal: Annotated[Text, _option("MARK", "The decimal mark: . or ,")] = None
-    drop_invalid: Annotated[
-        bool, switch("--drop-invalid", "Leave out bad rows instead of stopping.", _PANEL)
-    ] = False
+    drop_invalid: Annotated[bool, switch("--drop-invalid", _DROP, _PANEL)] = False
 
     def take_starting_values(self) -> list[str]:
         """Remove and return the values of --start that set parameters. The other kind names a column."""

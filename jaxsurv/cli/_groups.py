@@ -21,14 +21,10 @@ class Analysis(NamedTuple):
     error: str | None = None
 
 
-def analyse(
-    work: Callable[["js.Sample"], Analysis],
-    task: str,
-    data: str,
-    reading: Reading,
-    group: str | None,
-    output: Output,
-) -> int:
+Work = Callable[["js.Sample"], Analysis]
+
+
+def analyse(work: Work, task: str, data: str, reading: Reading, group: str | None, output: Output) -> int:
     """Deliver `work` on the sample, or on each group. One group that fails does not stop the others."""
     if group is None:
         sample = reading.sample(data)
@@ -55,9 +51,7 @@ def analyse(
     return FAILED if errors else 0
 
 
-def _of_group(
-    work: Callable[["js.Sample"], Analysis], name: str, sample: "js.Sample", output: Output
-) -> Analysis:
+def _of_group(work: Work, name: str, sample: "js.Sample", output: Output) -> Analysis:
     known = len(output.warnings)
     try:
         return work(sample)
@@ -70,8 +64,7 @@ def _of_group(
 def _with_data(analysis: Analysis, sample: "js.Sample") -> Analysis:
     """Every result says how its data were read."""
     data = {"name": sample.name, "unit": sample.unit, "notes": list(sample.notes)}
-    values = (
-        {"n": sample.n, "events": sample.events} | analysis.values | {"data": data, "error": analysis.error}
-    )
+    counts = {"n": sample.n, "events": sample.events}
+    values = counts | analysis.values | {"data": data, "error": analysis.error}
     lines = "".join(f"Data: {note}\n" for note in sample.notes if note)
     return analysis._replace(text=f"{lines}\n{analysis.text}".lstrip("\n"), values=values)

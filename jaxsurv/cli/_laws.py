@@ -16,6 +16,9 @@ from jaxsurv.cli._values import Text, Texts, items, option, pairs
 
 _PANEL = "Law"
 _MODEL = "A name from 'jaxsurv models', a string such as 'scaled(dbx)', or file.py:name."
+_BOUND = "For a parameter that is not positive: real, nonnegative or '(-1, 1)'."
+_SUPPORT = "The ends of the lifetimes, such as '(mu, inf)' or '(0, 1)'."
+_NAME = "What to call a law that is given as text."
 _IN_FILE = re.compile(r"(.+\.py)(?::(.*))?", re.DOTALL)
 _KEYWORDS = ("cdf", "survival", "cumulative_hazard", "where", "name")
 
@@ -26,17 +29,10 @@ class Laws:
     cdf: Annotated[Texts, option("TEXT", "A law by its CDF, such as '1 - exp(-(t/s)^k)'.", _PANEL)] = None
     survival: Annotated[Texts, option("TEXT", "A law by its survival function.", _PANEL)] = None
     cumulative_hazard: Annotated[Texts, option("TEXT", "A law by its cumulative hazard.", _PANEL)] = None
-    bound: Annotated[
-        Texts,
-        option("NAME=RANGE", "For a parameter that is not positive: real, nonnegative or '(-1, 1)'.", _PANEL),
-    ] = None
+    bound: Annotated[Texts, option("NAME=RANGE", _BOUND, _PANEL)] = None
     where: Annotated[Texts, option("NAME=TEXT", "An abbreviation in the text. Repeatable.", _PANEL)] = None
-    support: Annotated[
-        Text, option("TEXT", "The ends of the lifetimes, such as '(mu, inf)' or '(0, 1)'.", _PANEL)
-    ] = None
-    name: Annotated[Text, option("TEXT", "What to call a law that is given as text.", _PANEL, "--name")] = (
-        None
-    )
+    support: Annotated[Text, option("TEXT", _SUPPORT, _PANEL)] = None
+    name: Annotated[Text, option("TEXT", _NAME, _PANEL, "--name")] = None
 
     def all(self) -> list["js.Model"]:
         texts = [(kind, text) for kind in _KEYWORDS[:3] for text in getattr(self, kind) or ()]
@@ -117,9 +113,8 @@ def _run_file(path: Path, source: bytes) -> types.ModuleType:
     try:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
         cause = error if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
         raise DataError(f"In {path.name}{f', line {lines[-1]}' if lines else ''}: {cause}") from None
     finally:

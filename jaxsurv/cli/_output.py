@@ -70,9 +70,8 @@ class Output:
     def deliver(self, text: str, values: Mapping[str, object], result: object = None) -> None:
         """Print the text or the JSON, and write the files of `result`. A closed pipe does not stop those."""
         try:
-            self._shown = (
-                json.dumps(values, allow_nan=False, indent=2) if self.as_json else printable_lines(text)
-            )
+            shown = json.dumps(values, allow_nan=False, indent=2) if self.as_json else printable_lines(text)
+            self._shown = shown
             print(self._shown, file=self._stdout, flush=True)
         except BrokenPipeError:
             raise
@@ -97,9 +96,8 @@ class Output:
 
         summary = summary_of(result)
         unsaid = [w for w in dict.fromkeys(self.warnings) if not any(w in note for note in summary.notes)]
-        summary = replace(
-            summary, notes=[*summary.notes, *unsaid], seeds=[] if self.seed is None else [self.seed]
-        )
+        seeds = [] if self.seed is None else [self.seed]
+        summary = replace(summary, notes=[*summary.notes, *unsaid], seeds=seeds)
         # Every text is ready before the first file is replaced.
         texts = {path: rendered(summary, format_of(path), name) for name, path in self.exports}
         if self._page:

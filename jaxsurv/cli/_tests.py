@@ -12,14 +12,11 @@ if TYPE_CHECKING:
 
 PANEL = "Tests of fit"
 
+_CELLS = "The cells of a chi-square test. By default they follow the failures."
+_BOOTSTRAP = "Bootstrap samples, or 0 for the asymptotic p-value. By default it is chosen."
 Tests = Annotated[list[str] | None, option("NAME", f"One of {TESTS}. Repeatable.", PANEL)]
-Cells = Annotated[
-    int | None, option("K", "The cells of a chi-square test. By default they follow the failures.", PANEL)
-]
-Bootstrap = Annotated[
-    int | None,
-    option("N", "Bootstrap samples, or 0 for the asymptotic p-value. By default it is chosen.", PANEL),
-]
+Cells = Annotated[int | None, option("K", _CELLS, PANEL)]
+Bootstrap = Annotated[int | None, option("N", _BOOTSTRAP, PANEL)]
 Seed = Annotated[int, option("N", "The seed of everything random.")]
 
 

@@ -16,6 +16,7 @@ _WORDS = {"true": True, "false": False}
 R = TypeVar("R")
 Text = str | None
 Texts = list[str] | None
+Whole = int | None
 
 
 def option(metavar: str, help: str, panel: str | None = None, *names: str) -> object:

@@ -1,6 +1,7 @@
 """The one model of a row, which `Sample` and every layout of a file map to, and the rules that it obeys."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from math import inf
 from numbers import Real
 from typing import NamedTuple, Self
 
@@ -28,9 +29,8 @@ class Spans(NamedTuple):
     weights: Floats | None = None
 
     def take(self, rows: np.ndarray | slice) -> Self:
-        return self._replace(
-            **{name: cells[rows] for name, cells in self._asdict().items() if cells is not None}
-        )
+        taken = {name: cells[rows] for name, cells in self._asdict().items() if cells is not None}
+        return self._replace(**taken)
 
 
 class Fault(NamedTuple):
@@ -59,7 +59,7 @@ def checked_rows(
     upper = columns.get("upper", lower)
     if "event" in columns:
         check_events(columns["event"], weights)
-        upper = np.where(columns["event"] == 1, lower, np.inf)
+        upper = np.where(columns["event"] == 1, lower, inf)
     rows = Spans(lower, upper, columns.get("entry"), columns.get("truncation"), weights)
     rows, notes = unrounded(rows, resolution, rounding)
     for fault in faults(rows):
@@ -70,56 +70,7 @@ def checked_rows(
 
 def faults(rows: Spans) -> list[Fault]:
     """Every rule that some row breaks. Rows of weight 0 are not part of the sample, so they break none."""
-    lower, upper, entry, truncation, weights = rows
-    rules = [
-        Fault(np.isnan(lower), "lower", "a time cannot be missing", "Fill it in."),
-        Fault(lower < 0, "lower", "a time cannot be negative"),
-        Fault(
-            lower == np.inf,
-            "lower",
-            "a time cannot be infinite",
-            "Give a unit that never failed the last time at which it was seen, as a censored row.",
-        ),
-        Fault(np.isnan(upper), "upper", "a bound cannot be missing", "Use inf for right censoring."),
-        Fault(upper < lower, "upper", "an upper bound cannot be below the lower bound"),
-    ]
-    if entry is not None:
-        rules += [
-            Fault(
-                ~(entry >= 0),
-                "entry",
-                "an entry time cannot be missing or negative",
-                "Use 0 for a unit that was observed from the start.",
-            ),
-            Fault(
-                (entry == upper) & (entry > 0),
-                "entry",
-                "a unit must enter before it fails",
-                'If the times are rounded, pass resolution= with rounding="nearest" or "down".',
-                informative=True,
-            ),
-            Fault(
-                entry > np.where(upper == np.inf, lower, upper), "entry", "a unit must enter before its time"
-            ),
-            Fault((entry > lower) & (lower > 0), "entry", "a unit cannot enter after it was last seen"),
-        ]
-    if truncation is not None:
-        earliest = lower if entry is None else np.maximum(lower, entry)
-        rules += [
-            Fault(
-                ~(truncation > 0),
-                "truncation",
-                "a truncation time must be positive",
-                "Use inf for a unit that would have been seen however late it failed.",
-            ),
-            Fault(
-                (earliest > truncation) | ((earliest == truncation) & (upper > lower)),
-                "truncation",
-                "under right truncation a unit is seen only if it fails by its truncation time",
-                "Data that include the survivors are censored, not truncated. For late entry use entry=.",
-                informative=True,
-            ),
-        ]
+    rules, weights = list(_rules_of_times(rows)), rows.weights
     if weights is not None:
         rules = [rule._replace(rows=rule.rows & (weights != 0)) for rule in rules]
         unusable = ~(np.isfinite(weights) & (weights >= 0))
@@ -127,9 +78,35 @@ def faults(rows: Spans) -> list[Fault]:
     return [rule for rule in rules if rule.rows.any()]
 
 
+def _rules_of_times(rows: Spans) -> Iterator[Fault]:
+    lower, upper, entry, truncation, _ = rows
+    yield Fault(np.isnan(lower), "lower", "a time cannot be missing", "Fill it in.")
+    yield Fault(lower < 0, "lower", "a time cannot be negative")
+    remedy = "Give a unit that never failed the last time at which it was seen, as a censored row."
+    yield Fault(lower == inf, "lower", "a time cannot be infinite", remedy)
+    yield Fault(np.isnan(upper), "upper", "a bound cannot be missing", "Use inf for right censoring.")
+    yield Fault(upper < lower, "upper", "an upper bound cannot be below the lower bound")
+    if entry is not None:
+        remedy = "Use 0 for a unit that was observed from the start."
+        yield Fault(~(entry >= 0), "entry", "an entry time cannot be missing or negative", remedy)
+        at_once, latest = (entry == upper) & (entry > 0), np.where(upper == inf, lower, upper)
+        remedy = 'If the times are rounded, pass resolution= with rounding="nearest" or "down".'
+        yield Fault(at_once, "entry", "a unit must enter before it fails", remedy, informative=True)
+        yield Fault(entry > latest, "entry", "a unit must enter before its time")
+        yield Fault((entry > lower) & (lower > 0), "entry", "a unit cannot enter after it was last seen")
+    if truncation is not None:
+        remedy = "Use inf for a unit that would have been seen however late it failed."
+        yield Fault(~(truncation > 0), "truncation", "a truncation time must be positive", remedy)
+        earliest = lower if entry is None else np.maximum(lower, entry)
+        late = (earliest > truncation) | ((earliest == truncation) & (upper > lower))
+        problem = "under right truncation a unit is seen only if it fails by its truncation time"
+        remedy = "Data that include the survivors are censored, not truncated. For late entry use entry=."
+        yield Fault(late, "truncation", problem, remedy, informative=True)
+
+
 def uninformative(rows: Spans) -> Flags:
     """The units that were censored as soon as they were seen. Their likelihood is 1 under any law."""
-    found: Flags = (rows.upper == np.inf) & (rows.lower == (0 if rows.entry is None else rows.entry))
+    found: Flags = (rows.upper == inf) & (rows.lower == (0 if rows.entry is None else rows.entry))
     return found
 
 
@@ -139,9 +116,7 @@ def check_rounding(resolution: object, rounding: object) -> None:
     if resolution is None:
         if rounding is not None:
             raise DataError("rounding needs resolution= (--resolution), the step to which times are rounded.")
-    elif isinstance(resolution, bool) or not (
-        isinstance(resolution, Real) and 0 <= float(resolution) < np.inf
-    ):
+    elif isinstance(resolution, bool) or not (isinstance(resolution, Real) and 0 <= float(resolution) < inf):
         raise DataError(
             "resolution is the step to which times are rounded, such as 1, or 0 if they are exact, "
             f"not {resolution!r:.60}."

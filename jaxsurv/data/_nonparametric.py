@@ -1,6 +1,6 @@
 """Estimates that assume no law: Kaplan-Meier, Nelson-Aalen and the total time on test."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +45,18 @@ def _crossing(time: Floats, survival: Floats, level: float) -> float:
     return float(reached[0] + (passed[0] if len(passed) else time[-1])) / 2 if len(reached) else np.nan
 
 
+class TabulatedCurve:
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each distinct time, or span."""
+        return pd.DataFrame({name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)})
+
+    def __str__(self) -> str:
+        table = self.to_frame().to_string(index=False, max_rows=60, float_format="{:.6g}".format)
+        return f"{repr(self)[1:-1]}\n{table}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class StepCurve:
+class StepCurve(TabulatedCurve):
     """An estimate at each distinct time of a sample. Call it as a right-continuous step function.
 
     `lower` and `upper` are pointwise limits at `level`. `at_risk`, `events` and `censored` are weights.
@@ -105,19 +115,9 @@ class StepCurve:
             curves = [np.exp(-hazard) for hazard in (self.estimate, self.upper, self.lower)]
         return Quantile(*(_crossing(self.time, curve, 1 - share) for curve in curves))
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each distinct time."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return pd.DataFrame({name: array for name, array in values.items() if isinstance(array, np.ndarray)})
-
     def __repr__(self) -> str:
-        return (
-            f"<{self.name} estimate at {counted(len(self.time), 'time')}, with {100 * self.level:g}% limits>"
-        )
-
-    def __str__(self) -> str:
-        table = self.to_frame().to_string(index=False, max_rows=60, float_format="{:.6g}".format)
-        return f"{repr(self)[1:-1]}\n{table}"
+        times = counted(len(self.time), "time")
+        return f"<{self.name} estimate at {times}, with {100 * self.level:g}% limits>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,13 +136,6 @@ class TotalTimeOnTest:
         return f"<Scaled total time on test at {counted(len(self.time) - 1, 'failure time')}>"
 
 
-class _RiskTable(NamedTuple):
-    time: Floats
-    at_risk: Floats
-    events: Floats
-    censored: Floats
-
-
 def _weight_from(values: Floats, weights: Floats, times: Floats) -> Floats:
     """The weight of the rows whose value is at least each of `times`."""
     order = np.argsort(values)
@@ -158,12 +151,12 @@ def _at_risk(sample: Sample, weights: Floats, times: Floats) -> Floats:
     return at_risk - _weight_from(np.where(sample.entry > 0, sample.entry, -np.inf), weights, times)
 
 
-def _risk_table(sample: Sample, purpose: str) -> _RiskTable:
+def _risk_table(sample: Sample, purpose: str) -> tuple[Floats, Floats, Floats, Floats]:
+    """The distinct times, and the weights at risk, failed and censored at each."""
     refuse_intervals(sample, purpose, _USE_TURNBULL)
     time, index = np.unique(sample.time, return_inverse=True)
-    events, censored = (
-        np.bincount(index, sample.weights * rows).astype(np.float64) for rows in (sample.event, ~sample.event)
-    )
+    by_outcome = sample.weights * sample.event, sample.weights * ~sample.event
+    events, censored = (np.bincount(index, weights).astype(np.float64) for weights in by_outcome)
     # Fractional weights leave rounding error in a difference of sums, so rows decide when a risk set empties.
     emptied = _at_risk(sample, np.ones(len(sample)), time) == np.bincount(index)
     at_risk = np.where(emptied, events + censored, _at_risk(sample, sample.weights, time))
@@ -177,7 +170,7 @@ def _risk_table(sample: Sample, purpose: str) -> _RiskTable:
                 f"enter later. {purpose} is unreliable from there on: start from a later age, with more "
                 "units at risk."
             )
-    return _RiskTable(time, at_risk, events, censored)
+    return time, at_risk, events, censored
 
 
 def kaplan_meier(sample: object, level: float = 0.95) -> StepCurve:
@@ -194,12 +187,12 @@ def kaplan_meier(sample: object, level: float = 0.95) -> StepCurve:
     0.375
     """
     z = normal_quantile(level)
-    table = _risk_table(as_sample(sample), "The Kaplan-Meier estimate")
-    hazard = np.minimum(table.events / table.at_risk, 1)
+    _, at_risk, events, _ = table = _risk_table(as_sample(sample), "The Kaplan-Meier estimate")
+    hazard = np.minimum(events / at_risk, 1)
     survival = np.cumprod(1 - hazard)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         log_survival = np.cumsum(np.log1p(-hazard))
-        se_of_log = np.sqrt(np.cumsum(hazard / (table.at_risk * (1 - hazard))))
+        se_of_log = np.sqrt(np.cumsum(hazard / (at_risk * (1 - hazard))))
         spread = np.exp(np.where(log_survival == 0, 0, -z * se_of_log / log_survival))
         limits = np.exp(log_survival * spread), np.exp(log_survival / spread)
         return StepCurve("Kaplan-Meier", level, 1.0, *table, survival, survival * se_of_log, *limits)
@@ -217,9 +210,9 @@ def nelson_aalen(sample: object, level: float = 0.95) -> StepCurve:
     0.75
     """
     z = normal_quantile(level)
-    table = _risk_table(as_sample(sample), "The Nelson-Aalen estimate")
-    hazard = table.events / table.at_risk
-    total, se = np.cumsum(hazard), np.sqrt(np.cumsum(hazard / table.at_risk))
+    _, at_risk, events, _ = table = _risk_table(as_sample(sample), "The Nelson-Aalen estimate")
+    hazard = events / at_risk
+    total, se = np.cumsum(hazard), np.sqrt(np.cumsum(hazard / at_risk))
     with np.errstate(over="ignore"):
         spread = np.exp(z * se / np.where(total > 0, total, 1))
     return StepCurve("Nelson-Aalen", level, 0.0, *table, total, se, total / spread, total * spread)

@@ -179,9 +179,8 @@ def _is_text(source: object) -> bool:
     """Whether a string is the data themselves, and not a path."""
     if not isinstance(source, str) or os.path.exists(source):
         return False
-    return (
-        "\n" in source or re.match(r"\s*(c\(|[(\[{])?[\d.]+\W*[,;\s][\W\d]*\d\W*$", source[:200]) is not None
-    )
+    numbers = re.match(r"\s*(c\(|[(\[{])?[\d.]+\W*[,;\s][\W\d]*\d\W*$", source[:200])
+    return "\n" in source or numbers is not None
 
 
 def _name(source: Any) -> str | None:

@@ -87,7 +87,7 @@ class Sample:
         else:
             given = {"time": time, "event": event, "weights": weights, "entry": entry}
         rows, remarks = checked_rows(given, truncation, resolution, rounding)
-        self._fill(rows, name, unit, (*_texts(notes), *remarks), resolution)
+        self._fill(rows, name, unit, [*_texts(notes), *remarks], resolution)
 
     @classmethod
     def intervals(
@@ -118,15 +118,10 @@ class Sample:
             raise DataError("upper is None. Give one upper bound for each row, inf for right censoring.")
         given = {"lower": lower, "upper": upper, "weights": weights, "entry": entry}
         rows, remarks = checked_rows(given, truncation, resolution, rounding)
-        return cls.__new__(cls)._fill(rows, name, unit, (*_texts(notes), *remarks), resolution)
+        return cls.__new__(cls)._fill(rows, name, unit, [*_texts(notes), *remarks], resolution)
 
     def _fill(
-        self,
-        rows: Spans,
-        name: str | None,
-        unit: str | None,
-        notes: tuple[str, ...],
-        resolution: float | None,
+        self, rows: Spans, name: str | None, unit: str | None, notes: list[str], resolution: float | None
     ) -> Self:
         """Take over rows that have no faults, in the one form that equivalent data share."""
         if rows.weights is not None and not rows.weights.all():
@@ -138,12 +133,14 @@ class Sample:
             if idle.all():
                 raise DataError(f"Every unit is censored at {when}, so the sample is empty. Check the times.")
             units = counted(idle.sum() if rows.weights is None else rows.weights[idle].sum(), "unit")
-            notes += (f"Left out {units} censored at {when}, which adds nothing to the likelihood.",)
+            notes.append(f"Left out {units} censored at {when}, which adds nothing to the likelihood.")
             rows = rows.take(~idle)
         time, upper, entry, truncation, weights = rows
         if truncation is not None:
             if ((upper == np.inf) & (truncation < np.inf)).any():
-                notes += ("A censored unit that is right-truncated is taken to fail by its truncation time.",)
+                notes.append(
+                    "A censored unit that is right-truncated is taken to fail by its truncation time."
+                )
             upper = np.minimum(upper, truncation)
         event = upper == time
         state = {
@@ -155,7 +152,7 @@ class Sample:
             "entry": entry if entry is not None and entry.any() else None,
             "truncation": truncation if truncation is not None and truncation.min() < np.inf else None,
         }
-        self.__setstate__({**state, "name": name, "unit": unit, "notes": notes, "resolution": resolution})
+        self.__setstate__({**state, "name": name, "unit": unit, "notes": (*notes,), "resolution": resolution})
         return self
 
     def __setstate__(self, state: Mapping[str, object]) -> None:

@@ -14,7 +14,7 @@ from jaxsurv._errors import warn
 from jaxsurv._lazy import pd
 from jaxsurv.data._checks import Floats
 from jaxsurv.data._coerce import as_sample
-from jaxsurv.data._nonparametric import checked_shares, step_values
+from jaxsurv.data._nonparametric import TabulatedCurve, checked_shares, step_values
 from jaxsurv.data._sample import Sample, counted, lifetimes_of
 
 _TOLERANCE = 1e-9
@@ -26,7 +26,7 @@ Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TurnbullCurve:
+class TurnbullCurve(TabulatedCurve):
     """The chance `mass` of failing in each span (`start`, `time`], and the survival `estimate` after it.
 
     A span with equal ends is one exact time. The data do not say where within a span its mass lies.
@@ -62,16 +62,8 @@ class TurnbullCurve:
         estimate = start + part * np.where(end < np.inf, end - start, np.nan)
         return pd.DataFrame({"probability": shares, "estimate": estimate, "start": start, "end": end})
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each span."""
-        return pd.DataFrame({name: getattr(self, name) for name in ("start", "time", "mass", "estimate")})
-
     def __repr__(self) -> str:
         return f"<Turnbull estimate on {counted(len(self.time), 'span')}>"
-
-    def __str__(self) -> str:
-        table = self.to_frame().to_string(index=False, max_rows=60, float_format="{:.6g}".format)
-        return f"{repr(self)[1:-1]}\n{table}"
 
 
 class _Runs(NamedTuple):
@@ -168,10 +160,8 @@ def _chances(runs: _Runs, mass: Floats) -> tuple[Floats, Floats]:
 def _slopes(runs: _Runs, mass: Floats) -> tuple[Floats, Floats]:
     """The gradient of the log-likelihood in the masses is the first of these less the second."""
     failing, seen = _chances(runs, mass)
-    return (
-        _covering(runs.first, runs.last, runs.weights / failing, len(mass)),
-        _covering(runs.entry, runs.limit, runs.weights / seen, len(mass)),
-    )
+    gain = _covering(runs.first, runs.last, runs.weights / failing, len(mass))
+    return gain, _covering(runs.entry, runs.limit, runs.weights / seen, len(mass))
 
 
 def _maximum(runs: _Runs, count: int) -> Floats:

@@ -111,9 +111,8 @@ def explore(
     if sample is not None:
         parts.done["fit"] = parts.done.pop("fit")
         models = [fitted or family, *(rival for rival in others if rival != family)]
-        parts.add(
-            "comparison", "Rival laws and tests of fit", partial(_ranked, models, sample, bootstrap, seed)
-        )
+        ranking = partial(_ranked, models, sample, bootstrap, seed)
+        parts.add("comparison", "Rival laws and tests of fit", ranking)
     return Exploration(family, tuple(laws), parts.done, seed)
 
 

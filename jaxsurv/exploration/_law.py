@@ -65,12 +65,8 @@ def shape(law: Distribution) -> Mapping[str, object]:
 
 
 def properties(law: Distribution) -> Mapping[str, object]:
-    moments = {
-        "mean": law.mean(),
-        "variance": law.var(),
-        "skewness": law.skewness(),
-        "excess_kurtosis": law.kurtosis(),
-    }
+    moments = {"mean": law.mean(), "variance": law.var()}
+    moments |= {"skewness": law.skewness(), "excess_kurtosis": law.kurtosis()}
     return moments | {f"{share:.0%}": float(law.ppf(share)) for share in (0.1, 0.25, 0.5, 0.75, 0.9)}
 
 
@@ -87,11 +83,9 @@ def identification(law: Distribution) -> Mapping[str, object]:
     values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
     verdict = "no" if values[0] < _SINGULAR else "weakly" if values[0] < _WEAK else "yes"
     involved = np.linalg.norm(vectors[:, values < (_SINGULAR if verdict == "no" else _WEAK)], axis=1) > 0.05
-    return {
-        "identified": verdict,
-        "smallest_eigenvalue": 0.0 if verdict == "no" else values[0],
-        "confounded": ", ".join(np.array(law.model.parameters)[involved]) or None,
-    }
+    confounded = ", ".join(np.array(law.model.parameters)[involved]) or None
+    smallest = 0.0 if verdict == "no" else values[0]
+    return {"identified": verdict, "smallest_eigenvalue": smallest, "confounded": confounded}
 
 
 def _quantiles(law: Distribution, shares: Floats) -> Floats:

@@ -181,9 +181,8 @@ def _with_extras(
     """The checked law, and its written hazard and quantile as kernels call them."""
     written = of_time = time_of = None
     if log_hazard is not None:
-        of_time = FunctionOfTime(
-            by_position(log_hazard, f"log_hazard= of {law.name}", law.constraints), log_hazard
-        )
+        label = f"log_hazard= of {law.name}"
+        of_time = FunctionOfTime(by_position(log_hazard, label, law.constraints), log_hazard)
         written = _of_log_time(of_time)
     if quantile is not None:
         time_of = UserFunction(by_position(quantile, f"quantile= of {law.name}", law.constraints), quantile)

@@ -71,10 +71,8 @@ def values_at_levels(law: Law, theta: Array, level: Array, guess: Array, functio
 
     empty = [jnp.zeros_like(guess) for _ in evaluated.eval_shape(guess)[1]]
     first = _State(start, jnp.zeros(guess.shape, bool), jnp.int32(0), empty)
-    values: list[Array] = jax.lax.while_loop(
-        lambda state: ~state.settled.all() & (state.steps <= _STEPS), advance, first
-    ).values
-    return values
+    last = jax.lax.while_loop(lambda state: ~state.settled.all() & (state.steps <= _STEPS), advance, first)
+    return list(last.values)
 
 
 def _bracketed(law: Law, level: Array, guess: Array, *theta: Array) -> Array:

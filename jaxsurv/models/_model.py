@@ -70,9 +70,8 @@ class Model:
         held = self._fixed | {name: self._checked(name, value) for name, value in params.items()}
         family._require_some_hazard(held)
         # Adding 0.0 turns -0.0 into 0.0.
-        return _sub_model(
-            family, tuple((name, held[name] + 0.0) for name in family.parameters if name in held)
-        )
+        values = tuple((name, held[name] + 0.0) for name in family.parameters if name in held)
+        return _sub_model(family, values)
 
     def restrict(self, /, **ranges: tuple[float, float] | Constraint) -> "Model":
         """The same family with some parameters kept between two ends. A fit on an end is `boundary`.

@@ -14,10 +14,8 @@ _OFFSETS = (0.27, -0.43, 0.81, -0.17, 0.52, -0.74, 1.13)
 
 def typical_value(constraint: Constraint, offset: float = 0.0) -> float:
     """A value inside `constraint`: its middle, or 1 from its only end, moved by `offset` on a log scale."""
-    if (
-        isinstance(constraint, Restricted)
-        and (usual := typical_value(constraint.whole, offset)) in constraint
-    ):
+    usual = typical_value(constraint.whole, offset) if isinstance(constraint, Restricted) else math.nan
+    if usual in constraint:
         return usual
     lower, upper = constraint.lower, constraint.upper
     if math.isfinite(lower) and math.isfinite(upper):

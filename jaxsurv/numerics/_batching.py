@@ -96,9 +96,7 @@ def lanes_of(tree: object, index: ArrayLike) -> Any:
 def select(flags: AnyArray, chosen: object, other: object) -> Any:
     """Lane by lane, the arrays of `chosen` where `flags` holds and those of `other` elsewhere."""
     where = np.where if isinstance(flags, np.ndarray) else jnp.where
-    return jax.tree.map(
-        lambda one, two: where(flags.reshape(-1, *[1] * (np.ndim(one) - 1)), one, two), chosen, other
-    )
+    return jax.tree.map(lambda a, b: where(flags.reshape(-1, *[1] * (np.ndim(a) - 1)), a, b), chosen, other)
 
 
 def _argsort(keys: Array) -> Array:
@@ -131,9 +129,8 @@ def each_lane(function: Callable[..., object], chunk: int, wanted: Array, *colum
 
     def store(turn: Array, results: object) -> object:
         found = run(*lanes_of(columns, _taken(queue, turn * chunk, chunk, used)))
-        return jax.tree.map(
-            lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, turn * chunk, 0), results, found
-        )
+        update = functools.partial(lax.dynamic_update_slice_in_dim, axis=0)
+        return jax.tree.map(lambda whole, part: update(whole, part, turn * chunk), results, found)
 
     parts = jax.tree.map(lambda array: jax.ShapeDtypeStruct((chunk, *array.shape[1:]), array.dtype), columns)
     empty = jax.tree.map(lambda part: jnp.zeros((count, *part.shape[1:]), part.dtype), run.eval_shape(*parts))
@@ -146,11 +143,9 @@ def _one_by_one(function: Any, wanted: Array, columns: object) -> Any:
     def turn(loop: tuple[Array, object]) -> tuple[Array, object]:
         left, results = loop
         lane = jnp.argmax(left)
-        found = function(
-            *jax.tree.map(lambda array: lax.dynamic_index_in_dim(array, lane, 0, False), columns)
-        )
+        own = jax.tree.map(lambda array: lax.dynamic_index_in_dim(array, lane, 0, False), columns)
         store = functools.partial(lax.dynamic_update_index_in_dim, index=lane, axis=0)
-        return store(left, False), jax.tree.map(store, results, found)
+        return store(left, False), jax.tree.map(store, results, function(*own))
 
     parts = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape[1:], array.dtype), columns)
     kinds = function.eval_shape(*parts)
@@ -259,9 +254,8 @@ def _gathered(iteration: Callable[..., Iteration], crowded: bool, wanted: Array,
     columns = _wanted_only(columns, wanted) if at_full_width else columns
     states = jax.vmap(lambda *lane: iteration(*lane).first)(*columns)._replace(running=wanted)
     if at_full_width:
-        states = lax.while_loop(
-            lambda states: jnp.sum(states.running) > count // 4, functools.partial(step, columns), states
-        )
+        step_all = functools.partial(step, columns)
+        states = lax.while_loop(lambda states: jnp.sum(states.running) > count // 4, step_all, states)
     states = lax.while_loop(lambda states: states.running.any(), turn, states)
     return jax.vmap(lambda state, *lane: iteration(*lane).finish(state))(states, *columns)
 

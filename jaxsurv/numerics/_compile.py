@@ -21,19 +21,12 @@ import numpy as np
 from jaxsurv._context import setting
 from jaxsurv._garbage import no_collection
 from jaxsurv._waiting import waiting
+from jaxsurv.numerics import _tuning
 from jaxsurv.numerics._devices import in_this_scope, thread_count
 from jaxsurv.numerics._digest import Computation, recipe_of
 from jaxsurv.numerics._quick.program import Interpreted
 from jaxsurv.numerics._quick.store import stored
-from jaxsurv.numerics._tuning import (
-    compiler_options,
-    is_small,
-    on_cpu,
-    on_tested_release,
-    quick_form,
-    tuning,
-    work_of,
-)
+from jaxsurv.numerics._tuning import compiler_options, is_small, tuning, work_of
 
 MOST_KERNELS = 160
 """A compiled kernel holds megabytes, and about 100 of the 65,530 memory maps that Linux allows a process."""
@@ -82,11 +75,11 @@ class _Kernel:
         with self._lock:
             if self.quick is None and self.may_be_quick:
                 try:
-                    with quick_form(), no_collection():
+                    with _tuning.quick_form(), no_collection():
                         self.quick = stored(self._key, lambda: Interpreted(function, *arguments))
                 except Exception as error:
                     # A new release of JAX may describe a primitive in a new way. Its compiler knows how.
-                    if on_tested_release() and not isinstance(error, NotImplementedError):
+                    if _tuning.on_tested_release() and not isinstance(error, NotImplementedError):
                         raise
                     self._needs_compiler = True
             return self.quick
@@ -180,7 +173,7 @@ def kernel(function: Callable[..., object], static_argnames: Static = (), *, qui
             return bound(fixed)(*jax.tree.map(jnp.asarray, (given, named)))
         with work_of(max((getattr(leaf, "size", 1) for leaf in leaves), default=1), unless_stated=True):
             x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-            key = function, tree, *map(_kind, leaves), x64, tuning(), on_cpu()
+            key = function, tree, *map(_kind, leaves), x64, tuning(), _tuning.on_cpu()
             statics = tuple(fixed.items())
             entry, small = _entry((key, recipe_of(statics))), quick and is_small()
             if entry.jitted is None and not (small and entry.quick and entry.may_be_quick):

@@ -14,17 +14,10 @@ import jax
 from jaxsurv import _options
 from jaxsurv._context import setting
 from jaxsurv._errors import DataError
+from jaxsurv.numerics import _tuning
 from jaxsurv.numerics._batching import power_above, power_below
 from jaxsurv.numerics._precision import in_float64
-from jaxsurv.numerics._tuning import (
-    ACCELERATOR,
-    SMALL_WORK,
-    default_device,
-    host_device,
-    on_the_host,
-    tuning,
-    work_of,
-)
+from jaxsurv.numerics._tuning import ACCELERATOR, default_device, tuning, work_of
 
 R = TypeVar("R")
 
@@ -92,8 +85,8 @@ class Place(NamedTuple):
         """A user's `device=`. `here` says that the work runs in this process, so it is checked at once."""
         if device is None and here:
             device = default_device()
-            if device is None and values <= SMALL_WORK:
-                return cls((host_device() or current_device()).platform, None, values)
+            if device is None and values <= _tuning.SMALL_WORK:
+                return cls((_tuning.host_device() or current_device()).platform, None, values)
         if device is None or isinstance(device, str):
             return cls(cls(device).devices()[0].platform if here else device)
         chosen = _options.listed(device, "device")
@@ -250,5 +243,5 @@ def slot_given_up() -> Iterator[None]:
 @contextmanager
 def left_to_the_host(values: float) -> Iterator[None]:
     """For what a block's one program has left undone. Its many small kernels are not compiled for a card."""
-    with slot_given_up(), on_the_host(), work_of(values):
+    with slot_given_up(), _tuning.on_the_host(), work_of(values):
         yield

@@ -63,10 +63,8 @@ def _solve(function: Callable[[Array], Array], guess: Array) -> Array:
         closed = high - low <= 4 * epsilon * size
         failed = (escaped & lost) | (closed & ~settled & ~(sound[0] & sound[1]))
         following = jnp.where(failed, jnp.nan, jnp.where(escaped, following * jnp.inf, following))
-        done = settled | escaped | closed
-        return _Bracket(
-            following, low, high, defined_at, sound, jnp.abs(following - x), state.steps + 1, done
-        )
+        moved, done = jnp.abs(following - x), settled | escaped | closed
+        return _Bracket(following, low, high, defined_at, sound, moved, state.steps + 1, done)
 
     infinity = jnp.full_like(guess, jnp.inf)
     nowhere, no = jnp.full_like(guess, jnp.nan), jnp.bool_(False)

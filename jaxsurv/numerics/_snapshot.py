@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from dis import opmap
+from itertools import islice
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -22,15 +23,11 @@ class _HiddenError(Exception):
 
 def snapshot(value: object) -> list[object] | None:
     """Equal snapshots mean that the functions in `value` compute the same. None says nothing."""
-    parts = []
     try:
-        for part in _parts(value, 0):
-            parts.append(part)
-            if len(parts) > _MOST_PARTS:
-                return None
+        parts = list(islice(_parts(value, 0), _MOST_PARTS + 1))
     except (_HiddenError, TypeError, ValueError):  # A random key has no bytes, and a cell may be empty.
         return None
-    return parts
+    return parts if len(parts) <= _MOST_PARTS else None
 
 
 def _parts(value: Any, depth: int) -> Iterator[object]:

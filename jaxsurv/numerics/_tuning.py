@@ -98,15 +98,11 @@ def work_of(values: float, *, unless_stated: bool = False) -> Iterator[None]:
     """State the size of this thread's work. Small work stays on the CPU, and may take the quick route."""
     stated = _small.get()
     kept = unless_stated and stated is not None
-    small = stated if kept else counts_as_small(values)
+    small = bool(stated) if kept else counts_as_small(values)
+    place = on_the_host() if values <= SMALL_WORK and not kept else nullcontext()
     # A kernel may be called, on plain numbers, while another is traced.
-    token, outer = _small.set(small), _quick.set(False)
-    try:
-        with on_the_host() if values <= SMALL_WORK and not kept else nullcontext():
-            yield
-    finally:
-        _small.reset(token)
-        _quick.reset(outer)
+    with setting(_small, small), setting(_quick, False), place:
+        yield
 
 
 def quick_form() -> AbstractContextManager[bool]:

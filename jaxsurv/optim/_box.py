@@ -21,9 +21,8 @@ class Box(NamedTuple):
         if not self.has_walls:
             return jnp.where(self.lower < self.upper, x, self.lower)
         slack = 4 * jnp.finfo(x.dtype).eps * jnp.abs(x)
-        return jnp.where(
-            x - slack <= self.lower, self.lower, jnp.where(x + slack >= self.upper, self.upper, x)
-        )
+        capped = jnp.where(x + slack >= self.upper, self.upper, x)
+        return jnp.where(x - slack <= self.lower, self.lower, capped)
 
     def allows(self, x: Array, direction: Array) -> Array:
         """Which variables can move along `direction`."""

@@ -78,11 +78,7 @@ class _Progress(NamedTuple):
 
 
 def minimise(
-    objective: Objective,
-    optimizer: Optimizer,
-    start: Array,
-    box: Box | None,
-    stopping: Stopping,
+    objective: Objective, optimizer: Optimizer, start: Array, box: Box | None, stopping: Stopping
 ) -> Run:
     """Minimise from `start`. It never raises."""
     run: Run = minimisation(objective, optimizer, start, box, stopping).run()
@@ -111,9 +107,8 @@ def minimisation(
         here = _examine(x, *objective(x), box, stopping)
         usable = jnp.isfinite(here.value + jnp.sum(here.gradient))
         # A stationary point on a plateau above the best value is no solution.
-        here = here._replace(
-            converged=here.converged & (here.value <= best.value + 64 * rounding(here.value))
-        )
+        converged = here.converged & (here.value <= best.value + 64 * rounding(here.value))
+        here = here._replace(converged=converged)
         better = usable & (here.converged | (here.value <= best.value + rounding(here.value)))
         idle = jnp.where(usable & (here.value < best.value - 64 * rounding(here.value)), 0, progress.idle + 1)
         best = jax.tree.map(lambda new, old: jnp.where(better, new, old), here, best)

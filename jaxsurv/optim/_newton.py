@@ -1,7 +1,8 @@
 """Damped Newton steps inside a trust region, for problems that first-order steps leave unfinished."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +23,10 @@ class Point(NamedTuple):
     value: Array
     gradient: Array
     hessian: Array
+
+    @property
+    def is_usable(self) -> Array:
+        return jnp.isfinite(self.value + jnp.sum(self.gradient) + jnp.sum(self.hessian))
 
 
 class _Ladder(NamedTuple):
@@ -46,6 +51,15 @@ def rounding(value: Array) -> Array:
     return noise
 
 
+def second_order(init: Callable[[Array], Any], move: Callable[[Point, Any, Box], tuple[Array, Any]]) -> Steps:
+    """`move(point, state, box)` in optax's interface."""
+
+    def update(updates: Array, state: object, params: Array, **extras: Any) -> tuple[Array, Any]:
+        return move(Point(params, extras["value"], updates, extras["curvature"]), state, extras["box"])
+
+    return Steps(init, update)
+
+
 def damped_newton() -> Steps:
     """Newton's method on a vector. `update` needs `params`, `value=`, `box=` and the Hessian, `curvature=`.
 
@@ -58,18 +72,8 @@ def damped_newton() -> Steps:
         base = Point(params, jnp.asarray(jnp.inf, params.dtype), zero, jnp.outer(zero, zero))
         return NewtonState(base, jnp.ones((), params.dtype), jnp.bool_(False))
 
-    def update(
-        updates: Array,
-        state: NewtonState,
-        params: Array,
-        *,
-        value: Array,
-        curvature: Array,
-        box: Box,
-        **_: object,
-    ) -> tuple[Array, NewtonState]:
-        here, base = Point(params, value, updates, curvature), state.base
-        usable = jnp.isfinite(value + jnp.sum(updates) + jnp.sum(curvature))
+    def move(here: Point, state: NewtonState, box: Box) -> tuple[Array, NewtonState]:
+        params, value, usable, base = here.x, here.value, here.is_usable, state.base
         accepted = usable & (value <= base.value + rounding(value))
         recover = usable & ~accepted & ~state.on_trial
 
@@ -89,7 +93,7 @@ def damped_newton() -> Steps:
         base = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), here, base)
         return origin.x - params + step, NewtonState(base, radius, recover)
 
-    return Steps(init, update)
+    return second_order(init, move)
 
 
 @functools.partial(jax.jit, static_argnames=("has_walls", "quick"))  # So that laws share one trace of it.
@@ -121,9 +125,7 @@ def _trusted_step(
     found = _Ladder(jnp.log(least), jnp.log(2 * enough + least), jnp.zeros_like(point.x), jnp.int32(0))
     if quick:
         # When the lowest rung fits, a second round has nothing to narrow. Compiled lanes could not skip it.
-        found = lax.while_loop(
-            lambda search: (search.rounds < 2) & (search.low != search.high), narrow, found
-        )
+        found = lax.while_loop(lambda last: (last.rounds < 2) & (last.low != last.high), narrow, found)
     else:
         found = lax.fori_loop(0, 2, lambda _, search: narrow(search), found)
     return box.shorten(point.x, jnp.where(jnp.isfinite(found.step), found.step, 0.0))

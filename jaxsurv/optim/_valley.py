@@ -16,7 +16,7 @@ from jaxsurv.numerics._linear import MOST_UNROLLED, diagonal, swept
 from jaxsurv.optim._box import Box
 from jaxsurv.optim._interface import Steps
 from jaxsurv.optim._loop import Ending
-from jaxsurv.optim._newton import Point, rounding
+from jaxsurv.optim._newton import Point, rounding, second_order
 
 _CORRECTIONS = 4
 """A long step leaves the floor. So many more may climb down to it before the step is taken back."""
@@ -74,22 +74,11 @@ def valley_steps(origin: Array, start: Array) -> Steps:
     def init(params: Array) -> ValleyState:
         zero, one = jnp.zeros_like(params), jnp.ones((), params.dtype)
         base = Point(params, jnp.inf * one, zero, jnp.outer(zero, zero))
-        return ValleyState(
-            base, one / 2, one, jnp.bool_(False), jnp.int32(0), Ending(jnp.bool_(False), zero, base.value)
-        )
+        ending = Ending(jnp.bool_(False), zero, base.value)
+        return ValleyState(base, one / 2, one, jnp.bool_(False), jnp.int32(0), ending)
 
-    def update(
-        updates: Array,
-        state: ValleyState,
-        params: Array,
-        *,
-        value: Array,
-        curvature: Array,
-        box: Box,
-        **_: object,
-    ) -> tuple[Array, ValleyState]:
-        here, base = Point(params, value, updates, curvature), state.base
-        usable = jnp.isfinite(value + jnp.sum(updates) + jnp.sum(curvature))
+    def move(here: Point, state: ValleyState, box: Box) -> tuple[Array, ValleyState]:
+        params, value, usable, base = here.x, here.value, here.is_usable, state.base
         accepted = usable & (value <= base.value + rounding(value))
         correct = usable & ~accepted & (state.corrections < _CORRECTIONS) & (value < base.value + _HOPELESS)
         point = jax.tree.map(lambda new, old: jnp.where(accepted | correct, new, old), here, base)
@@ -114,7 +103,7 @@ def valley_steps(origin: Array, start: Array) -> Steps:
             Ending(jnp.any(heading != 0) | (accepted & is_back), heading, first_value),
         )
 
-    return Steps(init, update)
+    return second_order(init, move)
 
 
 @functools.partial(jax.jit, static_argnames="has_walls")  # So that laws share one trace of it.

@@ -65,9 +65,8 @@ def rendered(summary: Writeup, format: str, name: str | None = None, digits: int
         raise unknown_name("table", name, known)
     if format == "csv":
         return _csv(tables[0].frame)
-    remarks = [
-        f"{part.heading}. {label}: {text}" for part in summary.passages for label, text in part.paragraphs
-    ]
+    paragraphs = ((part.heading, *paragraph) for part in summary.passages for paragraph in part.paragraphs)
+    remarks = [f"{heading}. {label}: {text}" for heading, label, text in paragraphs]
     remarks += [f"Note: {note}" for note in summary.notes]
     if format == "markdown":
         blocks = [_markdown(table, digits) for table in tables]

@@ -47,9 +47,8 @@ def latex_files(summary: Writeup, title: str | None = None) -> dict[str, bytes]:
             count += 1
             files[name := f"figure-{count:02}.pdf"] = image
             picture = rf"\includegraphics[width=0.55\linewidth]{{{name}}}"
-            lines.append(
-                rf"\begin{{figure}}[!htbp]\centering{picture}\caption{{{prose(caption)}}}\end{{figure}}"
-            )
+            picture += rf"\caption{{{prose(caption)}}}"
+            lines.append(rf"\begin{{figure}}[!htbp]\centering{picture}\end{{figure}}")
             # LaTeX holds only so many floats at a time.
             lines += [r"\clearpage"] * (count % 12 == 0)
         lines += [r"\clearpage"] * bool(drawn)

@@ -48,9 +48,8 @@ def _tabular(table: Table, digits: int) -> tuple[str, int]:
     columns = table.columns(digits)
     share = 0.3 if table.caption else 0.5
     share /= max(sum(column.wraps for column in columns), 1)
-    layout = "".join(
-        "r" if c.numeric else rf"p{{{share:.2f}\linewidth}}" if c.wraps else "l" for c in columns
-    )
+    paragraph = rf"p{{{share:.2f}\linewidth}}"
+    layout = "".join("r" if c.numeric else paragraph if c.wraps else "l" for c in columns)
     cells = [_cells(column, ours=table.hidden is not None) for column in columns]
     head, *body = (" & ".join(row) + r" \\" for row in zip(*cells, strict=True))
     ruled = [r"\toprule", head, r"\midrule", *body, r"\bottomrule"]

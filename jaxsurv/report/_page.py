@@ -84,15 +84,12 @@ def page(summary: Writeup, title: str | None = None, command: str | None = None)
 
 def _body(part: Writeup) -> dict[str, Any]:
     drawn, troubles = figures(part.pictures, "svg")
-    return {
-        "part": part,
-        "tables": [
-            (table.caption, Markup(html_table(table.columns())), _downloads(part, name))
-            for name, table in part.shown.items()
-        ],
-        "figures": [(caption, _address("image/svg+xml", image)) for caption, image in drawn],
-        "troubles": troubles,
-    }
+    tables = [
+        (table.caption, Markup(html_table(table.columns())), _downloads(part, name))
+        for name, table in part.shown.items()
+    ]
+    images = [(caption, _address("image/svg+xml", image)) for caption, image in drawn]
+    return {"part": part, "tables": tables, "figures": images, "troubles": troubles}
 
 
 def _address(kind: str, content: bytes) -> str:

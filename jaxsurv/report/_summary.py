@@ -14,13 +14,11 @@ from jaxsurv.simulation._results.study import _with_errors
 
 Tone = Literal["good", "neutral", "caution", "bad"]
 
+CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "hqic": "HQIC"}
 _HEADINGS = {
     "se": "std. error",
     "loglik": "log-likelihood",
-    "aic": "AIC",
-    "aicc": "AICc",
-    "bic": "BIC",
-    "hqic": "HQIC",
+    **CRITERIA,
     "mse": "MSE",
     "median_error": "median absolute error",
     "w_star": "W*",

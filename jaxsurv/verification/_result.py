@@ -29,9 +29,8 @@ class Counterexample:
 
     def __str__(self) -> str:
         place = ", ".join(f"{name} = {value}" for name, value in self.point.items())
-        digits = next(
-            (n for n in range(6, 17) if f"{self.claimed:.{n - 2}g}" != f"{self.true:.{n - 2}g}"), 17
-        )
+        telling = (n for n in range(6, 17) if f"{self.claimed:.{n - 2}g}" != f"{self.true:.{n - 2}g}")
+        digits = next(telling, 17)
         gives = "has no real value" if math.isnan(self.claimed) else f"gives {self.claimed:.{digits}g}"
         subject = f"the entry ({self.entry})" if self.entry else "the claim"
         return f"At {place}, {subject} {gives}; the true value is {self.true:.{digits}g}."
@@ -204,7 +203,6 @@ def _stated(ranges: Ranges) -> str:
 
 
 def _wrapped(text: str, indent: int) -> str:
-    wrapper = textwrap.TextWrapper(
-        110, " " * indent, " " * (indent + 2), break_long_words=False, break_on_hyphens=False
-    )
+    margins = " " * indent, " " * (indent + 2)
+    wrapper = textwrap.TextWrapper(110, *margins, break_long_words=False, break_on_hyphens=False)
     return wrapper.fill(printable(text))

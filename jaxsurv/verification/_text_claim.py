@@ -12,7 +12,6 @@ from jaxsurv.models._formula.syntax import Node, Source, evaluate, walk
 from jaxsurv.models._formula.vocabulary import in_floats, spelled
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.verification._diagnosis.layout import is_event_flag
 from jaxsurv.verification._precise import OutOfReachError, Precise, precise
 from jaxsurv.verification._quantities import ARRAY_ORDERS, Claimable
 from jaxsurv.verification._trial.cases import Cases, ClaimForm, Inputs, Trial
@@ -41,11 +40,8 @@ class TextClaim:
         if clash := [name for name in quantity.variables if name in where]:
             raise DataError(f"{clash[0]} is the variable of {quantity}. Rename the abbreviation.")
         self.tree = self.parsed(text)
-        self._flags = {
-            node: [index for index, factor in enumerate(node.args) if is_event_flag(factor)]
-            for node in walk(self.tree)
-            if node.kind == "product"
-        }
+        products = (node for node in walk(self.tree) if node.kind == "product")
+        self._flags = {node: [i for i, arg in enumerate(node.args) if arg.is_event_flag] for node in products}
 
     def rewritten(self, text: str, where: Mapping[str, str]) -> "TextClaim":
         return TextClaim(self.label, self.subject.quantity, self.model, text, where)

@@ -1,7 +1,7 @@
 """`verify` and `assert_formulas`."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,20 +17,13 @@ from jaxsurv.models._formula.parser import checked_abbreviations
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.numerics._tuning import on_the_host
+from jaxsurv.verification import _judge
 from jaxsurv.verification._diagnosis.cost import checked_rows, cost, has_cost
 from jaxsurv.verification._diagnosis.layout import unsigned
 from jaxsurv.verification._diagnosis.patterns import patterns
 from jaxsurv.verification._diagnosis.repairs import repair
 from jaxsurv.verification._function_claim import FunctionClaim
-from jaxsurv.verification._judge import (
-    Claim,
-    counterexample,
-    decisive,
-    judge,
-    ranges,
-    whereabouts,
-    why_undecided,
-)
+from jaxsurv.verification._judge import Claim
 from jaxsurv.verification._quantities import Claimable, quantity_of
 from jaxsurv.verification._result import Check, Finding, Verification
 from jaxsurv.verification._text_claim import TextClaim
@@ -38,6 +31,7 @@ from jaxsurv.verification._trial.cases import Trial
 from jaxsurv.verification._trial.truth import Integers
 
 MAX_CLAIMS = 200
+_COMPLETE_ONLY = "takes no d, so it was checked on complete data only."
 
 Claims = Mapping[str, str | Callable[..., object] | Mapping[str, object]]
 
@@ -80,22 +74,16 @@ def verify(
     with np.errstate(all="ignore"):
         read = [_claim(label, quantities[label], claims[label], model, shared, trial) for label in claims]
         checks = [_check(claim, trial) for claim in read]
-        notes += [
-            f"The function for {claim.label} takes no d, so it was checked on complete data only."
-            for claim in read
-            if claim.subject.complete
-        ]
-        costly = [
-            i for i, claim in enumerate(read) if checks[i].verdict == "wrong" and has_cost(claim.subject)
-        ]
+        complete = [claim.label for claim in read if claim.subject.complete]
+        notes += [f"The function for {x} {_COMPLETE_ONLY}" for x in complete]
+        costly = [i for i in range(len(read)) if checks[i].verdict == "wrong" and has_cost(read[i].subject)]
         if costly and data is None:
             notes.append("Give a data set (data) to see the estimates to which the wrong formulas lead.")
         elif costly and fitted is not None:
-            notes += [
-                f"On the true estimate: {note}" for note in fitted.notes if fitted.status != "converged"
-            ]
+            if fitted.status != "converged":
+                notes += [f"On the true estimate: {note}" for note in fitted.notes]
             for i in costly:
-                checks[i] = dataclasses.replace(checks[i], cost=cost(read[i], trial, fitted))
+                checks[i] = replace(checks[i], cost=cost(read[i], trial, fitted))
     return Verification(model, tuple(checks), seed, tuple(notes))
 
 
@@ -153,23 +141,23 @@ def _claim(
 
 
 def _check(claim: Claim, trial: Trial) -> Check:
-    judgements = judge(claim, trial)
-    judgement = decisive(judgements)
+    judgements = _judge.judge(claim, trial)
+    judgement = _judge.decisive(judgements)
     flags = [(each.cases.usable, each.wrong, each.unsettled) for each in judgements]
     points, wrong, unsettled = (int(np.concatenate(parts).sum()) for parts in zip(*flags, strict=True))
-    check = Check(
-        claim.label, str(claim.subject.quantity), claim.text, judgement.verdict, points, wrong, unsettled
-    )
+    quantity = str(claim.subject.quantity)
+    check = Check(claim.label, quantity, claim.text, judgement.verdict, points, wrong, unsettled)
     if check.verdict == "right":
-        return dataclasses.replace(check, ranges=ranges(judgements, trial.law.names))
-    example = counterexample(claim, judgement, trial.law.names) if judgement.wrong.any() else None
+        return replace(check, ranges=_judge.ranges(judgements, trial.law.names))
+    example = _judge.counterexample(claim, judgement, trial.law.names) if judgement.wrong.any() else None
     if check.verdict == "undecided":
-        findings = (Finding("undecided", why_undecided(judgement)),)
-        return dataclasses.replace(check, counterexample=example, findings=findings)
+        findings = (Finding("undecided", _judge.why_undecided(judgement)),)
+        return replace(check, counterexample=example, findings=findings)
     if judgement is judgements[0]:
         general = patterns(claim, trial, judgement)
     else:
-        general = [Finding("region", f"It passes at ordinary values, but is wrong {whereabouts(judgement)}.")]
+        where = _judge.whereabouts(judgement)
+        general = [Finding("region", f"It passes at ordinary values, but is wrong {where}.")]
     traced, corrected = repair(claim, trial, judgement) if isinstance(claim, TextClaim) else ((), None)
     if isinstance(claim, TextClaim) and any(finding.kind in ("sign", "factor") for finding in general):
         # The whole formula is off, so no single term is to blame.
@@ -177,6 +165,4 @@ def _check(claim: Claim, trial: Trial) -> Check:
     if claim.text is not None and not traced and not corrected and judgement is judgements[0]:
         message = "No single change was found to mend it. A term may be missing, or several wrong."
         general.append(Finding("untraced", message))
-    return dataclasses.replace(
-        check, counterexample=example, findings=(*traced, *general), corrected=corrected
-    )
+    return replace(check, counterexample=example, findings=(*traced, *general), corrected=corrected)

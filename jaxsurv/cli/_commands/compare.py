@@ -51,19 +51,17 @@ def compare(
     output.check(["ranking", "parameters", "intervals", *more], [data, *laws.files()])
     models = laws.all() or list(map(js.models.get, USUAL_MODELS))
 
+    ranked = partial(rank, bootstrap=bootstrap, by=by, seed=seed, classical_ks=classical_ks)
+
     def work(sample: "js.Sample") -> Analysis:
-        ranked = partial(
-            rank, sample=sample, bootstrap=bootstrap, by=by, seed=seed, classical_ks=classical_ks
-        )
-        rows = ranked(models, test=tests if len(tests) > 1 else tests[0] if tests and test else None)
+        rows = ranked(models, sample, test=tests if len(tests) > 1 else tests[0] if tests and test else None)
         # A bootstrap compiles a second set of kernels for each law, and the verdict needs only one.
         if not test and rows[0].fit:
-            rows[0] = ranked([rows[0].fit], test=tests[0])[0]._replace(name=rows[0].name)
+            rows[0] = ranked([rows[0].fit], sample, test=tests[0])[0]._replace(name=rows[0].name)
         return _analysis(rows, by)
 
-    return analyse(
-        work, f"Fitting {len(models)} laws; a first run compiles each", data, reading, group, output
-    )
+    task = f"Fitting {len(models)} laws; a first run compiles each"
+    return analyse(work, task, data, reading, group, output)
 
 
 def _analysis(rows: list["Ranked"], by: str) -> Analysis:

@@ -12,29 +12,24 @@ from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
 from jaxsurv.cli._schemes import scheme_of
 from jaxsurv.cli._tests import Seed
-from jaxsurv.cli._values import Text, Texts, items, number, numbers_by_name, option
+from jaxsurv.cli._values import Text, Texts, Whole, items, number, numbers_by_name, option
 
 _STUDY = "The study of estimators"
+_PARAMS = "Values to explore. Repeatable. By default the fit's."
+_RIVAL = "A law to rank it among, or none. By default five usual ones."
+_DATA = "A data file, or a name from 'jaxsurv datasets'."
 
 
 def explore(
     *,
     laws: Laws,
-    params: Annotated[
-        Texts, option("NAME=VALUE,...", "Values to explore. Repeatable. By default the fit's.")
-    ] = None,
-    data: Annotated[
-        Text, option("DATA", "A data file, or a name from 'jaxsurv datasets'.", None, "--data")
-    ] = None,
-    rival: Annotated[
-        Texts, option("LAW", "A law to rank it among, or none. By default five usual ones.")
-    ] = None,
-    bootstrap: Annotated[int | None, option("N", "The samples behind each p-value: 999 by default.")] = None,
+    params: Annotated[Texts, option("NAME=VALUE,...", _PARAMS)] = None,
+    data: Annotated[Text, option("DATA", _DATA, None, "--data")] = None,
+    rival: Annotated[Texts, option("LAW", _RIVAL)] = None,
+    bootstrap: Annotated[Whole, option("N", "The samples behind each p-value: 999 by default.")] = None,
     seed: Seed = 0,
     n: Annotated[Texts, option("N,...", "The sample sizes: 25,50,100 by default.", _STUDY, "--n")] = None,
-    replicates: Annotated[
-        int | None, option("N", "The samples of each size: 1000 by default.", _STUDY)
-    ] = None,
+    replicates: Annotated[Whole, option("N", "The samples of each size: 1000 by default.", _STUDY)] = None,
     method: Annotated[Texts, option("NAME", f"One of {METHODS}, or none. Repeatable.", _STUDY)] = None,
     censoring: Annotated[Text, option("SCHEME", "As in simulate: 0.25 by default, or none.", _STUDY)] = None,
     latex: Annotated[Text, option("DIR", "Also write LaTeX tables and PDF figures here.", "Output")] = None,
@@ -74,15 +69,9 @@ def explore(
     from jaxsurv.report._summaries import summary_of
 
     summary = summary_of(paper)
-    values = {
-        "model": model.name,
-        "tables": {
-            name: for_json(table.frame.astype(object).where(table.frame.notna(), None).to_dict("records"))
-            for name, table in summary.tables.items()
-        },
-        "failures": paper.failures,
-        "notes": summary.notes,
-        "seed": seed,
-    }
-    output.deliver("\n".join(f"{lead} {sentence}" for _, lead, sentence in summary.verdicts), values, summary)
+    frames = {name: table.frame.astype(object) for name, table in summary.tables.items()}
+    tables = {name: for_json(x.where(x.notna(), None).to_dict("records")) for name, x in frames.items()}
+    values = {"model": model.name, "tables": tables, "failures": paper.failures, "notes": summary.notes}
+    text = "\n".join(f"{lead} {sentence}" for _, lead, sentence in summary.verdicts)
+    output.deliver(text, values | {"seed": seed}, summary)
     return FAILED if paper.failures else 0

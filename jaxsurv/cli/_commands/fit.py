@@ -55,10 +55,8 @@ def fit(
                 if group is None:
                     raise
                 warn(f"Not tested: {error}")
-        return Analysis(
-            "\n\n".join(map(repr, [result, *checks])),
-            result.to_dict() | {"limits": as_dict(result), "tests": [check.to_dict() for check in checks]},
-            [result, *checks],
-        )
+        found = {"limits": as_dict(result), "tests": [check.to_dict() for check in checks]}
+        results = [result, *checks]
+        return Analysis("\n\n".join(map(repr, results)), result.to_dict() | found, results)
 
     return analyse(work, f"Fitting {model.name}", data, reading, group, output)

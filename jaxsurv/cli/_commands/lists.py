@@ -16,24 +16,18 @@ _HEADINGS = {
     "generator": "Generators, with G the CDF of the law that they take, as in 'transmuted(weibull)'",
     "combination": "With G1 and G2 the CDFs of two laws, as in 'mixture(weibull, lognormal)'",
 }
+_Law = Annotated[Text, typer.Argument(help="Show only this name, catalogue string or file.py:name.")]
+_Name = Annotated[Text, typer.Argument(help="Describe this one; --export then writes its rows.")]
 
 
-def models(
-    law: Annotated[
-        Text, typer.Argument(help="Show only this name, catalogue string or file.py:name.")
-    ] = None,
-    *,
-    output: Output,
-) -> int:
+def models(law: _Law = None, *, output: Output) -> int:
     """List the built-in laws and generators, with their parameters."""
     output.check(["table"], Laws([law or ""]).files())
     entries = [vars(entry) for entry in js.models.catalogue()]
     if law is not None:
         named = [entry for entry in entries if law in (entry["name"], entry["full_name"])]
         entries = named or [_composed(model_of(law))]
-    entries = [
-        e | {"parameters": {name: str(ends) for name, ends in e["parameters"].items()}} for e in entries
-    ]
+    entries = [e | {"parameters": {name: str(x) for name, x in e["parameters"].items()}} for e in entries]
     rows = [e | {"parameters": ", ".join(map(" in ".join, e["parameters"].items()))} for e in entries]
     blocks = []
     for kind, heading in _HEADINGS.items():
@@ -43,11 +37,7 @@ def models(
     return 0
 
 
-def datasets(
-    name: Annotated[Text, typer.Argument(help="Describe this one; --export then writes its rows.")] = None,
-    *,
-    output: Output,
-) -> int:
+def datasets(name: _Name = None, *, output: Output) -> int:
     """List the bundled data sets, with their sources."""
     output.check(["table"])
     if name is not None:

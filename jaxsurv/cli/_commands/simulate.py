@@ -12,10 +12,13 @@ from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
 from jaxsurv.cli._schemes import scheme_of
 from jaxsurv.cli._tests import PANEL, Cells, Seed, Tests, chosen_tests
-from jaxsurv.cli._values import Text, Texts, items, number, numbers_by_name, option, scalar
+from jaxsurv.cli._values import Text, Texts, Whole, items, number, numbers_by_name, option, scalar
 
 _MOST_DRAWS_FOR_PLOTS = 2_000_000
 _SCALE = "Where it runs"
+_CALIBRATION = "asymptotic, pooled, or a count of bootstrap draws for each sample."
+_CHECKPOINT = "Keep finished blocks here, and resume from them."
+_THREADS = "Blocks that run at once. By default it suits the cores."
 _CENSORING = (
     "A share such as 0.25, or type1(time=2), type2(share=0.3), progressive(5,0*14), "
     "hybrid(time=2,failures=15), random(LAW(NAME=VALUE)) or none. Repeatable."
@@ -38,18 +41,11 @@ def simulate(
     test: Tests = None,
     cells: Cells = None,
     levels: Annotated[str, option("A,...", "The nominal levels.", PANEL)] = "0.01,0.05,0.10",
-    calibration: Annotated[
-        Text,
-        option("KIND", "asymptotic, pooled, or a count of bootstrap draws for each sample.", PANEL),
-    ] = None,
-    checkpoint: Annotated[
-        Text, option("DIR", "Keep finished blocks here, and resume from them.", _SCALE)
-    ] = None,
+    calibration: Annotated[Text, option("KIND", _CALIBRATION, PANEL)] = None,
+    checkpoint: Annotated[Text, option("DIR", _CHECKPOINT, _SCALE)] = None,
     dask: Annotated[Text, option("ADDRESS", "A Dask scheduler, or local.", _SCALE)] = None,
     device: Annotated[Text, option("KIND", "cpu or gpu. By default what JAX finds.", _SCALE)] = None,
-    threads: Annotated[
-        int | None, option("N", "Blocks that run at once. By default it suits the cores.", _SCALE)
-    ] = None,
+    threads: Annotated[Whole, option("N", _THREADS, _SCALE)] = None,
     output: Output,
 ) -> int:
     """Run a Monte Carlo study of estimators and tests.
@@ -82,23 +78,11 @@ def simulate(
         "start": numbers_by_name([start], "--start") if start and "=" in start else start,
         "draws": "keep" if exported or (output.report and rows <= _MOST_DRAWS_FOR_PLOTS) else "drop",
     }
+    settings |= {"methods": methods, "tests": tests, "confidence": confidence, "interval": interval}
+    settings |= {"checkpoint": checkpoint, "device": device or ("gpu" if gpus else None), "threads": threads}
+    truth, scheme = _one_or_list(truths), _one_or_list(schemes)
     with dask_client(dask, gpus) as client:
-        study = js.simulate(
-            _one_or_list(truths),
-            sizes,
-            replicates,
-            _one_or_list(schemes),
-            methods=methods,
-            tests=tests,
-            seed=seed,
-            checkpoint=checkpoint,
-            executor=client,
-            confidence=confidence,
-            interval=interval,
-            device=device or ("gpu" if gpus else None),
-            threads=threads,
-            **settings,
-        )
+        study = js.simulate(truth, sizes, replicates, scheme, seed=seed, executor=client, **settings)
     output.deliver(repr(study), study.to_dict(), study)
     return 0
 

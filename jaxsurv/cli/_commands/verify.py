@@ -12,13 +12,12 @@ from jaxsurv.cli._output import Output, working
 from jaxsurv.cli._tests import Seed
 from jaxsurv.cli._values import Text, option
 
+_CLAIMS = "A TOML file of a law and formulas for it."
 _DATA = "Show what a wrong score costs on these data, in place of the file's."
 
 
 def verify(
-    claims: Annotated[
-        str, typer.Argument(metavar="CLAIMS", help="A TOML file of a law and formulas for it.")
-    ],
+    claims: Annotated[str, typer.Argument(metavar="CLAIMS", help=_CLAIMS)],
     *,
     data: Annotated[Text, option("DATA", _DATA, None, "--data")] = None,
     seed: Seed = 0,

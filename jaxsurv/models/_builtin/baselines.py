@@ -21,9 +21,9 @@ from jaxsurv.numerics._tails import steady_log, swapped, tails_of_log_odds
 _LOG_TWO = math.log(2.0)
 
 
-def hazard_law(
+def _by_hazard(
     name: str, log_h: Callable[..., Array], log_time: Callable[..., Array] | None, **constraints: Constraint
-) -> Law:
+) -> Model:
     """The law whose log cumulative hazard is `log_h(log t, ...)`, with the inverse `log_time(log H, ...)`.
 
     The hazard is taken from the slope of log H, which spares a likelihood the work of log F.
@@ -41,16 +41,15 @@ def hazard_law(
         target = log_cumulative_hazard(log_cdf, log_sf)
         return jnp.where(jnp.isinf(target), target, log_time(target, *theta))
 
-    return Law(name, constraints, tails, log_hazard, inverse if log_time else None)
+    return Model(Law(name, constraints, tails, log_hazard, inverse if log_time else None))
 
 
 def _linear_log_h(log_t: Array, alpha: Array, lam: Array) -> Array:
     # Either coefficient may be 0, so neither has a logarithm.
     bounded = _bounded(log_t)
     quadratic = jnp.where(log_t > 0, lam > 0, alpha == 0)
-    return (
-        log_t + steady_log(alpha + 0.5 * lam * jnp.exp(bounded)) + jnp.where(quadratic, log_t - bounded, 0.0)
-    )
+    within = log_t + steady_log(alpha + 0.5 * lam * jnp.exp(bounded))
+    return within + jnp.where(quadratic, log_t - bounded, 0.0)
 
 
 def _linear_log_time(log_h: Array, alpha: Array, lam: Array) -> Array:
@@ -75,9 +74,8 @@ def _gompertz_log_time(log_h: Array, shape: Array, rate: Array) -> Array:
 
 def _signed_gompertz_log_h(log_t: Array, shape: Array, rate: Array) -> Array:
     growth = shape * jnp.exp(_bounded(log_t))
-    rising = (
-        log_t + jnp.where(growth > 0, growth, 0.0) + log_mean_decay(jnp.where(growth > 0, growth, -growth))
-    )
+    rising = log_t + jnp.where(growth > 0, growth, 0.0)
+    rising += log_mean_decay(jnp.where(growth > 0, growth, -growth))
     return steady_log(rate) + jnp.where(growth < -1.0, log1mexp(growth) - steady_log(-shape), rising)
 
 
@@ -105,59 +103,49 @@ def _inverse_weibull_tails(log_t: Array, alpha: Array, beta: Array) -> Tails:
     return swapped(tails_of_log_cumulative_hazard(beta * (steady_log(alpha) - log_t)))
 
 
-exponential = Model(
-    hazard_law(
-        "exponential",
-        lambda log_t, rate: log_t + steady_log(rate),
-        lambda log_h, rate: log_h - steady_log(rate),
-        rate=positive,
-    )
+exponential = _by_hazard(
+    "exponential",
+    lambda log_t, rate: log_t + steady_log(rate),
+    lambda log_h, rate: log_h - steady_log(rate),
+    rate=positive,
 )
-weibull = Model(
-    hazard_law(
-        "weibull",
-        lambda log_t, shape, scale: shape * (log_t - steady_log(scale)),
-        lambda log_h, shape, scale: log_h / shape + steady_log(scale),
-        shape=positive,
-        scale=positive,
-    )
+
+weibull = _by_hazard(
+    "weibull",
+    lambda log_t, shape, scale: shape * (log_t - steady_log(scale)),
+    lambda log_h, shape, scale: log_h / shape + steady_log(scale),
+    shape=positive,
+    scale=positive,
 )
-rayleigh = Model(
-    hazard_law(
-        "rayleigh",
-        lambda log_t, lam: 2.0 * log_t + (steady_log(lam) - _LOG_TWO),
-        lambda log_h, lam: 0.5 * (log_h - (steady_log(lam) - _LOG_TWO)),
-        lam=positive,
-    )
+
+rayleigh = _by_hazard(
+    "rayleigh",
+    lambda log_t, lam: 2.0 * log_t + (steady_log(lam) - _LOG_TWO),
+    lambda log_h, lam: 0.5 * (log_h - (steady_log(lam) - _LOG_TWO)),
+    lam=positive,
 )
-linear_exponential = Model(
-    hazard_law("linear_exponential", _linear_log_h, _linear_log_time, alpha=nonnegative, lam=nonnegative),
-    not_all_zero=("alpha", "lam"),
+
+_LINEAR = {"alpha": nonnegative, "lam": nonnegative}
+linear_exponential = _by_hazard("linear_exponential", _linear_log_h, _linear_log_time, **_LINEAR)
+generalized_linear_exponential = _by_hazard(
+    "generalized_linear_exponential",
+    lambda log_t, alpha, lam, beta: beta * _linear_log_h(log_t, alpha, lam),
+    lambda log_h, alpha, lam, beta: _linear_log_time(log_h / beta, alpha, lam),
+    **_LINEAR,
+    beta=positive,
 )
-generalized_linear_exponential = Model(
-    hazard_law(
-        "generalized_linear_exponential",
-        lambda log_t, alpha, lam, beta: beta * _linear_log_h(log_t, alpha, lam),
-        lambda log_h, alpha, lam, beta: _linear_log_time(log_h / beta, alpha, lam),
-        alpha=nonnegative,
-        lam=nonnegative,
-        beta=positive,
-    ),
-    not_all_zero=("alpha", "lam"),
+linear_exponential._not_all_zero = generalized_linear_exponential._not_all_zero = tuple(_LINEAR)
+
+gompertz = _by_hazard("gompertz", _gompertz_log_h, _gompertz_log_time, shape=nonnegative, rate=positive)
+
+_signed = _by_hazard(
+    "signed_gompertz", _signed_gompertz_log_h, _signed_gompertz_log_time, shape=real, rate=positive
 )
-gompertz = Model(
-    hazard_law("gompertz", _gompertz_log_h, _gompertz_log_time, shape=nonnegative, rate=positive)
-)
-signed_gompertz = Model(
-    replace(
-        hazard_law(
-            "signed_gompertz", _signed_gompertz_log_h, _signed_gompertz_log_time, shape=real, rate=positive
-        ),
-        written_log_hazard=_signed_gompertz_log_hazard,
-    )
-)
-lindley = Model(hazard_law("lindley", _lindley_log_h, None, theta=positive))
-makeham = Model(hazard_law("makeham", _makeham_log_h, None, theta=nonnegative))
+signed_gompertz = Model(replace(_signed._law, written_log_hazard=_signed_gompertz_log_hazard))
+
+lindley = _by_hazard("lindley", _lindley_log_h, None, theta=positive)
+
+makeham = _by_hazard("makeham", _makeham_log_h, None, theta=nonnegative)
 loglogistic = Model(
     Law(
         "loglogistic",

@@ -6,16 +6,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsurv.models._builtin import maps
-from jaxsurv.models._builtin.baselines import (
-    exponential,
-    generalized_linear_exponential,
-    inverse_weibull,
-    linear_exponential,
-    loglogistic,
-    rayleigh,
-    weibull,
-)
+from jaxsurv.models._builtin import baselines, maps
+from jaxsurv.models._builtin.baselines import exponential, weibull
 from jaxsurv.models._composition import rearranged
 from jaxsurv.models._constraints import interval, nonnegative
 from jaxsurv.models._generator import Generator, generate, mapping
@@ -72,43 +64,25 @@ _poisson_minimum = Generator(
 )
 
 gamma = _named("gamma", generate(gamma_g, exponential), _gamma_tails, shape="b", rate="rate")
+_gamma_weibull = generate(gamma_g, weibull)
 generalized_gamma = _named(
-    "generalized_gamma",
-    generate(gamma_g, weibull),
-    _generalized_gamma_tails,
-    shape="shape",
-    scale="scale",
-    k="b",
+    "generalized_gamma", _gamma_weibull, _generalized_gamma_tails, shape="shape", scale="scale", k="b"
 )
-inverse_rayleigh = _named("inverse_rayleigh", inverse_weibull.fix(beta=2), a="alpha")
-lomax = _named("lomax", generate(lehmann, loglogistic.fix(shape=1)), shape="a", scale="scale")
-linear_failure_rate = _named("linear_failure_rate", linear_exponential.fix(alpha=1), theta="lam")
-exponential_geometric = _named(
-    "exponential_geometric", generate(_geometric_minimum, exponential), lam="rate", p="p"
-)
+inverse_rayleigh = _named("inverse_rayleigh", baselines.inverse_weibull.fix(beta=2), a="alpha")
+lomax = _named("lomax", generate(lehmann, baselines.loglogistic.fix(shape=1)), shape="a", scale="scale")
+linear_failure_rate = _named("linear_failure_rate", baselines.linear_exponential.fix(alpha=1), theta="lam")
+_first_failure = generate(_geometric_minimum, exponential)
+exponential_geometric = _named("exponential_geometric", _first_failure, lam="rate", p="p")
+_last_failure = generate(_geometric_maximum, exponential)
 complementary_exponential_geometric = _named(
-    "complementary_exponential_geometric",
-    generate(_geometric_maximum, exponential),
-    lam="rate",
-    theta="theta",
+    "complementary_exponential_geometric", _last_failure, lam="rate", theta="theta"
 )
 exponential_poisson = _named(
     "exponential_poisson", generate(_poisson_minimum, exponential), lam="lam", beta="rate"
 )
-dbx = _named(
-    "dbx",
-    generate(burr_x, generate(exponentiated, rayleigh.fix(lam=2))),
-    _dbx_tails,
-    theta1="theta",
-    theta2="alpha",
-)
+_burr_x_law = generate(exponentiated, baselines.rayleigh.fix(lam=2))
+dbx = _named("dbx", generate(burr_x, _burr_x_law), _dbx_tails, theta1="theta", theta2="alpha")
 bxw = _named("bxw", generate(burr_x, weibull.fix(scale=1)), _bxw_tails, theta="theta", beta="shape")
 bxii_ir = _named("bxii_ir", generate(burr_xii, inverse_rayleigh), alpha="alpha", beta="beta", a="a")
-tgle = _named(
-    "tgle",
-    generate(transmuted, generalized_linear_exponential),
-    alpha="alpha",
-    lam="lam",
-    beta="beta",
-    sigma="sigma",
-)
+_transmuted_gle = generate(transmuted, baselines.generalized_linear_exponential)
+tgle = _named("tgle", _transmuted_gle, alpha="alpha", lam="lam", beta="beta", sigma="sigma")

@@ -97,9 +97,8 @@ class TermValues:
     """The values of terms at one time and one set of parameters. Each factor is traced once."""
 
     def __init__(self, algebra: Algebra, log_t: Array, parameters: Mapping[str, Array]) -> None:
-        self._regular, self._may_cancel = algebra.regular, algebra.may_cancel
-        self._algebra, self._log_t = algebra, log_t
-        self._parameters = parameters
+        self._algebra, self._regular = algebra, algebra.regular
+        self._log_t, self._parameters = log_t, parameters
         self._epsilon = float(jnp.finfo(log_t.dtype).eps)
         self._cancelled: dict[Factor, Array] = {}
         self.plain = functools.cache(self._plain)
@@ -119,10 +118,8 @@ class TermValues:
         return jnp.asarray(value, self._log_t.dtype)
 
     def _filled(self, value: Factored) -> tuple[Array, Array]:
-        return (
-            self._number(1.0) if value.weight is None else value.weight,
-            self._number(0.0) if value.log_scale is None else value.log_scale,
-        )
+        weight = self._number(1.0) if value.weight is None else value.weight
+        return weight, self._number(0.0) if value.log_scale is None else value.log_scale
 
     def _unscaled(self, value: Factored) -> Array:
         scale = None if value.log_scale is None else jnp.exp(value.log_scale)
@@ -232,11 +229,8 @@ class TermValues:
         if len(inner) == 1 and inner[0][1] > 0 and _first_order(inner[0][0]) is not None:
             also, deeper, degree = self._limit(inner[0][0])
             if (degree := degree * inner[0][1]) <= 2:
-                return (
-                    tiny & also,
-                    times(Term(term.coefficient, parameters), raised(deeper, int(inner[0][1]))),
-                    degree,
-                )
+                first_order = times(Term(term.coefficient, parameters), raised(deeper, int(inner[0][1])))
+                return tiny & also, first_order, degree
         return tiny, term, Fraction(1)
 
     def _rise(self, factor: Factor) -> Factored:
@@ -277,7 +271,7 @@ class TermValues:
             gap = jnp.where(leader == index, 0.0, log_scale - top)
             terms.append(weight * jnp.exp(jnp.where(gap > cap, cap, gap)))
         total = functools.reduce(operator.add, terms)
-        if self._may_cancel(factor) and not _is_gap(factor):
+        if self._algebra.may_cancel(factor) and not _is_gap(factor):
             # Each term also carries the rounding of its log scale, which far in a tail is the larger.
             noise = self._epsilon ** (2 / 3) + 256 * self._epsilon * jnp.abs(top)
             noise *= functools.reduce(operator.add, map(jnp.abs, terms))

@@ -93,16 +93,12 @@ def formula_model(
     names = _parameters(tree)
     if unused := [key for key in ranges if key not in names]:
         raise unknown_name("parameter of the formula", unused[0], names)
-    used = dict.fromkeys(node.name for node in walk(tree) if node.kind == "alias")
-    tails = TextTails(
-        gives,
-        text,
-        tuple((key, abbreviations[key]) for key in used),
-        tuple((key, ranges.get(key, positive)) for key in names),
-    )
+    used = {node.name: abbreviations[node.name] for node in walk(tree) if node.kind == "alias"}
+    constraints = {key: ranges.get(key, positive) for key in names}
+    tails = TextTails(gives, text, tuple(used.items()), tuple(constraints.items()))
     if support is None:
         return _model(tails, str(name or tails), None)
-    ends = text_support(support, abbreviations, dict(tails.constraints))
+    ends = text_support(support, abbreviations, constraints)
     return _model(tails, str(name or f"{tails} on {ends}"), ends)
 
 

@@ -11,14 +11,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.models._formula.syntax import Node, Source
-from jaxsurv.models._formula.vocabulary import (
-    ARITY,
-    NAMES_AND_FUNCTIONS,
-    SPELLINGS,
-    greek_name,
-    in_floats,
-    spelled,
-)
+from jaxsurv.models._formula.vocabulary import ARITY, SPELLINGS, greek_name, in_floats, is_function, spelled
 
 MAX_LENGTH = 5000
 """Characters in a formula together with the abbreviations that it uses."""
@@ -76,7 +69,7 @@ def checked_name(name: object, role: str) -> str:
     plain = spelled(name) if isinstance(name, str) and len(name) <= 100 else ""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", plain):
         raise DataError(f"{name!r:.100} cannot name {role}: use a letter, then letters, digits or _.")
-    if plain in RESERVED or (plain in SPELLINGS and plain not in NAMES_AND_FUNCTIONS):
+    if plain in RESERVED or is_function(plain):
         raise DataError(f"{name!r} is reserved in formula text and cannot name {role}. Rename it.")
     return plain
 
@@ -259,7 +252,7 @@ class _Parser:
 
     def name(self, token: _Token) -> Node:
         name, scope = spelled(token.text), self.scope
-        if name in SPELLINGS and name not in NAMES_AND_FUNCTIONS:
+        if is_function(name):
             raise self.source.error(token.start, f"{name} is a function: write {name}(...).")
         self.one_role(token, name, "name")
         if name in scope.where:

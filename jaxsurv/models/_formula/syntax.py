@@ -48,6 +48,11 @@ class Node:
     def text(self) -> str:
         return " ".join(self.source.text[self.start : self.end].split())
 
+    @property
+    def is_event_flag(self) -> bool:
+        """Whether it is d, 1 - d or the like."""
+        return self.depth <= 4 and free_names(self) == ["d"]
+
 
 def walk(root: Node) -> Iterator[Node]:
     """Every node once, parents first and from left to right."""

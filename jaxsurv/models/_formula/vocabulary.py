@@ -28,34 +28,23 @@ _IN_SCIPY = {
 SPECIAL = (*_IN_SCIPY, "trigamma", "betaI")
 """The functions that NumPy lacks."""
 
-ARITY = {
-    **dict.fromkeys((*_IN_NUMPY, "asin", "acos", "atan", *_IN_SCIPY, "trigamma"), 1),
-    "min": 2,
-    "max": 2,
-    "Beta": 2,
-    "gammaP": 2,
-    "gammaQ": 2,
-    "betaI": 3,
-}
+ARITY = dict.fromkeys((*_IN_NUMPY, "asin", "acos", "atan", *_IN_SCIPY, "trigamma"), 1)
+ARITY |= dict.fromkeys(("min", "max", "Beta", "gammaP", "gammaQ"), 2) | {"betaI": 3}
 """The whitelist: each function and its number of arguments."""
 
-SPELLINGS = {
-    **{name: name for name in ARITY},
-    "ln": "log",
-    "arcsin": "asin",
-    "arccos": "acos",
-    "arctan": "atan",
-    "gamma": "Gamma",
-    "gammaln": "lgamma",
-    "psi": "digamma",
-    "pnorm": "Phi",
-    "qnorm": "Phiinv",
-}
+_ELEMENTARY_SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
+_SYNONYMS = {"gamma": "Gamma", "gammaln": "lgamma", "psi": "digamma", "pnorm": "Phi", "qnorm": "Phiinv"}
+SPELLINGS = {name: name for name in ARITY} | _ELEMENTARY_SYNONYMS | _SYNONYMS
 
 NAMES_AND_FUNCTIONS = ("gamma", "Gamma", "Beta", "psi", "Phi", "min", "max")
 """Words that are functions before a bracket, and names elsewhere."""
 
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?([A-Z]+)")
+
+
+def is_function(word: str) -> bool:
+    """Whether it can only be a function, and so names nothing else."""
+    return word in SPELLINGS and word not in NAMES_AND_FUNCTIONS
 
 
 def greek_name(character: str) -> str | None:

@@ -222,9 +222,8 @@ def delta_entropy(law: Expectations, order: float) -> float:
         log_integral = _log_density_power(law, order)
     if log_integral >= 0:
         raise Undefined(np.nan, f"it needs the integral of f^{order:g} to be below 1 in this unit of time")
-    log_rest = (
-        math.log(-math.expm1(log_integral)) if log_integral > -1 else math.log1p(-math.exp(log_integral))
-    )
+    near_one = log_integral > -1
+    log_rest = math.log(-math.expm1(log_integral)) if near_one else math.log1p(-math.exp(log_integral))
     law.error *= max(1.0, -1 / log_integral)
     return log_rest / (1 - order)
 
@@ -240,14 +239,13 @@ def mgf(law: Expectations, s: float) -> Signed:
     if s < 0:
         return law.of(weight)
     _require_failure(law)
-    if not law.mesh.is_bounded(1) and _check_hazard_exceeds(law, log_s):
-        try:
-            return law.of(weight)
-        except Undefined as cause:
-            if np.isinf(cause.value):
-                raise Undefined(np.inf, "it is too large to hold") from None
-            raise
-    return law.of(weight)
+    exists = not law.mesh.is_bounded(1) and _check_hazard_exceeds(law, log_s)
+    try:
+        return law.of(weight)
+    except Undefined as cause:
+        if exists and np.isinf(cause.value):
+            raise Undefined(np.inf, "it is too large to hold") from None
+        raise
 
 
 def _hazard_keeps_falling(law: Expectations) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.models._constraints import Constraint, interval, nonnegative, positive, real
 from jaxsurv.models._pointwise import ACCURATE, USELESS, Numbers, Pointwise, as_numbers, log_time, quiet_exp
-from jaxsurv.models._properties import integrals as properties
+from jaxsurv.models._properties import integrals
 from jaxsurv.models._properties.expectation import CURED, Expectations, Signed
 from jaxsurv.models._properties.mesh import Mesh, Undefined, build_mesh
 from jaxsurv.models._properties.modes import log_modes
@@ -30,25 +30,23 @@ class Properties(Pointwise):
 
     def mean(self) -> float:
         """E[T]."""
-        return self._value("mean", properties.moment, 1)
+        return self._value("mean", integrals.moment, 1)
 
     def var(self) -> float:
         """The variance."""
-        return self._value("variance", properties.central_moment, 2)
+        return self._value("variance", integrals.central_moment, 2)
 
     def std(self) -> float:
         """The standard deviation."""
-        return self._value(
-            "standard deviation", lambda law: Signed(properties.central_moment(law, 2).log / 2)
-        )
+        return self._value("standard deviation", lambda law: Signed(integrals.central_moment(law, 2).log / 2))
 
     def skewness(self) -> float:
         """The third central moment over the cube of the standard deviation."""
-        return self._value("skewness", properties.standardized_moment, 3)
+        return self._value("skewness", integrals.standardized_moment, 3)
 
     def kurtosis(self) -> float:
         """The excess kurtosis, as in SciPy: 0 for a normal law and 6 for an exponential one."""
-        return self._value("kurtosis", lambda law: properties.standardized_moment(law, 4) - 3.0)
+        return self._value("kurtosis", lambda law: integrals.standardized_moment(law, 4) - 3.0)
 
     def stats(self, moments: str = "mv") -> float | tuple[float, ...]:
         """Any of the mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order."""
@@ -106,48 +104,45 @@ class Properties(Pointwise):
     def moment(self, order: float = 1) -> float:
         """The raw moment E[T^order], for any real order."""
         power = _within(order, "order", real)
-        return self._value(f"moment of order {power:g}", properties.moment, power)
+        return self._value(f"moment of order {power:g}", integrals.moment, power)
 
     def central_moment(self, order: int) -> float:
         """E[(T - mean)^order]."""
         power = _whole(order, "order", 0, _MAX_ORDER)
-        return self._value(f"central moment of order {power}", properties.central_moment, power)
+        return self._value(f"central moment of order {power}", integrals.central_moment, power)
 
     def incomplete_moment(self, t: ArrayLike, order: float = 1) -> Numbers:
         """The integral of x^order f(x) from 0 to t."""
         power = _within(order, "order", real)
         name = f"incomplete moment of order {power:g}"
-        return self._curve(name, _log_times(t), properties.incomplete_moment, power)
+        return self._curve(name, _log_times(t), integrals.incomplete_moment, power)
 
     def mean_deviation(self, about: str = "mean") -> float:
         """E|T - c|, where c is the "mean" or the "median"."""
         if about not in ("mean", "median"):
             raise unknown_name("value of about=", about, ("mean", "median"))
-        return self._value(f"mean deviation about the {about}", properties.mean_deviation, about)
+        return self._value(f"mean deviation about the {about}", integrals.mean_deviation, about)
 
     def lorenz(self, q: ArrayLike) -> Numbers:
         """The share of all lifetime that the shortest-lived share q accounts for."""
-        return self._curve("Lorenz curve", _each_within(q, "q", _PROBABILITY), properties.lorenz)
+        return self._curve("Lorenz curve", _each_within(q, "q", _PROBABILITY), integrals.lorenz)
 
     def bonferroni(self, q: ArrayLike) -> Numbers:
         """`lorenz(q) / q`: the mean of the shortest-lived share q, over the mean of all."""
         shares = _each_within(q, "q", _PROBABILITY)
-        return self._curve("Bonferroni curve", shares, partial(properties.lorenz, per_head=True))
+        return self._curve("Bonferroni curve", shares, partial(integrals.lorenz, per_head=True))
 
     def mgf(self, s: ArrayLike) -> Numbers:
         """The moment generating function E[exp(s T)]. A negative s gives the Laplace transform."""
-        return self._curve("moment generating function", _each_within(s, "s", real), properties.mgf)
+        return self._curve("moment generating function", _each_within(s, "s", real), integrals.mgf)
 
     def probability_weighted_moment(
         self, order: float = 1, cdf_power: float = 0, sf_power: float = 0
     ) -> float:
         """E[T^order F(T)^cdf_power S(T)^sf_power]."""
-        powers = (
-            _within(order, "order", real),
-            _within(cdf_power, "cdf_power", nonnegative),
-            _within(sf_power, "sf_power", nonnegative),
-        )
-        return self._value("probability-weighted moment", properties.moment, *powers)
+        power = _within(order, "order", real)
+        tails = _within(cdf_power, "cdf_power", nonnegative), _within(sf_power, "sf_power", nonnegative)
+        return self._value("probability-weighted moment", integrals.moment, power, *tails)
 
     def l_moment(self, order: int, *, ratio: bool = False) -> float:
         """The L-moment of this order.
@@ -157,8 +152,8 @@ class Properties(Pointwise):
         """
         degree = _whole(order, "order", 2 if ratio else 1, _MAX_ORDER)
         if ratio:
-            return self._value(f"L-moment ratio {degree}", properties.l_moment_ratio, degree)
-        return self._value(f"L-moment of order {degree}", properties.l_moment, degree)
+            return self._value(f"L-moment ratio {degree}", integrals.l_moment_ratio, degree)
+        return self._value(f"L-moment of order {degree}", integrals.l_moment, degree)
 
     def order_statistic_pdf(self, t: ArrayLike, rank: int, n: int) -> Numbers:
         """The density at t of the lifetime that is `rank`-th shortest among n; the shortest has rank 1."""
@@ -166,10 +161,10 @@ class Properties(Pointwise):
         time = as_numbers(t, "t")
         values = self._evaluator.at(log_time(time))
         with np.errstate(all="ignore"):
-            log_pdf = self.logpdf(time) + properties.log_tail_powers(values, rank - 1, n - rank)
+            log_pdf = self.logpdf(time) + integrals.log_tail_powers(values, rank - 1, n - rank)
         if rank > 1 and np.any(time == 0):
             log_pdf = np.where(time == 0, self._evaluator.log_pdf_at_zero(cdf_power=rank - 1), log_pdf)
-        return quiet_exp(log_pdf + properties.log_rank_factor(rank, n))
+        return quiet_exp(log_pdf + integrals.log_rank_factor(rank, n))
 
     def order_statistic_moment(self, rank: int, n: int, order: float = 1) -> float:
         """The raw moment of the lifetime that is `rank`-th shortest among n."""
@@ -179,42 +174,42 @@ class Properties(Pointwise):
         def compute(law: Expectations) -> Signed:
             if power == 0:
                 return Signed(0.0)
-            log_moment = properties.moment(law, power, rank - 1, n - rank).log
-            return Signed(log_moment + properties.log_rank_factor(rank, n))
+            log_moment = integrals.moment(law, power, rank - 1, n - rank).log
+            return Signed(log_moment + integrals.log_rank_factor(rank, n))
 
         return self._value(f"moment of order {power:g} of lifetime {rank} among {n}", compute)
 
     def entropy(self) -> float:
         """Shannon's differential entropy, -E[log f(T)], in nats."""
-        return self._value("entropy", properties.entropy)
+        return self._value("entropy", integrals.entropy)
 
     def renyi_entropy(self, order: float) -> float:
         """log(I) / (1 - order), where I is the integral of f^order. Order 1 gives Shannon's entropy."""
         power = _within(order, "order", positive)
-        return self._value(f"Renyi entropy of order {power:g}", properties.renyi_entropy, power)
+        return self._value(f"Renyi entropy of order {power:g}", integrals.renyi_entropy, power)
 
     def delta_entropy(self, order: float) -> float:
         """log(1 - I) / (1 - order), where I is the integral of f^order. It exists only when I < 1."""
         power = _within(order, "order", positive)
         if power == 1:
             raise DataError("The delta entropy is not defined at order 1. Use entropy() or another order.")
-        return self._value(f"delta entropy of order {power:g}", properties.delta_entropy, power)
+        return self._value(f"delta entropy of order {power:g}", integrals.delta_entropy, power)
 
     def residual_life(self, t: ArrayLike, order: float = 1) -> Numbers:
         """E[(T - t)^order | T > t]. Order 1 is the mean residual life."""
         power = _within(order, "order", positive)
         name = f"residual life moment of order {power:g}"
-        return self._curve(name, _log_times(t), properties.residual_moment, power)
+        return self._curve(name, _log_times(t), integrals.residual_moment, power)
 
     def reversed_residual_life(self, t: ArrayLike, order: float = 1) -> Numbers:
         """E[(t - T)^order | T <= t]. Order 1 is the mean inactivity time."""
         power = _within(order, "order", positive)
         name = f"reversed residual life moment of order {power:g}"
-        return self._curve(name, _log_times(t), properties.reversed_residual_moment, power)
+        return self._curve(name, _log_times(t), integrals.reversed_residual_moment, power)
 
     def restricted_mean(self, t: ArrayLike) -> Numbers:
         """E[min(T, t)], the area under the survival curve up to t. It is finite for every law."""
-        return self._curve("restricted mean", _log_times(t), properties.restricted_mean)
+        return self._curve("restricted mean", _log_times(t), integrals.restricted_mean)
 
     def _quantile(self, log_cdf: Floats, log_sf: Floats) -> Numbers:
         time = super()._quantile(log_cdf, log_sf)

@@ -64,9 +64,8 @@ def missing_support(law: Law, vectors: Floats, rows: Sequence[Mapping[str, Float
         ]
         if not any(stop and stop.abrupt for stop in stops):
             continue
-        found = next(
-            (f for f in _forms(len(law.names), stops) if _explains(f, vectors, stops, outwards)), None
-        )
+        candidates = _forms(len(law.names), stops)
+        found = next((form for form in candidates if _explains(form, vectors, stops, outwards)), None)
         forms[side], explained = found or forms[side], explained and found is not None
         for stop in stops:
             if stop and stop.abrupt and stop.undefined_beyond:

@@ -76,7 +76,5 @@ class ConfinedTails:
         place = place_of(self.support, log_t, theta)
         log_cdf, log_sf = self.tails(log_t, *theta)
         over = place.at_or_beyond & ~(log_sf > -jnp.inf) if self.may_cure else place.at_or_beyond
-        return (
-            jnp.where(place.at_or_before, -jnp.inf, jnp.where(over, 0.0, log_cdf)),
-            jnp.where(place.at_or_before, 0.0, jnp.where(over, -jnp.inf, log_sf)),
-        )
+        log_cdf = jnp.where(place.at_or_before, -jnp.inf, jnp.where(over, 0.0, log_cdf))
+        return log_cdf, jnp.where(place.at_or_before, 0.0, jnp.where(over, -jnp.inf, log_sf))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,7 @@ from jax.extend import core
 from jax.typing import ArrayLike
 
 from jaxsurv.numerics._cpu import elementary
-from jaxsurv.numerics._traces import (
-    Equation,
-    interpret,
-    kind_of,
-)
+from jaxsurv.numerics._traces import Equation, interpret, kind_of
 
 _CALLS = {"jit": "jaxpr", **dict.fromkeys(("closed_call", "custom_jvp_call", "eval_jaxpr"), "call_jaxpr")}
 _WRITTEN_OUT = {"exp", "expm1", "log", "log1p"}
@@ -109,10 +105,7 @@ class Graph:
     def _add(self, equation: Equation, inputs: tuple[Vertex, ...]) -> list[Vertex]:
         key = (equation.primitive, inputs, tuple(equation.params.items()))
         if key not in self._known:
-            results: list[Any] = [variable.aval for variable in equation.outvars]
-            self._known[key] = [
-                Vertex(result.shape, result.dtype, None, equation, inputs, index)
-                for index, result in enumerate(results)
-            ]
+            results: Iterable[tuple[int, Any]] = enumerate(variable.aval for variable in equation.outvars)
+            self._known[key] = [Vertex(x.shape, x.dtype, None, equation, inputs, at) for at, x in results]
             self.nodes += self._known[key]
         return self._known[key]

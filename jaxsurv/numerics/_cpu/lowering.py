@@ -16,21 +16,11 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
+from jaxsurv.numerics import _tuning
 from jaxsurv.numerics._cpu.graph import Graph, Vertex, leaf
 from jaxsurv.numerics._precision import in_float64
-from jaxsurv.numerics._traces import (
-    Equation,
-    applied,
-    kind_of,
-)
-from jaxsurv.numerics._tuning import (
-    CPU,
-    compiler_options,
-    fall_back_to_plain,
-    has_old_emitters,
-    on_tested_release,
-    tuning,
-)
+from jaxsurv.numerics._traces import Equation, applied, kind_of
+from jaxsurv.numerics._tuning import CPU, has_old_emitters, tuning
 
 R = TypeVar("R")
 
@@ -51,13 +41,13 @@ def accelerated(function: Callable[..., R]) -> Callable[..., R]:
             return function(*args)
         traced, shape = jax.make_jaxpr(function, return_shape=True)(*args)
         try:
-            if not on_tested_release():
+            if not _tuning.on_tested_release():
                 _check_the_rewrite()
             values = _rewritten(traced, jax.tree.leaves(args))
         except Exception as error:
-            if on_tested_release():
+            if _tuning.on_tested_release():
                 raise
-            fall_back_to_plain(f"{type(error).__name__}: {error!s:.200}")
+            _tuning.fall_back_to_plain(f"{type(error).__name__}: {error!s:.200}")
             return function(*args)
         result: R = jax.tree.unflatten(jax.tree.structure(shape), values)
         return result
@@ -83,7 +73,7 @@ def _check_the_rewrite() -> None:
 
     x = np.append(np.geomspace(1e-20, 500, 31), np.nan)
     traced = jax.make_jaxpr(functools.partial(values, jnp))(x)
-    compiled = jax.jit(lambda x: _rewritten(traced, [x])).lower(x).compile(compiler_options())
+    compiled = jax.jit(lambda x: _rewritten(traced, [x])).lower(x).compile(_tuning.compiler_options())
     if not np.allclose(compiled(x), values(np, x), rtol=1e-13, atol=0, equal_nan=True):
         raise ArithmeticError("the fast logarithms and exponentials lose digits")
 

@@ -43,22 +43,9 @@ def _reshape(equation: Equation) -> Function:
     return methodcaller("reshape", (*shape, -1))
 
 
-def _squeeze(equation: Equation) -> Function:
-    return methodcaller("squeeze", tuple(equation.params["dimensions"]))
-
-
-def _transpose(equation: Equation) -> Function:
-    return methodcaller("transpose", (*equation.params["permutation"], -1))
-
-
 def _slice(equation: Equation) -> Function:
     starts, limits, strides = (equation.params[key] for key in ("start_indices", "limit_indices", "strides"))
     return itemgetter(tuple(map(slice, starts, limits, strides or itertools.repeat(None))))
-
-
-def _reverse(equation: Equation) -> Function:
-    axes = tuple(equation.params["dimensions"])
-    return lambda x: np.flip(x, axes)
 
 
 def _joined(equation: Equation, places: Sequence[_Index]) -> Function:
@@ -86,10 +73,6 @@ def _concatenate(equation: Equation) -> Function:
     return _joined(equation, _along(axis, _stretches(kind_of(part).shape[axis] for part in equation.invars)))
 
 
-def _stack(equation: Equation) -> Function:
-    return _joined(equation, _along(equation.params["axis"], range(len(equation.invars))))
-
-
 def _split(equation: Equation) -> Function:
     sizes = equation.params.get("sizes")
     places = _along(equation.params["axis"], _stretches(sizes) if sizes else range(len(equation.outvars)))
@@ -100,9 +83,8 @@ def _pad(equation: Equation) -> Function:
     config, shape = equation.params["padding_config"], kind_of(equation.outvars[0]).shape
     if np.min(config, initial=0) < 0:
         raise NotImplementedError
-    inside = tuple(
-        slice(low, size - high, gap + 1) for (low, high, gap), size in zip(config, shape, strict=True)
-    )
+    edges = zip(config, shape, strict=True)
+    inside = tuple(slice(low, size - high, gap + 1) for (low, high, gap), size in edges)
     join = _joined(equation, [(...,), inside])
     return lambda x, filling: join(filling, x)
 
@@ -110,9 +92,8 @@ def _pad(equation: Equation) -> Function:
 def _iota(equation: Equation) -> Function:
     shape, axis = equation.params["shape"], equation.params["dimension"]
     values = np.arange(shape[axis], dtype=dtype_of(equation))
-    return lambda: spread(
-        values.reshape([-1 if other == axis else 1 for other in range(len(shape) + 1)]), shape
-    )
+    thin = values.reshape([-1 if other == axis else 1 for other in range(len(shape) + 1)])
+    return partial(spread, thin, shape)
 
 
 def _reduction(operation: np.ufunc) -> Rule:
@@ -237,11 +218,11 @@ ON_ANY_LANES = {"broadcast_in_dim", "slice", "squeeze", *(f"reduce_{name}" for n
 
 RULES: dict[str, Rule] = {
     "broadcast_in_dim": _broadcast,
-    "squeeze": _squeeze,
-    "transpose": _transpose,
-    "rev": _reverse,
+    "squeeze": lambda equation: methodcaller("squeeze", tuple(equation.params["dimensions"])),
+    "transpose": lambda equation: methodcaller("transpose", (*equation.params["permutation"], -1)),
+    "rev": lambda equation: partial(np.flip, axis=tuple(equation.params["dimensions"])),
     "concatenate": _concatenate,
-    "stack": _stack,
+    "stack": lambda equation: _joined(equation, _along(equation.params["axis"], range(len(equation.invars)))),
     "pad": _pad,
     "iota": _iota,
     "dot_general": _dot,

@@ -81,9 +81,8 @@ def _cond(equation: Equation, owner: Owner) -> Function:
         results = branches[first](*operands)
         for other in others:
             taken = np.clip(index, 0, len(branches) - 1) == other
-            results = [
-                np.where(taken, *pair) for pair in zip(branches[other](*operands), results, strict=True)
-            ]
+            pairs = zip(branches[other](*operands), results, strict=True)
+            results = [np.where(taken, *pair) for pair in pairs]
         return results
 
     return choose

@@ -122,10 +122,6 @@ def _integer_power(equation: Equation) -> Function:
     return raised
 
 
-def _select(equation: Equation) -> Function:
-    return lambda which, *cases: np.choose(which.astype(int), cases, mode="clip")
-
-
 def _convert(equation: Equation) -> Function:
     source, dtype = kind_of(equation.invars[0]).dtype, dtype_of(equation)
     if source.kind == "c" and dtype.kind != "c":
@@ -219,7 +215,7 @@ RULES: dict[str, Rule] = {
     "div": _divide,
     "rem": _remainder,
     "integer_pow": _integer_power,
-    "select_n": _select,
+    "select_n": _fixed(lambda which, *cases: np.choose(which.astype(int), cases, mode="clip")),
     "convert_element_type": _convert,
     "bitcast_convert_type": _bitcast,
     "round": _round,

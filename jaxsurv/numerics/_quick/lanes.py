@@ -13,11 +13,7 @@ from jax.extend import core
 from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
 from jaxsurv.numerics._quick.straight_line import Owner
-from jaxsurv.numerics._traces import (
-    Equation,
-    kind_of,
-    trace_of,
-)
+from jaxsurv.numerics._traces import Equation, kind_of, trace_of
 
 R = TypeVar("R")
 

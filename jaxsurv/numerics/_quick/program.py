@@ -151,9 +151,8 @@ class Interpreted:
         self._routine = Builder(traced, self.meter).routine
 
     def __call__(self, leaves: Sequence[object]) -> Any:
-        arguments = [
-            np.asarray(leaf, dtype)[..., None] for leaf, dtype in zip(leaves, self._dtypes, strict=True)
-        ]
+        typed = zip(leaves, self._dtypes, strict=True)
+        arguments = [np.asarray(leaf, dtype)[..., None] for leaf, dtype in typed]
         self.meter.runs += 1
         with np.errstate(all="ignore"):
             results = self._routine(*arguments)

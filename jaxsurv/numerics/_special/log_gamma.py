@@ -11,18 +11,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsurv.numerics._quotients import polynomial
+from jaxsurv.numerics._special import shared
 from jaxsurv.numerics._special.normal import LOG_ROOT_TWO_PI
-from jaxsurv.numerics._special.shared import (
-    SERIES_REACH,
-    Tail,
-    both_tails,
-    either,
-    log_rising,
-    log_series,
-    outward_tail,
-    stirling_error,
-    stirling_series,
-)
+from jaxsurv.numerics._special.shared import Tail, both_tails, either, outward_tail
 from jaxsurv.numerics._tails import Pair
 
 _EXCESS = tuple(1 / math.factorial(k) for k in range(2, 17))
@@ -50,15 +41,15 @@ def _tail(w: Array, q: Array) -> Tail:
     log_size, one = jnp.log(jnp.abs(q)), jnp.ones_like(q)
     a, log_x = 1.0 / (q * q), q * w - 2.0 * log_size
     x = jnp.exp(log_x)
-    log_sum = log_series(a, lambda n: -x / n, terms=25)
-    series = Tail(a * log_x - log_rising(one, a) + log_sum, -log_size - x - log_sum, jnp.sign(q))
+    log_sum = shared.log_series(a, lambda n: -x / n, terms=25)
+    series = Tail(a * log_x - shared.log_rising(one, a) + log_sum, -log_size - x - log_sum, jnp.sign(q))
 
-    correction = jnp.where(jnp.abs(q) < 0.25, stirling_series(q * q), stirling_error(a))
+    correction = jnp.where(jnp.abs(q) < 0.25, shared.stirling_series(q * q), shared.stirling_error(a))
     log_density = -w * w * _excess(q * w) - LOG_ROOT_TWO_PI - correction
     integral = outward_tail(log_density, _drop, (w, q), jnp.exp(q * w))
     log_rate = jnp.log(jnp.abs(_decay_rate(w, q)))
     remote = Tail(log_density - log_rate, log_rate, -jnp.sign(w))
-    return either(x <= SERIES_REACH, series, either(log_density < -_REMOTE, remote, integral))
+    return either(x <= shared.SERIES_REACH, series, either(log_density < -_REMOTE, remote, integral))
 
 
 def _drop(v: Array, w: Array, q: Array) -> Array:

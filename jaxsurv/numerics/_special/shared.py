@@ -8,7 +8,7 @@ differentiate them in the shapes.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -59,9 +59,8 @@ def log_rising(b: Array, a: Array) -> Array:
     growth = jnp.log1p(a / far)
     orders = jnp.arange(1, 2 * len(_STIRLING), 2, dtype=a.dtype)
     weights = jnp.asarray(_STIRLING, a.dtype) * jnp.exp(-orders * jnp.log(far))
-    shifted = (
-        (far - 0.5) * growth + a * (jnp.log(far + a) - 1.0) + jnp.sum(weights * jnp.expm1(-orders * growth))
-    )
+    leading = (far - 0.5) * growth + a * (jnp.log(far + a) - 1.0)
+    shifted = leading + jnp.sum(weights * jnp.expm1(-orders * growth))
     return shifted - jnp.sum(jnp.log1p(a / (b + jnp.arange(_SHIFT, dtype=a.dtype))))
 
 
@@ -124,9 +123,8 @@ def outward_tail(
     depth = 3.0 - log_epsilon(log_density)
     constants, bend = jax.lax.stop_gradient((args, bend))
 
-    def drop_and_slope(v: Array) -> tuple[Array, Array]:
-        value, slope = jax.jvp(lambda step: drop(step, *constants), (v,), (jnp.ones_like(v),))
-        return value, slope
+    def drop_and_slope(v: Array) -> Any:
+        return jax.jvp(lambda step: drop(step, *constants), (v,), (jnp.ones_like(v),))
 
     def newton(_: int, v: Array) -> Array:
         value, slope = drop_and_slope(v)

@@ -123,9 +123,8 @@ def _level_at_zero(power: Callable[..., Array]) -> Callable[..., Array]:
         # The slope along a fixed exponent is NaN for a negative base, so it must not be taken.
         moving = {k: tangent for k, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)}
         fixed = dict(enumerate(primals))
-        _, change = jax.jvp(
-            lambda moved: power(*(fixed | moved).values()), [{k: fixed[k] for k in moving}], [moving]
-        )
+        start = {k: fixed[k] for k in moving}
+        _, change = jax.jvp(lambda moved: power(*(fixed | moved).values()), [start], [moving])
         return ruled(*primals), jnp.where((primals[0] == 0) & (moving.get(0, 0) == 0), 0.0, change)
 
     ruled.defjvp(slope, symbolic_zeros=True)

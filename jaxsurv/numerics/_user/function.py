@@ -65,9 +65,8 @@ class UserFunction:
     def _trace(self, numbers: tuple[Array, ...]) -> _Trace:
         with _epoch(self._epoch):
             # JAX would answer for a function that it has seen from its cache.
-            traced, shapes = jax.make_jaxpr(lambda *args: self._in_any_precision(args), return_shape=True)(
-                *numbers
-            )
+            afresh = jax.make_jaxpr(lambda *args: self._in_any_precision(args), return_shape=True)
+            traced, shapes = afresh(*numbers)
         self._nests = self._nests or nests_functions(traced.jaxpr)
         if self._nests and self._epoch is None:
             self._epoch = uuid.uuid4().hex

@@ -83,9 +83,8 @@ class _Walk:
         rule = CONTINUOUS.get(name) or BESIDE_A_CUT.get(name)
         results = [rule(cuts, *operands, **equation.params)] if rule else applied(equation, given)
         earlier = applied(equation, [operand.earlier for operand in operands])
-        return [
-            Moving(now, then if _is_real(now) else None) for now, then in zip(results, earlier, strict=True)
-        ]
+        pairs = zip(results, earlier, strict=True)
+        return [Moving(now, then if _is_real(now) else None) for now, then in pairs]
 
     def _inside(self, traced: core.ClosedJaxpr, arguments: Sequence[Moving]) -> _Inside:
         walk = _Walk(self._cuts, self._open_loops)
@@ -94,9 +93,8 @@ class _Walk:
     def _cond(self, equation: Equation, operands: list[Moving]) -> list[Moving]:
         branches = [functools.partial(self._inside, one, operands[1:]) for one in equation.params["branches"]]
         if platforms := equation.params.get("branches_platforms"):
-            named = {
-                name: one for names, one in zip(platforms, branches, strict=True) for name in names or [""]
-            }
+            pairs = zip(platforms, branches, strict=True)
+            named = {name: one for names, one in pairs for name in names or [""]}
             results, unfinished = lax.platform_dependent(default=named.pop("", None), **named)
         else:
             results, unfinished = lax.switch(operands[0].now, branches)

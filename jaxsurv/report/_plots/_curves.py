@@ -12,17 +12,7 @@ from jaxsurv.data._nonparametric import kaplan_meier
 from jaxsurv.data._turnbull import turnbull
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.report._plots._observed import corners, estimate_name, failure_rates, histogram, needs_turnbull
-from jaxsurv.report._plots._series import (
-    Series,
-    long_tailed,
-    series_of,
-    set_time_axis,
-    shared_sample,
-    thinned,
-    time_grid,
-    with_conditions,
-    with_unit,
-)
+from jaxsurv.report._plots._series import Series, SeriesList, series_of, thinned
 from jaxsurv.report._plots._style import BAND, DATA, Axes, axes, finish, next_style, plain
 
 _MOST_BINS = 1000
@@ -44,7 +34,7 @@ def survival(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = No
     >>> ax = js.plot.survival(js.fit("weibull", "head_neck"), level=0.9)
     """
     series, level = series_of(fits, need_fits=False), _checked(level)
-    ax, shared = axes(ax), shared_sample(series)
+    ax, shared = axes(ax), series.shared_sample()
     alone = shared is None or sum(each.fit is not None for each in series) == 1
     banded = [alone and _has_band(each) and not each.is_conditional for each in series]
     if shared is not None:
@@ -55,16 +45,16 @@ def survival(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = No
             steps = style if each.fit is None else {"color": style["color"]}
             _draw_estimate(ax, each, None if has_band else level, steps, filled=True)
         if each.fit is not None:
-            grid = time_grid(each)
+            grid = each.grid()
             ax.plot(grid, each.survival(grid), **style)
             if has_band and level:
                 band = each.fit.survival(grid, level)
                 ax.fill_between(grid, band["lower"], band["upper"], color=style["color"], **BAND)
     ax.set_ylim(0, 1.02)
-    set_time_axis(ax, series)
+    series.set_time_axis(ax)
     drawn = any(banded) or not all(needs_turnbull(each.sample) for each in series)
     title = _band_title(level if drawn else None)
-    return finish(ax, with_unit("Time", series), with_conditions("Survival", series), title=title)
+    return finish(ax, series.with_unit("Time"), series.with_conditions("Survival"), title=title)
 
 
 def hazard(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
@@ -80,16 +70,15 @@ def hazard(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = None
     >>> ax = js.plot.hazard(js.fit("weibull", "head_neck"))
     """
     series, level = series_of(fits, need_fits=True), _checked(level)
-    ax, shared = axes(ax), shared_sample(series)
+    ax, shared = axes(ax), series.shared_sample()
     heights, banded = [], False
     for each in series:
         assert each.fit is not None
-        style, grid = next_style(ax), time_grid(each)
+        style, grid = next_style(ax), each.grid()
         if each.sample.truncation is None and (shared is None or each is series[0]):
             rates, edges = failure_rates(each.sample, each.origin)
-            look = (
-                {"color": DATA, "label": "Failures per time at risk"} if shared else {"color": style["color"]}
-            )
+            name = "Failures per time at risk"
+            look = {"color": DATA, "label": name} if shared else {"color": style["color"]}
             ax.stairs(rates, edges, baseline=None, linewidth=1, **look)
             heights.append(rates.max(initial=0))
         curve = np.asarray(each.fit.distribution.hazard(grid))
@@ -99,8 +88,8 @@ def hazard(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = None
             band, banded = each.fit.hazard(grid, level), True
             ax.fill_between(grid, band["lower"], band["upper"], color=style["color"], **BAND)
     _set_rate_axes(ax, series, 1.4 * max(heights))
-    label = with_unit("Hazard", series, "{} (1/{})")
-    return finish(ax, with_unit("Time", series), label, title=_band_title(level if banded else None))
+    label = series.with_unit("Hazard", "{} (1/{})")
+    return finish(ax, series.with_unit("Time"), label, title=_band_title(level if banded else None))
 
 
 def density(fits: object, *, bins: int | ArrayLike | None = None, ax: "Axes | None" = None) -> Axes:
@@ -115,12 +104,12 @@ def density(fits: object, *, bins: int | ArrayLike | None = None, ax: "Axes | No
     >>> ax = js.plot.density(js.fit("weibull", "head_neck"), bins=6)
     """
     series = series_of(fits, need_fits=True)
-    shared, wide = shared_sample(series), long_tailed(series)
+    shared, wide = series.shared_sample(), series.long_tailed()
     all_edges = [_edges(each, bins, wide) for each in series]
     ax, heights = axes(ax), []
     for each, edges in zip(series, all_edges, strict=True):
         assert each.fit is not None
-        style, grid = next_style(ax), time_grid(each)
+        style, grid = next_style(ax), each.grid()
         if shared is None or each is series[0]:
             bars, edges = histogram(each.sample, edges, each.origin, movable=not is_list(bins))
             plain_counts = each.sample.event.all() and not needs_turnbull(each.sample)
@@ -132,7 +121,7 @@ def density(fits: object, *, bins: int | ArrayLike | None = None, ax: "Axes | No
         ax.plot(grid, curve, label=plain(each.label), **style)
         heights.append(_height(grid, curve))
     _set_rate_axes(ax, series, 1.15 * max(heights))
-    return finish(ax, with_unit("Time", series), with_conditions("Density", series))
+    return finish(ax, series.with_unit("Time"), series.with_conditions("Density"))
 
 
 def _checked(level: float | None) -> float | None:
@@ -178,7 +167,7 @@ def _edges(series: Series, bins: ArrayLike | None, wide: bool) -> Floats:
     if bins is None:
         bins = int(np.clip(math.ceil(2 * series.sample.events ** (1 / 3)), 4, 60))
     if isinstance(bins, int | np.integer) and 1 <= bins <= _MOST_BINS:
-        grid = time_grid(series)
+        grid = series.grid()
         if wide:
             return np.geomspace(grid[0], grid[-1], bins + 1)
         return np.linspace(series.origin, grid[-1], bins + 1)
@@ -195,9 +184,9 @@ def _height(grid: Floats, curve: Floats) -> float:
     return float(curve[away].max(initial=0))
 
 
-def _set_rate_axes(ax: Axes, series: list[Series], top: float) -> None:
-    set_time_axis(ax, series)
-    if long_tailed(series):
+def _set_rate_axes(ax: Axes, series: SeriesList, top: float) -> None:
+    series.set_time_axis(ax)
+    if series.long_tailed():
         ax.set_yscale("log")
         ax.set_ylim(bottom=max(ax.get_ylim()[0], top * 1e-12))
     elif top > 0:

@@ -11,18 +11,8 @@ from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.report._plots._observed import plotting_positions, time_on_test
-from jaxsurv.report._plots._series import Series, long_tailed, series_of, thinned, with_unit
-from jaxsurv.report._plots._style import (
-    DATA,
-    GUIDE,
-    PALETTE,
-    Axes,
-    axes,
-    finish,
-    next_style,
-    plain,
-    result_of,
-)
+from jaxsurv.report._plots._series import Series, result_of, series_of, thinned
+from jaxsurv.report._plots._style import DATA, GUIDE, PALETTE, Axes, axes, finish, next_style, plain
 
 if TYPE_CHECKING:
     from jaxsurv.assessment import GoodnessOfFit
@@ -62,11 +52,11 @@ def qq(fits: object, *, ax: "Axes | None" = None) -> Axes:
     """
     series = series_of(fits, need_fits=True)
     ax = _scatter(ax, series, lambda each, time, share: (each.quantile(share), time))
-    if long_tailed(series):
+    if series.long_tailed():
         ax.set(xscale="log", yscale="log")
     ends = [min(ax.dataLim.x0, ax.dataLim.y0), max(ax.dataLim.x1, ax.dataLim.y1)]
     ax.plot(ends, ends, **GUIDE)
-    labels = with_unit("Fitted quantile", series), with_unit("Observed time", series)
+    labels = series.with_unit("Fitted quantile"), series.with_unit("Observed time")
     return finish(ax, *labels, legend="upper left")
 
 
@@ -163,7 +153,6 @@ def _scatter(ax: "Axes | None", series: list[Series], place: Callable[..., tuple
     ax = axes(ax)
     for each, (time, share) in zip(series, positions, strict=True):
         kept, style = thinned(len(time), _MOST_MARKERS), next_style(ax, line=False, marker=True)
-        ax.plot(
-            *place(each, time[kept], share[kept]), label=plain(each.label), markerfacecolor="none", **style
-        )
+        points = place(each, time[kept], share[kept])
+        ax.plot(*points, label=plain(each.label), markerfacecolor="none", **style)
     return ax

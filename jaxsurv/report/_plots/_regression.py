@@ -14,17 +14,8 @@ from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import KINDS, PARAMETERS
 from jaxsurv.report._plots._observed import corners, estimate_name, needs_turnbull
-from jaxsurv.report._plots._style import (
-    DATA,
-    GUIDE,
-    PALETTE,
-    Axes,
-    axes,
-    finish,
-    next_style,
-    plain,
-    result_of,
-)
+from jaxsurv.report._plots._series import result_of
+from jaxsurv.report._plots._style import BAND, DATA, GUIDE, PALETTE, Axes, axes, finish, next_style, plain
 
 MOST_GROUPS = 6
 _MOST_POINTS = 2000
@@ -51,9 +42,8 @@ def coefficients(reg: Regression, *, level: float = 0.95, ax: "Axes | None" = No
     ax, places, middle = axes(ax), -np.arange(len(table)), table["estimate"]
     ax.errorbar(middle, places, xerr=table["upper"] - middle, fmt="o", color=PALETTE[0], markersize=4.5)
     ax.axvline(0.0, **GUIDE)
-    ax.set_yticks(
-        places, map(plain, table["term"]), fontsize="small" if len(table) <= 20 else 200 / len(table)
-    )
+    size = "small" if len(table) <= 20 else 200 / len(table)
+    ax.set_yticks(places, map(plain, table["term"]), fontsize=size)
     ax.set_ylim(-len(table) + 0.4, 0.6)
     low, high = ax.get_xlim()
     as_ratio = reg.kind != PARAMETERS and max(-low, high) < 50
@@ -126,17 +116,14 @@ def residuals(reg: Regression, against: str | None = None, *, ax: "Axes | None" 
         column = _variable(reg, against)
         return _martingales(axes(ax), table, column)
     # On the scale of the fitted cumulative hazard, a row enters and leaves as a standard exponential does.
-    entry = (
-        np.zeros(len(table)) if sample.entry is None else in_float64(reg._cumulative_hazards)(sample.entry)
-    )
+    hazards_at = in_float64(reg._cumulative_hazards)
+    entry = np.zeros(len(table)) if sample.entry is None else hazards_at(sample.entry)
     leave = np.maximum(entry + table["cox_snell"].to_numpy(), np.nextafter(entry, np.inf))
     curve = nelson_aalen(Sample(leave, sample.event, weights=sample.weights, entry=entry))
     ax, kept = axes(ax), _few(len(curve.time))
     time = curve.time[kept] - entry.min()
     ax.plot(time, curve.estimate[kept], drawstyle="steps-post", color=PALETTE[0], label="Nelson-Aalen")
-    ax.fill_between(
-        time, curve.lower[kept], curve.upper[kept], step="post", color=PALETTE[0], alpha=0.16, lw=0
-    )
+    ax.fill_between(time, curve.lower[kept], curve.upper[kept], step="post", color=PALETTE[0], **BAND)
     ax.axline((0, 0), slope=1, label="A right model", **GUIDE)
     return finish(ax, "Cox-Snell residual", "Cumulative hazard of the residuals", legend="upper left")
 
@@ -146,20 +133,11 @@ def _martingales(ax: Axes, table: "pd.DataFrame", column: "pd.Series") -> Axes:
     x = (column.cat.codes if is_factor else column).to_numpy(float)
     kept = _few(len(x))
     ax.plot(x[kept], values[kept], "o", color=PALETTE[5], markersize=3, alpha=0.5)
-    bins = pd.factorize(
-        x if is_factor or len(np.unique(x)) <= _BINS else pd.qcut(x, _BINS, duplicates="drop")
-    )[0]
+    is_discrete = is_factor or len(np.unique(x)) <= _BINS
+    bins = pd.factorize(x if is_discrete else pd.qcut(x, _BINS, duplicates="drop"))[0]
     total, centre, mean, square = (np.bincount(bins, weights * each) for each in (1.0, x, values, values**2))
-    reach = 1.96 * np.sqrt(square) / total
-    ax.errorbar(
-        centre / total,
-        mean / total,
-        reach,
-        fmt="s",
-        color=DATA,
-        markersize=4,
-        label="Means, with 95% intervals",
-    )
+    reach, name = 1.96 * np.sqrt(square) / total, "Means, with 95% intervals"
+    ax.errorbar(centre / total, mean / total, reach, fmt="s", color=DATA, markersize=4, label=name)
     ax.axhline(0.0, **GUIDE)
     if is_factor:
         ax.set_xticks(range(len(column.cat.categories)), map(plain, column.cat.categories))
@@ -180,9 +158,8 @@ def _group_names(column: "pd.Series") -> "pd.Series":
         raise DataError(f"{column.name} has {column.nunique()} levels, and a plot tells {MOST_GROUPS} apart.")
     thirds = pd.Series(np.searchsorted(np.quantile(column, [1 / 3, 2 / 3]), column), dtype="category")
     ranges = {third: column.to_numpy()[thirds == third] for third in thirds.cat.categories}
-    return thirds.cat.rename_categories(
-        lambda third: f"{ranges[third].min():.10g} to {ranges[third].max():.10g}"
-    )
+    names = {third: f"{values.min():.10g} to {values.max():.10g}" for third, values in ranges.items()}
+    return thirds.cat.rename_categories(names)
 
 
 def _part(rows: Spans) -> Sample:

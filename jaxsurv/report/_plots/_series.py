@@ -1,7 +1,7 @@
 """The fits and samples that one plot shows, and the time axis that they share."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from jaxsurv.data._sample import Sample, same_sample
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.report._plots._style import Axes
+
+R = TypeVar("R")
 
 MOST_POINTS = 2000
 _GRID = 256
@@ -43,6 +45,12 @@ class Series(NamedTuple):
         """The fitted chance of failing between `origin` and `horizon`."""
         return float(self._beyond(self.origin)) if self.is_conditional else 1.0
 
+    def grid(self) -> Floats:
+        """Times for a smooth curve over the data, on a linear axis or a logarithmic one."""
+        times = _known_times(self.sample)
+        first, last = self.origin or min(times.min() / 2, times.max() / _GRID), times.max()
+        return np.union1d(np.linspace(first, last, _GRID * 3 // 4), np.geomspace(first, last, _GRID // 4))
+
     def survival(self, times: Floats) -> Floats:
         """The fitted survival of the units that fail between `origin` and `horizon`."""
         return self._beyond(times) / self.chance_seen
@@ -59,7 +67,13 @@ class Series(NamedTuple):
         return np.asarray(law.sf(times) if self.horizon == np.inf else law.cdf(self.horizon) - law.cdf(times))
 
 
-def series_of(given: Any, *, need_fits: bool) -> list[Series]:
+def result_of(call: str, kind: type[R], given: object) -> R:
+    if not isinstance(given, kind):
+        raise DataError(f"This plot takes the result of js.{call}, not a {type(given).__name__}.")
+    return given
+
+
+def series_of(given: Any, *, need_fits: bool) -> "SeriesList":
     """One series for a fit or a sample, or for each in a list or a dict by label."""
     if isinstance(given, Mapping):
         labels, items = [str(label) for label in given], list(given.values())
@@ -73,7 +87,7 @@ def series_of(given: Any, *, need_fits: bool) -> list[Series]:
         kind = type(items[fits.index(None)]).__name__
         raise DataError(f"This plot takes the result of js.fit, or a list or dict of them, not a {kind}.")
     samples = [item.sample if isinstance(item, Fit) else as_sample(item) for item in items]
-    return list(map(Series, labels or _labels(samples, fits), samples, fits))
+    return SeriesList(map(Series, labels or _labels(samples, fits), samples, fits))
 
 
 def _labels(samples: list[Sample], fits: list[Fit | None]) -> list[str]:
@@ -87,50 +101,42 @@ def _labels(samples: list[Sample], fits: list[Fit | None]) -> list[str]:
     return labels
 
 
-def shared_sample(series: list[Series]) -> Sample | None:
-    """The sample, if every series has the same one. It is then drawn once, in black."""
-    return series[0].sample if all(same_sample(each.sample, series[0].sample) for each in series) else None
-
-
-def known_times(sample: Sample) -> Floats:
+def _known_times(sample: Sample) -> Floats:
     times = sample.time if sample.upper is None else np.append(sample.time, sample.upper)
     return times[(times > 0) & np.isfinite(times)]
 
 
-def long_tailed(series: list[Series]) -> bool:
-    times = np.concatenate([known_times(each.sample) for each in series])
-    return bool(times.max() > _LONG_TAIL * np.median(times))
+class SeriesList(list[Series]):
+    """The series of one plot, which share its axes."""
 
+    def shared_sample(self) -> Sample | None:
+        """The sample, if every series has the same one. It is then drawn once, in black."""
+        return self[0].sample if all(same_sample(each.sample, self[0].sample) for each in self) else None
 
-def time_grid(series: Series) -> Floats:
-    """Times for a smooth curve over the data, on a linear axis or a logarithmic one."""
-    times = known_times(series.sample)
-    first, last = series.origin or min(times.min() / 2, times.max() / _GRID), times.max()
-    return np.union1d(np.linspace(first, last, _GRID * 3 // 4), np.geomspace(first, last, _GRID // 4))
+    def long_tailed(self) -> bool:
+        times = np.concatenate([_known_times(each.sample) for each in self])
+        return bool(times.max() > _LONG_TAIL * np.median(times))
 
+    def set_time_axis(self, ax: Axes) -> None:
+        if self.long_tailed():
+            ax.set_xscale("log")
+        elif ax.get_xscale() == "linear":
+            ax.set_xlim(left=min(each.origin for each in self), auto=None)
 
-def set_time_axis(ax: Axes, series: list[Series]) -> None:
-    if long_tailed(series):
-        ax.set_xscale("log")
-    elif ax.get_xscale() == "linear":
-        ax.set_xlim(left=min(each.origin for each in series), auto=None)
+    def with_unit(self, text: str, template: str = "{} ({})") -> str:
+        units = {each.sample.unit for each in self}
+        return template.format(text, *units) if len(units) == 1 and None not in units else text
 
-
-def with_unit(text: str, series: list[Series], template: str = "{} ({})") -> str:
-    units = {each.sample.unit for each in series}
-    return template.format(text, *units) if len(units) == 1 and None not in units else text
-
-
-def with_conditions(text: str, series: list[Series]) -> str:
-    conditions = [
-        f"{words} {f'{ends.pop():g}' if len(ends) == 1 else several}"
-        for words, ends, untruncated, several in (
-            ("survival to", {each.origin for each in series}, 0, "the first entry"),
-            ("failure by", {each.horizon for each in series}, np.inf, "the last truncation time"),
-        )
-        if ends != {untruncated}
-    ]
-    return f"{text}, given {' and '.join(conditions)}" if conditions else text
+    def with_conditions(self, text: str) -> str:
+        conditions = [
+            f"{words} {f'{ends.pop():g}' if len(ends) == 1 else several}"
+            for words, ends, untruncated, several in (
+                ("survival to", {each.origin for each in self}, 0, "the first entry"),
+                ("failure by", {each.horizon for each in self}, np.inf, "the last truncation time"),
+            )
+            if ends != {untruncated}
+        ]
+        return f"{text}, given {' and '.join(conditions)}" if conditions else text
 
 
 def thinned(count: int, most: int = MOST_POINTS) -> NDArray[np.intp]:

@@ -81,9 +81,8 @@ def _parameter_sets(params: object) -> list[Mapping[str, float]]:
             raise DataError(
                 "The lists of parameter values are read side by side. Give them one length."
             ) from None
-        params = (
-            [dict(zip(params, row, strict=True)) for row in zip(*columns, strict=True)] if params else [{}]
-        )
+        rows = zip(*columns, strict=True)
+        params = [dict(zip(params, row, strict=True)) for row in rows] if params else [{}]
     if not isinstance(params, list | tuple) or not params:
         raise DataError('Give the parameter values as a list of dicts, such as [{"shape": 2, "scale": 1}].')
     return list(params)

@@ -8,7 +8,8 @@ from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._lazy import pd
 from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._status import Status, succeeded
-from jaxsurv.report._plots._style import GUIDE, Axes, axes, finish, next_style, plain, result_of
+from jaxsurv.report._plots._series import result_of
+from jaxsurv.report._plots._style import GUIDE, Axes, axes, finish, next_style, plain
 from jaxsurv.simulation._results.study import Study
 from jaxsurv.simulation._sampling.lifetimes import label
 

@@ -1,6 +1,6 @@
 """What all plots share: axes, colours and labels. No global setting of matplotlib is changed."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from jaxsurv._display import printable
 from jaxsurv._errors import DataError
@@ -11,7 +11,6 @@ if TYPE_CHECKING:
 
 Axes: TypeAlias = "matplotlib.axes.Axes"
 """For annotations. matplotlib loads only once something is drawn."""
-R = TypeVar("R")
 
 # Okabe and Ito's colour-blind-safe set, without its yellow, which is too pale for a line on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -37,12 +36,6 @@ def axes(ax: "Axes | None") -> Axes:
     if not isinstance(ax, matplotlib.axes.Axes):
         raise DataError(f"ax= takes one matplotlib Axes, not a {type(ax).__name__}.")
     return ax
-
-
-def result_of(call: str, kind: type[R], given: object) -> R:
-    if not isinstance(given, kind):
-        raise DataError(f"This plot takes the result of js.{call}, not a {type(given).__name__}.")
-    return given
 
 
 def plain(text: object) -> str:

@@ -90,12 +90,9 @@ def _of_groups(groups: Mapping[object, object]) -> Writeup:
     summary = merged("Results by group", parts)
     if len(groups) > _MOST_GROUPS_DRAWN:
         return replace(summary, pictures=[], data=[*summary.data, "There are too many groups to plot."])
-    leading = {
-        key: result[0] if isinstance(result, list | tuple) else result for key, result in groups.items()
-    }
+    leading = {key: each[0] if isinstance(each, list | tuple) else each for key, each in groups.items()}
     if len(fits := {key: fit for key, fit in leading.items() if isinstance(fit, Fit)}) > 1:
-        together = Picture(
-            "Survival of each group, fitted and as its data show it.", partial(plot.survival, fits)
-        )
+        caption = "Survival of each group, fitted and as its data show it."
+        together = Picture(caption, partial(plot.survival, fits))
         return replace(summary, pictures=[together, *summary.pictures])
     return summary

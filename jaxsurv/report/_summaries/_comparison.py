@@ -10,7 +10,7 @@ from jaxsurv.assessment._compare import CLASSICAL, Ranked, table
 from jaxsurv.assessment._result import LEVEL
 from jaxsurv.estimation._shown import shown
 from jaxsurv.report._summaries._fits import ESTIMATES, curve_pictures, data_notes, of_fit, of_test
-from jaxsurv.report._summary import Headline, Table, Writeup, merged
+from jaxsurv.report._summary import CRITERIA, Headline, Table, Writeup, merged
 
 _CLOSE = 2.0
 """Criteria within this of the best give no real preference (Burnham and Anderson's rule of thumb)."""
@@ -19,7 +19,6 @@ _CLASSICAL_NOTE = (
     "The classical KS p-value ignores that the parameters were estimated from these data, and so is far too "
     "large. Judge the fit by a bootstrap p-value."
 )
-_NAMES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "hqic": "HQIC"}
 
 
 def is_ranking(frame: pd.DataFrame) -> bool:
@@ -32,16 +31,13 @@ def overview(rows: list[Ranked], by: str) -> Writeup:
     frame, added = table(rows, by), list(dict(rows[0].columns))
     several = any(name.endswith("_pvalue") for name in added)
     test = next((f"; p-values are from {row.result.test}" for row in rows if row.result and not several), "")
-    caption = f"Models by {_NAMES[by]}, best first. delta is the gap to the best{test}"
+    caption = f"Models by {CRITERIA[by]}, best first. delta is the gap to the best{test}"
     tables = {"ranking": Table(caption, frame, hidden=("note", "calibration", *added, *["pvalue"] * several))}
     if added:
-        tables["goodness"] = Table(
-            _goodness_caption(rows) if several else "Tests of fit", frame[["model", *added]]
-        )
+        caption = _goodness_caption(rows) if several else "Tests of fit"
+        tables["goodness"] = Table(caption, frame[["model", *added]])
     notes = [f"{row.name}: {row.note}" for row in rows if row.note] + [_CLASSICAL_NOTE] * (CLASSICAL in added)
-    verdicts = (
-        list(_verdicts(rows, by)) if rows[0].fit else [Headline("bad", "No model could be fitted.", "")]
-    )
+    verdicts = [*_verdicts(rows, by)] if rows[0].fit else [Headline("bad", "No model could be fitted.", "")]
     return Writeup("Models compared", verdicts, tables, notes=notes)
 
 
@@ -52,9 +48,8 @@ def _goodness_caption(rows: list[Ranked]) -> str:
         sources.setdefault(source, {})[result.test] = None
     if len(sources) == 1 and (CLASSICAL not in dict(rows[0].columns)):
         return f"Tests of fit. The p-values are {next(iter(sources))}"
-    return "Tests of fit" + "".join(
-        f". For {', '.join(tests)}, p is {source}" for source, tests in sources.items()
-    )
+    parts = (f". For {', '.join(tests)}, p is {source}" for source, tests in sources.items())
+    return "Tests of fit" + "".join(parts)
 
 
 def of_ranking(rows: list[Ranked], by: str) -> Writeup:
@@ -70,20 +65,14 @@ def of_ranking(rows: list[Ranked], by: str) -> Writeup:
     pictures = curve_pictures(drawn)
     if len(fits) > len(drawn):
         pictures[0] = pictures[0]._replace(caption=f"{pictures[0].caption} The best {len(drawn)} are drawn.")
-    notes = [f"{name}: {note}" for name, fit in fits.items() for note in shown(fit).notes]
-    return Writeup(
-        f"Models compared on {drawn[0].sample.name or 'a sample'}",
-        summary.verdicts,
-        summary.tables | tables,
-        pictures=pictures,
-        notes=summary.notes + notes,
-        data=data_notes(drawn[0].sample),
-        seeds=details.seeds,
-    )
+    notes = summary.notes + [f"{name}: {note}" for name, fit in fits.items() for note in shown(fit).notes]
+    sample, tables = drawn[0].sample, summary.tables | tables
+    summary = replace(summary, title=f"Models compared on {sample.name or 'a sample'}", seeds=details.seeds)
+    return replace(summary, tables=tables, pictures=pictures, notes=notes, data=data_notes(sample))
 
 
 def _verdicts(rows: list[Ranked], by: str) -> Iterator[Headline]:
-    best, criterion = rows[0], _NAMES[by]
+    best, criterion = rows[0], CRITERIA[by]
     gaps = {row.name: row.value(by) - best.value(by) for row in rows[1:] if not math.isnan(row.value(by))}
     if math.isnan(best.value(by)):
         yield Headline("caution", "The models are not ranked.", f"The sample is too small for {criterion}.")

@@ -99,9 +99,8 @@ def _standing(paper: "Exploration", rows: list[Ranked]) -> Iterator[Headline]:
 
 def _of_other(paper: "Exploration", name: str, part: "Part") -> Writeup:
     if name == "properties":
-        return Writeup(
-            "", tables={name: Table("The moments, and quantiles by the share that has failed", part.result)}
-        )
+        caption = "The moments, and quantiles by the share that has failed"
+        return Writeup("", tables={name: Table(caption, part.result)})
     if name == "fit":
         return _fits.of_fit(part.result)
     study, summary = part.result, _study.of_study(part.result)

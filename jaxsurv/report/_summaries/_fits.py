@@ -41,9 +41,8 @@ def name_of(fit: Fit) -> str:
 def same_fit(fit: Fit, other: Fit | None) -> bool:
     if other is None or name_of(fit) != name_of(other) or not same_sample(fit.sample, other.sample):
         return False
-    return fit.params.keys() == other.params.keys() and np.allclose(
-        theta_of(fit), theta_of(other), rtol=1e-6, atol=0
-    )
+    same_names = fit.params.keys() == other.params.keys()
+    return same_names and np.allclose(theta_of(fit), theta_of(other), rtol=1e-6, atol=0)
 
 
 def of_fit(fit: Fit) -> Writeup:
@@ -60,21 +59,12 @@ def of_fit(fit: Fit) -> Writeup:
     pictures = curve_pictures([fit])
     profiled = fit.method == "mle" and fit.status != "not_identified"
     if profiled and len(fit.sample) <= _MOST_PROFILED_ROWS and len(fit.params) <= _MOST_PROFILES:
-        pictures += [
-            Picture(f"Profile log-likelihood of {name}.", partial(plot.profile, fit, name))
-            for name in fit.params
-        ]
-    own_notes = [
-        note for note in fit.notes if note not in fit.sample.notes and not note.startswith(WALD_NOTE)
-    ]
-    return Writeup(
-        f"{fit.model.name} fitted to {fit.sample.name or 'a sample'}",
-        [Headline(tone, lead, sentence)],
-        tables,
-        pictures=pictures,
-        notes=[*limits.notes, *own_notes],
-        data=data_notes(fit.sample),
-    )
+        for name in fit.params:
+            pictures.append(Picture(f"Profile log-likelihood of {name}.", partial(plot.profile, fit, name)))
+    own = [note for note in fit.notes if note not in fit.sample.notes and not note.startswith(WALD_NOTE)]
+    title = f"{fit.model.name} fitted to {fit.sample.name or 'a sample'}"
+    notes, data = [*limits.notes, *own], data_notes(fit.sample)
+    return Writeup(title, [Headline(tone, lead, sentence)], tables, pictures=pictures, notes=notes, data=data)
 
 
 def criteria_table(about: Mapping[str, object], *own: str) -> Table:
@@ -89,9 +79,8 @@ def of_test(result: GoodnessOfFit) -> Writeup:
     else:
         rejects = result.pvalue <= LEVEL
         lead = f"{result.test} {'rejects' if rejects else 'does not reject'} {result.model}"
-        verdict = Headline(
-            "bad" if rejects else "good", f"{lead} (p = {result.pvalue:.3g}).", result.conclusion
-        )
+        lead += f" (p = {result.pvalue:.3g})."
+        verdict = Headline("bad" if rejects else "good", lead, result.conclusion)
     row = pd.DataFrame([{name: getattr(result, name) for name in _TEST_COLUMNS}]).astype({"df": "Int64"})
     tables = {"tests": Table("Tests of fit", row, hidden=("failed_refits", "undefined"))}
     pictures = []
@@ -99,14 +88,9 @@ def of_test(result: GoodnessOfFit) -> Writeup:
         cells.insert(0, "test", result.test)
         tables["cells"] = Table("Failures by cell", cells)
         pictures = [Picture(f"Observed and expected failures, {result.test}.", partial(plot.cells, result))]
-    return Writeup(
-        f"{result.test} test of {result.model}",
-        [verdict],
-        tables,
-        pictures=pictures,
-        notes=[f"{result.test}: {note}" for note in result.notes],
-        seeds=[] if result.seed is None else [result.seed],
-    )
+    title, seeds = f"{result.test} test of {result.model}", [] if result.seed is None else [result.seed]
+    notes = [f"{result.test}: {note}" for note in result.notes]
+    return Writeup(title, [verdict], tables, pictures=pictures, notes=notes, seeds=seeds)
 
 
 def data_notes(sample: Sample) -> list[str]:

@@ -134,9 +134,8 @@ def _pictures(study: Study) -> Iterator[Picture]:
             yield Picture(f"Mean squared error of {name}.", partial(plot.mse, study, name))
         drawable = len(rows) <= _MOST_HISTOGRAMS and 0 < rows["used"].sum() <= _MOST_DRAWS
         if study._draws is not None and drawable:
-            yield Picture(
-                f"Sampling distribution of {name}.", partial(plot.sampling_distribution, study, name)
-            )
+            draw = partial(plot.sampling_distribution, study, name)
+            yield Picture(f"Sampling distribution of {name}.", draw)
     if table["coverage"].notna().any():
         yield Picture(f"Coverage, with a line at its nominal value. {bars}", partial(plot.coverage, study))
     if study.tests["rejection_rate"].notna().any():

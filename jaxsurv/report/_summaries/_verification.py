@@ -17,14 +17,10 @@ def of_verification(result: "Verification") -> Writeup:
             lead = f"{len(labels)} of {total} {'is' if len(labels) == 1 else 'are'} {name}."
             verdicts.append(Headline("bad" if name == "wrong" else "caution", lead, "; ".join(labels)))
     checks = Table("Formulas against automatic differentiation", result.to_frame(), ("quantity", "diagnosis"))
-    return Writeup(
-        result.title or f"Formulas for {result.model.name}",
-        verdicts,
-        {"checks": checks},
-        [_passage(check) for check in result.checks if not check.ok],
-        notes=[*filter(None, [result.scope]), *result.notes],
-        seeds=[result.seed],
-    )
+    title = result.title or f"Formulas for {result.model.name}"
+    passages = [_passage(check) for check in result.checks if not check.ok]
+    notes = [*filter(None, [result.scope]), *result.notes]
+    return Writeup(title, verdicts, {"checks": checks}, passages, notes=notes, seeds=[result.seed])
 
 
 def _passage(check: "Check") -> Passage:

@@ -1,5 +1,6 @@
 """What a wrong score or log-likelihood costs: the estimate to which it leads on a data set."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -78,11 +79,8 @@ class _Equations:
         from scipy import optimize
 
         unit = self.unit
-        ends = np.where(
-            self.logged,
-            [np.full(len(unit), -np.inf), np.log(self.upper - self.lower)],
-            [self.lower, self.upper],
-        )
+        logged_ends = [np.full(len(unit), -np.inf), np.log(self.upper - self.lower)]
+        ends = np.where(self.logged, logged_ends, [self.lower, self.upper])
         low, high = (ends - self.start) / unit
 
         def residual(z: Floats, share: float, values: Callable[..., Floats] = self.claim.floats) -> Floats:
@@ -99,9 +97,7 @@ class _Equations:
         theta = self._parameters(np.clip(z, low, high) * unit)
         # Scores fade as a parameter runs off, so the error is measured in the information at the root.
         error = np.abs(residual(z, 1.0, self.claim.accurate)) * np.maximum(1.0, self._errors(theta) / unit)
-        inside = all(
-            x in allowed for x, allowed in zip(theta, self.fit.model.constraints.values(), strict=True)
-        )
+        inside = all(map(operator.contains, self.fit.model.constraints.values(), theta))
         return theta if inside and (error < _CLOSE).all() and np.isfinite(self.loglik(theta)) else None
 
     def _parameters(self, move: Floats) -> Floats:

@@ -7,18 +7,8 @@ import numpy as np
 
 from jaxsurv.models._formula.syntax import Node
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.verification._diagnosis.layout import (
-    FormulaLayout,
-    Splice,
-    as_base,
-    as_factor,
-    is_bracketed,
-    is_event_flag,
-    multiple,
-    unsigned,
-)
-from jaxsurv.verification._diagnosis.wording import number_text
-from jaxsurv.verification._result import Finding
+from jaxsurv.verification._diagnosis.layout import FormulaLayout, as_base, as_factor, is_bracketed, unsigned
+from jaxsurv.verification._diagnosis.wording import multiple, number_text
 
 FAR_FETCHED = 7
 """The rank from which an edit is less likely than a missing term."""
@@ -31,7 +21,7 @@ _POWERS = {"2": 2.0, "(-1)": -1.0, "(1/2)": 0.5, "3": 3.0}
 class Edit(NamedTuple):
     """A new value for one node. Among edits that mend a formula, that of the least `rank` is reported.
 
-    `text` and `loose` are as for the layout's `replacing`; `subject` and `predicate` as for its `sentence`.
+    `text` and `loose` are as for the layout's `replacing`; `subject` and `predicate` as for its `finding`.
     """
 
     rank: int
@@ -42,13 +32,6 @@ class Edit(NamedTuple):
     value: Floats | float
     text: str
     loose: bool = False
-
-    def splice(self, layout: FormulaLayout) -> Splice:
-        return layout.replacing(self.node, self.text, self.loose)
-
-    def finding(self, layout: FormulaLayout) -> Finding:
-        message = layout.sentence(self.node, self.subject, self.predicate)
-        return Finding(self.kind, message, layout.term_of(self.node))
 
 
 def rescaling(layout: FormulaLayout, node: Node, value: Floats | float, factor: float) -> Edit:
@@ -76,11 +59,7 @@ def _is_exponent(layout: FormulaLayout, node: Node) -> bool:
 
 
 def edits(
-    layout: FormulaLayout,
-    node: Node,
-    values: Mapping[Node, Floats],
-    names: Mapping[str, Floats],
-    factor: float,
+    layout: FormulaLayout, node: Node, values: Mapping[Node, Floats], names: dict[str, Floats], factor: float
 ) -> Iterator[Edit]:
     """The edits of one node. `names` holds what could stand in a name's place; `factor` is one to try."""
     value, parent, exponent = values[node], layout.parent_kind(node), layout.in_exponent(node)
@@ -93,9 +72,8 @@ def edits(
 
     if parent == "product":
         part = f"the divisor {node.args[0].text}" if node.kind == "inverse" else f"the factor {node.text}"
-        yield Edit(
-            0 if is_event_flag(node) else 5, "extra_factor", part, "should not be there", node, 1.0, ""
-        )
+        rank = 0 if node.is_event_flag else 5
+        yield Edit(rank, "extra_factor", part, "should not be there", node, 1.0, "")
     if node.kind == "inverse":
         return
     if parent not in ("product", "negative", "inverse"):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxsurv.models._formula.syntax import Node, Source, free_names, walk
-from jaxsurv.verification._diagnosis.wording import number_text, simple_fraction
+from jaxsurv.verification._result import Finding
 
 _OPERATORS = ("sum", "negative", "product", "inverse", "power")
 _TIMES = "*×·⋅∗"
@@ -32,11 +32,6 @@ def is_bracketed(node: Node) -> bool:
     return opens and (not node.args or node.kind == "alias" or node.args[0].start > node.start)
 
 
-def is_event_flag(node: Node) -> bool:
-    """Whether the node is d, 1 - d or the like."""
-    return node.depth <= 4 and free_names(node) == ["d"]
-
-
 def as_factor(node: Node) -> str:
     """The node's text, fit to be multiplied."""
     return f"({node.text})" if node.kind in ("sum", "negative") and not is_bracketed(node) else node.text
@@ -53,22 +48,9 @@ def unsigned(node: Node) -> tuple[int, Node]:
     return (-1, node.args[0]) if node.kind == "negative" and not is_bracketed(node) else (1, node)
 
 
-def multiple(factor: float, text: str) -> str:
-    """`factor` times `text`, a product."""
-    size, fraction = abs(factor), simple_fraction(abs(factor))
-    if text == "1":
-        text = number_text(size)
-    elif fraction:
-        text = f"{fraction.numerator}*" * (fraction.numerator != 1) + text
-        text += f"/{fraction.denominator}" * (fraction.denominator != 1)
-    else:
-        text = f"{number_text(size)}*{text}"
-    return "-" * int(factor < 0) + text.replace("*1/", "/")
-
-
 class FormulaLayout:
     def __init__(self, root: Node) -> None:
-        self.root = root
+        self.root, self.terms = root, list(terms_of(root))
         self.parents = {arg: node for node in walk(root) for arg in node.args}
 
     def parent_kind(self, node: Node) -> str:
@@ -91,14 +73,13 @@ class FormulaLayout:
         holders = (term for term in terms_of(top) if term.start <= node.start and node.end <= term.end)
         return unsigned(next(holders, node))[1].text
 
-    def sentence(self, node: Node, subject: str, predicate: str) -> str:
+    def finding(self, node: Node, kind: str, subject: str, predicate: str) -> Finding:
         """A sentence about a part of the formula, which names its term unless that says nothing."""
         term = self.term_of(node)
         if subject == term:
-            return f"The term {term} {predicate}."
-        if term == unsigned(self.root)[1].text:
-            return f"In the formula, {subject} {predicate}."
-        return f"In the term {term}, {subject} {predicate}."
+            return Finding(kind, f"The term {term} {predicate}.", term)
+        whole = "formula" if term == unsigned(self.root)[1].text else f"term {term}"
+        return Finding(kind, f"In the {whole}, {subject} {predicate}.", term)
 
     def replacing(self, node: Node, text: str, loose: bool = False) -> Splice:
         """Put `text` for `node`: a signed product, or if `loose` a sum. Empty text removes the node."""

@@ -22,11 +22,8 @@ def patterns(claim: Claim, trial: Trial, judgement: Judgement) -> list[Finding]:
 
 def _undefined(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Finding]:
     if count := (judgement.differs & np.isnan(judgement.claimed)).any(axis=1).sum():
-        yield Finding(
-            "undefined",
-            f"It has no real value at {count} points: look for the logarithm, root or power of a negative "
-            "number, or a division by 0.",
-        )
+        advice = "look for the logarithm, root or power of a negative number, or a division by 0"
+        yield Finding("undefined", f"It has no real value at {count} points: {advice}.")
 
 
 def _typical(values: Floats, judgement: Judgement) -> float:
@@ -40,9 +37,8 @@ def _multiple(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Find
     if cases.mostly_agree(-claimed):
         yield Finding("sign", "It has the wrong sign throughout.")
     elif cases.mostly_agree(claimed / factor):
-        yield Finding(
-            "factor", f"It is off by a constant factor: {number_text(factor)} times the true value."
-        )
+        size = number_text(factor)
+        yield Finding("factor", f"It is off by a constant factor: {size} times the true value.")
     elif claim.subject.whole_sample:
         n = np.array([[len(t)] for t in cases.inputs["t"]])
         off = "It is off by the factor n: it is the true value"
@@ -67,9 +63,8 @@ def _harmless(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Find
             missing = f"A constant is missing: {number_text(offset)}{each}."
         else:
             missing = "It is off by a constant that depends on the data, but on no parameter."
-        yield Finding(
-            "constant", f"{missing} That is harmless for estimates, but not for AIC or for comparing laws."
-        )
+        harm = "That is harmless for estimates, but not for AIC or for comparing laws."
+        yield Finding("constant", f"{missing} {harm}")
 
 
 def _flags(judgement: Judgement) -> Integers:

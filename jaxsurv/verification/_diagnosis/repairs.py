@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +11,8 @@ from jaxsurv.models._formula.syntax import Node, walk
 from jaxsurv.models._formula.vocabulary import spelled
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._diagnosis.edits import FAR_FETCHED, Edit, edits, rescaling
-from jaxsurv.verification._diagnosis.layout import (
-    FormulaLayout,
-    Splice,
-    as_factor,
-    multiple,
-    spliced,
-    terms_of,
-    unsigned,
-)
+from jaxsurv.verification._diagnosis.layout import FormulaLayout, Splice, as_factor, spliced, unsigned
+from jaxsurv.verification._diagnosis.wording import multiple
 from jaxsurv.verification._judge import Judgement, decisive, judge
 from jaxsurv.verification._result import Finding
 from jaxsurv.verification._text_claim import TextClaim
@@ -32,10 +24,7 @@ _MAX_NAMES = 24
 _PROBES = 20
 _MOST_TRIED = 8
 
-
-class Repair(NamedTuple):
-    findings: tuple[Finding, ...]
-    splices: list[Splice]
+Repair = tuple[tuple[Finding, ...], list[Splice]]
 
 
 def repair(claim: TextClaim, trial: Trial, judgement: Judgement) -> tuple[tuple[Finding, ...], str | None]:
@@ -44,14 +33,11 @@ def repair(claim: TextClaim, trial: Trial, judgement: Judgement) -> tuple[tuple[
         return (), None
     search = _Mender(claim, judgement)
     for findings, splices in itertools.islice(search.repairs(), _MOST_TRIED):
-        text = spliced(splices)
-        name = next(
-            (name for name in claim.where if splices[0].source.label == f"the abbreviation {name}"), None
-        )
+        text, label = spliced(splices), splices[0].source.label
+        name = next((name for name in claim.where if label == f"the abbreviation {name}"), None)
+        texts = (claim.text, {**claim.where, name: text}) if name else (text, claim.where)
         with contextlib.suppress(DataError):
-            mended = claim.rewritten(
-                *((claim.text, {**claim.where, name: text}) if name else (text, claim.where))
-            )
+            mended = claim.rewritten(*texts)
             if decisive(judge(mended, trial)).verdict != "right":
                 continue
             if name is None:
@@ -106,8 +92,8 @@ class _Mender:
         return values
 
     def _repair(self, found: list[Edit]) -> Repair:
-        findings = tuple(edit.finding(self.layout) for edit in found)
-        return Repair(findings, [edit.splice(self.layout) for edit in found])
+        findings = tuple(self.layout.finding(e.node, e.kind, e.subject, e.predicate) for e in found)
+        return findings, [self.layout.replacing(e.node, e.text, e.loose) for e in found]
 
     def _single_edits(self) -> Iterator[Edit]:
         true, slack, claimed = self.true[:_PROBES], self.slack[:_PROBES], self.claimed[:_PROBES]
@@ -115,9 +101,8 @@ class _Mender:
         names = {name: value[:_PROBES] for name, value in self.names.items()}
         for node in walk(self.claim.tree):
             # The factor that would mend the claim, if the claim is linear in this node.
-            factors = 1 + (true - claimed) / (
-                self.changed({node: lambda value: 2 * value}, _PROBES) - claimed
-            )
+            doubled = self.changed({node: lambda value: 2 * value}, _PROBES)
+            factors = 1 + (true - claimed) / (doubled - claimed)
             factors = factors[np.isfinite(factors)]
             factor = float(np.median(factors)) if factors.size else np.nan
             options = list(edits(self.layout, node, values, names, factor))
@@ -128,7 +113,7 @@ class _Mender:
 
     def _new_coefficients(self) -> Iterator[Repair]:
         """Regress the gap on one simple term that may be missing, on the claim's terms, and on both."""
-        terms = list(terms_of(self.claim.tree))
+        terms = self.layout.terms
         parts = np.array([self.changed({term: lambda value: 2 * value}) - self.claimed for term in terms]).T
         texts, extras = self._simple_terms()
         weights = 1 / (np.abs(self.true) + np.abs(parts).sum(axis=1) + 1e6 * self.slack)
@@ -156,7 +141,7 @@ class _Mender:
                 findings += (Finding("missing_term", f"The term {text} is missing.", text),)
                 splices.append(Splice(source, len(source.text), len(source.text), added))
             if splices:
-                yield Repair(findings, splices)
+                yield findings, splices
 
     def _simple_terms(self) -> tuple[list[str], Floats]:
         """Terms that a derivation may have dropped, the simplest first, and their values as columns."""
@@ -169,17 +154,13 @@ class _Mender:
             if node.args and node.kind not in ("inverse", "negative"):
                 bodies.setdefault(as_factor(unsigned(node)[1]), self.values[node])
         flags = {"": 1.0} | {f"{name}*": self.names[name] for name in ("d", "(1 - d)") if name in self.names}
-        shapes = [
-            shape.format(name) for shape in ("{}", "({} - 1)", "({} + 1)", "1/{}") for name in parameters
-        ]
-        scales = {"": bodies["1"]} | {
-            f"{text}*": x for text, x in self._evaluated(shapes[:_MAX_NAMES]).items()
-        }
+        shapes = [form.format(name) for form in ("{}", "({} - 1)", "({} + 1)", "1/{}") for name in parameters]
+        scales = {"": bodies["1"]}
+        scales |= {f"{text}*": x for text, x in self._evaluated(shapes[:_MAX_NAMES]).items()}
+        products = itertools.product(scales.items(), bodies.items(), flags.items())
         combined = {
             f"{flag}{scale}{body}".removesuffix("*1").replace("*1/", "/"): a * b * c
-            for (scale, a), (body, b), (flag, c) in itertools.product(
-                scales.items(), bodies.items(), flags.items()
-            )
+            for (scale, a), (body, b), (flag, c) in products
         }
         return list(combined), np.array(list(combined.values())).T
 

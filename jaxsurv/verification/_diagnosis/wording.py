@@ -22,3 +22,16 @@ def number_text(value: float) -> str:
         return f"log({whole})"
     named = {"log(2*pi)/2": math.log(2 * math.pi) / 2, "log(2*pi)": math.log(2 * math.pi), "pi": math.pi}
     return next((text for text, known in named.items() if abs(value - known) < 1e-7), f"{value:.11g}")
+
+
+def multiple(factor: float, text: str) -> str:
+    """`factor` times `text`, a product."""
+    size, fraction = abs(factor), simple_fraction(abs(factor))
+    if text == "1":
+        text = number_text(size)
+    elif fraction:
+        text = f"{fraction.numerator}*" * (fraction.numerator != 1) + text
+        text += f"/{fraction.denominator}" * (fraction.denominator != 1)
+    else:
+        text = f"{number_text(size)}*{text}"
+    return "-" * int(factor < 0) + text.replace("*1/", "/")

@@ -98,12 +98,7 @@ class Trial:
         extremes = cls(law, order, lambda _: extreme_points(law, order, seed, data))
         return cls(law, order, lambda held: draw_points(law, order, seed, dict(held)), extremes)
 
-    def cases(
-        self,
-        subject: ClaimForm,
-        held: Held = (),
-        nudge: tuple[float, float] = (0.0, 0.0),
-    ) -> Cases:
+    def cases(self, subject: ClaimForm, held: Held = (), nudge: tuple[float, float] = (0.0, 0.0)) -> Cases:
         """The cases, perhaps with parameters `held` at given values, or moved as by `Points.nudged`."""
         points, truth = self._table(held, nudge)
         quantity = subject.quantity
@@ -164,10 +159,8 @@ class Trial:
 
         def stacked(base: str, order: int) -> Known:
             entries = itertools.product(self.law.names, repeat=order)
-            value, slack = np.array([truth.known(Claimable(base, by), d) for by in entries]).transpose(
-                1, 2, 0
-            )
-            return Known(value, slack)
+            known = [truth.known(Claimable(base, by), d) for by in entries]
+            return Known(*np.array(known).transpose(1, 2, 0))
 
         if quantity.base not in ARRAY_ORDERS:
             return Known(*(part[:, None] for part in truth.known(quantity, d)))

@@ -11,14 +11,8 @@ from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._quantities import Claimable
-from jaxsurv.verification._trial.points import (
-    TIMES,
-    Points,
-    Region,
-    failing_share,
-    parameter_set,
-    round_times,
-)
+from jaxsurv.verification._trial import points
+from jaxsurv.verification._trial.points import TIMES, Points, Region, parameter_set
 from jaxsurv.verification._trial.truth import Integers, Truth, times_at
 
 # The log odds of failure at which one set of times ends and the next begins.
@@ -45,13 +39,12 @@ def extreme_points(law: Law, order: int, seed: int, data: tuple[Floats, Integers
     random = np.random.default_rng([seed, 1])
     searches = (_tails, _scales, _special_values, _ties)
     sets = [one for search in searches for one in search(law, random)]
-    sets.append(
-        _Set(Region("at a round time, or one equal to a parameter", exact=True), *_usual(law, random))
-    )
+    round_region = Region("at a round time, or one equal to a parameter", exact=True)
+    sets.append(_Set(round_region, *_usual(law, random)))
     theta = np.repeat([one.theta for one in sets], TIMES, axis=0)
-    log_odds, ever = np.concatenate([one.log_odds for one in sets]), failing_share(law, order, theta)
+    log_odds, ever = np.concatenate([one.log_odds for one in sets]), points.failing_share(law, order, theta)
     y = np.where(ever < 1, -np.log1p(-ever / (1 + np.exp(-log_odds))), np.logaddexp(0.0, log_odds))
-    t = round_times(times_at(law, y, theta))
+    t = points.round_times(times_at(law, y, theta))
     t[-TIMES:], y[-2:] = _round_numbers(law, order, sets[-1].theta), (math.log(2), 1.0)
     regions = [one.region for one in sets for _ in range(TIMES)]
     depth = np.concatenate([np.broadcast_to(one.depth, TIMES) for one in sets])
@@ -91,9 +84,8 @@ def _scales(law: Law, random: np.random.Generator) -> Iterator[_Set]:
             region, (theta, log_odds) = Region(f"when {name} is {words}"), _usual(law, random)
             for depth, value in enumerate(values):
                 if value in allowed:
-                    yield _Set(
-                        region, np.where(np.arange(len(theta)) == index, value, theta), log_odds, depth
-                    )
+                    moved = np.where(np.arange(len(theta)) == index, value, theta)
+                    yield _Set(region, moved, log_odds, depth)
 
 
 def _towards_the_ends(allowed: Constraint) -> Iterator[tuple[str, Floats]]:

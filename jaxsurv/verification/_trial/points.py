@@ -85,10 +85,8 @@ def draw_points(law: Law, order: int, seed: int, held: Mapping[str, float]) -> P
     t = round_times(times_at(law, y, theta))
     # The sizes differ, so that a stray n is not taken for a constant.
     samples = [index * TIMES + np.arange(TIMES - index % 4) for index in range(SETS)]
-    regions = [Region("at a few points")] * len(t)
-    return Points(
-        theta, t, np.arange(len(t)) % 2, q, _rounded(y, 3), central, samples, regions, np.zeros(len(t))
-    )
+    d, regions = np.arange(len(t)) % 2, [Region("at a few points")] * len(t)
+    return Points(theta, t, d, q, _rounded(y, 3), central, samples, regions, np.zeros(len(t)))
 
 
 def parameter_set(law: Law, random: np.random.Generator, wide: bool = False) -> Floats:

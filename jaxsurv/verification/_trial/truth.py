@@ -4,8 +4,8 @@ A law may itself be written in a form that cancels. Its error in single precisio
 double precision is about 2e-9 times as large.
 """
 
-import functools
 from collections.abc import Callable
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -38,7 +38,7 @@ _WORST_SINGLE_ERROR = 1e-2
 def _quick_jit(function: Callable[..., R], static_argnums: int | tuple[int, ...]) -> Callable[..., R]:
     """These kernels run for a millisecond, so the time to compile them is what counts."""
 
-    @functools.cache
+    @cache
     def jitted(*options: tuple[str, object]) -> Callable[..., R]:
         return jax.jit(function, static_argnums=static_argnums, compiler_options=dict(options))
 
@@ -52,7 +52,7 @@ class Known(NamedTuple):
     slack: Floats
 
 
-@functools.partial(_quick_jit, static_argnums=(0, 1))
+@partial(_quick_jit, static_argnums=(0, 1))
 def _derivatives(law: Law, order: int, log_t: Array, theta: Array) -> tuple[Array, ...]:
     def values(log_t: Array, theta: Array) -> tuple[Array, ...]:
         log_cdf, log_sf, log_hazard, log_pdf = law.terms(log_t, *theta)
@@ -61,9 +61,8 @@ def _derivatives(law: Law, order: int, log_t: Array, theta: Array) -> tuple[Arra
 
     def deeper(function: Callable[..., tuple[Array, ...]]) -> Callable[..., tuple[Array, ...]]:
         def with_slope(log_t: Array, theta: Array) -> tuple[Array, ...]:
-            slope, lower = jax.jacfwd(lambda at: ((so_far := function(log_t, at))[-1], so_far), has_aux=True)(
-                theta
-            )
+            derivative = jax.jacfwd(lambda at: ((so_far := function(log_t, at))[-1], so_far), has_aux=True)
+            slope, lower = derivative(theta)
             return (*lower, slope)
 
         return with_slope
@@ -71,7 +70,7 @@ def _derivatives(law: Law, order: int, log_t: Array, theta: Array) -> tuple[Arra
     return jax.vmap(deeper(values) if order == 1 else deeper(deeper(values)))(log_t, theta)
 
 
-@functools.partial(_quick_jit, static_argnums=0)
+@partial(_quick_jit, static_argnums=0)
 def _log_times(law: Law, log_cdf: Array, log_sf: Array, theta: Array) -> tuple[Array]:
     return (jax.vmap(lambda lower, upper, at: law.log_quantile(lower, upper, *at))(log_cdf, log_sf, theta),)
 
@@ -84,7 +83,7 @@ def _evaluated(run: Callable[..., object], *columns: Floats, double: bool = True
 def times_at(law: Law, cumulative_hazard: Floats, theta: Floats) -> Floats:
     """The time at which each row's law reaches its cumulative hazard."""
     log_cdf = np.log(-np.expm1(-cumulative_hazard))
-    return np.exp(_evaluated(functools.partial(_log_times, law), log_cdf, -cumulative_hazard, theta)[0])
+    return np.exp(_evaluated(partial(_log_times, law), log_cdf, -cumulative_hazard, theta)[0])
 
 
 class Truth:
@@ -100,15 +99,13 @@ class Truth:
             step = _BESIDE * np.where(theta == 0, 1.0, np.abs(theta)) * (1 + np.arange(theta.shape[1]))
             upper = np.array([allowed.upper for allowed in law.constraints.values()])
             self._beside = Truth(law, order, t, np.where(theta + step < upper, theta + step, theta - step))
-        self._run = functools.partial(
-            _evaluated, functools.partial(_derivatives, law, order), np.log(t), theta
-        )
+        self._run = partial(_evaluated, partial(_derivatives, law, order), np.log(t), theta)
 
-    @functools.cached_property
+    @cached_property
     def _double(self) -> list[Floats]:
         return self._run()
 
-    @functools.cached_property
+    @cached_property
     def _single(self) -> list[Floats]:
         return self._run(double=False)
 
@@ -130,7 +127,7 @@ class Truth:
         slack = TOLERANCE * np.abs(value) + _FLOOR * unit + _SHARE_OF_SINGLE_ERROR * error
         return Known(value, np.where(trusted, slack, np.nan))
 
-    @functools.cached_property
+    @cached_property
     def _sound(self) -> Flags:
         """Where the law is a law, and its own curves have kept their digits."""
         columns = [_BASES.index(base) for base in ("loghazard", "cdf", "cumulative_hazard")]

@@ -193,9 +193,8 @@ def _with_window(columns: Columns, clock: Clock, rows: Spans) -> Spans:
             f"Truncation times are from {table.title(roles['truncation'])}, on the side that "
             f"{table.title(roles['truncation_side'])} gives."
         )
-        return rows._replace(
-            entry=np.where(side == "left", limit, 0), truncation=np.where(side == "right", limit, np.inf)
-        )
+        entry = np.where(side == "left", limit, 0)
+        return rows._replace(entry=entry, truncation=np.where(side == "right", limit, np.inf))
     ends = {role: clock.ages(roles[role]).values for role in ("entry", "truncation") if role in roles}
     if "truncation" in ends:
         ends["truncation"][np.isnan(ends["truncation"])] = np.inf
@@ -205,11 +204,8 @@ def _with_window(columns: Columns, clock: Clock, rows: Spans) -> Spans:
 def _kinds(columns: Columns) -> Kinds | None:
     table, roles, options = columns.table, columns.roles, columns.options
     flags = None if roles.get("left") == roles.get("failed") else roles.get("left")
-    if flags is not None and (
-        names.event_sense(columns.name(flags)) == "failure"
-        or "failed" in roles
-        or columns.key(flags).startswith("detect")
-    ):
+    is_unclear = flags is not None and names.event_sense(columns.name(flags)) == "failure"
+    if flags is not None and (is_unclear or "failed" in roles or columns.key(flags).startswith("detect")):
         raise DataError(
             f"Cannot tell which rows {table.title(flags)} marks as left-censored. Name it with "
             f"{option('event')}, and give {option('left')} their code."
@@ -232,9 +228,8 @@ def _apply_kinds(columns: Columns, rows: Spans, kinds: Kinds) -> None:
     right, left = (kinds == Kind.RIGHT) | (kinds == Kind.CENSORED), kinds == Kind.LEFT
     if "event" in roles:
         remedy = "An exact failure needs its time in both bounds." * ("lower" in roles)
-        table.reject(
-            open_ended & (kinds == Kind.FAILED), column, "a failure, but its time is censored", remedy
-        )
+        failed = kinds == Kind.FAILED
+        table.reject(open_ended & failed, column, "a failure, but its time is censored", remedy)
     if "lower" in roles:
         remedy = (
             f"If the bounds alone describe each row, give {option('event')} as none. If such a unit worked "

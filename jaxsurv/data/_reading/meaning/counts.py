@@ -182,13 +182,9 @@ def counted_rows(columns: Columns, rows: Spans) -> Spans:
         left_at = (1 - share) * lower + share * end
     never = np.full(len(table), np.inf)
     entry, truncation = (None if ends is None else np.tile(ends, 3) for ends in (rows.entry, rows.truncation))
-    return Spans(
-        np.concatenate([np.minimum(lower, 0) if once else lower, left_at, end]),
-        np.concatenate([upper, never, never]),
-        entry,
-        truncation,
-        np.concatenate([failed, withdrawn, survivors]).clip(0),
-    )
+    lowers = np.concatenate([np.minimum(lower, 0) if once else lower, left_at, end])
+    weights = np.concatenate([failed, withdrawn, survivors]).clip(0)
+    return Spans(lowers, np.concatenate([upper, never, never]), entry, truncation, weights)
 
 
 def _total(columns: Columns, role: str) -> Floats:

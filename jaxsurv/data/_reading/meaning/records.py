@@ -40,7 +40,7 @@ class Records:
 
     def sample(self, lines: Flags, name: str | None, *notes: str) -> Sample:
         rows = self.rows if lines.all() else self.rows.take(np.resize(lines, len(self.rows.lower)))
-        sample = Sample.__new__(Sample)._fill(rows, name, self.unit, (*self.notes, *notes), self.resolution)
+        sample = Sample.__new__(Sample)._fill(rows, name, self.unit, [*self.notes, *notes], self.resolution)
         sample.__setstate__({"notes": (*sample.notes, f"Found {sample._counts_text()}.")})
         return sample
 

@@ -67,18 +67,16 @@ def question_unused(columns: Columns, clock: Clock, rows: Spans) -> None:
 def _named_time(columns: Columns, column: int) -> Doubt:
     roles, name = columns.roles, columns.name(column)
     if columns.key(column) in ("unit", "units", "timeunit", "timeunits"):
-        units = columns.texts(column) & (
-            names.UNITS | names.SHORT_UNITS | {"min", "s", "h", "hr", "d", "wk", "yr"}
-        )
+        known = names.UNITS | names.SHORT_UNITS | {"min", "s", "h", "hr", "d", "wk", "yr"}
+        units = columns.texts(column) & known
         if len({text[: 3 if text[0] == "m" else 1] for text in units}) > 1:
             return f"give different units, {listed(sorted(units))}", "Convert the times to one unit."
     if not ({"time", "event"} <= roles.keys() and columns.options.time is None and names.time_rank(name)):
         return None
     # The events in "relapse" belong with "relapse time", although "time" is the more usual name.
     time, event = (set(names.words(columns.name(roles[role]))) for role in ("time", "event"))
-    return (
-        columns.holds(column, "time") if (event - time - {"status", "event"}) & {*names.words(name)} else None
-    )
+    shared = (event - time - {"status", "event"}) & {*names.words(name)}
+    return columns.holds(column, "time") if shared else None
 
 
 def _sides(columns: Columns, column: int, rows: Spans) -> Doubt:

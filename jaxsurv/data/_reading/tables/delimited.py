@@ -179,11 +179,9 @@ def _refuse_split_numbers(body: list[Row], options: Options) -> None:
 
 def _reject_misaligned(table: RawTable, body: list[Row], separator: str) -> None:
     width = len(table.names)
-    table.reject(
-        np.array([len(row.cells) > width and not is_blank("".join(row.cells[width:])) for row in body]),
-        None,
-        f"it has more than {width} cells; put quotes round any value that contains the separator",
-    )
+    too_long = [len(row.cells) > width and not is_blank("".join(row.cells[width:])) for row in body]
+    reason = f"it has more than {width} cells; put quotes round any value that contains the separator"
+    table.reject(np.array(too_long), None, reason)
     if separator == " ":
         # Between spaces nothing shows which cell is the missing one.
         table.reject(np.array([len(row.cells) < width for row in body]), None, f"it has under {width} cells")
@@ -251,11 +249,8 @@ def fixed_width_rows(text: str, options: Options) -> list[Row] | None:
     head = text[:_TRIAL_CHARACTERS]
     if head != text and not fixed_width_rows(head.rpartition("\n")[0], options):
         return None
-    lines = [
-        (number, line)
-        for number, line in enumerate(map(str.rstrip, text.expandtabs().split("\n")), 1)
-        if line and not _RULER.fullmatch(line)
-    ]
+    numbered = enumerate(map(str.rstrip, text.expandtabs().split("\n")), 1)
+    lines = [(number, line) for number, line in numbered if line and not _RULER.fullmatch(line)]
     for first, (number, header) in enumerate(lines[: _MOST_TITLE_LINES + 1]):
         body, has_values = [line for _, line in lines[first + 1 :]], any(map(is_value, header.split()))
         is_header = not has_values if options.header is None else number == int(options.header)

@@ -58,11 +58,8 @@ def find_layout(rows: Sequence[Row], options: Options) -> Layout:
     given = {key(name) for name in options.columns.values() if not str(name).isdecimal()}
     best, best_score = Layout(None, 0), (0, 0)
     for index, (row, below) in enumerate(pairwise([*top, Row(0, [])])):
-        known = [
-            column
-            for column, cell in enumerate(row.cells)
-            if isinstance(cell, str) and not is_value(cell) and (_is_usual_name(cell) or key(cell) in given)
-        ]
+        texts = {i: cell for i, cell in enumerate(row.cells) if isinstance(cell, str) and not is_value(cell)}
+        known = [column for column, text in texts.items() if _is_usual_name(text) or key(text) in given]
         heads_values = any(column < len(below.cells) and is_value(below.cells[column]) for column in known)
         could_head = len(row.filled) >= least or (len(below.cells) == len(row.cells) + 1 and heads_values)
         if known and could_head and (heads_values or not any(map(is_value, row.cells))):
@@ -135,7 +132,7 @@ def build_table(
     if numbers and options.header is None:
         table.caution(
             f"The numbers on {word} {numbers[0].line} are above the column names, and were not used. To "
-            f"silence this, pass {option('header', rows[layout.body - 1].line)}.",
+            f"silence this, pass {option('header', rows[layout.body - 1].line)}."
         )
     return table
 

@@ -112,10 +112,8 @@ def _rows(sheet: Sheet) -> list[Row]:
 def _choose(sheets: dict[str, list[Row]]) -> str:
     """The one sheet that holds data, as opposed to nothing or a few remarks."""
     filled = [name for name, rows in sheets.items() if rows] or list(sheets)
-    numeric = [
-        name for name in filled if sum(any(map(is_value, row.cells)) for row in sheets[name][:200]) > 1
-    ]
-    candidates = numeric or filled
+    sizes = {name: sum(any(map(is_value, row.cells)) for row in sheets[name][:200]) for name in filled}
+    candidates = [name for name in filled if sizes[name] > 1] or filled
     if len(candidates) != 1:
         raise DataError(
             f"The workbook has the sheets {listed(candidates)}. Choose one with {option('sheet')}."
@@ -156,9 +154,7 @@ def _xlsx_cells(sheet: Any, uncalculated: bool) -> list[Cell]:
     from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
     book = sheet.parent
-    formats = {
-        style: ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format for style in book._date_formats
-    }
+    formats = {at: ReadOnlyCell(sheet, 1, 1, None, style_id=at).number_format for at in book._date_formats}
     durations = {style: code for style, code in formats.items() if _is_duration_format(code)}
     results: dict[int, set[object]] = {}
 
@@ -194,9 +190,8 @@ def _is_nought(value: object) -> bool:
 
 def _xls(data: bytes) -> list[Sheet]:
     xlrd = library("xlrd", "xls", "excel")
-    book = xlrd.open_workbook(
-        file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-    )
+    log = io.StringIO()
+    book = xlrd.open_workbook(file_contents=data, formatting_info=True, ragged_rows=True, logfile=log)
 
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
