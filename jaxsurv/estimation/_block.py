@@ -164,7 +164,7 @@ def _verdict(spec: KernelSpec, points: Endpoints, origin: Array) -> Array:
     lost &= (jnp.max(jnp.abs(points.gradient), axis=1) > _NO_SLOPE) | (points.steps > NEWTON_STEPS)
     failure = jnp.where(runs_away, int(Status.NO_FINITE_MAXIMUM), int(Status.NOT_CONVERGED))
     failure = jnp.where(suited & (runs_away | lost), failure, UNSETTLED)
-    return jnp.where(points.well_conditioned, status_at(spec, points), failure)
+    return jnp.where(points.well_conditioned, status_at(spec.criterion, points), failure)
 
 
 def _reported(
@@ -172,20 +172,14 @@ def _reported(
 ) -> Estimates:
     xp = namespace(points.x)
     reported = status <= int(Status.NOT_IDENTIFIED)
-    theta, se = (
-        xp.where(reported[:, None], values, np.nan)
-        for values in (spec.coordinates.parameters(points.x, points.anchors), errors(spec, points))
-    )
+    theta = xp.where(reported[:, None], spec.coordinates.parameters(points.x, points.anchors), np.nan)
+    se = xp.where(reported[:, None], errors(spec, points), np.nan)
     loglik, free = xp.where(reported, points.value, np.nan), points.free | ~reported[:, None]
     cov = covariances(spec, points) if with_cov else None
-    heading = (
-        xp.zeros(theta.shape)
-        if points.heading is None
-        else points.heading * ~points.well_conditioned[:, None]
-    )
-    return Estimates(
-        theta, loglik, status.astype(np.int8), free, se, second_pass, heading.astype(np.int8), cov
-    )
+    heading = xp.zeros(theta.shape, np.int8)
+    if points.heading is not None:
+        heading = (points.heading * ~points.well_conditioned[:, None]).astype(np.int8)
+    return Estimates(theta, loglik, status.astype(np.int8), free, se, second_pass, heading, cov)
 
 
 def covariances(spec: KernelSpec, points: Endpoints) -> Any:
@@ -229,13 +223,10 @@ def _completed(estimator: Estimator, samples: Data, found: Estimates) -> Estimat
 
 @functools.partial(kernel, static_argnames="family")
 def _lawful(family: Family, samples: Data, found: Estimates) -> Estimates:
-    faulty, status = (
-        no_laws(family, samples, found.theta),
-        jnp.full_like(found.status, int(Status.INVALID_LAW)),
-    )
-    result: Estimates = select(
-        faulty, _blank(family, found.cov is not None, faulty)._replace(status=status), found
-    )
+    faulty = no_laws(family, samples, found.theta)
+    status = jnp.full_like(found.status, int(Status.INVALID_LAW))
+    blank = _blank(family, found.cov is not None, faulty)._replace(status=status)
+    result: Estimates = select(faulty, blank, found)
     return result
 
 
@@ -280,9 +271,7 @@ def estimate_block(
                 with left_to_the_host(int(left) * n):
                     found = _settled(estimator, samples, own, found)
                 found = _completed(estimator, samples, found)
-        result: Estimates = take(jax.device_get(found), slice(count))
-        return result
+        return take(jax.device_get(found), slice(count))
 
     room = room or Room(padded_length(n, batch=True), estimator.bulk)
-    result: Estimates = joined(*room.run(fitted, 0, total))
-    return result
+    return joined(*room.run(fitted, 0, total))

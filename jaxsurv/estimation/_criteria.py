@@ -44,10 +44,10 @@ class Criterion:
 
 
 class _Ranked(NamedTuple):
-    log_time: Any
-    position: Any
-    weight: Any
-    log_spread: Any = None
+    log_time: Array
+    position: Array
+    weight: Array
+    log_spread: Array | None = None
 
 
 def _midpoint_ranks(law: Law, log_time: Floats, event: Flags) -> _Ranked:
@@ -61,26 +61,22 @@ def _mean_ranks(law: Law, log_time: Floats, event: Flags) -> _Ranked:
 
 
 def _squared_gap(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
-    term: Array = -((jnp.exp(law.tails(row.log_time, *theta)[0]) - row.position) ** 2)
-    return term
+    return -((jnp.exp(law.tails(row.log_time, *theta)[0]) - row.position) ** 2)
 
 
 def _weighted_squared_gap(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
     """F at an order statistic has the variance p (1 - p) / (n + 2), where p is its mean."""
-    term: Array = _squared_gap(law, row, theta) / (row.position * (1 - row.position))
-    return term
+    return _squared_gap(law, row, theta) / (row.position * (1 - row.position))
 
 
 def _right_tail_anderson_darling(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
     log_cdf, log_sf = law.tails(row.log_time, *theta)
-    term: Array = 2 * (jnp.exp(log_cdf) + (1 - row.position) * log_sf) - 0.5
-    return term
+    return 2 * (jnp.exp(log_cdf) + (1 - row.position) * log_sf) - 0.5
 
 
 def _anderson_darling(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
     log_cdf, log_sf = law.tails(row.log_time, *theta)
-    term: Array = 1 + 2 * (row.position * log_cdf + (1 - row.position) * log_sf)
-    return term
+    return 1 + 2 * (row.position * log_cdf + (1 - row.position) * log_sf)
 
 
 def _log_spread(log_time: Floats) -> Any:
@@ -95,15 +91,16 @@ def _plotting_positions(law: Law, log_time: Floats, event: Flags) -> _Ranked:
 
 
 def _percentile(law: Law, row: _Ranked, theta: Sequence[Array]) -> Array:
+    assert row.log_spread is not None
     fitted = law.log_quantile(jnp.log(row.position), jnp.log1p(-row.position), *theta, guess=row.log_time)
     return -((jnp.exp(fitted - row.log_spread) - jnp.exp(row.log_time - row.log_spread)) ** 2)
 
 
 class _Moments(NamedTuple):
-    order: Any
-    moment: Any
-    weight: Any
-    log_spread: Any
+    order: Array
+    moment: Array
+    weight: Array
+    log_spread: Array
 
 
 def _sample_l_moments(law: Law, log_time: Floats, event: Flags) -> _Moments:
@@ -131,8 +128,7 @@ def _l_moment(law: Law, row: _Moments, theta: Sequence[Array]) -> Array:
     # When the last node still matters, the mean is infinite or out of the rule's reach.
     settled = mass[jnp.max(jnp.where(known, jnp.arange(known.size), 0))] <= 1e-7 * jnp.sum(mass)
     moment = jnp.sum(jnp.asarray(legendre, dtype)[row.order] * mass)
-    term: Array = -(jnp.where(settled, moment - row.moment, jnp.nan) ** 2)
-    return term
+    return -(jnp.where(settled, moment - row.moment, jnp.nan) ** 2)
 
 
 def _spacings(law: Law, log_time: Floats, event: Flags) -> Rows:
@@ -170,7 +166,7 @@ METHODS = tuple(ESTIMATORS)
 MLE, L_MOMENTS = ESTIMATORS["mle"], ESTIMATORS["lmoments"]
 
 
-def criterion_of(method: str) -> Criterion:
+def criterion_of(method: object) -> Criterion:
     if not isinstance(method, str) or method not in ESTIMATORS:
         raise unknown_name("method", method, ESTIMATORS)
     return ESTIMATORS[method]

@@ -54,11 +54,8 @@ class FitBatch:
     def to_frame(self) -> "pd.DataFrame":
         """One row a sample."""
         errors = {f"{name}_se": values for name, values in self.se.items()}
-        columns = [
-            pd.DataFrame(part)
-            for part in (self.params, errors, {"loglik": self.loglik, "status": self.status})
-        ]
-        return pd.concat(columns, axis=1)
+        parts = self.params, errors, {"loglik": self.loglik, "status": self.status}
+        return pd.concat(map(pd.DataFrame, parts), axis=1)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {status}" for status, count in Counter(self.status).most_common())
@@ -74,7 +71,7 @@ def fit_many(
     method: str = "mle",
     optimizer: Optimizer = None,
     seed: int = 0,
-    device: Any = None,
+    device: object = None,
 ) -> FitBatch:
     """Fit a law to each row of `times`, on all cores. A bad sample gets a status and spoils no other.
 
@@ -112,14 +109,10 @@ def fit_many(
 
     turns = range(-(-len(times) // size))
     found = joined(*side_by_side(run, turns, threads=min(place.threads(), len(turns))))
-    _warn_of_failures(found.status)
-    params, se = (
-        dict(zip(model.parameters, array.T.copy(), strict=True)) for array in (found.theta, found.se)
-    )
-    status = found.status
-    return FitBatch(
-        model, method, params, se, found.loglik, succeeded(status), labels(status), found.second_pass
-    )
+    status, loglik, second_pass = map(np.asarray, (found.status, found.loglik, found.second_pass))
+    _warn_of_failures(status)
+    params, se = (dict(zip(model.parameters, a.T.copy(), strict=True)) for a in (found.theta, found.se))
+    return FitBatch(model, method, params, se, loglik, succeeded(status), labels(status), second_pass)
 
 
 def _warn_of_failures(status: NDArray[np.int8]) -> None:

@@ -94,9 +94,8 @@ def why_no_law(family: Family, data: Data, theta: Floats) -> str | None:
     if not needs_check(family):
         return None
     rows, vectors = data.rows, _spread_rows(family.by_row(theta, data.design))
-    times = np.concatenate(
-        [np.ravel(column) for column in (rows.log_time, rows.log_upper) if column is not None]
-    )
+    ends = [column for column in (rows.log_time, rows.log_upper) if column is not None]
+    times = np.concatenate(ends, axis=None)
     times = times[np.isfinite(times)]
     faults = (_fault(Evaluator(family.row, vector), times.min(), times.max()) for vector in vectors)
     if (fault := next(filter(None, faults), None)) is None:

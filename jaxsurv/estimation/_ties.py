@@ -27,11 +27,8 @@ def note_on_ties(fitted: Fitted, information: Spread | None = None) -> str | Non
     weights = sample.weights[sample.event]
     counts = np.bincount(index, weights).astype(float)
     # Whole weights are counts of units, but others, and sampling weights, say nothing of ties.
-    units = (
-        counts
-        if fitted.independent and (weights == np.rint(weights)).all()
-        else np.bincount(index).astype(float)
-    )
+    are_counts = fitted.independent and (weights == np.rint(weights)).all()
+    units = counts if are_counts else np.bincount(index).astype(float)
     repeats = units.sum() - len(times)
     if repeats < _FEWEST_REPEATS or len(times) < 2:
         return None

@@ -34,12 +34,12 @@ _LOG_NOTHING = -1e6
 class GivenRows(NamedTuple):
     """Columns of floats as the caller gave them, or one row of them. An option that is not used is None."""
 
-    time: Any
-    event: Any
-    weight: Any
-    entry: Any = None
-    upper: Any = None
-    truncation: Any = None
+    time: Array
+    event: Array
+    weight: Array
+    entry: Array | None = None
+    upper: Array | None = None
+    truncation: Array | None = None
 
 
 def validity(law: Law, theta: Sequence[Array], also: Any = True) -> Array:
@@ -117,9 +117,8 @@ def _solution(law: Law, rows: GivenRows, start: Array, anchors: Array) -> tuple[
     # A gradient is resolved to some tens of roundings of one row's information.
     close = max(CLOSE, 32 * epsilon * count**0.5)
     roughly = Stopping(close, jnp.inf, jnp.inf, _FIRST_STEPS, _FIRST_PATIENCE)
-    near = minimise(
-        functools.partial(objective, hessian=False), barzilai_borwein_steps(), start, box, roughly
-    )
+    first_order = functools.partial(objective, hessian=False)
+    near = minimise(first_order, barzilai_borwein_steps(), start, box, roughly)
     exactly = newton_stopping(_NEWTON_STEPS, close)
     end = minimise(functools.partial(objective, hessian=True), damped_newton(), near.solution.x, box, exactly)
     best = end.solution
@@ -157,8 +156,7 @@ def _weight_of_a_failure(rows: GivenRows) -> Array:
     """Dividing the weights by this mean makes the tolerances suit any weights."""
     failed = rows.event == 1 if rows.upper is None else (rows.event == 1) | (rows.upper < jnp.inf)
     counted = failed & (rows.weight > 0)
-    mean: Array = jnp.where(counted.any(), jnp.mean(rows.weight, where=counted), 1.0)
-    return mean
+    return jnp.where(counted.any(), jnp.mean(rows.weight, where=counted), 1.0)
 
 
 def _tiled(rows: GivenRows) -> GivenRows:

@@ -78,7 +78,7 @@ class Coding:
     formula: Formula
     levels: dict[str, list[Any]]
     names: tuple[str, ...]
-    _spec: Any
+    _spec: "ModelSpec | None"
     cautions: tuple[str, ...] = ()
     counts_comparisons: bool = False
 
@@ -109,13 +109,8 @@ class Coding:
         if self._spec is None or not len(variables):
             return np.empty((len(variables), len(self.names))), {}
         alike = {name: self._as_fitted(name, variables[name]) for name in self.formula.variables.values()}
-        values = FormulaInputs(
-            self.formula,
-            variables.assign(**alike),
-            "row",
-            self._spec.transform_state,
-            self.counts_comparisons,
-        )
+        rows, learnt = variables.assign(**alike), self._spec.transform_state
+        values = FormulaInputs(self.formula, rows, "row", learnt, self.counts_comparisons)
         return self._finite(_evaluated(self._spec, values), values), values.beyond
 
     def _as_fitted(self, name: str, column: "pd.Series") -> Any:
@@ -135,11 +130,9 @@ class Coding:
                 f"such a row. Its levels are {listed(known)}."
             )
         codes = np.array([known[label(cell)] for cell in cells])[index]
-        return (
-            pd.Categorical.from_codes(codes, levels)
-            if isinstance(levels[0], str)
-            else np.array(levels)[codes]
-        )
+        if isinstance(levels[0], str):
+            return pd.Categorical.from_codes(codes, levels)
+        return np.array(levels)[codes]
 
     def _finite(self, matrix: "ModelMatrix", values: FormulaInputs) -> Floats:
         columns = np.asarray(matrix, dtype=float)[:, 1:]
@@ -170,9 +163,8 @@ def _evaluated(spec: "ModelSpec", values: FormulaInputs) -> "ModelMatrix":
     with _explained(values.formula):
         parts = {part: values.of(part) for part in dict.fromkeys(itertools.chain(*slopes))}
         rows = pd.DataFrame(index=range(len(values.variables)))
-        return spec.update(formula=[Term([Factor("1", eval_method="literal")]), *terms]).get_model_matrix(
-            rows, context=parts
-        )
+        intercept = Term([Factor("1", eval_method="literal")])
+        return spec.update(formula=[intercept, *terms]).get_model_matrix(rows, context=parts)
 
 
 def _on_ratios(expansion: Expansion, values: FormulaInputs) -> Iterator[str]:
@@ -232,14 +224,8 @@ class Basis:
         to_user = np.zeros((width, len(kept)))
         to_user[kept] = np.linalg.inv(triangle * np.sign(np.diagonal(triangle))[:, None]) / size[kept, None]
         spread = np.linalg.norm(factor, axis=0) * size
-        return cls(
-            mean,
-            centre,
-            spread,
-            to_user,
-            list(relations),
-            np.reshape([*relations.values()], (len(relations), width)),
-        )
+        constant = np.reshape([*relations.values()], (len(relations), width))
+        return cls(mean, centre, spread, to_user, list(relations), constant)
 
     def design(self, columns: Floats) -> Floats:
         design = np.empty((len(columns), self.to_user.shape[1]))

@@ -12,6 +12,7 @@ from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.options import joined, quoted
 from jaxsurv.data._sample import counted
 from jaxsurv.estimation._local.problem import Problem, take
+from jaxsurv.estimation._search.explain import tends_to
 from jaxsurv.estimation._search.solver import Search
 from jaxsurv.estimation._search.verdict import is_near_its_limit, open_travel
 from jaxsurv.estimation._status import Status
@@ -50,7 +51,7 @@ class Diagnosis:
 
     def error(self) -> FitError | None:
         """Why there is no estimate, if there is none."""
-        verdict, name = self.search.verdicts[0], self.structure.model.name
+        verdict, name = self.search.verdict, self.structure.model.name
         separation = next(filter(None, map(self._separation, self.structure.placed())), None)
         if verdict.status <= Status.NOT_IDENTIFIED and not separation:
             return None
@@ -65,16 +66,12 @@ class Diagnosis:
         if failures > size:
             advice = "" if separation else " Try fewer terms or a simpler law, or fix a parameter."
         if verdict.status == Status.NOT_CONVERGED and not separation:
-            stop = (
-                "ran out of the range of double precision"
-                if verdict.blocked
-                else "stopped short of a maximum"
-            )
+            stop = "stopped short of a maximum"
+            if verdict.blocked:
+                stop = "ran out of the range of double precision"
             return FitError(f"The search for {name} {stop}{self.route()}.{advice}{self._on_centring()}")
-        cause = (
-            separation
-            or f"It {'grows without bound' if verdict.unbounded else 'keeps rising'}{self.route()}."
-        )
+        rise = "grows without bound" if verdict.unbounded else "keeps rising"
+        cause = separation or f"It {rise}{self.route()}."
         if not verdict.unbounded:
             bound = "" if is_near_its_limit(point) or not math.isnan(verdict.supremum) else "at least "
             height = float(np.fmax(height, verdict.supremum * self.weight))
@@ -91,32 +88,21 @@ class Diagnosis:
 
     def route(self) -> str:
         """Where the highest lane is heading, as a clause; empty when that is not plain."""
-        summit = take(self.search.history.points, [self.search.verdicts[0].summit])
-        moved, coordinates = (
-            open_travel(self.problem, summit, self.search.starts[0])[0],
-            self.problem.coordinates,
-        )
-        far, widths = max(2.0, np.abs(moved).max() / 4), self.structure.family.widths
+        family, coordinates = self.structure.family, self.problem.coordinates
+        moved = open_travel(self.problem, self.search.summit, self.search.starts[0])[0]
+        far = max(2.0, np.abs(moved).max() / 4)
+        leaving = np.flatnonzero(np.abs(moved[: family.own]) > far).tolist()
         clauses = [
-            f"{name} tends to {coordinates.limits[j][int(moved[j] > 0)]:g}".replace("-inf", "minus inf")
-            for j, name in enumerate(self.structure.model.parameters)
-            if not widths[j] and abs(moved[j]) > far and (moved[j] > 0 or np.isinf(coordinates.lower[j]))
+            tends_to(self.structure.model.parameters[j], coordinates.limits[j][int(moved[j] > 0)])
+            for j in leaving
+            if not family.widths[j] and (moved[j] > 0 or np.isinf(coordinates.lower[j]))
         ]
-        clauses = [clause + "inity" * clause.endswith("inf") for clause in clauses]
-        names = [
-            name
-            for j, name in enumerate(self.structure.names[: len(widths)])
-            if self._is_leaving(j, moved, far)
-        ]
+        names = [self.structure.names[j] for j in leaving if family.widths[j]]
         for part, inner, _ in self.structure.placed():
             sizes = np.abs(part.basis.to_user @ moved[inner]) * part.basis.spread
             names += [name for name, size in zip(part.names, sizes, strict=True) if size > far]
         clauses += [f"{joined(names)} run{'s' * (len(names) == 1)} off to infinity"] * bool(names)
         return f" as {' and '.join(clauses)}" if clauses else ""
-
-    def _is_leaving(self, slot: int, moved: Floats, far: float) -> bool:
-        family = self.structure.family
-        return slot < family.own and family.widths[slot] > 0 and abs(moved[slot]) > far
 
     def _on_centring(self) -> str:
         structure = self.structure
@@ -144,8 +130,8 @@ class Diagnosis:
             return None
         coefficients, rows = direction
         # A parameter need not move survival one way only, as an effect does, so the search must agree.
-        if part.prefix and self.search.verdicts[0].status <= Status.NOT_IDENTIFIED:
-            theta = self.problem.parameters(take(self.search.history.points, self.search.verdicts[0].lane))
+        if part.prefix and self.search.verdict.status <= Status.NOT_IDENTIFIED:
+            theta = self.problem.parameters(take(self.search.history.points, self.search.verdict.lane))
             if (self.problem.scores(take(self.problem.rows, 0), theta)[0][rows] < _CERTAIN).any():
                 return None
         columns = np.array(part.names)[part.basis.involved(part.basis.to_user @ coefficients)].tolist()
@@ -175,9 +161,8 @@ def _separating(design: Floats, side: Floats, intercept: bool) -> tuple[Floats, 
     """
     pinned = design[side == 0]
     sums = pinned.sum(axis=0) * intercept
-    gram = np.block(
-        [[np.array([[len(pinned) if intercept else 1.0]]), sums[None]], [sums[:, None], pinned.T @ pinned]]
-    )
+    corner = np.array([[len(pinned) if intercept else 1.0]])
+    gram = np.block([[corner, sums[None]], [sums[:, None], pinned.T @ pinned]])
     values, vectors = np.linalg.eigh(gram)
     null = vectors[:, values <= 1e-13 * max(values[-1], 1.0)]
     if not null.size or not side.any():

@@ -187,9 +187,8 @@ class Formula:
 
     def _refusal(self, node: ast.expr) -> DataError:
         hint = "Write a power as x**2. " * ("^" in ast.unparse(node))
-        hint += "Join comparisons as in (a > 0) & (a < 5). " * (
-            isinstance(node, ast.BoolOp) or len(getattr(node, "ops", ())) > 1
-        )
+        chained = isinstance(node, ast.BoolOp) or len(getattr(node, "ops", ())) > 1
+        hint += "Join comparisons as in (a > 0) & (a < 5). " * chained
         return DataError(
             f"A formula cannot hold {quoted(self.shown(ast.unparse(node)))}. {hint}It takes columns, "
             f"numbers, + - * / **, comparisons, and the functions {', '.join([*ELEMENTWISE, *_OPTIONS])} "
@@ -221,7 +220,7 @@ def _basis_width(name: str, options: dict[str, Any]) -> int:
     return len(set(knots)) + (2 if name == "cr" else 1) - (len(constraints) if is_matrix else 1)
 
 
-def checked_formula(text: Any) -> Formula:
+def checked_formula(text: object) -> Formula:
     """Parse and check. Nothing of the text is evaluated."""
     if not isinstance(text, str) or not text.strip():
         raise DataError(f'A formula is text such as "age + log(dose)", or "1" for none, not {text!r:.60}.')

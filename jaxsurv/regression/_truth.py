@@ -97,7 +97,7 @@ def regression_truth(
     return RegressionTruth(named, structure, variables, columns, structure.fitted(reported))
 
 
-def _coefficients(coef: Any, names: list[str]) -> list[float]:
+def _coefficients(coef: object, names: list[str]) -> list[float]:
     if not isinstance(coef, Mapping):
         raise DataError(f"Give coef as a dict, with a number for each of: {', '.join(names)}.")
     for name in coef.keys() - names:
@@ -129,8 +129,7 @@ def truth_of(subject: Regression | RegressionTruth) -> RegressionTruth:
             "the coefficients with js.regression_truth."
         )
     rows = np.repeat(np.arange(len(sample)), _counts(sample, "A study"))
-    named = dict(
-        zip(structure.names, structure.reported(theta_of(subject)[None])[0][0].tolist(), strict=True)
-    )
+    reported = structure.reported(theta_of(subject)[None])[0][0]
+    named = dict(zip(structure.names, reported.tolist(), strict=True))
     variables = subject._observed.variables.iloc[rows]
     return RegressionTruth(named, structure, variables, subject._design[rows], theta_of(subject))

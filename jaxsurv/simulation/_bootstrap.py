@@ -1,7 +1,5 @@
 """The parametric bootstrap of one real sample."""
 
-from typing import Any
-
 import numpy as np
 
 from jaxsurv import _options
@@ -31,9 +29,9 @@ def null_statistics(
     *,
     replicates: int,
     seed: int,
-    censoring: Any = None,
+    censoring: object = None,
     method: str = "mle",
-    device: Any = None,
+    device: object = None,
 ) -> tuple[Floats, int]:
     """The statistic of a prepared `test` on samples from `null`, and the count of failed refits.
 
@@ -50,9 +48,8 @@ def null_statistics(
         keeps_order = failures < n and can_keep_order(test, family.law)
         log_sf = lifetimes.evaluator.raw(log_time).log_sf if keeps_order else None
         rule = as_observed(family, log_time, flags, failures < n, log_sf)
-    planned = PlannedTest(
-        test, test.name, Null(family, None if test.needs_fit else tuple(null.theta), False), None
-    )
+    fixed = None if test.needs_fit else tuple(null.theta)
+    planned = PlannedTest(test, test.name, Null(family, fixed, False), None)
     fitted = Terms(family), null.design, null.theta, (method,) * test.needs_fit
     scenario = Scenario(lifetimes, n, rule, *fitted, (planned,), seed, failures)
     statistics, failed = [], 0

@@ -50,17 +50,8 @@ def critical_values(
         raise DataError(
             f"{replicates} replicates are too few for the level {min(checked_levels):g}. Use more."
         )
-    entries = plan(
-        _null_law(chosen) if law is None else law,
-        n,
-        censoring,
-        None,
-        [],
-        [chosen],
-        STATISTIC_ONLY,
-        None,
-        seed,
-    )
+    law = _null_law(chosen) if law is None else law
+    entries = plan(law, n, censoring, None, [], [chosen], STATISTIC_ONLY, None, seed)
     for entry in entries:
         if (null := entry.scenario.tests[0].null.family.law) != entry.scenario.law:
             raise DataError(

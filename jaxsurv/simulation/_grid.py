@@ -17,7 +17,7 @@ from jaxsurv.numerics._compile import whole_size
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._program import Null, PlannedTest
 from jaxsurv.simulation._sampling.censor import Complete
-from jaxsurv.simulation._sampling.lifetimes import label
+from jaxsurv.simulation._sampling.lifetimes import Labelled, label
 from jaxsurv.simulation._scenario import Scenario
 from jaxsurv.simulation._subjects import Fitting, repeated, subject_of
 from jaxsurv.simulation.censoring import Scheme, as_scheme
@@ -27,6 +27,9 @@ from jaxsurv.statistics._names import as_test
 MAX_BOOTSTRAP = 10**6
 STATISTIC_ONLY = object()
 """As `calibration`, asks for no p-value at all."""
+
+KEYS = "law", "censoring", "n"
+"""The columns that tell a study's settings apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,22 +44,22 @@ class Entry:
 
     scenario: Scenario
     key: dict[str, Any]
-    truth: Any
+    truth: Labelled
     scheme: Scheme
     true: Floats
     notes: tuple[str, ...] = ()
 
 
 def plan(
-    law: Any,
-    n: Any,
-    censoring: Any,
-    model: Any,
-    methods: Any,
-    tests: Any,
-    calibration: Any,
-    start: Any,
-    seed: Any,
+    law: object,
+    n: object,
+    censoring: object,
+    model: Model | str | None,
+    methods: object,
+    tests: object,
+    calibration: object,
+    start: object,
+    seed: object,
 ) -> list[Entry]:
     subjects = list(map(subject_of, _options.listed(law, "law")))
     if len(set(map(type, subjects))) > 1:
@@ -64,10 +67,8 @@ def plan(
     schemes = [as_scheme(item) for item in _options.listed(censoring, "censoring")]
     estimators, seed = as_methods(methods), _options.checked_seed(seed)
     checked_tests, scheme_labels = as_tests(tests, estimators), _options.distinct(map(str, schemes))
-    entries = []
-    for subject, name in zip(
-        subjects, _options.distinct(label(each.truth) for each in subjects), strict=True
-    ):
+    names, entries = _options.distinct(label(subject.truth) for subject in subjects), []
+    for subject, name in zip(subjects, names, strict=True):
         sizes, fitting = subject.sizes(n), subject.fitting(model, start)
         planned = plan_tests(checked_tests, fitting, calibration)
         for index, size in _pair_up(schemes, sizes):
@@ -90,18 +91,20 @@ def with_intervals(entry: Entry, asked: Asked) -> Entry:
         if "mle" not in scenario.methods:
             raise DataError(f'{name} is for the maximum-likelihood estimates, so methods must include "mle".')
         remedy = "A study cannot follow the likelihood where they move its support. Study Wald intervals."
-        require(name, {**INTERVALS[asked.method].needs, Need.FIXED_SUPPORT: remedy}, scenario.lacks)
+        require(
+            name, {**INTERVALS[asked.method].needs, Need.FIXED_SUPPORT: remedy}, scenario.terms.family.lacks
+        )
     return replace(entry, scenario=replace(scenario, interval=asked))
 
 
-def as_methods(methods: Any) -> tuple[str, ...]:
+def as_methods(methods: object) -> tuple[str, ...]:
     names = [] if methods is None else _options.listed(methods, "methods", allow_empty=True)
     for name in names:
         criterion_of(name)
     return tuple(dict.fromkeys(names))
 
 
-def as_tests(tests: Any, methods: tuple[str, ...]) -> list[Test]:
+def as_tests(tests: object, methods: tuple[str, ...]) -> list[Test]:
     checked = [] if tests is None else list(map(as_test, _options.listed(tests, "tests", allow_empty=True)))
     if not methods and not checked:
         raise DataError("There is nothing to study: give at least one of methods and tests.")
@@ -152,7 +155,7 @@ def _check_applies(scenario: Scenario, model: Model, scheme: Scheme) -> None:
     censored = not isinstance(scenario.rule, Complete)
     lacks = {Need.COMPLETE_DATA: f"not defined under censoring {scheme}"} if censored else {}
     for method in scenario.methods:
-        require_method(method, {**scenario.lacks, **lacks})
+        require_method(method, {**scenario.terms.family.lacks, **lacks})
     for planned in scenario.tests:
         # With all the failures that a sample could have, a refusal would hold for every replicate.
         planned.test._prepare(scenario.n, scenario.n - censored, censored, len(planned.null.family.law.names))

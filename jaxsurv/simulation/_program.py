@@ -21,13 +21,15 @@ from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._compile import kernel, namespace
 from jaxsurv.numerics._precision import AnyArray
-from jaxsurv.simulation._resample import Parents, Pieces, Tally, resample
+from jaxsurv.simulation._resample import Parents, Pieces, Redrawing, Tally, resample
 from jaxsurv.simulation._sampling.censor import Complete, Rule
 from jaxsurv.simulation._sampling.draw import draw
 from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.streams import Streams
 from jaxsurv.statistics._base import CompiledTest, Test
 from jaxsurv.statistics._block import Fits, statistics
+
+_Known = dict[Estimator, Estimates]
 
 
 class Null(NamedTuple):
@@ -112,46 +114,31 @@ class Inputs(NamedTuple):
     points: Any
     """Those of the terms' `Tie`."""
 
-
-class Recorded(NamedTuple):
-    """What a study keeps of one estimator's fits, under the names of its records."""
-
-    status: AnyArray
-    estimate: AnyArray
-    se: AnyArray
-    loglik: AnyArray
-    heading: AnyArray
-    cov: AnyArray | None
-    """Not kept, but the errors of the terms may need it."""
+    def drawn(self, length: int, numbers: AnyArray, wanted: AnyArray, ordered: bool) -> tuple[Data, AnyArray]:
+        """The replicates with these `numbers`, and their counts of failures."""
+        streams = Streams(self.seed, self.n, int(self.failures is not None), numbers)
+        rows, failures = draw(self.source, self.rule, streams, wanted, length, ordered)
+        return Data(rows, self.n, self.design), failures
 
 
 class Results(NamedTuple):
-    failures: Any
-    estimates: list[Recorded]
-    statistics: dict[int, tuple[Any, Any]]
+    failures: AnyArray
+    estimates: list[Estimates]
+    statistics: dict[int, tuple[AnyArray, AnyArray]]
     tallies: dict[int, Tally]
-    statuses: list[Any]
+    statuses: list[AnyArray]
     """Those of the fits behind the tests."""
     intervals: Intervals | None = None
     for_the_host: tuple[Rows, Estimates] | None = None
     """In place of `intervals`, for a kind that has no kernel."""
 
 
-def samples_of(inputs: Inputs, length: int, numbers: Any, wanted: Any, ordered: bool) -> tuple[Data, Any]:
-    streams = Streams(inputs.seed, inputs.n, int(inputs.failures is not None), numbers)
-    rows, failures = draw(inputs.source, inputs.rule, streams, wanted, length, ordered)
-    return Data(rows, inputs.n, inputs.design), failures
-
-
-def results(program: Program, inputs: Inputs, numbers: Any, wanted: Any, pieces: Pieces) -> Results:
+def results(program: Program, inputs: Inputs, numbers: AnyArray, wanted: AnyArray, pieces: Pieces) -> Results:
     """The results of the replicates with these `numbers`. The wanted lanes come first."""
     ordered = bool(program.tests) or any(estimator.criterion.prepare for estimator in program.estimators)
-    samples, failures = samples_of(inputs, program.length, numbers, wanted, ordered)
-    found = {
-        estimator: estimates(estimator, samples, inputs.start, wanted) for estimator in program.estimators
-    }
-    recorded = [Recorded(e.status, e.theta, e.se, e.loglik, e.heading, e.cov) for e in found.values()]
-    done = Results(failures, recorded, {}, {}, [])
+    samples, failures = inputs.drawn(program.length, numbers, wanted, ordered)
+    found = {each: estimates(each, samples, inputs.start, wanted) for each in program.estimators}
+    done = Results(failures, list(found.values()), {}, {}, [])
     if in_blocks := INTERVALS[program.interval].in_blocks:
         held = program.tested.family, *program.tie, inputs.points
         done = done._replace(intervals=in_blocks(*held, samples, found[program.tested], inputs.z))
@@ -165,19 +152,12 @@ def results(program: Program, inputs: Inputs, numbers: Any, wanted: Any, pieces:
         own = {index: planned for index, planned in enumerate(program.tests) if planned.null == null}
         for index, planned in own.items():
             done.statistics[index] = statistics(planned.test, null.family, fits, samples, failures)
+        parents = Parents(samples, fits, failures, Streams(inputs.seed, inputs.n, 1, numbers))
         for keeps_order in dict.fromkeys(planned.keeps_order for planned in own.values() if planned.draws):
             drawn = [index for index in own if own[index].draws and own[index].keeps_order == keeps_order]
-            tallies = resample(
-                [own[index].test for index in drawn],
-                [done.statistics[index][0] for index in drawn],
-                null.family,
-                Parents(samples, fits, failures, Streams(inputs.seed, inputs.n, None, numbers)),
-                inputs.source,
-                pieces,
-                censored=not isinstance(inputs.rule, Complete),
-                keeps_order=keeps_order,
-            )
-            done.tallies.update(zip(drawn, tallies, strict=True))
+            tests = [(own[index].test, done.statistics[index][0]) for index in drawn]
+            how = Redrawing(null.family, not isinstance(inputs.rule, Complete), keeps_order)
+            done.tallies.update(zip(drawn, resample(tests, how, parents, inputs.source, pieces), strict=True))
     return done
 
 
@@ -189,7 +169,7 @@ def as_one_program(program: Program, inputs: Inputs, first: Array, count: Array,
 
 
 def null_fits(
-    null: Null, tested: Estimator, samples: Data, start: Any, wanted: Any, known: dict[Estimator, Any]
+    null: Null, tested: Estimator, samples: Data, start: AnyArray | None, wanted: AnyArray, known: _Known
 ) -> Fits:
     """The null family's estimates on each sample. Those of some estimators may be `known` already."""
     if null.fixed is not None:

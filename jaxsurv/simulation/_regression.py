@@ -1,6 +1,6 @@
 """A regression as the truth of a study."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,23 +15,12 @@ from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import Structure
 from jaxsurv.regression._terms import RegressionTerms
 from jaxsurv.regression._truth import RegressionTruth, require_full_rank, truth_of
-from jaxsurv.simulation._subjects import Fitting, Subject, subject_of
+from jaxsurv.simulation._subjects import Fitting, Stated, Subject, subject_of
 
 RegressionScenario = Retired
 
 
-@dataclass(frozen=True, eq=False)
-class _OnCovariates(Subject):
-    stated: RegressionTruth
-
-    @property
-    def model(self) -> Model:
-        return self.stated.model
-
-    @property
-    def truth(self) -> RegressionTruth:
-        return self.stated
-
+class _OnCovariates(Stated[RegressionTruth]):
     def fitting(self, model: Model | str | None, start: object) -> Fitting:
         found = super().fitting(model, start)
         return found._replace(notes=(f"The truth is {self.stated._description()}.", *found.notes))
@@ -58,9 +47,5 @@ class _OnCovariates(Subject):
 @subject_of.register
 def _(given: Regression | RegressionTruth) -> Subject:
     truth = truth_of(given)
-    return _OnCovariates(
-        RegressionTerms(truth._structure.family, truth._structure, theta_of(truth)),
-        theta_of(truth),
-        truth._design,
-        truth,
-    )
+    structure, theta = truth._structure, theta_of(truth)
+    return _OnCovariates(RegressionTerms(structure.family, structure, theta), theta, truth._design, truth)

@@ -1,8 +1,7 @@
 """The parametric bootstrap of every sample in a block."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.numerics._batching import each_lane, lanes_of
 from jaxsurv.numerics._compile import kernel
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.simulation._results.pvalues import tie_floor
 from jaxsurv.simulation._sampling.censor import Units
 from jaxsurv.simulation._sampling.draw import draw_chunk, one_sample, unit_rows
@@ -23,13 +23,16 @@ from jaxsurv.statistics._base import Case, Scope, Test
 from jaxsurv.statistics._block import Fits, statistics
 from jaxsurv.statistics._law_values import observed_tails
 
+_Piece = tuple[Array, Array]
+"""The number of its first draw, and the draws of each parent."""
+
 
 class Parents(NamedTuple):
     """The samples that are bootstrapped, with their fits, their counts of failures and their streams."""
 
     samples: Data
     fits: Fits
-    failures: Any
+    failures: AnyArray
     streams: Streams
 
 
@@ -41,71 +44,62 @@ class Pieces(NamedTuple):
     lanes: int
 
 
+class Redrawing(NamedTuple):
+    """The family that is drawn from, and how its samples follow their parents' censoring."""
+
+    family: Family
+    censored: bool
+    keeps_order: bool
+
+
 class Tally(NamedTuple):
     """Counts over the bootstrap draws of each parent, for one test."""
 
-    exceeding: Any
-    defined: Any
-    failed: Any
-    unsettled: Any
-    latest: Any
+    exceeding: AnyArray
+    defined: AnyArray
+    failed: AnyArray
+    unsettled: AnyArray
+    latest: AnyArray
     """The statistic of the last draw."""
 
 
 def resample(
-    tests: Sequence[Test],
-    observed: Sequence[Any],
-    family: Family,
-    parents: Parents,
-    truth: Sampler,
-    pieces: Pieces,
-    censored: bool,
-    keeps_order: bool,
+    tests: list[tuple[Test, AnyArray]], how: Redrawing, parents: Parents, truth: Sampler, pieces: Pieces
 ) -> list[Tally]:
-    """Bootstrap each parent from its fit and its censoring pattern, and count against `observed` statistics.
+    """Bootstrap each parent from its fit and its censoring pattern, and count against each test's statistics.
 
     One refit, started where the sample was drawn, serves all the tests. `truth`, which the parents came from,
     only starts the search for each lifetime.
     """
-    worth = _worth_drawing(tuple(test._scope(len(family.law.names)) for test in tests), parents)
+    family = how.family
+    worth = _worth_drawing(tuple(test._scope(len(family.law.names)) for test, _ in tests), parents)
     counts = np.zeros(worth.size, np.int32)
     tallies = [Tally(counts, counts, counts, counts, np.full(worth.size, np.nan))] * len(tests)
     for first in range(0, pieces.total, pieces.lanes):
-        rows, drawn, failures, wanted = _redrawn(
-            family, truth.tabulated(), parents, worth, first, pieces.each, pieces.lanes, censored, keeps_order
-        )
+        piece = first, pieces.each
+        rows, drawn, failures, wanted = _redrawn(how, truth.tabulated(), parents, worth, piece, pieces.lanes)
         samples, refits = parents.samples._replace(rows=rows), drawn
-        if any(test.needs_fit for test in tests):
+        if any(test.needs_fit for test, _ in tests):
             refits = Fits.of(estimates(Estimator(family), samples, drawn.theta, wanted))
-        for index, test in enumerate(tests):
+        for index, (test, observed) in enumerate(tests):
             fits = refits if test.needs_fit else drawn
             null = statistics(test, family, fits, samples, failures)[0]
-            tallies[index] = _counted(
-                tallies[index], observed[index], test._tie, null, fits, wanted, first, pieces.each
-            )
+            tallies[index] = _counted(tallies[index], observed, test._tie, null, fits, wanted, piece)
     return tallies
 
 
 @functools.partial(kernel, static_argnames="scopes")
 def _worth_drawing(scopes: tuple[Scope, ...], parents: Parents) -> Array:
     covered = [scope.allow(parents.samples.n, parents.failures) for scope in scopes]
-    usable: Array = parents.fits.usable & jnp.any(jnp.stack(covered), axis=0)
-    return usable
+    return jnp.logical_and(parents.fits.usable, jnp.any(jnp.stack(covered), axis=0))
 
 
-@functools.partial(kernel, static_argnames=("family", "lanes", "censored", "keeps_order"))
+@functools.partial(kernel, static_argnames=("how", "lanes"))
 def _redrawn(
-    family: Family,
-    truth: Sampler,
-    parents: Parents,
-    worth: Array,
-    first: Array,
-    each: Array,
-    lanes: int,
-    censored: bool,
-    keeps_order: bool,
+    how: Redrawing, truth: Sampler, parents: Parents, worth: Array, piece: _Piece, lanes: int
 ) -> tuple[Rows, Fits, Array, Array]:
-    """Draws `first` onwards, the fits that they come from, their parents' failures, and which are wanted."""
+    """One piece's draws, the fits that they come from, their parents' failures, and which are wanted."""
+    (first, each), family = piece, how.family
     parent, copy = jnp.divmod(first + jnp.arange(lanes), each)
     inside, parent = parent < worth.size, jnp.minimum(parent, worth.size - 1)
     wanted, length = inside & lanes_of(worth, parent), parents.samples.rows.event.shape[1]
@@ -117,9 +111,8 @@ def _redrawn(
         streams = parents.streams._replace(bootstrap=1, number=number * each + copy)
         quantile = functools.partial(truth.log_quantile_near, family, theta, parents.samples.design)
         case = Case(theta, theta, log_time, event, parents.samples.n, 0)
-        rule = as_observed(
-            family, log_time, event, censored, observed_tails(family.row, case)[1] if keeps_order else None
-        )
+        log_sf = observed_tails(family.row, case)[1] if how.keeps_order else None
+        rule = as_observed(family, log_time, event, how.censored, log_sf)
         return one_sample(rule, Units(quantile, streams, length, True, truth.in_place))
 
     log_time, event = each_lane(one, draw_chunk(length), wanted, parent, copy)
@@ -129,16 +122,10 @@ def _redrawn(
 
 @kernel
 def _counted(
-    tally: Tally,
-    observed: Array,
-    tie: Array,
-    null: Array,
-    fits: Fits,
-    wanted: Array,
-    first: Array,
-    each: Array,
+    tally: Tally, observed: Array, tie: Array, null: Array, fits: Fits, wanted: Array, piece: _Piece
 ) -> Tally:
     """`tally` with one more piece. A parent's draws are neighbours, so running sums count them."""
+    first, each = piece
     parent = jnp.minimum((first + jnp.arange(null.size)) // each, observed.size - 1)
     edges = jnp.clip(jnp.arange(observed.size + 1) * each - first, 0, null.size)
     flags = (

@@ -3,7 +3,6 @@
 import threading
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
@@ -16,7 +15,6 @@ from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator
 from jaxsurv.estimation._data import Data, Rows, padded_design
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._local.problem import take
-from jaxsurv.estimation._needs import Lacks
 from jaxsurv.estimation._status import Status, succeeded
 from jaxsurv.estimation._terms import Spread, Terms, Tie
 from jaxsurv.estimation._uncertainty.in_blocks import Intervals
@@ -27,22 +25,14 @@ from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded, padded_length
 from jaxsurv.numerics._compile import compiling_ahead, placed
 from jaxsurv.numerics._devices import FEWEST_LANES, Room, current_device, left_to_the_host, slot_given_up
-from jaxsurv.numerics._precision import Floats, in_float64
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats, in_float64
 from jaxsurv.numerics._tuning import ACCELERATOR, is_small, tuning
-from jaxsurv.simulation._program import (
-    Inputs,
-    PlannedTest,
-    Program,
-    Recorded,
-    Results,
-    as_one_program,
-    results,
-    samples_of,
-)
+from jaxsurv.simulation._program import Inputs, PlannedTest, Program, Results, as_one_program, results
 from jaxsurv.simulation._resample import Pieces
 from jaxsurv.simulation._results.pvalues import counted_pvalue
 from jaxsurv.simulation._sampling.censor import Complete, Rule
 from jaxsurv.simulation._sampling.lifetimes import Lifetimes
+from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.same_order import can_keep_order
 from jaxsurv.statistics._base import CompiledTest
 
@@ -58,8 +48,8 @@ class _Local:
     """What a scenario has set up on this process's devices. It stays behind when the scenario travels."""
 
     def __init__(self) -> None:
-        self.inputs: dict[Any, Inputs] = {}
-        self.ready: set[Any] = set()
+        self.inputs: dict[jax.Device, Inputs] = {}
+        self.ready: set[jax.Device] = set()
         self.lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type["_Local"], tuple[()]]:
@@ -99,11 +89,7 @@ class Scenario:
         return self.terms.family.law
 
     @property
-    def lacks(self) -> Lacks:
-        return self.terms.family.lacks
-
-    @property
-    def record(self) -> np.dtype[Any]:
+    def record(self) -> np.dtype[np.void]:
         methods, parameters, tests = len(self.methods), len(self.terms.ranges), len(self.tests)
         limits = [("limits", "<f8", (parameters, 2)), ("fell_back", "?", (parameters,))]
         return np.dtype(
@@ -153,11 +139,9 @@ class Scenario:
             for planned in self.tests
         )
         program = Program(tuple(estimators), tested, tests, padded_length(self.n, batch=True), kind)
-        return (
-            program._replace(tie=(self._tie.function, (*self.terms.ranges.values(),)))
-            if self._tie
-            else program
-        )
+        if self._tie is None:
+            return program
+        return program._replace(tie=(self._tie.function, tuple(self.terms.ranges.values())))
 
     @cached_property
     def _tie(self) -> Tie | None:
@@ -169,13 +153,11 @@ class Scenario:
         return Room(self.program.length * extra, self.program.bulk / extra)
 
     @in_float64
-    def samples(self, first: int, size: int) -> tuple[Data, NDArray[Any], NDArray[np.bool_]]:
+    def samples(self, first: int, size: int) -> tuple[Data, AnyArray, Flags]:
         """A few samples in the order of time, their failures, and which lanes hold them."""
         lanes = max(self.room.lanes(size), size)
         wanted = np.arange(lanes) < size
-        return *samples_of(
-            self._inputs(), self.program.length, first + np.arange(lanes), wanted, True
-        ), wanted
+        return *self._inputs().drawn(self.program.length, first + np.arange(lanes), wanted, True), wanted
 
     def __call__(self, first: int, size: int) -> Records:
         """Draw, censor, fit and test replicates `first` to `first + size - 1`."""
@@ -189,10 +171,8 @@ class Scenario:
         found = jax.device_get(as_one_program(self.program, self._inputs(), first, count, lanes))
         records = self._records(found, first + np.arange(count))
         statuses = [*found.statuses, *(columns.status for columns in found.estimates)]
-        flags = [
-            *(status == UNSETTLED for status in statuses),
-            *(t.unsettled for t in found.tallies.values()),
-        ]
+        flags = [status == UNSETTLED for status in statuses]
+        flags += [tally.unsettled for tally in found.tallies.values()]
         if (again := np.flatnonzero(np.any(flags, axis=0)[:count])).size:
             with left_to_the_host(again.size * self.values):
                 lanes = self.room.lanes(max(again.size, FEWEST_LANES))
@@ -211,17 +191,13 @@ class Scenario:
 
     def _compile_ahead(self, lanes: int) -> None:
         """The kernels of a block do not depend on one another's code, so all cores can compile them."""
+        if not self._stays_on_the_device or is_small():
+            return
         with self._local.lock:
-            if (
-                self._stays_on_the_device
-                and not is_small()
-                and (device := current_device()) not in self._local.ready
-            ):
+            if (device := current_device()) not in self._local.ready:
                 self._local.ready.add(device)
+                pieces = Pieces(self.draws, min(self.draws, 1), self.room.lanes(lanes * max(self.draws, 1)))
                 with compiling_ahead():
-                    pieces = Pieces(
-                        self.draws, min(self.draws, 1), self.room.lanes(lanes * max(self.draws, 1))
-                    )
                     results(self.program, self._inputs(), np.arange(lanes), np.zeros(lanes, bool), pieces)
 
     def _with_the_host(self, numbers: NDArray[np.int64], lanes: int) -> Records:
@@ -233,44 +209,36 @@ class Scenario:
     def _inputs(self) -> Inputs:
         inputs, device = self._local.inputs, current_device()
         if device not in inputs:
-            inputs[device] = self._new_inputs()
+            drawn: tuple[Sampler, Rule] = placed((self.lifetimes.source, self.rule))
+            seed, design = np.uint64(self.seed), padded_design(self.design, self.program.length)
+            held = (normal_quantile(self.interval.level), self._tie.points) if self._tie else (None, None)
+            inputs[device] = Inputs(*drawn, self.start, seed, self.n, self.parent_failures, design, *held)
         return inputs[device]
-
-    def _new_inputs(self) -> Inputs:
-        source, rule = placed((self.lifetimes.source, self.rule))
-        design = padded_design(self.design, self.program.length)
-        held = (normal_quantile(self.interval.level), self._tie.points) if self._tie else (None, None)
-        return Inputs(
-            source, rule, self.start, np.uint64(self.seed), self.n, self.parent_failures, design, *held
-        )
 
     def _records(self, found: Results, numbers: NDArray[np.int64]) -> Records:
         records = np.zeros(count := len(numbers), self.record)
         records["failures"], records["bootstrap"] = found.failures[:count], np.nan
-        for index, columns in enumerate(found.estimates):
-            own = take(columns, slice(count))
+        for index, every_lane in enumerate(found.estimates):
+            fits = take(every_lane, slice(count))
+            own = {"estimate": fits.theta, "se": fits.se, "heading": fits.heading}
             if not self.terms.are_entries:
-                estimate, se = self.terms.values(own.estimate, Spread.of(own.cov))
-                own = own._replace(estimate=estimate, se=se, heading=0)
-            for name in Recorded._fields[:-1]:
-                records[name][:, index] = getattr(own, name)
+                estimate, se = self.terms.values(np.asarray(fits.theta), Spread.of(np.asarray(fits.cov)))
+                own = {"estimate": estimate, "se": se}
+            for name, values in (own | {"status": fits.status, "loglik": fits.loglik}).items():
+                records[name][:, index] = values
         if found.intervals and self._tie:
             ends, records["fell_back"] = take(found.intervals, slice(count))
             records["limits"] = ends * self._tie.units[:, None]
         if found.for_the_host:
             records["limits"], records["fell_back"] = self._one_by_one(*found.for_the_host, numbers)
         for index, (statistic, pvalue) in found.statistics.items():
-            records["statistic"][:, index], records["p_asymptotic"][:, index] = (
-                statistic[:count],
-                pvalue[:count],
-            )
+            records["statistic"][:, index] = statistic[:count]
+            records["p_asymptotic"][:, index] = pvalue[:count]
         for index, tally in found.tallies.items():
             pooled = self.tests[index].calibration == "pooled"
             value = tally.latest if pooled else counted_pvalue(found.statistics[index][0], *tally[:2])
-            records["bootstrap"][:, index], records["failed_refits"][:, index] = (
-                value[:count],
-                tally.failed[:count],
-            )
+            records["bootstrap"][:, index] = value[:count]
+            records["failed_refits"][:, index] = tally.failed[:count]
         return records
 
     def _one_by_one(self, rows: Rows, fits: Estimates, numbers: NDArray[np.int64]) -> Intervals:
@@ -280,9 +248,8 @@ class Scenario:
         for lane in np.flatnonzero(succeeded(fits.status[: len(numbers)])):
             fit, (log_time, event) = take(fits, lane), take(rows, (lane, slice(self.n)))[:2]
             outcome = Spread.of(fit.cov), float(fit.loglik), Status(fit.status).label, (*names[~fit.free],)
-            fitted = Fitted(
-                self.terms, "mle", Sample(np.exp(log_time), event), self.design, fit.theta, *outcome
-            )
+            sample = Sample(np.exp(log_time), event)
+            fitted = Fitted(self.terms, "mle", sample, self.design, np.asarray(fit.theta), *outcome)
             seed = int(np.random.SeedSequence([self.seed, self.n, numbers[lane]]).generate_state(1)[0])
             with collected_warnings(), slot_given_up():
                 lines = of_terms(fitted, self.interval._replace(seed=seed))

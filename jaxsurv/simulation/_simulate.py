@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -46,14 +45,14 @@ def simulate(
     levels: Sequence[float] = (0.01, 0.05, 0.10),
     calibration: str | int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    executor: Any = None,
+    executor: object = None,
     *,
     start: str | Mapping[str, float] | None = None,
     confidence: float = 0.95,
     interval: str = "wald",
     bootstrap: int = BOOTSTRAP_DRAWS,
     draws: str = "keep",
-    device: Any = None,
+    device: object = None,
     block_size: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -93,9 +92,8 @@ def simulate(
     """
     replicates = _options.whole_number(replicates, "replicates", 1, _limits.MAX_REPLICATES)
     checked_levels, confidence = _options.checked_levels(levels), _options.fraction(confidence, "confidence")
-    asked = checked_interval(
-        confidence, interval, replicates=_options.whole_number(bootstrap, "bootstrap", 1, MAX_BOOTSTRAP)
-    )
+    bootstrap = _options.whole_number(bootstrap, "bootstrap", 1, MAX_BOOTSTRAP)
+    asked = checked_interval(confidence, interval, replicates=bootstrap)
     entries = plan(law, n, censoring, model, methods, tests, calibration, start, seed)
     entries = [with_intervals(entry, asked) for entry in entries]
     history = list(dict.fromkeys(note for entry in entries for note in entry.notes))
@@ -126,7 +124,7 @@ def simulate(
     return _study(summaries, model is not None, confidence, source, history)
 
 
-def _check_draws(draws: Any, checkpoint: Any, rows: int) -> None:
+def _check_draws(draws: object, checkpoint: object, rows: int) -> None:
     if not isinstance(draws, str) or draws not in ("keep", "drop", "disk"):
         raise unknown_name("value of draws=", draws, ("keep", "drop", "disk"))
     if draws == "disk" and checkpoint is None:

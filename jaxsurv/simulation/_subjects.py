@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from jaxsurv.models._evaluator import mapped
 from jaxsurv.models._model import Model, law_of, theta_of, vector_of
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation import _limits
-from jaxsurv.simulation._sampling.lifetimes import Lifetimes, label
+from jaxsurv.simulation._sampling.lifetimes import Labelled, Lifetimes, label
 from jaxsurv.simulation._sampling.rows import RowLifetimes
+
+T = TypeVar("T", bound=Labelled)
 
 
 class Fitting(NamedTuple):
@@ -57,8 +59,7 @@ class Subject:
         return dict(zip(self.terms.ranges, self.terms.values(self.theta[None])[0][0].tolist(), strict=True))
 
     @property
-    def truth(self) -> Any:
-        """As `Study.laws` holds it: something with a `model` and `params`."""
+    def truth(self) -> Labelled:
         return self
 
     def sizes(self, n: object) -> list[int]:
@@ -83,12 +84,10 @@ class Subject:
         return self._lifetimes.of_size(n)
 
     def fitting(self, model: Model | str | None, start: object) -> Fitting:
-        if not (start is None or (isinstance(start, str) and start in ("truth", "search"))):
+        if not _is_named(start):
             raise DataError(f"For a regression, start must be 'truth' or 'search', not {start!r:.60}.")
-        near, true = (
-            self if model is None else self._nearest(model_to_fit(model)),
-            np.array([*self.params.values()]),
-        )
+        near = self if model is None else self._nearest(model_to_fit(model))
+        true = np.array([*self.params.values()])
         notes = [
             "The design is fixed, and a larger n repeats it. The law's parameters are for a row of zeros."
         ]
@@ -98,16 +97,18 @@ class Subject:
                     f"Fits of {near.model.name} cannot start at the truth, another law. Leave start out."
                 )
             true = np.full(len(near.params), np.nan)
-            notes += [
-                "The starting values are those of a fit to one large, uncensored sample of the truth."
-            ] * (not start)
-        return Fitting(
-            near.model, near.terms, near.design, true, None if start == "search" else near.theta, (*notes,)
-        )
+            note = "The starting values are those of a fit to one large, uncensored sample of the truth."
+            notes += [note] if start is None else []
+        theta = None if start == "search" else near.theta
+        return Fitting(near.model, near.terms, near.design, true, theta, tuple(notes))
 
     def _nearest(self, model: Model) -> "Subject":
         """The same kind of family on another law, where it comes nearest to this truth."""
         raise DataError("This truth can only be fitted by its own law. Leave model= out.")
+
+
+def _is_named(start: object) -> bool:
+    return start is None or (isinstance(start, str) and start in ("truth", "search"))
 
 
 def repeated(design: Floats | None, n: int) -> Floats | None:
@@ -115,20 +116,24 @@ def repeated(design: Floats | None, n: int) -> Floats | None:
 
 
 @dataclass(frozen=True, eq=False)
-class _OneLaw(Subject):
-    distribution: Distribution
+class Stated(Subject, Generic[T]):
+    """It keeps the truth as the user gave it."""
+
+    stated: T
 
     @property
     def model(self) -> Model:
-        return self.distribution.model
+        return self.stated.model
 
     @property
-    def truth(self) -> Distribution:
-        return self.distribution
+    def truth(self) -> T:
+        return self.stated
 
+
+class _OneLaw(Stated[Distribution]):
     def fitting(self, model: Model | str | None, start: object) -> Fitting:
         fitted = self.model if model is None else get(model)
-        found = _truth_and_start(self.distribution, self._lifetimes, fitted, start)
+        found = _truth_and_start(self.stated, self._lifetimes, fitted, start)
         return Fitting(fitted, Terms(Plain(law_of(fitted))), None, *found)
 
 
@@ -152,13 +157,9 @@ def _(law: Distribution) -> Subject:
 
 
 def _truth_and_start(
-    truth: Distribution, lifetimes: Lifetimes, family: Model, start: Any
+    truth: Distribution, lifetimes: Lifetimes, family: Model, start: object
 ) -> tuple[Floats, Floats | None]:
-    if not (
-        start is None
-        or isinstance(start, Mapping)
-        or (isinstance(start, str) and start in ("truth", "search"))
-    ):
+    if not (_is_named(start) or isinstance(start, Mapping)):
         raise DataError(f"start must be 'truth', 'search' or a dict of parameter values, not {start!r:.60}.")
     given = vector_of(family, start) if isinstance(start, Mapping) else None
     true = _member(family, truth, lifetimes, {**truth.model._fixed, **truth.params})

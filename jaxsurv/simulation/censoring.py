@@ -266,9 +266,8 @@ class Hybrid(Scheme):
             self._refuse_cured(lifetimes, "a test might never end")
         self._check_failures(self.failures, n)
         end = math.log(self.time)
-        return (
-            Stop(end, math.inf, self.failures) if self.stop == "last" else Stop(-math.inf, end, self.failures)
-        )
+        earliest, latest = (end, math.inf) if self.stop == "last" else (-math.inf, end)
+        return Stop(earliest, latest, self.failures)
 
     def _contradiction(self, failed: Floats, censored: Floats) -> str | None:
         reached = failed[self.failures - 1] if failed.size >= self.failures else math.inf
@@ -340,12 +339,11 @@ def progressive(removals: Sequence[int]) -> Scheme:
         jaxsurv.censoring.progressive([5, 0, 0, 2])  # for n = 11
     """
     counts = _options.listed(removals, "removals")
-    return Progressive(
-        tuple(_options.whole_number(count, "Each of removals", 0, _limits.MAX_SIZE) for count in counts)
-    )
+    checked = (_options.whole_number(count, "Each of removals", 0, _limits.MAX_SIZE) for count in counts)
+    return Progressive(tuple(checked))
 
 
-def as_scheme(value: Any) -> Scheme:
+def as_scheme(value: object) -> Scheme:
     if value is None:
         return NoCensoring()
     if isinstance(value, Scheme):

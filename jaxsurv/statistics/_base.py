@@ -52,7 +52,7 @@ class Case(NamedTuple):
         return delayed(after, 1.0), after
 
 
-def delayed(values: Array, first: float) -> Array:
+def delayed(values: AnyArray, first: float) -> Array:
     """Each entry's predecessor."""
     return jnp.concatenate([jnp.full(1, first, values.dtype), values[:-1]])
 
@@ -70,8 +70,8 @@ class Block(NamedTuple):
 class Outcome(NamedTuple):
     """A statistic, NaN where undefined, and the degrees of freedom of its chi-square law."""
 
-    statistic: Any
-    df: Any = None
+    statistic: AnyArray
+    df: AnyArray | None = None
 
 
 class Scope(NamedTuple):

@@ -34,7 +34,7 @@ class Fits(NamedTuple):
         return cls(found.theta, found.free, found.status)
 
     @classmethod
-    def given(cls, theta: Any, wanted: Any) -> "Fits":
+    def given(cls, theta: AnyArray, wanted: AnyArray) -> "Fits":
         """Parameters that no optimiser found."""
         xp = namespace(theta, wanted)
         known = wanted & xp.isfinite(theta).all(axis=1)
@@ -42,7 +42,7 @@ class Fits(NamedTuple):
         return cls(theta, xp.ones(theta.shape, bool), status)
 
     @property
-    def usable(self) -> Any:
+    def usable(self) -> AnyArray:
         return self.status <= int(Status.LOCAL_MAXIMUM)
 
 
@@ -68,9 +68,8 @@ def _statistics(
     test: CompiledTest, family: Family, fits: Fits, samples: Data, failures: Array
 ) -> tuple[Array, Array]:
     def one(theta: Array, free: Array, log_time: Array, event: Array, failures: Array) -> tuple[Array, Array]:
-        outcome = test._for(family)._statistic(
-            family.row, Case(theta, free, log_time, event, samples.n, failures, samples.design)
-        )
+        case = Case(theta, free, log_time, event, samples.n, failures, samples.design)
+        outcome = test._for(family)._statistic(family.row, case)
         return outcome.statistic, _pvalue(test, outcome, event.size)
 
     wanted = fits.usable & test._scope(len(family.law.names)).allow(samples.n, failures)
@@ -97,11 +96,9 @@ def evaluate_one(
 ) -> tuple[float, int | None, float, Details]:
     """(statistic, degrees of freedom, asymptotic p-value, details) of a prepared test on a sorted sample."""
     if not isinstance(test, CompiledTest):
+        block = Block(family.row, theta[None], free[None], np.log(time)[None], event[None])
         with np.errstate(all="ignore"):
-            outcome = test._evaluate(
-                Block(family.row, theta[None], free[None], np.log(time)[None], event[None])
-            )
-        return float(outcome.statistic[0]), None, np.nan, {}
+            return float(test._evaluate(block).statistic[0]), None, np.nan, {}
     rows, n, columns = Data.of_units(np.log(time)[None], event[None], design)
     case = Case._make([theta, free, rows.log_time[0], rows.event[0], n, int(event.sum()), columns])
     (statistic, df), pvalue, found = jax.device_get(_one(test._sized(n), family, case))

@@ -34,6 +34,10 @@ _RANK_CUT = 1e-10
 _DEPENDENT = 1e-9
 """A parameter is redundant when the others account for all of its gradient but this share."""
 
+Count = int | Array
+Quadrature = tuple[Floats, Floats]
+"""Nodes and weights on (0, 1)."""
+
 
 class CellTerms(NamedTuple):
     """The counts in the cells, and the points that give A, M and I. `cell` holds each point's cell.
@@ -41,18 +45,12 @@ class CellTerms(NamedTuple):
     A kernel has room for the most cells that any sample may get. Only the first `cells` are in use.
     """
 
-    cells: Any
+    cells: Count
     observed: Array
     expected: Array
     weight: Array
     gradient: list[Array]
     cell: Array
-
-
-class Parts(NamedTuple):
-    x2: Array
-    q: Array
-    df: Array
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class ChiSquareTest(CompiledTest):
     """The degrees of freedom that the counts lose before anything is estimated."""
 
     def __post_init__(self) -> None:
-        cells: Any = self.cells
+        cells: object = self.cells
         if cells is None:
             return
         if not (isinstance(cells, Real) and cells in range(2, MAX_CELLS + 1)):
@@ -158,12 +156,9 @@ class ChiSquareTest(CompiledTest):
 
 def doubt_about_support(law: Law) -> str | None:
     """Why no chi-square law holds for this family, as a clause."""
-    names = " and ".join(law.names[index] for index in movers(law).either)
-    return (
-        f"the support moves with {names}, so the estimate need not be asymptotically normal"
-        if names
-        else None
-    )
+    if not (names := " and ".join(law.names[index] for index in movers(law).either)):
+        return None
+    return f"the support moves with {names}, so the estimate need not be asymptotically normal"
 
 
 def by_cell(cell: Array, room: int, columns: list[Array]) -> list[Array]:
@@ -172,12 +167,12 @@ def by_cell(cell: Array, room: int, columns: list[Array]) -> list[Array]:
     return totals([jnp.where(inside, column, 0) for column in columns])
 
 
-def cell_of(position: Array, cells: Any) -> Array:
+def cell_of(position: Array, cells: Count) -> Array:
     """The cell, from 0, of positions in (0, 1]. Rounding can pass either end."""
     return jnp.clip(jnp.ceil(position * cells) - 1, 0, cells - 1)
 
 
-def graded_rule(nodes: int, power: int) -> tuple[Floats, Floats]:
+def graded_rule(nodes: int, power: int) -> Quadrature:
     """Gauss-Legendre nodes and weights on (0, 1) after the substitution x^power, which tames the end at 0."""
     x, weights = np.polynomial.legendre.leggauss(nodes)
     x = (x + 1) / 2
@@ -185,11 +180,7 @@ def graded_rule(nodes: int, power: int) -> tuple[Floats, Floats]:
 
 
 def cell_rule(
-    cells: Any,
-    room: int,
-    first: tuple[Floats, Floats],
-    inner: tuple[Floats, Floats],
-    last: tuple[Floats, Floats],
+    cells: Count, room: int, first: Quadrature, inner: Quadrature, last: Quadrature
 ) -> tuple[Array, Array, Array]:
     """Rules for the first, inner and last cell, as each node's cell, its place within, and its weight.
 
@@ -202,7 +193,7 @@ def cell_rule(
     return jnp.minimum(slot, cells - 1), jnp.asarray(within), jnp.where(in_use, weights / cells, 0.0)
 
 
-def quadratic_form(terms: CellTerms, free: Array) -> Parts:
+def quadratic_form(terms: CellTerms, free: Array) -> list[Array]:
     """X2, Q and the degrees of freedom. All are NaN for a cell without weight or a gradient that is lost."""
     room, root = terms.observed.size, jnp.sqrt(terms.weight)
     basis, kept, finite = _orthonormal(terms.gradient, root, free)
@@ -220,7 +211,7 @@ def quadratic_form(terms: CellTerms, free: Array) -> Parts:
         defined &= jnp.isfinite(jnp.sum(values))
         real = values > _RANK_CUT
         q, rank = jnp.sum(jnp.where(real, w * w / values, 0.0)), jnp.sum(real)
-    return Parts(*(jnp.where(defined, part, jnp.nan) for part in (x2, q, terms.cells - kept + rank)))
+    return [jnp.where(defined, part, jnp.nan) for part in (x2, q, terms.cells - kept + rank)]
 
 
 def _orthonormal(gradient: list[Array], root: Array, free: Array) -> tuple[list[Array], Array, Array]:

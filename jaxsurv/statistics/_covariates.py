@@ -24,7 +24,7 @@ from jaxsurv.models._model import Model
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._linear import invert_definite
 from jaxsurv.statistics._base import Case, CompiledTest, Details, Outcome, delayed
-from jaxsurv.statistics._chi_square import ChiSquareTest, by_cell, graded_rule
+from jaxsurv.statistics._chi_square import ChiSquareTest, Count, by_cell, graded_rule
 from jaxsurv.statistics._law_values import gradient
 
 _NODES = 8
@@ -69,9 +69,8 @@ class ByUnit(CompiledTest):
             yield "The cells are cut on the Cox-Snell residuals, so their ends are not times."
 
     def _why_undefined(self, details: Details) -> str:
-        return self.test._why_undefined(details).replace(
-            ", or a distance test (ks, cvm or ad)", " or fewer terms"
-        )
+        why = self.test._why_undefined(details)
+        return why.replace(", or a distance test (ks, cvm or ad)", " or fewer terms")
 
 
 class _Cells(NamedTuple):
@@ -79,14 +78,14 @@ class _Cells(NamedTuple):
 
     family: Family
     case: Case
-    count: Any
+    count: Count
     on_time: bool
     residual: Array
     cuts: Array
     expected: Array
 
     @classmethod
-    def of(cls, family: Family, case: Case, count: Any, room: int, on_time: bool) -> Self:
+    def of(cls, family: Family, case: Case, count: Count, room: int, on_time: bool) -> Self:
         slots, real = family.slots(case.theta, case.design), case.at_risk > 0
         residual = _hazards(family.row, case.log_time, slots)
         spent = jnp.where(real, residual, 0.0)
@@ -114,11 +113,9 @@ class _Cells(NamedTuple):
             weight, slopes = points(self.family.slots(case.theta, design), *units)
             slopes = [jnp.where(weight > _NEGLIGIBLE, slope, 0.0) for slope in slopes]
             means = [jnp.sum(weight * slope, axis=2) for slope in slopes]
-            return (
-                jax.vmap(lambda *own: self.family.spread(own, case.theta, design).sum(axis=1), 1)(*means),
-                self.family.gram(
-                    lambda i, j: jnp.sum(weight * slopes[i] * slopes[j], axis=(1, 2)), case.theta, design
-                ),
+            m = jax.vmap(lambda *own: self.family.spread(own, case.theta, design).sum(axis=1), 1)(*means)
+            return m, self.family.gram(
+                lambda i, j: jnp.sum(weight * slopes[i] * slopes[j], axis=(1, 2)), case.theta, design
             )
 
         units = (case.event, cell) if published else (case.at_risk > 0, self.residual)
@@ -143,10 +140,9 @@ class _Cells(NamedTuple):
     def _at_failures(self, slots: list[Array], log_time: Array, event: Array, cell: Array) -> Any:
         """Weights (units, cells, nodes), and the slopes of log h there along each slot."""
         weight = event[:, None] & (cell[:, None] == np.arange(self.cuts.size + 1))
-        slopes = accelerated(lambda x, *at: over_rows(gradient(self.family.row, "log_hazard"), x, at))
-        return weight[..., None].astype(log_time.dtype), [
-            s[..., None] for s in slopes(log_time[:, None], *slots)
-        ]
+        at_times = accelerated(lambda x, *at: over_rows(gradient(self.family.row, "log_hazard"), x, at))
+        slopes = [slope[..., None] for slope in at_times(log_time[:, None], *slots)]
+        return weight[..., None].astype(log_time.dtype), slopes
 
     def _over_exposure(self, slots: list[Array], log_time: Array, real: Array, residual: Array) -> Any:
         law, room, whole = self.family.row, self.cuts.size + 1, residual[:, None]
@@ -157,9 +153,7 @@ class _Cells(NamedTuple):
             ends = jnp.minimum(whole, self.cuts)
         ends = jnp.hstack([jnp.zeros_like(whole), ends, whole])[..., None]
         # The slopes are singular at 0. A cell that a unit never reaches borrows the nodes of its first.
-        within, weights = map(
-            np.array, zip(*(graded_rule(_NODES, 1 if j else 4) for j in range(room)), strict=True)
-        )
+        within, weights = np.stack([graded_rule(_NODES, 1 if j else 4) for j in range(room)], axis=1)
         width = jnp.diff(ends, axis=1)
         level = jnp.where(width > 0, ends[:, :-1] + width * within, ends[:, 1:2] * within[0])
         level = jnp.maximum(level, 1e-200).reshape(len(residual), -1)

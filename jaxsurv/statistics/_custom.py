@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from inspect import signature
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.statistics._base import Block, Outcome, Test
 
 _FORM = "Write it as function(time, event, law), returning one number."
+
+Statistic = Callable[[Floats, Flags, Distribution], object]
 
 
 @dataclass(frozen=True, init=False)
@@ -27,12 +28,10 @@ class CustomStatistic(Test):
         name: Its label in tables. By default, the function's name.
     """
 
-    function: Callable[[Floats, Flags, Distribution], Any]
+    function: Statistic
     label: str
 
-    def __init__(
-        self, function: Callable[[Floats, Flags, Distribution], Any], name: str | None = None
-    ) -> None:
+    def __init__(self, function: Statistic, name: str | None = None) -> None:
         try:
             signature(function).bind("time", "event", "law")
         except TypeError:
@@ -54,7 +53,7 @@ class CustomStatistic(Test):
         # Each is read at once, since the function may write the next into the same array.
         return Outcome(np.array([self._number(value) for value in values]))
 
-    def _number(self, value: Any) -> float:
+    def _number(self, value: object) -> float:
         number = np.asarray(value)
         if number.size != 1 or number.dtype.kind not in "fiub":
             raise DataError(f"The statistic {self.name} returned {value!r:.60}. {_FORM}")

@@ -6,7 +6,7 @@ cells of equal length. `_covariates.py` has their form for units that differ.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -47,7 +47,7 @@ class _Axis(NamedTuple):
         spent, total = delayed(running, 0.0), running[-1]
         return cls(law, case, hazard, (spent + at_risk * hazard) * (1 / total), spent, total)
 
-    def counts(self, cells: Any, room: int) -> tuple[Array, Array]:
+    def counts(self, cells: int | Array, room: int) -> tuple[Array, Array]:
         """The failures in each cell, and the cell of each unit."""
         cell = cell_of(self.position, cells)
         return by_cell(cell, room, [self.case.event.astype(cell.dtype)])[0], cell
@@ -120,11 +120,8 @@ class HazardChiSquare(_HazardTest):
         return max(length, (self._most_cells(length) - 1) * self._nodes + _NODES)
 
     def _terms(self, law: Law, case: Case) -> CellTerms:
-        axis, cells, room = (
-            _Axis.of(law, case),
-            self._cells_for(case.failures),
-            self._most_cells(case.event.size),
-        )
+        axis = _Axis.of(law, case)
+        cells, room = self._cells_for(case.failures), self._most_cells(case.event.size)
         # The gradient is singular at 0. The last cell, where few are at risk, always gets the most nodes.
         rules = graded_rule(self._nodes, 4), graded_rule(self._nodes, 1), graded_rule(_NODES, 1)
         cell, within, weight = cell_rule(cells, room, *rules)

@@ -1,9 +1,9 @@
 """What the statistics need from a law, at one sample's estimate and along a vector of times."""
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
+from jaxsurv.estimation._local.derivatives import along
 from jaxsurv.models._inversion import AtTimes
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._cpu.lowering import accelerated
@@ -12,9 +12,8 @@ from jaxsurv.statistics._base import Case
 
 def observed_tails(law: Law, case: Case) -> tuple[Array, Array]:
     """(log F, log S) at the observed times."""
-    return accelerated(lambda log_t, *theta: jax.vmap(lambda x: law.tails(x, *theta))(log_t))(
-        case.log_time, *case.theta
-    )
+    tails = accelerated(lambda log_t, *theta: jax.vmap(lambda x: law.tails(x, *theta))(log_t))
+    return tails(case.log_time, *case.theta)
 
 
 def gradient(law: Law, term: str) -> AtTimes:
@@ -26,12 +25,6 @@ def gradient(law: Law, term: str) -> AtTimes:
             found: Array = jax.vmap(lambda x: getattr(law.terms(x, *at), term))(log_t)
             return found
 
-        def slope(j: int) -> Array:
-            tangent: Array = jax.jvp(
-                lambda z: values(*theta[:j], z, *theta[j + 1 :]), (theta[j],), (jnp.ones_like(theta[j]),)
-            )[1]
-            return tangent
-
-        return [slope(j) for j in range(len(theta))]
+        return [along(values, j)(*theta) for j in range(len(theta))]
 
     return slopes

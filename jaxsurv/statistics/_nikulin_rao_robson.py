@@ -32,10 +32,8 @@ class NikulinRaoRobson(ChiSquareTest):
 
     @property
     def _needs(self) -> Needs:
-        return {
-            **super()._needs,
-            Need.COMPLETE_DATA: "Use HazardChiSquare or BagdonaviciusNikulin (hazard or bn).",
-        }
+        remedy = "Use HazardChiSquare or BagdonaviciusNikulin (hazard or bn)."
+        return {**super()._needs, Need.COMPLETE_DATA: remedy}
 
     def _width(self, length: int) -> int:
         return max(length, self._most_cells(length) * _NODES)
@@ -49,9 +47,8 @@ class NikulinRaoRobson(ChiSquareTest):
         cell, within, weight = cell_rule(cells, room, end, graded_rule(_NODES, 1), end)
         last = np.arange(cell.size) >= cell.size - _NODES
         cumulative_hazard = -jnp.where(last, jnp.log(within / cells), jnp.log1p(-(cell + within) / cells))
-        score = values_at_levels(
-            law, case.theta, *_with_guess(case, cumulative_hazard), gradient(law, "log_pdf")
-        )
+        levels = _with_guess(case, cumulative_hazard)
+        score = values_at_levels(law, case.theta, *levels, gradient(law, "log_pdf"))
         log_cdf = observed_tails(law, case)[0]
         lost = jnp.isnan(log_cdf).any()
         for j, values in enumerate(score):

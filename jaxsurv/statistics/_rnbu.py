@@ -1,5 +1,6 @@
 """El-Arishy, Diab and El-Atfy's test of exponentiality against the RNBU_mgf class of ageing laws."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -102,9 +103,8 @@ class RNBUmgf(KaplanMeierTest):
         if parameter not in model.parameters:
             raise unknown_name(f"parameter of {model.name}", parameter, model.parameters)
         log_t = _LOG_X + np.log(model(**at).isf(math.exp(-1)))
-        log_sf, slope = _slope_of_xi(
-            law_of(model), model.parameters.index(parameter), theta, log_t, self.lam, self.s
-        )
+        index = model.parameters.index(parameter)
+        log_sf, slope = _xi_along(law_of(model), index, theta, log_t, self.lam, self.s)
         if not np.allclose(np.exp(log_sf), np.exp(-np.exp(_LOG_X)), rtol=0, atol=1e-9):
             raise DataError(f"{model.name} is not exponential at {at}. Give at= the values where it is.")
         if not np.isfinite(slope):
@@ -182,13 +182,13 @@ def _departure(growth: Any, decay: Any, mean: Any, lam: Any, s: Any) -> Any:
     return (growth * (decay / (s * lam) + shift) - shift * decay) / (s * lam)
 
 
+@functools.partial(kernel, static_argnames=("law", "index"))
 def _xi_along(law: Law, index: int, theta: Array, log_t: Array, lam: Array, s: Array) -> tuple[Array, Array]:
     x = jnp.exp(_LOG_X)
 
     def xi(value: Array) -> tuple[Array, Array]:
-        log_sf = jax.vmap(lambda point: law.tails(point, *theta[:index], value, *theta[index + 1 :])[1])(
-            log_t
-        )
+        at = *theta[:index], value, *theta[index + 1 :]
+        log_sf = jax.vmap(lambda point: law.tails(point, *at)[1])(log_t)
         # A law written as a plain cdf has log S = -inf, and no derivative, far out.
         area = jnp.where(log_sf > -jnp.inf, _STEP * x * jnp.exp(log_sf), 0.0)
         growth, decay = lam * area @ jnp.exp(lam * x), -s * area @ jnp.exp(-s * x)
@@ -196,6 +196,3 @@ def _xi_along(law: Law, index: int, theta: Array, log_t: Array, lam: Array, s: A
 
     _, slope, log_sf = jax.jvp(xi, (theta[index],), (jnp.ones_like(lam),), has_aux=True)
     return log_sf, slope
-
-
-_slope_of_xi = kernel(_xi_along, static_argnames=("law", "index"))

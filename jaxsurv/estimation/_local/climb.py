@@ -5,21 +5,13 @@ import numpy as np
 from jax import Array
 
 from jaxsurv.estimation._data import Data
-from jaxsurv.estimation._local.kernels import (
-    CLOSE,
-    Endpoints,
-    KernelSpec,
-    Lanes,
-    first_pass,
-    newton_stopping,
-    second_pass,
-)
+from jaxsurv.estimation._local import kernels
+from jaxsurv.estimation._local.kernels import CLOSE, Endpoints, KernelSpec, Lanes, Optimizer, newton_stopping
 from jaxsurv.numerics._batching import select
 from jaxsurv.numerics._compile import is_traced, kernel
 from jaxsurv.numerics._linear import times
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._tuning import ACCELERATOR, tuning
-from jaxsurv.optim._interface import Optimizer
 from jaxsurv.optim._loop import Stopping
 
 TIE = 1e-6
@@ -38,7 +30,7 @@ _HANDOVER = 2.5e-3
 
 
 def climb(
-    spec: KernelSpec, optimizer: Optimizer | None, data: Data, lanes: Lanes, wanted: AnyArray
+    spec: KernelSpec, optimizer: Optimizer, data: Data, lanes: Lanes, wanted: AnyArray
 ) -> tuple[Endpoints, Array]:
     """The first pass, then Newton's method where that did not finish; and where the first pass sufficed."""
     first = _examined_first_pass(spec, optimizer, data, lanes, wanted, None)
@@ -48,13 +40,13 @@ def climb(
         if is_traced(wanted) or np.asarray(wanted).any():
             lanes = lanes._replace(x=points.x)
             stopping = newton_stopping(steps)
-            found = second_pass(spec, data, lanes, stopping, wanted, None, only_examine=False)
+            found = kernels.second_pass(spec, data, lanes, stopping, wanted, None, only_examine=False)
             points, sufficed, wanted = _merged(first.value, points, found, wanted, steps)
     return points, sufficed
 
 
 def follow(
-    spec: KernelSpec, optimizer: Optimizer | None, data: Data, lanes: Lanes, wanted: AnyArray
+    spec: KernelSpec, optimizer: Optimizer, data: Data, lanes: Lanes, wanted: AnyArray
 ) -> tuple[Endpoints, Array]:
     """As `climb`, for lanes with no search behind them: each is followed to a maximum, or until it runs away.
 
@@ -67,18 +59,13 @@ def follow(
         if is_traced(wanted) or np.asarray(wanted).any():
             stopping = newton_stopping(NEWTON_STEPS if attempt else _STEPS_ALONG_A_RIDGE)
             block = data, lanes._replace(x=x), stopping, wanted, origin
-            found = second_pass(spec, *block, only_examine=False)
+            found = kernels.second_pass(spec, *block, only_examine=False)
             points, sufficed, x, wanted = _attempted(first, points, found, lanes, x, wanted, attempt)
     return points, sufficed
 
 
 def _examined_first_pass(
-    spec: KernelSpec,
-    optimizer: Optimizer | None,
-    data: Data,
-    lanes: Lanes,
-    wanted: AnyArray,
-    origin: Array | None,
+    spec: KernelSpec, optimizer: Optimizer, data: Data, lanes: Lanes, wanted: AnyArray, origin: Array | None
 ) -> Endpoints:
     if optimizer:
         stopping = Stopping(CLOSE / 2, np.inf, np.inf, OWN_OPTIMIZER_STEPS, OWN_OPTIMIZER_STEPS)
@@ -86,10 +73,10 @@ def _examined_first_pass(
         # float32 resolves a gradient to about 1e-6 of one row's information.
         distance = max(_HANDOVER, 2e-6 * data.rows.weight.shape[1] ** 0.5)
         stopping = Stopping(distance, np.inf, np.inf, _FIRST_PASS_STEPS, 8)
-    lanes = lanes._replace(x=first_pass(spec, optimizer, data, lanes, stopping, wanted))
+    lanes = lanes._replace(x=kernels.first_pass(spec, optimizer, data, lanes, stopping, wanted))
     # A CPU examines with the kernel of Newton's method, which saves compiling another.
     block = data, lanes, newton_stopping(0), wanted, origin
-    points: Endpoints = second_pass(spec, *block, only_examine=tuning() == ACCELERATOR)
+    points: Endpoints = kernels.second_pass(spec, *block, only_examine=tuning() == ACCELERATOR)
     return points
 
 

@@ -169,11 +169,11 @@ class Coordinates:
             [first if kind in ("closed ray", "cut ray") else 0.0 for kind, first, _ in ends]
         )
 
-    def anchors(self, theta: Floats) -> Any:
+    def anchors(self, theta: AnyArray) -> Any:
         xp, size = namespace(theta), abs(theta - self._origin)
         return xp.where(self.is_line, xp.maximum(size, 1.0), xp.where(size > 0, size, 1.0))
 
-    def of(self, theta: Floats, anchors: Floats) -> Floats:
+    def of(self, theta: AnyArray, anchors: AnyArray) -> Floats:
         with np.errstate(all="ignore"):
             columns = [coordinate(c, theta[..., j], anchors[..., j]) for j, c in enumerate(self.constraints)]
         return _stacked(columns)

@@ -35,9 +35,8 @@ def summed(term: Term, rows: Any, x: Array, *, hessian: bool, unrolled: bool) ->
 
     if len(rows.weight) <= TILE or tuning() == ACCELERATOR:
         return tile(rows)
-    value, gradient, curvature = jax.lax.map(
-        tile, jax.tree.map(lambda column: column.reshape(-1, TILE), rows)
-    )
+    tiles = jax.tree.map(lambda column: column.reshape(-1, TILE), rows)
+    value, gradient, curvature = jax.lax.map(tile, tiles)
     return value.sum(axis=0), gradient.sum(axis=0), curvature.sum(axis=0)
 
 
@@ -72,18 +71,18 @@ def _unrolled(term: Term, rows: Any, x: Array, hessian: bool) -> Sums:
         def values(*at: Array) -> Array:
             return jax.vmap(term, (0, None))(rows, at).astype(x.dtype)
 
-        slopes = [jax.jit(_partial(values, j)) for j in range(x.size)]
+        slopes = [jax.jit(along(values, j)) for j in range(x.size)]
         scores = [slope(*at) for slope in slopes]
-        curves = [
-            -_partial(slopes[i], j)(*at) if hessian else scores[i] * scores[j] for i, j in _pairs(x.size)
-        ]
+        curves = [-along(slopes[i], j)(*at) if hessian else scores[i] * scores[j] for i, j in _pairs(x.size)]
         return totals([rows.weight * column for column in (values(*at), *scores, *curves)])
 
     value, *rest = accelerated(sums)(rows, *x)
     return value, jnp.stack(rest[: x.size]), symmetric(rest[x.size :], x.size)
 
 
-def _partial(function: Callable[..., Array], j: int) -> Callable[..., Array]:
+def along(function: Callable[..., Array], j: int) -> Callable[..., Array]:
+    """The derivative in argument `j`."""
+
     def derivative(*at: Array) -> Array:
         slope: Array = jax.jvp(
             lambda z: function(*at[:j], z, *at[j + 1 :]), (at[j],), (jnp.ones_like(at[j]),)

@@ -2,7 +2,7 @@
 
 import functools
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -17,10 +17,10 @@ from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import Iteration, chunk_size, each_lane, until_done
 from jaxsurv.numerics._compile import kernel, namespace
-from jaxsurv.numerics._precision import AnyArray
+from jaxsurv.numerics._precision import AnyArray, Flags
+from jaxsurv.optim import _interface
 from jaxsurv.optim._barzilai_borwein import barzilai_borwein_steps
 from jaxsurv.optim._box import Box
-from jaxsurv.optim._interface import Optimizer
 from jaxsurv.optim._loop import Objective, Run, Stopping, minimisation
 from jaxsurv.optim._newton import damped_newton
 from jaxsurv.optim._valley import valley_steps
@@ -33,6 +33,8 @@ LARGEST_VARIANCE = 1e9
 _SMALLEST_PIVOT = 1e-11
 _DISTANCE_PER_PIVOT = 0.03
 _PATIENCE = 24
+
+Optimizer: TypeAlias = _interface.Optimizer | None
 
 
 class KernelSpec(NamedTuple):
@@ -89,18 +91,23 @@ def _has_loops(law: Law) -> bool:
 class Lanes(NamedTuple):
     """Starting coordinates, with the anchors that define them and the box that holds them."""
 
-    x: Any
-    anchors: Any
-    lower: Any
-    upper: Any
+    x: AnyArray
+    anchors: AnyArray
+    lower: AnyArray
+    upper: AnyArray
+
+    def holding(self, held: Flags) -> Self:
+        """On the host, with the box closed around the `held` coordinates."""
+        lower, upper = (np.where(held, self.x, end) for end in (self.lower, self.upper))
+        return self._replace(lower=lower, upper=upper)
 
 
-def lanes_at(coordinates: Coordinates, x: Any, anchors: Any) -> Lanes:
+def lanes_at(coordinates: Coordinates, x: AnyArray, anchors: AnyArray) -> Lanes:
     lower, upper = (namespace(x).broadcast_to(end, x.shape) for end in (coordinates.lower, coordinates.upper))
     return Lanes(x, anchors, lower, upper)
 
 
-def lanes_from(coordinates: Coordinates, theta: Any) -> Lanes:
+def lanes_from(coordinates: Coordinates, theta: AnyArray) -> Lanes:
     anchors = coordinates.anchors(theta)
     return lanes_at(coordinates, coordinates.of(theta, anchors), anchors)
 
@@ -108,21 +115,21 @@ def lanes_from(coordinates: Coordinates, theta: Any) -> Lanes:
 class Endpoints(NamedTuple):
     """Where lanes ended. The value is maximised; the curvature is minus its Hessian in the coordinates."""
 
-    x: Any
-    anchors: Any
-    value: Any
-    gradient: Any
-    curvature: Any
-    inverse: Any
-    free: Any
-    regular: Any
+    x: AnyArray
+    anchors: AnyArray
+    value: AnyArray
+    gradient: AnyArray
+    curvature: AnyArray
+    inverse: AnyArray
+    free: AnyArray
+    regular: AnyArray
     """A strict local maximum, in the free coordinates."""
-    well_conditioned: Any
+    well_conditioned: AnyArray
     """Regular, and so well conditioned that it cannot be a point of a ridge."""
-    steps: Any
-    heading: Any = None
+    steps: AnyArray
+    heading: AnyArray | None = None
     """After a pass that follows ridges: 1 or -1 for each coordinate that runs away, and otherwise 0."""
-    climbed: Any = None
+    climbed: AnyArray | None = None
     """After such a pass: how much the value rose in it."""
 
 
@@ -143,12 +150,7 @@ def objective_of(
 
 @functools.partial(kernel, static_argnames=("spec", "optimizer"))
 def first_pass(
-    spec: KernelSpec,
-    optimizer: Optimizer | None,
-    data: Data,
-    lanes: Lanes,
-    stopping: Stopping,
-    wanted: Array,
+    spec: KernelSpec, optimizer: Optimizer, data: Data, lanes: Lanes, stopping: Stopping, wanted: Array
 ) -> Array:
     """Each lane's coordinates after the first-order optimiser.
 
@@ -162,7 +164,7 @@ def first_pass(
 
     rows, design = jax.tree.map(narrowed, (data.rows, data.design))
 
-    def iteration(rows: Any, lane: Lanes) -> Iteration:
+    def iteration(rows: Rows, lane: Lanes) -> Iteration:
         x, anchors, lower, upper = jax.tree.map(narrowed, lane)
         objective = objective_of(spec, rows, design, anchors, not spec.criterion.is_likelihood)
         box = Box(lower, upper) if spec.has_closed_ends else None
@@ -198,7 +200,7 @@ def second_pass(
     lanes first came from, their `origin`, the steps follow ridges, and tell which lanes run away.
     """
 
-    def iteration(rows: Any, lane: Lanes, origin: Array | None) -> Iteration:
+    def iteration(rows: Rows, lane: Lanes, origin: Array | None) -> Iteration:
         objective = objective_of(spec, rows, data.design, lane.anchors, True)
         box = spec.box(lane)
         if origin is None:

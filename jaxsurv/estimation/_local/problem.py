@@ -1,7 +1,8 @@
 """A block of samples, padded to a compiled shape, and the calls that run lanes of it through the kernels."""
 
 from collections.abc import Callable
-from typing import Any
+from operator import itemgetter
+from typing import Any, TypeVar, cast
 
 import jax
 import numpy as np
@@ -10,42 +11,33 @@ from numpy.typing import NDArray
 from jaxsurv.estimation._criteria import L_MOMENTS, Criterion
 from jaxsurv.estimation._data import Data, Rows, padded_design
 from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._local import kernels
 from jaxsurv.estimation._local.climb import NEWTON_STEPS, climb
-from jaxsurv.estimation._local.kernels import (
-    CLOSE,
-    Endpoints,
-    Lanes,
-    bulk_of,
-    kernel_spec,
-    lanes_at,
-    lanes_from,
-    newton_stopping,
-    second_pass,
-)
+from jaxsurv.estimation._local.kernels import CLOSE, Endpoints, Lanes, Optimizer, newton_stopping
 from jaxsurv.estimation._local.walls import Walls
 from jaxsurv.numerics._batching import padded, padded_length, power_below
 from jaxsurv.numerics._compile import placed
 from jaxsurv.numerics._devices import FEWEST_LANES, Room, spans
-from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 from jaxsurv.numerics._tuning import work_of
-from jaxsurv.optim._interface import Optimizer
 
 Indices = NDArray[np.intp]
+Record = TypeVar("Record", bound=tuple[object, ...])
+"""A named tuple of arrays, or of other such records."""
 
 
-def take(record: Any, index: Any) -> Any:
-    """The same entries of every array in a named tuple."""
-    return type(record)(*(None if array is None else array[index] for array in record))
+def take(record: Record, index: object) -> Record:
+    """The same entries of every array."""
+    return cast(Record, jax.tree.map(itemgetter(index), record))
 
 
-def put(record: Any, index: Any, part: Any) -> None:
-    for array, values in zip(record, part, strict=True):
-        if array is not None:
-            array[index] = values
+def put(record: Record, index: object, part: Record) -> None:
+    for array, values in zip(jax.tree.leaves(record), jax.tree.leaves(part), strict=True):
+        array[index] = values
 
 
-def joined(*records: Any) -> Any:
-    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *records)
+def joined(*records: Record) -> Record:
+    return cast(Record, jax.tree.map(lambda *arrays: np.concatenate(arrays), *records))
 
 
 class Problem:
@@ -56,10 +48,9 @@ class Problem:
 
     def __init__(self, family: Family, criterion: Criterion, data: Data, *, batch: bool) -> None:
         self.family, self.law, self.criterion, self.batch = family, family.law, criterion, batch
-        self.data = data
-        self.rows: Any = data.rows
+        self.data, self.rows = data, data.rows
         self._length = data.n if criterion is L_MOMENTS else padded_length(data.n, batch)
-        self.spec = kernel_spec(family, criterion, self._length, batch)
+        self.spec = kernels.kernel_spec(family, criterion, self._length, batch)
         self.coordinates = self.spec.coordinates
         self.walls = Walls(self.law, self.rows if criterion.is_likelihood else None)
         self._design = padded_design(data.design, self._length)
@@ -73,12 +64,12 @@ class Problem:
         return self.family.scores(self.criterion.term, rows, theta, self.data.design)
 
     def lanes(self, theta: Floats) -> Lanes:
-        return lanes_from(self.coordinates, theta)
+        return kernels.lanes_from(self.coordinates, theta)
 
-    def lanes_at(self, x: Floats, anchors: Floats) -> Lanes:
-        return lanes_at(self.coordinates, x, anchors)
+    def lanes_at(self, x: AnyArray, anchors: AnyArray) -> Lanes:
+        return kernels.lanes_at(self.coordinates, x, anchors)
 
-    def climb(self, samples: Indices, lanes: Lanes, optimizer: Optimizer | None) -> tuple[Endpoints, Flags]:
+    def climb(self, samples: Indices, lanes: Lanes, optimizer: Optimizer) -> tuple[Endpoints, Flags]:
         """Both passes, and where the first sufficed."""
         points, sufficed = self.run(lambda *block: climb(self.spec, optimizer, *block), samples, lanes)
         points = self.walls.settled(samples, points)
@@ -92,10 +83,9 @@ class Problem:
 
         def newton(data: Data, lanes: Lanes, wanted: Flags) -> Any:
             stopping = newton_stopping(steps, distance)
-            return second_pass(self.spec, data, lanes, stopping, wanted, None, only_examine=False)
+            return kernels.second_pass(self.spec, data, lanes, stopping, wanted, None, only_examine=False)
 
-        points: Endpoints = self.walls.settled(samples, self.run(newton, samples, lanes))
-        return points
+        return self.walls.settled(samples, self.run(newton, samples, lanes))
 
     def resume(
         self, samples: Indices, points: Endpoints, which: Flags, steps: int, distance: float = CLOSE
@@ -117,7 +107,7 @@ class Problem:
 
     def _in_calls(self, call: Callable[..., Any], samples: Indices, lanes: Lanes, columns: Any) -> Any:
         if self.batch:
-            room = Room(self._length, bulk_of(self.family, self.criterion))
+            room = Room(self._length, kernels.bulk_of(self.family, self.criterion))
             capacity = room.lanes(max(len(samples), FEWEST_LANES))
         else:
             capacity = min(256, power_below((1 << 17) // self._length))
@@ -128,15 +118,13 @@ class Problem:
         parts, design = [], placed(self._design)
         for first, count in spans(0, len(samples), capacity) if len(samples) else [(0, 0)]:
             part = slice(first, first + count)
-            packed = jax.tree.map(
-                lambda a, part=part: padded(a[part], (capacity, *a.shape[1:])), (lanes, columns)
-            )
+            packed = jax.tree.map(lambda a: padded(a, (capacity, *a.shape[1:])), take((lanes, columns), part))
             rows, (own, rest) = placed((self.packed_rows(samples[part], capacity), packed))
             result = call(Data(rows, self.data.n, design), own, np.arange(capacity) < count, *rest)
             parts.append(jax.tree.map(lambda array, count=count: np.asarray(array)[:count], result))
         return joined(*parts)
 
-    def packed_rows(self, samples: Indices, capacity: int) -> Any:
-        rows = jax.tree.map(lambda column: padded(column[samples], (capacity, self._length)), self.rows)
+    def packed_rows(self, samples: Indices, capacity: int) -> Rows:
+        rows: Rows = jax.tree.map(lambda column: padded(column[samples], (capacity, self._length)), self.rows)
         rows.weight[: len(samples), self.data.n :] = 0
         return rows

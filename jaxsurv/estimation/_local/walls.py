@@ -6,17 +6,17 @@ the end, and a likelihood without bound if it is not.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv.estimation._data import Rows
 from jaxsurv.estimation._local.coordinates import coordinate
+from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
 from jaxsurv.models._support.ends import SIDES, end_at, may_cure, movers
-from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 
 OUTWARDS = np.array([-1.0, 1.0])
 """For the lower end and the upper, the direction in time that leads away from the data."""
@@ -50,7 +50,7 @@ class Wall:
     near: Floats
     """The last value that the optimiser may try."""
 
-    def in_coordinates(self, law: Law, samples: Any, anchors: Floats) -> tuple[Floats, Floats]:
+    def in_coordinates(self, law: Law, samples: NDArray[np.intp], anchors: AnyArray) -> tuple[Floats, Floats]:
         allowed, anchor = law.constraints[law.names[self.index]], anchors[..., self.index]
         with np.errstate(all="ignore"):
             exact, near = (coordinate(allowed, values[samples], anchor) for values in (self.value, self.near))
@@ -72,7 +72,7 @@ class Walls:
             reached = np.isfinite(value + near)
             self.each.append(Wall(index, side, *(np.where(reached, v, np.nan) for v in (value, near))))
 
-    def box(self, samples: NDArray[np.intp], anchors: Floats) -> tuple[Floats, Floats]:
+    def box(self, samples: NDArray[np.intp], anchors: AnyArray) -> tuple[Floats, Floats]:
         """The lowest and the highest coordinates that the walls allow each lane."""
         lower, upper = np.full(anchors.shape, -np.inf), np.full(anchors.shape, np.inf)
         for wall in self.each:
@@ -81,19 +81,17 @@ class Walls:
             upper[:, wall.index] = np.fmin(upper[:, wall.index], np.where(exact > near, near, np.nan))
         return lower, upper
 
-    def gaps(self, samples: NDArray[np.intp], points: Any) -> Floats:
+    def gaps(self, samples: NDArray[np.intp], points: Endpoints) -> Floats:
         """For each coordinate that presses on a wall, the signed width of the clearance; otherwise 0."""
         gaps = np.zeros(points.x.shape)
         for wall in self.each:
             exact, near = wall.in_coordinates(self._law, samples, points.anchors)
-            gap = exact - near
-            pressed = ((points.x[:, wall.index] - near) * gap >= 0) & (
-                points.gradient[:, wall.index] * gap > 0
-            )
+            x, slope, gap = points.x[:, wall.index], points.gradient[:, wall.index], exact - near
+            pressed = ((x - near) * gap >= 0) & (slope * gap > 0)
             gaps[:, wall.index] = np.where(pressed, gap, gaps[:, wall.index])
         return gaps
 
-    def spikes(self, samples: NDArray[np.intp], points: Any) -> Flags:
+    def spikes(self, samples: NDArray[np.intp], points: Endpoints) -> Flags:
         """Which coordinates press on a wall at which the density is infinite.
 
         The log-likelihood is then -c log(gap), whose slope and second derivative are c / gap and c / gap^2.
@@ -101,11 +99,10 @@ class Walls:
         gaps = self.gaps(samples, points)
         with np.errstate(invalid="ignore"):
             power = points.gradient * gaps
-            return np.asarray(
-                (power > 1e-4) & (-np.einsum("sii->si", points.curvature) * gaps**2 > 0.2 * power)
-            )
+            bend = -np.einsum("sii->si", points.curvature) * gaps**2
+            return np.asarray((power > 1e-4) & (bend > 0.2 * power))
 
-    def settled(self, samples: NDArray[np.intp], points: Any) -> Any:
+    def settled(self, samples: NDArray[np.intp], points: Endpoints) -> Endpoints:
         """`points`, with a maximum at the clearance put on the wall, and no spike called a maximum."""
         if not self.each:
             return points

@@ -43,7 +43,7 @@ def approach(problem: Problem, sample: Indices, summit: Endpoints) -> Approach |
         before = stop.value[0]
     if not stops:
         return None
-    nodes: Endpoints = joined(*stops[::2])
+    nodes = joined(*stops[::2])
     error, supremum = min(_extrapolations(nodes.x, nodes.value), default=(math.inf, math.nan))
     if not error < _AGREEMENT * (supremum - nodes.value[0]) + TIE / 10:
         return None
@@ -64,10 +64,7 @@ def way_back(problem: Problem, sample: Indices, summit: Endpoints) -> Iterator[E
         if count:
             guess = np.polyfit(known[:, held][:, 0] / start[held] - share, known, len(known) - 1)[-1]
         guess = np.clip(np.where(held, share * start, guess), box.lower, box.upper)
-        lanes = box._replace(
-            x=guess, lower=np.where(held, guess, box.lower), upper=np.where(held, guess, box.upper)
-        )
-        point = problem.refine(sample, lanes, NEWTON_STEPS)
+        point = problem.refine(sample, box._replace(x=guess).holding(held), NEWTON_STEPS)
         path.append(point.x[0] if np.isfinite(point.x).all() else guess)
         yield point
 

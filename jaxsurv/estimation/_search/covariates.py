@@ -2,33 +2,20 @@
 
 import numpy as np
 
-from jaxsurv._waiting import waiting
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._local.problem import Indices, Problem, joined, take
-from jaxsurv.estimation._search.explore import (
-    SearchHistory,
-    climb,
-    excursions,
-    finalists,
-    on_restricted_ends,
-    persevere,
-)
-from jaxsurv.estimation._search.solver import Search, Solver
+from jaxsurv.estimation._local.problem import Indices, joined, take
+from jaxsurv.estimation._search.explore import SearchHistory, climb, excursions, finalists, persevere
+from jaxsurv.estimation._search.solver import Solver
 from jaxsurv.estimation._search.starts import MAX_STARTS, failure_times
-from jaxsurv.estimation._search.verdict import judge
 from jaxsurv.numerics._precision import Floats
 
 _SKETCH_ROWS, _SKETCH_ROWS_A_PARAMETER = 1024, 32
 """A single sample of over twice as many rows is searched on a part of them."""
 _SHARP = 0.5
 """Standard errors below this, in the law's coordinates, leave little room for a rival maximum."""
-
-
-def _climbed(problem: Problem, samples: Indices, starts: Floats) -> SearchHistory:
-    return climb(problem, np.repeat(samples, starts.shape[1]), np.concatenate(starts), None)
 
 
 def _is_settled(history: SearchHistory, sample: int, own: int) -> bool:
@@ -43,37 +30,28 @@ def _is_settled(history: SearchHistory, sample: int, own: int) -> bool:
 class DesignSolver(Solver):
     """Maximum likelihood for a block of samples that share one design."""
 
-    @waiting("Searching for the maximum")
-    def search(
-        self,
-        samples: Indices,
-        count: int | None = None,
-        given: Floats | None = None,
-        known: SearchHistory | None = None,
-    ) -> Search:
-        """As `Solver.search`. It ends early on a plain answer, and meets only spikes that starts lead to."""
+    def _explored(
+        self, samples: Indices, count: int | None, given: Floats | None, known: SearchHistory | None
+    ) -> tuple[SearchHistory, Floats]:
+        """It ends early on a plain answer, and meets only spikes that starts lead to."""
         own, wide = self._family.own, count is None
         solver = self._sketch() or self
         starts = solver._starts(samples, count or min(MAX_STARTS, 12 * own))
         # The law's own suggestion, if it has one, comes last.
         starts, few = np.roll(starts, self._family.base.start is not None, axis=1), count or 3 * own + 2
-        history = _climbed(solver.problem, samples, starts[:, :few])
+        history = climb(solver.problem, samples, starts[:, :few])
         if wide and (open_ := samples[[not _is_settled(history, sample, own) for sample in samples]]).size:
-            more = _climbed(solver.problem, open_, starts[np.isin(samples, open_), few:])
+            more = climb(solver.problem, open_, starts[np.isin(samples, open_), few:])
             history = excursions(solver.problem, joined(history, more), own)
         if solver is not self:
             # A rare level may have no failure in the sketch. Its coefficient then has to start afresh.
             owners, theta = finalists(solver.problem, history)
             if not history.points.regular[np.argmax(history.points.value)]:
                 owners, theta = np.append(owners, samples), np.vstack([theta, starts[:, 0]])
-            history = climb(self.problem, owners, theta, None)
+            history = climb(self.problem, owners, theta)
         if known is not None:
             history = joined(known, history)
-        persevere(self.problem, history)
-        history = self._in_order(on_restricted_ends(self.problem, history))
-        lanes = (np.flatnonzero(history.samples == sample) for sample in samples)
-        verdicts = [judge(self.problem, history, *pair) for pair in zip(lanes, starts, strict=True)]
-        return Search(history, verdicts, starts)
+        return persevere(self.problem, history), starts
 
     def _sketch(self) -> "DesignSolver | None":
         """Random rows, half of them failures if there are enough, weighted to stand for all."""
@@ -88,9 +66,8 @@ class DesignSolver(Solver):
         picked = np.concatenate(parts)
         weight = rows.weight[picked] * shares[0] / shares[(~failed[picked]).astype(int)]
         sketch = take(take(rows, picked)._replace(weight=weight), None)
-        return DesignSolver(
-            self._family, MLE, Data.of(sketch, self._design[picked]), batch=False, seed=self._seed
-        )
+        data = Data.of(sketch, self._design[picked])
+        return DesignSolver(self._family, MLE, data, batch=False, seed=self._seed)
 
 
 def solver_for(family: Family) -> type[Solver]:

@@ -75,9 +75,8 @@ def _withdraw(problem: Problem, history: SearchHistory, lanes: Indices, times: F
     summit = take(points, lanes[:1])
     points.value[lanes] = -np.inf
     for stop in _retreat(problem, sample, summit):
-        if np.isfinite(stop.value[0]) and not has_lost_digits(
-            problem.law, problem.parameters(stop)[0], times
-        ):
+        theta = problem.parameters(stop)[0]
+        if np.isfinite(stop.value[0]) and not has_lost_digits(problem.law, theta, times):
             put(points, lanes[:1], stop._replace(free=summit.free))
             break
     points.regular[lanes] = points.well_conditioned[lanes] = False

@@ -51,6 +51,11 @@ def _closed_at(name: str, allowed: Constraint, end: float) -> str:
     return f"{name}=jaxsurv.interval({allowed.lower:g}, {allowed.upper:g}{closed})".replace("inf", "math.inf")
 
 
+def tends_to(name: str, limit: float) -> str:
+    words = {math.inf: "infinity", -math.inf: "minus infinity"}
+    return f"{name} tends to {words.get(limit, f'{limit:g}')}"
+
+
 def rival_note(params: dict[str, float], gap: float, weight: float) -> str:
     height = "An equally high maximum" if gap <= TIE else f"Another local maximum, {gap * weight:.3g} lower,"
     return f"{height} lies at {_values_text(params)}."
@@ -72,12 +77,12 @@ class Account:
 
     def caution(self, point: Endpoints, has_rivals: bool) -> str:
         """Why a reported fit is not simply the maximum."""
-        name, verdict = self.model.name, self.search.verdicts[0]
+        name, verdict = self.model.name, self.search.verdict
         if verdict.status == Status.LOCAL_MAXIMUM:
             if verdict.unbounded:
                 cause = f"is unbounded: it grows{self._escape_route()}, where the density becomes a spike"
             else:
-                height = self._summit().value[0] * self.weight
+                height = self.search.summit.value[0] * self.weight
                 cause = f"rises higher, to at least {height:.7g} on the log scale{self._escape_route()}, "
                 cause += "where the law starts or ends abruptly"
             return (
@@ -104,9 +109,8 @@ class Account:
         if pressed := {name: value for name, value in on_bound.items() if name not in bound}:
             notes.append(f"An end of the support lies on an observation: {_values_text(pressed)}. {held}")
         moving = [self.model.parameters[index] for index in movers(law_of(self.model)).either]
-        if (
-            free := [name for name in moving if name not in on_bound]
-        ) and self.problem.criterion.is_likelihood:
+        free = [name for name in moving if name not in on_bound]
+        if free and self.problem.criterion.is_likelihood:
             notes.append(
                 f"The support depends on {' and '.join(free)}. The standard errors hold only if the density "
                 "falls to 0 at its end faster than a straight line; a study at the fitted law checks them."
@@ -115,20 +119,23 @@ class Account:
 
     def error(self) -> FitError:
         """Why there is no estimate, and what to try."""
-        verdict, supremum = self.search.verdicts[0], math.nan
+        verdict, supremum = self.search.verdict, math.nan
         height = float(self.search.history.points.value[verdict.lane] * self.weight)
         if self.problem.criterion is MLE and verdict.status == Status.NO_FINITE_MAXIMUM:
             supremum = math.inf if verdict.unbounded else self._supremum()[0]
         message = self._cause(height) + self._lower_maximum(height) + self._advice(height)
         return FitError(message, verdict.status.label, supremum)
 
+    @property
+    def _has_a_finite_supremum(self) -> bool:
+        verdict, is_mle = self.search.verdict, self.problem.criterion is MLE
+        return is_mle and verdict.status == Status.NO_FINITE_MAXIMUM and not verdict.unbounded
+
     @cached_property
     def _limit(self) -> Limit | None:
-        verdict = self.search.verdicts[0]
-        bounded = verdict.status == Status.NO_FINITE_MAXIMUM and not verdict.unbounded
-        if not (self.names_limit and bounded and self.problem.criterion is MLE):
+        if not (self.names_limit and self._has_a_finite_supremum):
             return None
-        summit = self._summit()
+        verdict, summit = self.search.verdict, self.search.summit
         highest = float(np.fmax(summit.value[0], verdict.supremum))
         return limit_law(self.problem.law, self.problem.rows, self.problem.parameters(summit)[0], highest)
 
@@ -136,12 +143,12 @@ class Account:
         """The finite supremum of the log-likelihood, and whether it is more than a lower bound."""
         if self._limit and not self._limit.is_wider:
             return self._limit.value * self.weight, True
-        summit, beyond = take(self._summit(), 0), self.search.verdicts[0].supremum
+        summit, beyond = take(self.search.summit, 0), self.search.verdict.supremum
         known = is_near_its_limit(summit) or not math.isnan(beyond)
         return float(np.fmax(summit.value, beyond) * self.weight), known
 
     def _cause(self, height: float) -> str:
-        name, criterion, verdict = self.model.name, self.problem.criterion, self.search.verdicts[0]
+        name, criterion, verdict = self.model.name, self.problem.criterion, self.search.verdict
         if not math.isfinite(height):
             return f"{name} could not be evaluated on these data from any start: it overflows or gives NaN."
         if criterion is L_MOMENTS:
@@ -179,14 +186,14 @@ class Account:
         )
 
     def _advice(self, height: float) -> str:
-        law, verdict, listed = law_of(self.model), self.search.verdicts[0], in_catalogue(self.model)
+        law, verdict, listed = law_of(self.model), self.search.verdict, in_catalogue(self.model)
         wider = "".join(map(self._wider, _WIDER))
         if special := self._spacings() or self._named_limit() + wider or self._closed_end():
             return special
         advice = ""
         if verdict.status == Status.NOT_CONVERGED:
             longest = float(self.sample.time.max())
-            extreme = (np.abs(self._summit().x[0]) > EXTREME) & with_units(law)
+            extreme = (np.abs(self.search.summit.x[0]) > EXTREME) & with_units(law)
             if verdict.blocked and extreme.any() and suits_any_unit(law) and not 0.5 < longest <= 1:
                 advice = f" Divide the times by {longest:.15g}, which may bring the parameters into range."
             elif not verdict.blocked:
@@ -205,20 +212,15 @@ class Account:
         if (limit := self._limit) is None:
             return ""
         case, own = ("a special case of ", "own ") if limit.is_wider else ("", "")
-        value = limit.value * self.weight
-        return (
-            f' It runs to {case}the law "{limit.name}", whose {own}log-likelihood is {value:.7g}; fit that.'
-        )
+        value = f"{own}log-likelihood is {limit.value * self.weight:.7g}"
+        return f' It runs to {case}the law "{limit.name}", whose {value}; fit that.'
 
     def _closed_end(self) -> str:
         """The remedy where a user's law reaches its supremum on an open end of one parameter."""
-        verdict, law, ends = self.search.verdicts[0], self.problem.law, self._leaving()
-        bounded = verdict.status == Status.NO_FINITE_MAXIMUM and not verdict.unbounded
-        if not bounded or self.problem.criterion is not MLE:
+        law, ends = self.problem.law, self._leaving()
+        if not (self._has_a_finite_supremum and declared_names(law) >= {law.names[at] for at in ends}):
             return ""
-        if not declared_names(law) >= {law.names[at] for at in ends}:
-            return ""
-        rows, summit = take(self.problem.rows, 0), self._summit()
+        rows, summit = take(self.problem.rows, 0), self.search.summit
         theta = self.problem.parameters(summit)[0]
         theta[list(ends)] = list(ends.values())
         if not (ends and np.isfinite(theta).all()):
@@ -240,7 +242,7 @@ class Account:
 
     def _spacings(self) -> str:
         """The remedy for a spike at an end of the support, where it can be applied."""
-        if self.problem.criterion is not MLE or not (self.search.verdicts[0].unbounded and self._ends_met()):
+        if self.problem.criterion is not MLE or not (self.search.verdict.unbounded and self._ends_met()):
             return ""
         try:
             usable = len(sorted_rows(self.sample, "")[0]) >= len(self.model.parameters)
@@ -250,17 +252,13 @@ class Account:
             return ' The estimator method="spacings" has no such spike.'
         return " Holding that end of the support with .fix() removes the spike."
 
-    def _summit(self) -> Endpoints:
-        summit: Endpoints = take(self.search.history.points, [self.search.verdicts[0].summit])
-        return summit
-
     def _ends_met(self) -> dict[int, float]:
         """The moving ends that the summit has all but put on the data: the time there, by side."""
         law = self.problem.law
         if not (movers(law).either and self.problem.criterion.is_likelihood):
             return {}
         times = np.exp(outermost(law, self.problem.rows)[0])
-        gaps = np.abs(ends_at(law, self.problem.parameters(self._summit())[0]) - times)
+        gaps = np.abs(ends_at(law, self.problem.parameters(self.search.summit)[0]) - times)
         met = gaps < np.maximum(1e-6 * np.ptp(times), 1e-9 * times)
         return {side: float(times[side]) for side in (0, 1) if met[side] and movers(law)[side]}
 
@@ -272,28 +270,27 @@ class Account:
             wall = next((wall for wall in self.problem.walls.each if wall.side == side), None)
             subject = law.names[wall.index] if wall else f"the {('lower', 'upper')[side]} end of the support"
             parts.append(f"{subject} tends to {wall.value[0] if wall else time:.6g} ({_OUTERMOST[side]})")
-        if not (met and self.search.verdicts[0].unbounded):
+        if not (met and self.search.verdict.unbounded):
             for index, limit in self._leaving().items():
                 if not any(index in ends[side] for side in met):
-                    text = {"inf": "infinity", "-inf": "minus infinity"}.get(f"{limit:g}", f"{limit:g}")
-                    parts.append(f"{law.names[index]} tends to {text}")
+                    parts.append(tends_to(law.names[index], limit))
         return f" as {' and '.join(parts)}" if parts else ""
 
     def _leaving(self) -> dict[int, float]:
         """The values that the parameters which run away tend to, by their places."""
         law, found = self.problem.law, self._leaving_from(self.search.starts[0])
         # A law with no scale may have had to start at its limit, to come near the data at all.
-        if has_scale(law) or not is_near_its_limit(take(self._summit(), 0)):
+        if has_scale(law) or not is_near_its_limit(take(self.search.summit, 0)):
             return found
         return dict(sorted((self._leaving_from(trial_values(law), 1.0) | found).items()))
 
     def _leaving_from(self, starts: Floats, least: float = 2.0) -> dict[int, float]:
         coordinates, ranges = self.problem.coordinates, list(self.problem.walls.ranges().values())
-        moved = open_travel(self.problem, self._summit(), starts)[0]
+        moved = open_travel(self.problem, self.search.summit, starts)[0]
         leaving = np.abs(moved) > max(least, np.abs(moved).max() / 4)
         leaving &= (moved > 0) | np.isinf(coordinates.lower)
-        if not self.search.verdicts[0].unbounded:
-            leaving &= ~settled_coordinates(take(self._summit(), 0))
+        if not self.search.verdict.unbounded:
+            leaving &= ~settled_coordinates(take(self.search.summit, 0))
         return {
             at: float(np.clip(coordinates.limits[at][int(moved[at] > 0)], ranges[at].lower, ranges[at].upper))
             for at in np.flatnonzero(leaving).tolist()

@@ -1,15 +1,14 @@
 """The wide search: many starts for each sample, then excursions from the best point that they reach."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._local.climb import NEWTON_STEPS, TIE
-from jaxsurv.estimation._local.kernels import Endpoints
+from jaxsurv.estimation._local.kernels import Endpoints, Optimizer
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, take
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.optim._interface import Optimizer
 
 _LONG_RUN_STEPS = 200
 _LONG_RUNS = 3
@@ -28,11 +27,18 @@ class SearchHistory(NamedTuple):
     unbounded: Flags
     """The likelihood was seen to rise without bound from there."""
 
+    @classmethod
+    def of(cls, samples: Indices, points: Endpoints, unbounded: bool = False) -> Self:
+        """Points that Newton's method reached."""
+        return cls(samples, points, np.zeros(len(samples), bool), np.full(len(samples), unbounded))
 
-def climb(problem: Problem, samples: Indices, theta: Floats, optimizer: Optimizer | None) -> SearchHistory:
-    """One lane for each row of `theta`: the first pass, then Newton's method where that did not finish."""
+
+def climb(problem: Problem, samples: Indices, starts: Floats, optimizer: Optimizer = None) -> SearchHistory:
+    """The first pass, then Newton's method where that did not finish. Each sample has a start, or a row."""
+    theta = starts.reshape(-1, starts.shape[-1])
+    samples = samples if starts.ndim == 2 else np.repeat(samples, starts.shape[1])
     points, sufficed = problem.climb(samples, problem.lanes(theta), optimizer)
-    return SearchHistory(samples, points, sufficed, np.zeros(len(samples), bool))
+    return SearchHistory.of(samples, points)._replace(first_pass=sufficed)
 
 
 def ranks(history: SearchHistory, eligible: Flags) -> Indices:
@@ -51,10 +57,10 @@ def _may_rise(problem: Problem, history: SearchHistory) -> Flags:
     return ~np.isin(history.samples, history.samples[history.points.well_conditioned & concave])
 
 
-def persevere(problem: Problem, history: SearchHistory) -> None:
+def persevere(problem: Problem, history: SearchHistory) -> SearchHistory:
     """Give the highest lanes that ran out of steps a long run: their maximum may be far, or missing.
 
-    Then examine each ill-conditioned maximum once more.
+    Then examine each ill-conditioned maximum once more, and try the ends of restrictions.
     """
     points, limit = history.points, NEWTON_STEPS
     for _ in range(_LONG_RUNS):
@@ -63,6 +69,7 @@ def persevere(problem: Problem, history: SearchHistory) -> None:
         limit = _LONG_RUN_STEPS
     # Just off the floor of a curved valley a point can pass for a maximum. Its last step lands on the floor.
     problem.resume(history.samples, points, points.regular & ~points.well_conditioned, 0)
+    return _on_restricted_ends(problem, history)
 
 
 def excursions(problem: Problem, history: SearchHistory, first: int | None = None) -> SearchHistory:
@@ -89,23 +96,16 @@ def excursions(problem: Problem, history: SearchHistory, first: int | None = Non
     x, before, stops = origin.x, 0.0, []
     for distance in _EXCURSION:
         guess = np.where(held, origin.x + pace * distance, x + trend * (distance - before))
-        guess = np.clip(guess, box.lower, box.upper)
-        lanes = box._replace(
-            x=guess, lower=np.where(held, guess, box.lower), upper=np.where(held, guess, box.upper)
-        )
+        lanes = box._replace(x=np.clip(guess, box.lower, box.upper)).holding(held)
         found = problem.refine(samples, lanes, 25, distance=1e-2)
         x, trend, before = found.x, (found.x - x) / (distance - before), distance
         stops.append(np.where((found.value < origin.value - _HOPELESS)[:, None], origin.x, x))
     samples = np.tile(samples, len(stops))
     released = problem.lanes_at(np.vstack(stops), np.tile(origin.anchors, (len(stops), 1)))
-    points = problem.refine(samples, released, NEWTON_STEPS)
-    result: SearchHistory = joined(
-        history, SearchHistory(samples, points, *np.zeros((2, len(samples)), bool))
-    )
-    return result
+    return joined(history, SearchHistory.of(samples, problem.refine(samples, released, NEWTON_STEPS)))
 
 
-def on_restricted_ends(problem: Problem, history: SearchHistory) -> SearchHistory:
+def _on_restricted_ends(problem: Problem, history: SearchHistory) -> SearchHistory:
     """Where the highest lane is no plain maximum, also try each restricted parameter on each of its ends.
 
     A likelihood can level off to the last digit before the end, and then no slope leads there.
@@ -127,11 +127,10 @@ def on_restricted_ends(problem: Problem, history: SearchHistory) -> SearchHistor
         samples, moved = history.samples[origins], axes[end % len(axes)]
         box = problem.lanes_at(np.where(moved, ends[end, None], points.x[origins]), points.anchors[origins])
         held = moved | (~points.free[origins] & coordinates.is_restricted)
-        lanes = box._replace(lower=np.where(held, box.x, box.lower), upper=np.where(held, box.x, box.upper))
-        found = problem.refine(samples, lanes, NEWTON_STEPS, distance=TIE / 100)
+        found = problem.refine(samples, box.holding(held), NEWTON_STEPS, distance=TIE / 100)
         pull = np.where(box.x <= box.lower, found.gradient, -found.gradient)
         problem.resume(samples, found, (held & (pull > TIE)).any(axis=1), NEWTON_STEPS)
-        history = joined(history, SearchHistory(samples, found, *np.zeros((2, len(samples)), bool)))
+        history = joined(history, SearchHistory.of(samples, found))
     return history
 
 

@@ -52,9 +52,8 @@ def limit_law(law: Law, rows: Rows, summit: Floats, supremum: float) -> Limit | 
         # A law with as many parameters cannot be the limit, though it may hold it.
         if not misfit < (_NEAR if len(candidate.names) < len(law.names) else _SAME):
             continue
-        optimum = (
-            Solver(Plain(candidate), MLE, Data.of(rows), batch=False).search(np.zeros(1, np.intp)).optima()
-        )
+        solver = Solver(Plain(candidate), MLE, Data.of(rows), batch=False)
+        optimum = solver.search(np.zeros(1, np.intp)).optima()
         value = float(optimum.points.value[0])
         if optimum.status[0] <= Status.BOUNDARY and value > supremum - _EQUAL:
             is_wider = value > supremum + _EQUAL

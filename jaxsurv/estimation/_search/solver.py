@@ -1,10 +1,8 @@
 """From rows to estimates: the passes and searches that a single fit, a batch and a study all share."""
 
 from collections.abc import Mapping
-from operator import itemgetter
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,39 +12,24 @@ from jaxsurv.estimation._criteria import MLE, Criterion
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._local.kernels import Endpoints
+from jaxsurv.estimation._local.kernels import Endpoints, Optimizer
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, put, take
 from jaxsurv.estimation._search.digits import withdraw_rounding
-from jaxsurv.estimation._search.explore import (
-    SearchHistory,
-    climb,
-    excursions,
-    finalists,
-    on_restricted_ends,
-    persevere,
-)
+from jaxsurv.estimation._search.explore import SearchHistory, climb, excursions, finalists, persevere
 from jaxsurv.estimation._search.spikes import unbounded_lanes
 from jaxsurv.estimation._search.starts import MAX_STARTS, failure_times, starting_points, thinned
-from jaxsurv.estimation._search.supports import (
-    corners,
-    lanes_on_joint_ends,
-    spikes_on_walls,
-    with_spikes_marked,
-)
+from jaxsurv.estimation._search.supports import at_the_ends
 from jaxsurv.estimation._search.verdict import Verdict, judge, status_at
 from jaxsurv.models._evaluator import mapped
 from jaxsurv.models._law import Law
 from jaxsurv.models._model import Model, vector_of
 from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.optim import _interface
 
 _FEW_STARTS = 6
 _SEARCH_ROWS = 1024
 """A longer sample is searched on a thinned copy, and only the finalists meet all its rows."""
 _SEARCHED_AT_ONCE = 128
-
-Optimizer: TypeAlias = _interface.Optimizer | None
 
 
 class Optima(NamedTuple):
@@ -63,6 +46,15 @@ class Search(NamedTuple):
     history: SearchHistory
     verdicts: list[Verdict]
     starts: Floats
+
+    @property
+    def verdict(self) -> Verdict:
+        """That of a single sample."""
+        return self.verdicts[0]
+
+    @property
+    def summit(self) -> Endpoints:
+        return take(self.history.points, [self.verdict.summit])
 
     def optima(self) -> Optima:
         lanes = [verdict.lane for verdict in self.verdicts]
@@ -98,39 +90,32 @@ class Solver:
         """The maximum near each sample's start. Where there is none, a few more starts are tried."""
         everyone = np.arange(len(start))
         history = self._in_order(climb(self.problem, everyone, start, self._optimizer))
-        optima = Optima(
-            history.points, status_at(self.problem, history.points).astype(np.int8), ~history.first_pass
-        )
+        optima = self._as_they_are(history)
         for samples in _groups(everyone[~history.points.well_conditioned]):
-            known = jax.tree.map(itemgetter(samples), history)
-            found = self.search(samples, _FEW_STARTS, known=known).optima()
-            _store(optima, samples, found._replace(second_pass=np.ones(len(samples), bool)))
+            put(optima, samples, self.search(samples, _FEW_STARTS, known=take(history, samples)).optima())
+            optima.second_pass[samples] = True
         return optima
 
     def from_scratch(self) -> Optima:
         """A few starts settle a sample when they all reach one maximum. The others get the wide search."""
         everyone = np.arange(len(self._rows.weight))
         starts = self._starts(everyone, _FEW_STARTS)
-        count = starts.shape[1]
-        history = climb(self.problem, np.repeat(everyone, count), np.concatenate(starts), self._optimizer)
-        value, well_conditioned = (
-            history.points.value.reshape(-1, count),
-            history.points.well_conditioned.reshape(-1, count),
-        )
-        first = take(history.points, everyone * count)
-        optima = Optima(first, status_at(self.problem, first).astype(np.int8), ~history.first_pass[::count])
+        history, count = climb(self.problem, everyone, starts, self._optimizer), starts.shape[1]
+        value = history.points.value.reshape(-1, count)
+        well_conditioned = history.points.well_conditioned.reshape(-1, count)
+        optima = self._as_they_are(take(history, everyone * count))
         with np.errstate(invalid="ignore"):
             same = (well_conditioned & (np.abs(value - value[:, :1]) <= TIE)) | np.isneginf(value)
+        settled = same.all(axis=1) & well_conditioned[:, 0] & (well_conditioned.sum(axis=1) >= 4)
         # Few starts miss too many of the rival maxima that more than two parameters allow.
-        settled = (
-            same.all(axis=1)
-            & well_conditioned[:, 0]
-            & (well_conditioned.sum(axis=1) >= 4)
-            & (len(self._law.names) <= 2 and not movers(self._law).either)
-        )
+        settled &= len(self._law.names) <= 2 and not movers(self._law).either
         for samples in _groups(everyone[~settled]):
-            _store(optima, samples, self.search(samples).optima())
+            put(optima, samples, self.search(samples).optima())
         return optima
+
+    def _as_they_are(self, history: SearchHistory) -> Optima:
+        status = status_at(self._criterion, history.points).astype(np.int8)
+        return Optima(history.points, status, ~history.first_pass)
 
     @waiting("Searching for the maximum")
     def search(
@@ -141,49 +126,43 @@ class Solver:
         known: SearchHistory | None = None,
     ) -> Search:
         """Search from `count` starts (by default the wide search), `given` and the lanes `known`."""
+        history, starts = self._explored(samples, count, given, known)
+        history = self._in_order(history)
+        lanes = (np.flatnonzero(history.samples == sample) for sample in samples)
+        verdicts = [judge(self.problem, history, *pair) for pair in zip(lanes, starts, strict=True)]
+        return Search(history, verdicts, starts)
+
+    def _explored(
+        self, samples: Indices, count: int | None, given: Floats | None, known: SearchHistory | None
+    ) -> tuple[SearchHistory, Floats]:
+        def explore(problem: Problem, owners: Indices, theta: Floats, wide: bool) -> SearchHistory:
+            history = climb(problem, owners, theta, self._optimizer)
+            if known is not None and problem is self.problem:
+                history = joined(known, history)
+            return persevere(problem, excursions(problem, history) if wide else history)
+
         wide = count is None
         starts = self._starts(samples, min(MAX_STARTS, 12 * len(self._law.names)) if count is None else count)
         if given is not None:
             starts = np.concatenate([starts, given[:, None]], axis=1)
-        owners, theta = np.repeat(samples, starts.shape[1]), np.concatenate(starts)
         # With two parameters a spike needs all failures at one time, and then every start finds it.
         hunt = wide and self._criterion is MLE and len(self._law.names) > 2
         if self._rows.weight.shape[1] <= _SEARCH_ROWS:
-            history = self._explore(self.problem, owners, theta, wide, known)
+            history = explore(self.problem, samples, starts, wide)
             if hunt:
                 history = joined(history, unbounded_lanes(self.problem, history, starts))
         else:
             sketch = self._problem(thinned(take(self._rows, samples), _SEARCH_ROWS // 2))
-            rough = self._explore(sketch, np.searchsorted(samples, owners), theta, wide)
+            rough = explore(sketch, np.arange(len(samples)), starts, wide)
             places, theta = finalists(sketch, rough)
-            history = self._explore(self.problem, samples[places], theta, False, known)
+            history = explore(self.problem, samples[places], theta, False)
             if hunt:
                 spikes = unbounded_lanes(sketch, rough, starts)
                 history = joined(history, spikes._replace(samples=samples[spikes.samples]))
         if movers(self._law).either and self._criterion.is_likelihood:
-            history = self._at_the_ends(history, samples, starts, wide and self._criterion is MLE)
+            history = at_the_ends(self.problem, history, samples, starts, wide and self._criterion is MLE)
         withdraw_rounding(self.problem, history)
-        history = self._in_order(history)
-        verdicts = [
-            judge(self.problem, history, np.flatnonzero(history.samples == sample), own)
-            for sample, own in zip(samples, starts, strict=True)
-        ]
-        return Search(history, verdicts, starts)
-
-    def _at_the_ends(
-        self, history: SearchHistory, samples: Indices, starts: Floats, hunt: bool
-    ) -> SearchHistory:
-        """`history`, with what there is to find where an end of the support meets the data."""
-        parts = [with_spikes_marked(self.problem, history)]
-        if hunt:
-            parts.append(spikes_on_walls(self.problem, history, starts))
-        if self._rows.log_upper is not None:
-            parts.append(corners(self.problem, history))
-        # From a given start, a regular maximum is the answer.
-        if hunt or not np.isin(samples, history.samples[history.points.well_conditioned]).all():
-            parts += filter(None, [lanes_on_joint_ends(self.problem, samples, starts, hunt)])
-        result: SearchHistory = joined(*parts)
-        return result
+        return history, starts
 
     def _in_order(self, history: SearchHistory) -> SearchHistory:
         """Move each point to its twin in which interchangeable parts of the law have their fixed order."""
@@ -194,22 +173,6 @@ class Solver:
                 lanes = self.problem.lanes(twins[moved])
                 put(history.points, moved, self.problem.refine(history.samples[moved], lanes, 2))
         return history
-
-    def _explore(
-        self,
-        problem: Problem,
-        samples: Indices,
-        theta: Floats,
-        wide: bool,
-        known: SearchHistory | None = None,
-    ) -> SearchHistory:
-        history = climb(problem, samples, theta, self._optimizer)
-        if known is not None:
-            history = joined(known, history)
-        if wide:
-            history = excursions(problem, history)
-        persevere(problem, history)
-        return on_restricted_ends(problem, history)
 
     def _starts(self, samples: Indices, count: int) -> Floats:
         rows, base = take(self._rows, samples), self._family.base
@@ -238,8 +201,3 @@ class Solver:
 
 def _groups(samples: Indices) -> list[Indices]:
     return [samples[at : at + _SEARCHED_AT_ONCE] for at in range(0, len(samples), _SEARCHED_AT_ONCE)]
-
-
-def _store(optima: Optima, samples: Indices, found: Optima) -> None:
-    put(optima.points, samples, found.points)
-    optima.status[samples], optima.second_pass[samples] = found.status, found.second_pass

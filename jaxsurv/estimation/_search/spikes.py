@@ -4,6 +4,7 @@ A spike may outgrow a regular maximum only at parameters that a double cannot re
 own height is no guide. What counts is that one row's term keeps rising while the others hold their ground.
 """
 
+import jax
 import numpy as np
 
 from jaxsurv.estimation._local.kernels import Endpoints
@@ -31,15 +32,21 @@ def spike_heights(problem: Problem, samples: Indices, points: Endpoints) -> Floa
     return heights
 
 
+def origins_of_a_hunt(problem: Problem, history: SearchHistory, starts: Floats) -> tuple[Indices, Floats]:
+    """Each sample's best point and its first starts, one a row, with the sample of each."""
+    leaders = np.flatnonzero(ranks(history, history.points.well_conditioned) == 0)
+    leaders = leaders[np.argsort(history.samples[leaders])]
+    origins = np.hstack([problem.parameters(take(history.points, leaders))[:, None], starts[:, :_STARTS]])
+    return np.repeat(history.samples[leaders], origins.shape[1]), np.concatenate(origins)
+
+
 def unbounded_lanes(problem: Problem, history: SearchHistory, starts: Floats) -> SearchHistory:
     """Points on the way to an unbounded likelihood, if any are found. They carry no value of it.
 
     As bait, the first failure or the last weighs as much as its whole sample.
     """
-    leaders = np.flatnonzero(ranks(history, history.points.well_conditioned) == 0)
-    leaders = leaders[np.argsort(history.samples[leaders])]
-    origins = np.hstack([problem.parameters(take(history.points, leaders))[:, None], starts[:, :_STARTS]])
-    samples = np.tile(np.repeat(history.samples[leaders], origins.shape[1]), 2)
+    samples, origins = origins_of_a_hunt(problem, history, starts)
+    samples = np.tile(samples, 2)
     lanes, rows = np.arange(len(samples)), take(problem.rows, samples)
     order = np.where(lanes < len(lanes) / 2, 1, -1)[:, None] * rows.log_time
     weight, total = rows.weight.astype(float), rows.weight.sum(axis=1)
@@ -47,28 +54,22 @@ def unbounded_lanes(problem: Problem, history: SearchHistory, starts: Floats) ->
     weight[lanes, baited] += total
     bait = problem.on_rows(rows._replace(weight=weight))
 
-    points, found = _hunted(bait, np.tile(np.concatenate(origins), (2, 1)), total, samples)
+    points, found = _hunted(bait, np.tile(origins, (2, 1)), total, samples)
     # A parameter such as the a in a t^k leaves the doubles before the spike shows, unless that is at t = 1.
-    stuck = (
-        (np.abs(points.x).max(axis=1) > _OUT_OF_RANGE) & ~points.regular & ~np.isin(samples, samples[found])
-    )
+    stuck = (np.abs(points.x).max(axis=1) > _OUT_OF_RANGE) & ~points.regular
+    stuck &= ~np.isin(samples, samples[found])
     if stuck.any() and suits_any_unit(problem.law):
         again = np.repeat(np.flatnonzero(stuck), _STARTS)
         unit = rows.log_time[again, baited[again]][:, None]
         moved = take(bait.rows, again)
-        moved = moved._replace(
-            **{key: value - unit for key, value in moved._asdict().items() if _is_a_time(key, value)}
-        )
+        times = {name: column for name, column in moved._asdict().items() if name.startswith("log_")}
+        moved = moved._replace(**jax.tree.map(lambda column: column - unit, times))
         theta = starting_points(problem.law, moved._replace(weight=rows.weight[again]), _STARTS, seed=0)
         theta = theta[np.arange(len(again)), np.arange(len(again)) % _STARTS]
         rescaled = problem.on_rows(moved)
         found[again[_hunted(rescaled, theta, total[again], samples[again])[1]]] = True
     points.value[:] = -np.inf
-    return SearchHistory(samples[found], take(points, found), ~found[found], found[found])
-
-
-def _is_a_time(name: str, column: Floats | None) -> bool:
-    return name.startswith("log_") and column is not None
+    return take(SearchHistory.of(samples, points, unbounded=True), found)
 
 
 def _hunted(bait: Problem, theta: Floats, total: Floats, samples: Indices) -> tuple[Endpoints, Flags]:

@@ -53,10 +53,8 @@ def landmarks(rows: Rows) -> Landmarks:
     hazard = np.cumsum(jumps, axis=1) - jumps / 2
     share = np.cumsum(deaths, axis=1) / deaths.sum(axis=1, keepdims=True)
     places = (share[:, None, :] >= _SHARES[:, None]).argmax(axis=2)
-    times, levels = (
-        np.take_along_axis(log_time, places, axis=1),
-        np.log(np.take_along_axis(hazard, places, axis=1)),
-    )
+    times = np.take_along_axis(log_time, places, axis=1)
+    levels = np.log(np.take_along_axis(hazard, places, axis=1))
     # Failures at a single time say nothing of the spread, so suppose the exponential's.
     widen = np.where(times[:, :1] == times[:, 1:], [-0.5, 0.5], 0.0)
     return Landmarks(times + widen, levels + widen)
@@ -76,8 +74,7 @@ def thinned(rows: Rows, count: int) -> Rows:
         weight = totals[kinds] / np.bincount(kinds)[kinds]
         weight *= kinds.sum() / totals[1]
         parts.append(take(take(sample, picked)._replace(weight=weight), None))
-    result: Rows = joined(*parts)
-    return result
+    return joined(*parts)
 
 
 MAX_STARTS = 96
@@ -152,9 +149,8 @@ def _drift(law: Law, chart: Chart, points: Floats) -> Floats:
     drift = np.linalg.pinv(np.where(known[..., None], slopes, 0.0), rcond=1e-7).sum(axis=2)
     # Most laws have a drift of whole numbers; removing its noise makes their starts equal in all units.
     drift = np.where(np.abs(drift - drift.round()) < 1e-3, drift.round(), drift)
-    missed = np.where(
-        known, np.abs(_log_quantiles(law, chart(points + 5 * drift), _PROBES) - values - 5), 0.0
-    )
+    later = _log_quantiles(law, chart(points + 5 * drift), _PROBES)
+    missed = np.where(known, np.abs(later - values - 5), 0.0)
     exact = known.any(axis=1) & (missed.max(axis=1) < 0.05)
     return np.where(exact[:, None], drift, 0.0)
 
@@ -190,9 +186,8 @@ def has_scale(law: Law) -> bool:
 
 def suits_any_unit(law: Law) -> bool:
     """Whether it has a scale, and no restriction on a parameter that has a unit."""
-    return (
-        has_scale(law) and not (with_units(law) & Coordinates(law.constraints.values()).is_restricted).any()
-    )
+    restricted = Coordinates(law.constraints.values()).is_restricted
+    return has_scale(law) and not (with_units(law) & restricted).any()
 
 
 def starting_points(law: Law, rows: Rows, count: int, seed: int) -> Floats:
@@ -230,10 +225,8 @@ def quantile_misfit(law: Law, rows: Rows, log_time: Floats, levels: Floats) -> f
     x, least = design.points[:_MISFIT_STARTS], np.inf
     with np.errstate(all="ignore"):
         own = _log_quantiles(law, design.chart(x), marks.log_cumulative_hazard).mean(axis=1)
-        x = (
-            x
-            + np.nan_to_num(marks.log_time.mean() - own, posinf=0, neginf=0)[:, None] * design.drift[: len(x)]
-        )
+        shift = np.nan_to_num(marks.log_time.mean() - own, posinf=0, neginf=0)
+        x = x + shift[:, None] * design.drift[: len(x)]
         for _ in range(2 * _MATCHING_STEPS):
             gap, slopes = _with_slopes(lambda at: _log_quantiles(law, design.chart(at), levels) - log_time, x)
             usable = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(gap).all(axis=1)
@@ -285,10 +278,8 @@ def _matched(
         def misfit(points: Floats, active: Indices = active) -> Floats:
             ages = _log_ages(_log_quantiles(law, chart(points), levels[active]), origin[active])
             low, high = np.moveaxis(ages, -1, 0)
-            return np.stack(
-                [((low + high) / 2 - centre[active]) / spread[active], np.log((high - low) / spread[active])],
-                -1,
-            )
+            offset = ((low + high) / 2 - centre[active]) / spread[active]
+            return np.stack([offset, np.log((high - low) / spread[active])], -1)
 
         gap, slopes = _with_slopes(misfit, x[active])
         slopes[..., movers(law).either] = 0.0

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import jax
@@ -11,10 +11,11 @@ import numpy as np
 from jax import Array
 
 from jaxsurv.estimation._families.base import Plain
-from jaxsurv.estimation._local.kernels import Endpoints, Lanes
+from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, take
 from jaxsurv.estimation._local.walls import cleared, outermost
 from jaxsurv.estimation._search.explore import SearchHistory, climb, ranks
+from jaxsurv.estimation._search.spikes import origins_of_a_hunt
 from jaxsurv.models._constraints import positive
 from jaxsurv.models._evaluator import ends_at, mapped
 from jaxsurv.models._law import Law
@@ -24,40 +25,51 @@ from jaxsurv.numerics._precision import Floats
 _STEPS = 200
 
 
-def with_spikes_marked(problem: Problem, history: SearchHistory) -> SearchHistory:
+def at_the_ends(
+    problem: Problem, history: SearchHistory, samples: Indices, starts: Floats, hunt: bool
+) -> SearchHistory:
+    """`history`, with what there is to find where an end of the support meets the data."""
+    parts = [_with_spikes_marked(problem, history)]
+    if hunt:
+        parts += _spikes_on_walls(problem, history, starts)
+    if problem.rows.log_upper is not None:
+        parts += _corners(problem, history)
+    # From a given start, a regular maximum is the answer.
+    answered = not hunt and np.isin(samples, history.samples[history.points.well_conditioned]).all()
+    if not answered and (recast := _recast(problem.law)):
+        parts.append(_lanes_on_joint_ends(problem, recast, samples, starts, hunt))
+    return joined(*parts)
+
+
+def _with_spikes_marked(problem: Problem, history: SearchHistory) -> SearchHistory:
     spiked = problem.walls.spikes(history.samples, history.points).any(axis=1)
     return history._replace(unbounded=history.unbounded | spiked)
 
 
-def spikes_on_walls(problem: Problem, history: SearchHistory, starts: Floats) -> SearchHistory:
+def _spikes_on_walls(problem: Problem, history: SearchHistory, starts: Floats) -> Iterator[SearchHistory]:
     """Points with an infinite density on an outermost failure, if any are found. They carry no value.
 
     An end is held at that failure, which as bait weighs as much as its whole sample.
     """
-    leaders = np.flatnonzero(ranks(history, history.points.well_conditioned) == 0)
-    leaders = leaders[np.argsort(history.samples[leaders])]
-    origins = np.hstack([problem.parameters(take(history.points, leaders))[:, None], starts[:, :2]])
-    samples = np.repeat(history.samples[leaders], origins.shape[1])
-    lanes, rows, found = np.arange(len(samples)), take(problem.rows, samples), [take_lanes(history, [])]
+    samples, origins = origins_of_a_hunt(problem, history, starts)
+    lanes, rows = np.arange(len(samples)), take(problem.rows, samples)
     for wall in problem.walls.each:
         weight = rows.weight.astype(float)
         order = np.where(rows.event, rows.log_time * (1 - 2 * wall.side), np.inf)
         weight[lanes, order.argmin(axis=1)] += rows.weight.sum(axis=1)
         bait = problem.on_rows(rows._replace(weight=weight))
-        theta = np.concatenate(origins)
-        theta[:, wall.index] = wall.near[samples]
-        points = bait.refine(lanes, _held(bait.lanes(theta), wall.index), _STEPS)
-        spiked = np.asarray(bait.walls.spikes(lanes, points).any(axis=1))
+        held = np.arange(origins.shape[1]) == wall.index
+        theta = np.where(held, wall.near[samples, None], origins)
+        points = bait.refine(lanes, bait.lanes(theta).holding(held), _STEPS)
+        spiked = bait.walls.spikes(lanes, points).any(axis=1)
         points.value[:] = -np.inf
-        found.append(SearchHistory(samples[spiked], take(points, spiked), ~spiked[spiked], spiked[spiked]))
-    result: SearchHistory = joined(*found)
-    return result
+        yield take(SearchHistory.of(samples, points, unbounded=True), spiked)
 
 
-def corners(problem: Problem, history: SearchHistory) -> SearchHistory:
+def _corners(problem: Problem, history: SearchHistory) -> Iterator[SearchHistory]:
     """Maxima with an end on the outer edge of the outermost interval, where the likelihood has a corner."""
     leaders = np.flatnonzero(ranks(history, np.isfinite(history.points.value)) == 0)
-    samples, found = history.samples[leaders], [take_lanes(history, [])]
+    samples = history.samples[leaders]
     rows = take(problem.rows, samples)
     interval = np.isfinite(rows.log_upper)
     earliest = np.where(interval, rows.log_time, np.inf).min(axis=1)
@@ -65,30 +77,16 @@ def corners(problem: Problem, history: SearchHistory) -> SearchHistory:
     for wall in problem.walls.each:
         with np.errstate(invalid="ignore"):
             around = np.exp([cleared(edges), 2 * edges - cleared(edges), edges])[..., wall.side]
-        theta, sides = problem.parameters(take(history.points, leaders)), []
-        for value in end_at(problem.law, wall.side, around):
-            theta[:, wall.index] = value
-            sides.append(problem.refine(samples, _held(problem.lanes(theta), wall.index), _STEPS))
-        outer, inner, corner = sides
+        theta = problem.parameters(take(history.points, leaders))
+        held = np.arange(theta.shape[1]) == wall.index
+        trials = np.where(held, end_at(problem.law, wall.side, around)[..., None], theta)
+        outer, inner, corner = (
+            problem.refine(samples, problem.lanes(at).holding(held), _STEPS) for at in trials
+        )
         inwards = np.sign(problem.parameters(inner) - problem.parameters(outer))[:, wall.index]
         inwards *= np.sign(problem.coordinates.slopes(corner.x, corner.anchors))[:, wall.index]
         rises, falls = (inwards * side.gradient[:, wall.index] for side in (outer, inner))
-        peak = corner.regular & (rises > 0) & (falls < 0)
-        found.append(SearchHistory(samples[peak], take(corner, peak), ~peak[peak], ~peak[peak]))
-    result: SearchHistory = joined(*found)
-    return result
-
-
-def _held(lanes: Lanes, index: int) -> Lanes:
-    held = np.arange(lanes.x.shape[1]) == index
-    return lanes._replace(
-        lower=np.where(held, lanes.x, lanes.lower), upper=np.where(held, lanes.x, lanes.upper)
-    )
-
-
-def take_lanes(history: SearchHistory, lanes: object) -> SearchHistory:
-    chosen: SearchHistory = jax.tree.map(lambda array: array[lanes], history)
-    return chosen
+        yield take(SearchHistory.of(samples, corner), corner.regular & (rises > 0) & (falls < 0))
 
 
 class Recast(NamedTuple):
@@ -101,12 +99,10 @@ class Recast(NamedTuple):
     """Its parameters -> those of the law that it was made from."""
 
 
-def lanes_on_joint_ends(
-    problem: Problem, samples: Indices, starts: Floats, hunt: bool
-) -> SearchHistory | None:
+def _lanes_on_joint_ends(
+    problem: Problem, recast: Recast, samples: Indices, starts: Floats, hunt: bool
+) -> SearchHistory:
     """Maxima and spikes where an end that depends on several parameters, such as a + w, meets the data."""
-    if (recast := _recast(problem.law)) is None:
-        return None
     other = Problem(Plain(recast.law), problem.criterion, problem.data, batch=problem.batch)
     sides, pivots = list(recast.sides), list(recast.pivots)
     # Only a start whose ends are finite has a twin.
@@ -114,12 +110,11 @@ def lanes_on_joint_ends(
     order = np.argsort(~((ends > 0) & (ends < np.inf)).all(axis=2), axis=1, kind="stable")[:, :8, None]
     theta = np.take_along_axis(starts, order, axis=1)
     theta[..., pivots] = np.take_along_axis(ends, order, axis=1)
-    history = climb(other, np.repeat(samples, theta.shape[1]), np.concatenate(theta), None)
-    history = with_spikes_marked(other, history)
+    history = _with_spikes_marked(other, climb(other, samples, theta))
     pressed = other.walls.gaps(history.samples, history.points)[:, pivots].any(axis=1)
-    kept = take_lanes(history, pressed & (history.points.regular | history.unbounded))
+    kept = take(history, pressed & (history.points.regular | history.unbounded))
     if hunt:
-        kept = joined(kept, spikes_on_walls(other, history, theta))
+        kept = joined(kept, *_spikes_on_walls(other, history, theta))
     return kept._replace(points=_restored(problem, recast, kept, other.parameters(kept.points)))
 
 
@@ -180,9 +175,8 @@ def _original(
             values = values - miss / slopes[0]
         else:
             (a, b), (c, d) = slopes
-            values = values - jnp.stack([d * miss[0] - b * miss[1], a * miss[1] - c * miss[0]]) / (
-                a * d - b * c
-            )
+            step = jnp.stack([d * miss[0] - b * miss[1], a * miss[1] - c * miss[0]]) / (a * d - b * c)
+            values = values - step
     return tuple(
         jnp.where((x >= allowed.lower) & (x <= allowed.upper), x, jnp.nan)
         for x, allowed in zip(filled(values), ranges, strict=True)

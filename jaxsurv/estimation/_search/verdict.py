@@ -5,15 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsurv.estimation._criteria import L_MOMENTS, MLE
+from jaxsurv.estimation._criteria import L_MOMENTS, MLE, Criterion
+from jaxsurv.estimation._data import Rows
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._local.kernels import (
-    CLOSE,
-    LARGEST_VARIANCE,
-    LONGEST_LAST_STEP,
-    Endpoints,
-    KernelSpec,
-)
+from jaxsurv.estimation._local.kernels import CLOSE, LARGEST_VARIANCE, LONGEST_LAST_STEP, Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, put, take
 from jaxsurv.estimation._search.approach import approach
 from jaxsurv.estimation._search.explore import SearchHistory
@@ -47,11 +42,11 @@ class Verdict(NamedTuple):
     """The value at the end of a slowly rising ridge, where that could be extrapolated."""
 
 
-def status_at(problem: KernelSpec | Problem, points: Endpoints) -> Any:
+def status_at(criterion: Criterion, points: Endpoints) -> Any:
     """The status of lanes that are taken as the answer. It also runs inside kernels."""
     xp = namespace(points.x)
     interior = xp.where(points.free.all(axis=1), int(Status.CONVERGED), int(Status.BOUNDARY))
-    if problem.criterion is L_MOMENTS:
+    if criterion is L_MOMENTS:
         # The closest approach to equations that have no solution is not an estimate.
         return xp.where(points.value < -1e-8, int(Status.NO_FINITE_MAXIMUM), interior)
     return interior
@@ -82,7 +77,7 @@ def judge(problem: Problem, history: SearchHistory, lanes: Indices, starts: Floa
         doubtful = not plain.any() and np.abs(points.x[lane]).max() > EXTREME
         if doubtful and (supremum := _extrapolated(problem, history, lane)) > points.value[lane] + TIE:
             return Verdict(Status.NO_FINITE_MAXIMUM, lane, lane, supremum=supremum)
-        return Verdict(Status(status_at(problem, take(points, [lane]))[0]), lane, lane)
+        return Verdict(Status(status_at(problem.criterion, take(points, [lane]))[0]), lane, lane)
 
     highest, maxima = take(points, [summit]), lanes[points.well_conditioned[lanes]]
     unbounded = bool(spikes.size or _is_on_spike(problem, history, summit))
@@ -150,7 +145,7 @@ def _preferred(points: Endpoints, lanes: Indices) -> int:
     return int(lanes[np.lexsort((~points.well_conditioned[lanes], *(~points.free[lanes]).T[::-1]))[0]])
 
 
-def _balanced_scores(problem: Problem, rows: Any, theta: Floats) -> Floats:
+def _balanced_scores(problem: Problem, rows: Rows, theta: Floats) -> Floats:
     """Each row's gradient, with rows and columns brought to one size, which does not change the rank."""
     scores = problem.scores(rows, theta)[1]
     with np.errstate(invalid="ignore"):
@@ -159,7 +154,7 @@ def _balanced_scores(problem: Problem, rows: Any, theta: Floats) -> Floats:
     return scores
 
 
-def _nullity(problem: Problem, rows: Any, starts: Floats) -> int:
+def _nullity(problem: Problem, rows: Rows, starts: Floats) -> int:
     """How many directions change no row's term, wherever one looks."""
     size = starts.shape[1]
     ranks = []
@@ -184,7 +179,7 @@ def _spectrum(point: Endpoints) -> tuple[Floats, Floats, Floats]:
     return values, vectors, scale
 
 
-def _on_ridge(problem: Problem, rows: Any, points: Endpoints, lane: int, nullity: int) -> bool:
+def _on_ridge(problem: Problem, rows: Rows, points: Endpoints, lane: int, nullity: int) -> bool:
     """Whether the lane is a maximum across a flat ridge. If so, its covariance becomes NaN along it."""
     point = take(points, lane)
     values, vectors, scale = _spectrum(point)

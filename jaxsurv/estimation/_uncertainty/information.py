@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import jax
@@ -45,10 +46,9 @@ def loglik(model: Model | str, params: Mapping[str, float], sample: Sample | Any
         jaxsurv.loglik("weibull", {"shape": 1.5, "scale": 2.0}, jaxsurv.Sample([1.2, 0.7, 3.1]))
     """
     model = get(model)
-    rows = take(rows_of(as_sample(sample)), 0)
-    terms = Plain(law_of(model)).scores(log_likelihood, rows, vector_of(model, params))[0]
+    weight, terms, _ = _by_row(model, params, sample)
     with np.errstate(invalid="ignore"):
-        total = float(rows.weight[rows.weight > 0] @ terms[rows.weight > 0])
+        total = float(weight[weight > 0] @ terms[weight > 0])
     if np.isnan(total):
         warn(f"The log-likelihood of {model.name} is nan here: the law overflows or is undefined.")
     return total
@@ -65,12 +65,15 @@ def score(model: Model | str, params: Mapping[str, float], sample: Sample | Any)
         jaxsurv.score("exponential", {"rate": 0.5}, [1.2, 0.7, 3.1])
     """
     model = get(model)
+    weight, _, scores = _by_row(model, params, sample)
+    return _checked(weight @ scores, "score", model)
+
+
+def _by_row(model: Model, params: Mapping[str, float], sample: object) -> tuple[Floats, Floats, Floats]:
+    """Each row's weight, term and score."""
     rows = take(rows_of(as_sample(sample)), 0)
-    return _checked(
-        rows.weight @ Plain(law_of(model)).scores(log_likelihood, rows, vector_of(model, params))[1],
-        "score",
-        model,
-    )
+    terms, scores = Plain(law_of(model)).scores(log_likelihood, rows, vector_of(model, params))
+    return np.asarray(rows.weight), terms, scores
 
 
 @in_float64
@@ -103,7 +106,8 @@ def information(
     return _checked(np.asarray(matrix), f"{kind} information", model)
 
 
-def expected_information(law: Law, theta: Array, nodes: int = 85, reach: float = 3.5) -> Array:
+@functools.partial(kernel, static_argnames=("law", "nodes", "reach"))
+def _expected(law: Law, theta: Array, nodes: int, reach: float) -> Array:
     """Fisher's information in one complete observation, as the expectation of the score's outer product."""
     log_cdf, log_sf, weights = map(jnp.asarray, probability_rule(nodes, reach))
 
@@ -118,21 +122,17 @@ def expected_information(law: Law, theta: Array, nodes: int = 85, reach: float =
     return (weights * gradients.T) @ gradients
 
 
-_expected_kernel = kernel(expected_information, static_argnames=("law", "nodes", "reach"))
-
-
 def _fisher(model: Model, theta: Floats) -> Floats:
-    if Distribution(model, theta).sf(np.inf) > 0:
+    law = Distribution(model, theta)
+    if law.sf(np.inf) > 0:
         raise DataError(
             f'{model.name} has a cured share, so no sample of it is complete. Use kind="observed".'
         )
-    rough, fine = (
-        np.asarray(_expected_kernel(law_of(model), theta, *rule)) for rule in ((85, 3.5), (257, 4.0))
-    )
+    rough, fine = (np.asarray(_expected(law_of(model), theta, *rule)) for rule in ((85, 3.5), (257, 4.0)))
     size = np.sqrt(np.outer(np.diagonal(fine), np.diagonal(fine)))
     if (np.abs(rough - fine) > 1e-5 * size).any():
         warn(f"The expected information of {model.name} has not settled here: an entry may be infinite.")
-    elif movers(law_of(model)).either and (law := Distribution(model, theta)).pdf(_moving_ends(law)).any():
+    elif movers(law_of(model)).either and law.pdf([*compress(law.support(), movers(law_of(model)))]).any():
         warn(
             f"The density of {model.name} is not 0 at an end that its parameters move, so the inverse of "
             "this expected information is not the variance of an estimate."
@@ -140,11 +140,7 @@ def _fisher(model: Model, theta: Floats) -> Floats:
     return fine
 
 
-def _moving_ends(law: Distribution) -> list[float]:
-    return [end for end, indices in zip(law.support(), movers(law_of(law.model)), strict=True) if indices]
-
-
-def _complete_size(sample: Sample | Any) -> float:
+def _complete_size(sample: object) -> float:
     if sample is None:
         return 1.0
     sample = as_sample(sample)
@@ -162,10 +158,10 @@ def _checked(values: Floats, what: str, model: Model) -> Floats:
     return values
 
 
-def _padded(rows: Any) -> Any:
+def _padded(rows: Rows) -> Rows:
     count = len(rows.weight)
     spare = padded_length(count, batch=False) - count
-    padded = jax.tree.map(lambda column: np.pad(column, (0, spare), mode="edge"), rows)
+    padded: Rows = jax.tree.map(lambda column: np.pad(column, (0, spare), mode="edge"), rows)
     padded.weight[count:] = 0
     return padded
 

@@ -52,9 +52,8 @@ def no_failure_bound(
     rows, coordinates, anchor = take(rows_of(sample), 0), Coordinates(model.constraints.values()), np.ones(1)
 
     def excess(x: float) -> float:
-        terms = Plain(law_of(model)).scores(
-            log_likelihood, rows, coordinates.parameters(np.array([x]), anchor)
-        )[0]
+        theta = coordinates.parameters(np.array([x]), anchor)
+        terms = Plain(law_of(model)).scores(log_likelihood, rows, theta)[0]
         return float(np.maximum(rows.weight @ terms - cut, -1e3))
 
     grid = np.unique(np.clip(_GRID, coordinates.lower, coordinates.upper))

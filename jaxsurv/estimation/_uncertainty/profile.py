@@ -46,9 +46,8 @@ class Profile:
 
     def bounds(self, cut: float) -> tuple[float, float]:
         """The outermost values with a profile above `cut`, or the range's ends."""
-        peaks = [x for x in self._visited[self._centre][:, self._index] if self._height(x) > cut] or [
-            self._centre
-        ]
+        maxima = self._visited[self._centre][:, self._index]
+        peaks = [x for x in maxima if self._height(x) > cut] or [self._centre]
         lower, upper = sorted([self._crossing(min(peaks), cut, -1), self._crossing(max(peaks), cut, 1)])
         self._warn_if_unsettled()
         return lower, upper
@@ -67,9 +66,8 @@ class Profile:
                 root = self._root(inside, trial, cut)
                 # A profile that jumps to -inf has met an overflow, not the cut.
                 self._unsettled |= abs(self._height(root) - cut) > 1e-3
-                return float(
-                    coordinates.parameters(np.full(self._anchors.shape[1], root), self._anchors[0])[index]
-                )
+                anchors = self._anchors[0]
+                return float(coordinates.parameters(np.full(anchors.size, root), anchors)[index])
             inside, step = trial, min(1.6 * step, 2.0)
         return float(np.clip(coordinates.limits[index][sign > 0], self._range.lower, self._range.upper))
 
@@ -86,9 +84,7 @@ class Profile:
     def _height(self, position: float) -> float:
         x = self._visited[min(self._visited, key=lambda known: abs(known - position))].copy()
         x[:, self._index] = position
-        lanes = self._problem.lanes_at(x, self._anchors)
-        held = np.arange(x.shape[1]) == self._index
-        lanes = lanes._replace(lower=np.where(held, x, lanes.lower), upper=np.where(held, x, lanes.upper))
+        lanes = self._problem.lanes_at(x, self._anchors).holding(np.arange(x.shape[1]) == self._index)
         points = self._problem.refine(np.zeros(len(x), np.intp), lanes, _STEPS)
         best = points.value.argmax()
         spikes = self._problem.walls.spikes(np.zeros(len(x), np.intp), points)[best]

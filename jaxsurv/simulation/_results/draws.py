@@ -96,10 +96,8 @@ class Draws:
 
 
 def _former_legend(summary: Any) -> Legend:
-    scenario, tests = (
-        vars(summary.entry.scenario),
-        tuple(PValues.of(test.planned, test.pool) for test in summary.tests),
-    )
+    scenario = vars(summary.entry.scenario)
+    tests = tuple(PValues.of(test.planned, test.pool) for test in summary.tests)
     interval = Asked(summary._confidence, scenario.get("interval", "wald"))
     ranges = dict(scenario["law"].constraints)
     return Legend(summary.entry.key, scenario["methods"], ranges, interval, tests, summary.replicates)
@@ -126,10 +124,7 @@ def _frame(legend: Legend, first: int, records: Records) -> "pd.DataFrame":
         statistic, bootstrap = records["statistic"][:, index], records["bootstrap"][:, index]
         found = {"": statistic, "_p_asymptotic": records["p_asymptotic"][:, index]}
         if test.calibration == "pooled":
-            found |= {
-                "_p_bootstrap": pooled_pvalue(statistic, test.pool, test.tie),
-                "_null": bootstrap,
-            }
+            found |= {"_p_bootstrap": pooled_pvalue(statistic, test.pool, test.tie), "_null": bootstrap}
         elif isinstance(test.calibration, int):
             found["_p_bootstrap"] = bootstrap
         named += [(test.label + suffix, np.repeat(column, methods)) for suffix, column in found.items()]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxsurv._version import __version__
+from jaxsurv.simulation._grid import KEYS
 from jaxsurv.simulation._results.runaways import notes_on_runaways
 from jaxsurv.simulation._results.summary import Row, Summary
 from jaxsurv.simulation._running.checkpoint import Checkpoint
@@ -50,9 +51,7 @@ def warnings_on(replicates: int, estimates: list[Row], tests: list[Row]) -> Iter
     ):
         worst = max(rows, key=lambda row: row[count], default=None)
         if worst is not None and worst[count] > _WORRYING_SHARE * replicates:
-            where = ", ".join(
-                f"{key} = {worst[key]}" for key in ("law", "censoring", "n", name) if key in worst
-            )
+            where = ", ".join(f"{key} = {worst[key]}" for key in (*KEYS, name) if key in worst)
             yield (
                 f"{worst[count]:,} of {replicates:,} {what} ({where}). The summaries describe only the "
                 "other replicates, which are not a random selection."
@@ -66,11 +65,8 @@ def _on_settings(summary: Summary) -> Iterator[str]:
         if scenario.start is None:
             yield f"Each fit of {family} used the full search, with no start."
         else:
-            where = (
-                "at the truth"
-                if np.array_equal(scenario.terms.values(scenario.start[None])[0][0], true)
-                else "at the given values"
-            )
+            at_truth = np.array_equal(scenario.terms.values(scenario.start[None])[0][0], true)
+            where = "at the truth" if at_truth else "at the given values"
             yield (
                 f"Fits of {family} started {where}, which finds the nearby maximum and may miss the best. "
                 'start="search" runs the full search, as on real data.'

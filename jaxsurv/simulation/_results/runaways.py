@@ -7,7 +7,7 @@ from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.models._law import Law
 from jaxsurv.simulation._results.summary import Heading, Summary
 
-_SETTINGS = ("law", "censoring", "n")
+_ENDLESS = {math.inf: ("grow", ""), -math.inf: ("tend", " to minus infinity")}
 
 
 def notes_on_runaways(summaries: list[Summary]) -> Iterator[str]:
@@ -25,8 +25,7 @@ def _note(summary: Summary, row: int, several: bool) -> str:
     share = f"{count / summary.replicates:.1%} of the samples ({count:,} of {summary.replicates:,})"
     note = f"The fit ran away in {share}: it kept improving with no finite maximum ahead."
     if several:
-        setting = {key: summary.entry.key[key] for key in _SETTINGS if key in summary.entry.key}
-        setting |= {"method": scenario.methods[row]} if len(scenario.methods) > 1 else {}
+        setting = summary.entry.key | ({"method": scenario.methods[row]} if len(scenario.methods) > 1 else {})
         where = ", ".join(f"{key} = {value}" for key, value in setting.items())
         note += f" That is the largest share for {scenario.law.name}, at {where}."
     if not headings:
@@ -46,13 +45,9 @@ def _in_words(law: Law, heading: Heading) -> str:
     for name, sign, ends in zip(law.names, heading, limits, strict=True):
         if sign:
             by_limit.setdefault(ends[sign > 0], []).append(name)
-    clauses = []
+    clauses, together = [], " together" if len(by_limit) == 1 else ""
     for limit, (*others, last) in sorted(by_limit.items(), reverse=True):
-        verb, end = {math.inf: ("grow", ""), -math.inf: ("tend", " to minus infinity")}.get(
-            limit, ("tend", f" to {limit:g}")
-        )
-        together = " together" if len(by_limit) == 1 else ""
-        clauses.append(
-            f"{', '.join(others)} and {last} {verb}{end}{together}" if others else f"{last} {verb}s{end}"
-        )
+        verb, end = _ENDLESS.get(limit, ("tend", f" to {limit:g}"))
+        names = f"{', '.join(others)} and {last}"
+        clauses.append(f"{names} {verb}{end}{together}" if others else f"{last} {verb}s{end}")
     return " while ".join(clauses)

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,10 +12,10 @@ from jaxsurv._errors import DataError
 from jaxsurv._lazy import pd
 from jaxsurv.estimation._uncertainty.kinds import titled
 from jaxsurv.models._distribution import Distribution
+from jaxsurv.simulation._grid import KEYS
 from jaxsurv.simulation._results.draws import Draws
 from jaxsurv.simulation._results.ranks import side_by_side
 
-_KEYS = ("law", "censoring", "n")
 _SHAKY = 0.25
 """The relative error of an MSE that rests on about sixteen replicates."""
 
@@ -75,7 +75,7 @@ class Study:
         Example:
             jaxsurv.simulate(law, n=[20, 50], methods=["mle", "ls", "wls"]).by_method()
         """
-        return side_by_side(self.estimates, [key for key in _KEYS if key in self.estimates])
+        return side_by_side(self.estimates, [key for key in KEYS if key in self.estimates])
 
     def to_dict(self) -> dict[str, Any]:
         """The settings, notes and tables but for the draws, fit for strict JSON: NaN and inf become None."""
@@ -98,7 +98,8 @@ class Study:
         if len(self.estimates):
             parts.append(f"Estimates, with the coverage of {self._intervals}\n{self._estimates_text()}")
         if self._needs_medians:
-            parts.append(f"Medians of the errors, and of their size\n{self._medians_text()}")
+            medians = _text(self.estimates, _with_mcse(self.estimates, "median_bias", "median_error"))
+            parts.append(f"Medians of the errors, and of their size\n{medians}")
         if "length" in self.estimates and self.estimates["length"].notna().any():
             heading = "How often the truth lies below and above those intervals, and their mean length"
             parts.append(f"{heading}\n{self._intervals_text()}")
@@ -127,54 +128,45 @@ class Study:
             return False
         return bool((table["failed"].astype(bool) | ~(table["mse_mcse"] <= _SHAKY * table["mse"])).any())
 
-    def _medians_text(self) -> str:
-        table = self.estimates
-        shown = table[[name for name in (*_KEYS, "method", "parameter") if name in table]].copy()
-        for name in ("median_bias", "median_error"):
-            shown[name] = _with_errors(table[name], table[f"{name}_mcse"])
-        return str(shown.to_string(index=False))
-
     def _intervals_text(self) -> str:
         table = self.estimates[self.estimates["length"].notna()]
-        shown = table[[name for name in (*_KEYS, "method", "parameter") if name in table]].copy()
-        for name in ("below", "above", "length"):
-            shown[name] = _with_errors(table[name], table[f"{name}_mcse"])
-        counts = [name for name in ("unbounded", "fell_back") if table[name].any()]
-        return str(shown.join(table[counts]).to_string(index=False))
+        counts = {name: table[name] for name in ("unbounded", "fell_back") if table[name].any()}
+        return _text(table, _with_mcse(table, "below", "above", "length") | counts)
 
     def _estimates_text(self) -> str:
-        table = self.estimates
-        shown = table[[name for name in (*_KEYS, "method", "parameter") if name in table]].copy()
-        known = table["true"].notna()
-        if known.any():
-            shown["true"] = [_number(value, ".6g") for value in table["true"]]
+        table, known = self.estimates, self.estimates["true"].notna()
+        shown = {"true": [_number(value, ".6g") for value in table["true"]]} if known.any() else {}
         if not known.all():
-            shown["mean"] = _with_errors(table["mean"], table["mean_mcse"])
-            shown["sd"] = [_number(value, ".4g") for value in table["sd"]]
+            shown |= _with_mcse(table, "mean") | {"sd": [_number(value, ".4g") for value in table["sd"]]}
         if known.any():
-            for name in ("bias", "mse", "coverage"):
-                shown[name] = _with_errors(table[name], table[f"{name}_mcse"])
-        shown["failed"] = table["failed"]
-        if table["no_se"].any():
-            shown["no_se"] = table["no_se"]
-        return str(shown.to_string(index=False))
+            shown |= _with_mcse(table, "bias", "mse", "coverage")
+        counts = ["failed", "no_se"] if table["no_se"].any() else ["failed"]
+        return _text(table, shown | {name: table[name] for name in counts})
 
     def _tests_text(self) -> str:
         levels = self.tests["level"].unique()
-        firsts = self.tests.iloc[:: len(levels)]
-        shown = firsts[[name for name in (*_KEYS, "test", "calibration") if name in firsts]].copy()
+        firsts, shown = self.tests.iloc[:: len(levels)], {}
         for index, level in enumerate(levels):
             rows = self.tests.iloc[index :: len(levels)]
             shown[f"{100 * level:g}%"] = _with_errors(rows["rejection_rate"], rows["mcse"])
-        shown["undefined"] = firsts["undefined"]
-        return str(shown.to_string(index=False))
+        return _text(firsts, shown | {"undefined": firsts["undefined"]})
+
+
+def _text(table: "pd.DataFrame", columns: Mapping[str, object]) -> str:
+    """`columns`, after those that name the rows of `table`."""
+    labels = table.filter([*KEYS, "method", "parameter", "test", "calibration"])
+    return str(labels.assign(**columns).to_string(index=False))
+
+
+def _with_mcse(table: "pd.DataFrame", *names: str) -> dict[str, list[str]]:
+    return {name: _with_errors(table[name], table[f"{name}_mcse"]) for name in names}
 
 
 def _number(value: float, style: str) -> str:
     return "-" if math.isnan(value) else format(value, style)
 
 
-def _with_errors(values: Any, errors: Any) -> list[str]:
+def _with_errors(values: Iterable[float], errors: Iterable[float]) -> list[str]:
     return [_with_error(value, error) for value, error in zip(values, errors, strict=True)]
 
 

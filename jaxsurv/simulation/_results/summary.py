@@ -25,16 +25,7 @@ ESTIMATE_COLUMNS = (
     *("below", "below_mcse", "above", "above_mcse", "length", "length_mcse", "unbounded", "fell_back"),
     *MEDIAN_COLUMNS,
 )
-TEST_COLUMNS = (
-    "test",
-    "level",
-    "rejection_rate",
-    "mcse",
-    "undefined",
-    "used",
-    "calibration",
-    "failed_refits",
-)
+TEST_COLUMNS = "test", "level", "rejection_rate", "mcse", "undefined", "used", "calibration", "failed_refits"
 
 
 class Moments:
@@ -98,11 +89,17 @@ class Rejections:
             [ordered(pooled_pvalue(np.sort(block), pool, self.planned.test._tie)) for block in self._observed]
         )
         self._observed, self.used = [], pvalues.size
-        self.rates, self.errors = np.transpose(
-            [pooled_rate(pvalues, pool.size, level) for level in self.levels]
-        )
+        by_level = [pooled_rate(pvalues, pool.size, level) for level in self.levels]
+        self.rates, self.errors = np.transpose(by_level)
         if keep_pool:
             self.pool = pool
+
+    def rows(self, replicates: int) -> list[Row]:
+        label, calibration = self.planned.label, self.planned.calibration
+        calibration = calibration if isinstance(calibration, str) else f"bootstrap({self.planned.draws})"
+        rest = replicates - self.used, self.used, calibration, self.failed_refits
+        by_level = zip(self.levels, self.rates, self.errors, strict=True)
+        return [dict(zip(TEST_COLUMNS, (label, *found, *rest), strict=True)) for found in by_level]
 
 
 class Summary:
@@ -110,8 +107,8 @@ class Summary:
         self.entry = entry
         shape = len(entry.scenario.methods), len(entry.true)
         self.replicates = self._failures = 0
-        self._estimates, self._squared_errors, self._covered = (Moments(shape) for _ in range(3))
-        self._relative_errors, self._below, self._above, self._lengths = (Moments(shape) for _ in range(4))
+        self._means = {name: Moments(shape) for name in ("mean", "mse", "mre", "length")}
+        self._shares = {name: Moments(shape) for name in ("coverage", "below", "above")}
         self._fell_back = np.zeros(shape, dtype=int)
         self._statuses = np.zeros((shape[0], len(Status)), dtype=int)
         self._errors = {place: (Median(), Median()) for place in np.ndindex(shape)}
@@ -127,10 +124,10 @@ class Summary:
         status, estimate = (np.asfortranarray(records[name]) for name in ("status", "estimate"))
         true, used = self.entry.true, np.empty_like(estimate, bool)
         used[...] = succeeded(status)[..., None]
-        self._estimates.add(estimate, used)
+        self._means["mean"].add(estimate, used)
         error = estimate - true
-        self._squared_errors.add(np.square(error), used)
-        self._relative_errors.add(np.abs(error) / np.abs(np.where(true == 0, np.nan, true)), used)
+        self._means["mse"].add(np.square(error), used)
+        self._means["mre"].add(np.abs(error) / np.abs(np.where(true == 0, np.nan, true)), used)
         for (row, position), (signed, absolute) in self._errors.items():
             if not np.isnan(true[position]):
                 signed.add(values := error[:, row, position][used[:, row, position]])
@@ -141,10 +138,10 @@ class Summary:
             counts.update(filter(any, zip(*headings.T.tolist(), strict=True)))
         lower, upper = self.legend().limits(records)
         used = used & ~np.isnan(lower) & ~np.isnan(upper)
-        self._covered.add((lower <= true) & (true <= upper), used)
-        self._below.add(true < lower, used)
-        self._above.add(true > upper, used)
-        self._lengths.add(upper - lower, used & np.isfinite(upper - lower))
+        self._shares["coverage"].add((lower <= true) & (true <= upper), used)
+        self._shares["below"].add(true < lower, used)
+        self._shares["above"].add(true > upper, used)
+        self._means["length"].add(upper - lower, used & np.isfinite(upper - lower))
         if (scenario := self.entry.scenario).interval.method != "wald":
             self._fell_back[scenario.methods.index("mle")] += records["fell_back"].sum(axis=0)
         for index, test in enumerate(self.tests):
@@ -156,16 +153,9 @@ class Summary:
         return [int(count) for count in self._statuses[:, Status.NO_FINITE_MAXIMUM]]
 
     def legend(self) -> Legend:
-        scenario = self.entry.scenario
+        scenario, ranges = self.entry.scenario, dict(self.entry.scenario.terms.ranges)
         tests = tuple(PValues.of(test.planned, test.pool) for test in self.tests)
-        return Legend(
-            self.entry.key,
-            scenario.methods,
-            dict(scenario.terms.ranges),
-            scenario.interval,
-            tests,
-            self.replicates,
-        )
+        return Legend(self.entry.key, scenario.methods, ranges, scenario.interval, tests, self.replicates)
 
     def close(self, keep_pools: bool) -> None:
         for test in self.tests:
@@ -175,35 +165,25 @@ class Summary:
             self._medians[place] = *signed.with_error(), *absolute.with_error()
 
     def estimate_rows(self) -> list[Row]:
-        true, estimates = self.entry.true, self._estimates
+        true, estimates = self.entry.true, self._means["mean"]
         known = np.where(np.isnan(true), np.nan, 1.0)
-        used, coverage = estimates.count.astype(int), self._covered.mean * known
+        used, with_interval = estimates.count.astype(int), self._shares["coverage"].count.astype(int)
         columns = {
             "true": np.broadcast_to(true, used.shape),
-            "mean": estimates.mean,
             "bias": estimates.mean - true,
-            "mse": self._squared_errors.mean,
-            "coverage": coverage,
-            "sd": estimates.sd,
-            "mean_mcse": estimates.mcse,
             "bias_mcse": estimates.mcse * known,
-            "mse_mcse": self._squared_errors.mcse,
-            "coverage_mcse": share_mcse(coverage, self._covered.count),
+            "sd": estimates.sd,
             "used": used,
             "failed": self.replicates - used,
-            "no_se": used - self._covered.count.astype(int),
-            "mre": self._relative_errors.mean,
-            "mre_mcse": self._relative_errors.mcse,
-            "below": self._below.mean * known,
-            "below_mcse": share_mcse(self._below.mean * known, self._below.count),
-            "above": self._above.mean * known,
-            "above_mcse": share_mcse(self._above.mean * known, self._above.count),
-            "length": self._lengths.mean,
-            "length_mcse": self._lengths.mcse,
-            "unbounded": (self._covered.count - self._lengths.count).astype(int),
+            "no_se": used - with_interval,
+            "unbounded": with_interval - self._means["length"].count.astype(int),
             "fell_back": self._fell_back,
             **dict(zip(MEDIAN_COLUMNS, np.moveaxis(self._medians, -1, 0), strict=True)),
         }
+        for name, mean in self._means.items():
+            columns |= {name: mean.mean, f"{name}_mcse": mean.mcse}
+        for name, share in self._shares.items():
+            columns |= {name: share.mean * known, f"{name}_mcse": share_mcse(share.mean * known, share.count)}
         return [
             self.entry.key
             | {"method": method, "parameter": parameter}
@@ -213,21 +193,7 @@ class Summary:
         ]
 
     def test_rows(self) -> list[Row]:
-        return [
-            self.entry.key
-            | {
-                "test": test.planned.label,
-                "level": level,
-                "rejection_rate": rate,
-                "mcse": error,
-                "undefined": self.replicates - test.used,
-                "used": test.used,
-                "calibration": _calibration_label(test.planned),
-                "failed_refits": test.failed_refits,
-            }
-            for test in self.tests
-            for level, rate, error in zip(test.levels, test.rates, test.errors, strict=True)
-        ]
+        return [self.entry.key | row for test in self.tests for row in test.rows(self.replicates)]
 
     def outcome_rows(self) -> list[Row]:
         censored = 1 - self._failures / (self.replicates * self.entry.scenario.n)
@@ -238,7 +204,3 @@ class Summary:
             | {status.label: int(row[status]) for status in Status}
             for method, row in counts or [("none", np.zeros(len(Status)))]
         ]
-
-
-def _calibration_label(planned: PlannedTest) -> str:
-    return planned.calibration if isinstance(planned.calibration, str) else f"bootstrap({planned.draws})"

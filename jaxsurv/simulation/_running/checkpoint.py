@@ -40,7 +40,7 @@ class Checkpoint:
     caution: str | None = None
     draws_afresh = False
 
-    def __init__(self, folder: Any, entries: list[Entry]) -> None:
+    def __init__(self, folder: object, entries: list[Entry]) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise DataError(f"checkpoint must be the path of a folder, not {folder!r:.80}.")
         self.folder = Path(folder).expanduser().absolute()
@@ -51,9 +51,8 @@ class Checkpoint:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A stored study of an earlier release holds its scenarios here, and records with no heading."""
-        vars(self).update(
-            state, _records=[_with_headings(np.zeros(0, kind)).dtype for kind in state["_records"]]
-        )
+        kinds = [_with_headings(np.zeros(0, kind)).dtype for kind in state["_records"]]
+        vars(self).update(state, _records=kinds)
         vars(self).pop("entries", None)
 
     def resumed(self, entries: list[Entry]) -> list[Entry]:
@@ -94,7 +93,10 @@ class Checkpoint:
         self.damaged += 1
         return None
 
-    def _write(self, name: str, content: bytes, publish: Callable[[Path, Path], Any] = Path.replace) -> None:
+    def _write(
+        self, name: str, content: bytes, publish: Callable[[Path, Path], object] = Path.replace
+    ) -> bool:
+        """Whether `publish` gave the finished file its name."""
         partial = self.folder / f".{uuid.uuid4().hex}.partial"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -102,7 +104,7 @@ class Checkpoint:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            publish(partial, self.folder / name)
+            return bool(publish(partial, self.folder / name))
         except OSError as error:
             raise CheckpointWriteError(
                 f"Cannot write to the checkpoint folder {self.folder}: {error.strerror or error}. Finished "
@@ -127,11 +129,8 @@ class Checkpoint:
         """The study's identity, or None if another run has begun in this folder meanwhile."""
         study = describe(entries)
         manifest = {"format": FORMAT, "version": VERSION, "jaxsurv": __version__, "id": _digest(study)}
-        try:
-            self._write(MANIFEST, json.dumps(manifest | {"study": study}, allow_nan=False).encode(), _claim)
-        except _TakenError:
-            return None
-        return _digest(study)
+        content = json.dumps(manifest | {"study": study}, allow_nan=False).encode()
+        return _digest(study) if self._write(MANIFEST, content, _claim) else None
 
     def _join(self, entries: list[Entry]) -> str:
         try:
@@ -172,24 +171,19 @@ def _with_headings(stored: Records) -> Records:
     return records
 
 
-class _TakenError(Exception):
-    pass
-
-
-def _claim(partial: Path, target: Path) -> None:
+def _claim(partial: Path, target: Path) -> bool:
     """Give a file its name only if no other has it. A rename would replace the other."""
     try:
+        os.link(partial, target)
+    except OSError:
+        # The name is taken, or this file system has no hard links.
         try:
-            os.link(partial, target)
-        except OSError as error:
-            if isinstance(error, FileExistsError):
-                raise
-            # This file system has no hard links.
             target.touch(exist_ok=False)
-            partial.replace(target)
-    except FileExistsError:
-        raise _TakenError from None
+        except FileExistsError:
+            return False
+        partial.replace(target)
+    return True
 
 
-def _digest(study: Any) -> str:
+def _digest(study: object) -> str:
     return hashlib.sha256(json.dumps(study, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

@@ -8,7 +8,7 @@ may choose other points, and would find the same estimates only to the optimiser
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -61,21 +61,14 @@ def describe(entries: list[Entry]) -> list[Description]:
 def began_afresh(stored: list[Description], entries: list[Entry]) -> bool:
     """Whether a bootstrap that would now keep the order of censorings began without."""
     kept = any("bootstrap" in test for scenario in stored for test in scenario["tests"])
-    return not kept and any(
-        entry.scenario.keeps_order(each) for entry in entries for each in entry.scenario.tests
-    )
+    scenarios = [entry.scenario for entry in entries]
+    return not kept and any(each.keeps_order(planned) for each in scenarios for planned in each.tests)
 
 
-class Comparison(NamedTuple):
+def compared(stored: list[Description], entries: list[Entry]) -> tuple[str | None, list[str]]:
     """In words: the first part in which a study is not the stored one, and those that were not stored."""
-
-    difference: str | None
-    unknown: list[str]
-
-
-def compared(stored: list[Description], entries: list[Entry]) -> Comparison:
     if len(stored) != len(entries):
-        return Comparison("the number of laws, sample sizes or censoring schemes", [])
+        return "the number of laws, sample sizes or censoring schemes", []
     unknown = []
     for old, entry in zip(stored, entries, strict=True):
         points = old["model"] if old["ranges"] == _ranges(entry.scenario.terms.ranges) else []
@@ -86,11 +79,11 @@ def compared(stored: list[Description], entries: list[Entry]) -> Comparison:
             if part in new and part not in old:
                 unknown.append(words)
             elif not _agree(old.get(part), new.get(part), floor):
-                return Comparison(words, [])
-    return Comparison(None, list(dict.fromkeys(unknown)))
+                return words, []
+    return None, list(dict.fromkeys(unknown))
 
 
-def _agree(old: Any, new: Any, floor: float) -> bool:
+def _agree(old: object, new: object, floor: float) -> bool:
     """Numbers agree within a relative tolerance, or within `floor` of each other."""
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_agree(old[key], new[key], floor) for key in old)
@@ -104,23 +97,17 @@ def _agree(old: Any, new: Any, floor: float) -> bool:
 def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, Description]) -> Description:
     scenario, (level, kind, _, draws, _) = entry.scenario, entry.scenario.interval
     recorded = [] if kind == "wald" else [[kind, level, *[draws] * INTERVALS[kind].resamples]]
+    terms, start = scenario.terms, scenario.start
     described = {
         "seed": scenario.seed,
         "n": scenario.n,
         "law": _numbers([scenario.lifetimes.cured, *scenario.lifetimes.probes()]),
         "censoring": entry.scheme._identity(),
-        "ranges": _ranges(scenario.terms.ranges),
-        "model": [
-            point | {"values": _numbers(_values_at(scenario.terms.family.base, point))} for point in points
-        ],
+        "ranges": _ranges(terms.ranges),
+        "model": [point | {"values": _numbers(_values_at(terms.family.base, point))} for point in points],
         "methods": [*scenario.methods, *recorded],
-        "start": "search"
-        if scenario.start is None
-        else _numbers(scenario.terms.values(scenario.start[None])[0]),
-        "tests": [
-            _test(scenario, planned, stored_tests.get(index, {}))
-            for index, planned in enumerate(scenario.tests)
-        ],
+        "start": "search" if start is None else _numbers(terms.values(start[None])[0]),
+        "tests": [_test(scenario, test, stored_tests.get(at, {})) for at, test in enumerate(scenario.tests)],
     }
     if scenario.design is not None:
         described["regression"] = _on_design(scenario, scenario.design)
@@ -173,14 +160,8 @@ def _model_points(entry: Entry) -> list[Description]:
         fits = jax.device_get(Fits.of(estimates(estimator, samples, scenario.start, wanted)))
         near += list(fits.theta[fits.usable][:4])
     near = list(map(family.of_base, near))
-    ranges = list(law.constraints.values())
-    plain = [
-        [
-            typical_value(allowed, math.sin(1 + 2.3 * row + 3.7 * index))
-            for index, allowed in enumerate(ranges)
-        ]
-        for row in range(3)
-    ]
+    ranges = list(enumerate(law.constraints.values()))
+    plain = [[typical_value(c, math.sin(1 + 2.3 * row + 3.7 * j)) for j, c in ranges] for row in range(3)]
     points = []
     for group, log_time in ((near, np.array(scenario.lifetimes.probes()[2::2])), (plain, _PLAIN_LOG_TIMES)):
         for theta in group:
@@ -194,8 +175,8 @@ def _model_points(entry: Entry) -> list[Description]:
 
 def _test(scenario: Scenario, planned: PlannedTest, stored: Description) -> Description:
     """A built-in test is known by its options, and a user's statistic by its values on the first samples."""
-    test: Any = planned.test
-    described = {"kind": type(test).__name__, "calibration": planned.calibration}
+    test = planned.test
+    described: Description = {"kind": type(test).__name__, "calibration": planned.calibration}
     if scenario.keeps_order(planned):
         described["bootstrap"] = "same order"
     # Defaults are left out, so that a release can add an option.
@@ -212,8 +193,7 @@ def _test(scenario: Scenario, planned: PlannedTest, stored: Description) -> Desc
         fits = null_fits(planned.null, scenario.program.tested, samples, scenario.start, wanted, {})
         at = [_numbers(row) for row in np.asarray(fits.theta)[:_PROBED_SAMPLES]]
     theta = padded(np.array(at, dtype=float).reshape(_PROBED_SAMPLES, -1), (wanted.size, len(law.names)))
-    values = statistics(test, planned.null.family, Fits.given(theta, wanted), samples, failures)[0][
-        :_PROBED_SAMPLES
-    ]
+    found = statistics(test, planned.null.family, Fits.given(theta, wanted), samples, failures)
+    values = found[0][:_PROBED_SAMPLES]
     size = np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0
     return described | {"at": at, "values": _numbers([math.log(size), *values / size])}

@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import Any
 
 from jaxsurv._waiting import Reason, waiting
 from jaxsurv.numerics._devices import even_share, spans
@@ -64,7 +63,7 @@ def _block_size(scenario: Scenario, replicates: int, workers: Workers) -> int:
 
 
 @contextmanager
-def progress_bar(total: int, show: Any) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     """A function that advances a bar on standard error. By default only a terminal gets one."""
     if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
         yield lambda count: None
@@ -80,9 +79,8 @@ def progress_bar(total: int, show: Any) -> Iterator[Callable[[int], None]]:
         "replicates",
         progress.TimeRemainingColumn(),
     )
-    bar = progress.Progress(
-        *columns, console=Console(stderr=True), transient=show is None, redirect_stdout=False
-    )
+    console = Console(stderr=True)
+    bar = progress.Progress(*columns, console=console, transient=show is None, redirect_stdout=False)
     with waiting(None), bar:
         task = bar.add_task("", total=total, reason=Reason())
         yield lambda count: bar.advance(task, count)

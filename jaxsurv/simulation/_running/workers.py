@@ -78,7 +78,9 @@ class Workers(ExitStack):
     `values` is the size of the whole job, in observations.
     """
 
-    def __init__(self, values: float, executor: Any = None, device: Any = None, threads: Any = None) -> None:
+    def __init__(
+        self, values: float, executor: object = None, device: object = None, threads: object = None
+    ) -> None:
         super().__init__()
         if executor is not None and threads is not None:
             raise DataError("threads= sizes the built-in pool. With executor=, size the executor instead.")
@@ -86,21 +88,14 @@ class Workers(ExitStack):
         self.place = Place.of(device, values, here=not self.remote)
         pool: Any = self._own_pool(threads) if executor is None else self._adapted(executor)
         self._count = getattr(pool, "_max_workers", None) or thread_count()
-        # Unlike a client's future, one of Dask's executor hangs if the cluster goes as its result travels.
-        self._client = pool._client if type(pool).__module__ == "distributed.cfexecutor" else None
-        self._submit: Callable[..., Future[Any]] = (
-            pool.submit
-            if self._client is None
-            else partial(self._client.submit, **pool._kwargs | {"pure": False})
-        )
-        if self._has_lost_its_cluster:
-            raise DataError(
-                "The Dask client given as executor= is closed, or has no scheduler. Open a new one."
-            )
         self._counted_at, self._turn = -np.inf, 0
-        self._packed: tuple[Any, bytes] = None, b""
+        self._packed: tuple[object, bytes] = None, b""
         self._versions = _versions(pkgutil.resolve_name)
+        self._submit: Callable[..., Future[Any]] = pool.submit
+        self._client = pool._client if type(pool).__module__ == "distributed.cfexecutor" else None
         if self._client is not None:
+            # Unlike a client's future, one of Dask's executor hangs if the cluster goes as a result travels.
+            self._submit = partial(self._client.submit, **pool._kwargs | {"pure": False})
             self._check_cluster(self._client)
 
     @property
@@ -155,6 +150,10 @@ class Workers(ExitStack):
 
         A worker that joins later, or one of another executor, checks for itself before it unpacks a block.
         """
+        if self._has_lost_its_cluster:
+            raise DataError(
+                "The Dask client given as executor= is closed, or has no scheduler. Open a new one."
+            )
 
         @cache
         def everywhere(name: str) -> Any:
@@ -169,12 +168,12 @@ class Workers(ExitStack):
             with suppress(KeyError):  # It has left since.
                 _require_same(_versions(lambda name: everywhere(name)[worker]), self._versions)  # noqa: B023
 
-    def _own_pool(self, threads: Any) -> Executor:
+    def _own_pool(self, threads: object) -> Executor:
         threads = self.place.threads() if threads is None else threads
         count = _options.whole_number(threads, "threads", 1, _MAX_THREADS)
         return self.enter_context(ThreadPoolExecutor(count, thread_name_prefix="jaxsurv"))
 
-    def _adapted(self, executor: Any) -> Executor:
+    def _adapted(self, executor: object) -> Executor:
         if hasattr(executor, "get_executor"):
             executor = executor.get_executor()
         if not isinstance(executor, Executor):

@@ -1,7 +1,7 @@
 """The rules that censor a sample. Each is written for one sample, in vectors that are padded beyond its n."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxsurv._moved import Retired
 from jaxsurv.numerics._batching import lanes_of, padded_length
 from jaxsurv.numerics._cpu.lowering import accelerated
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._sorting import count_up_to, sorted_keys
 from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.streams import Streams
@@ -21,7 +22,7 @@ _MAGNITUDE = np.int64(0x7FFF_FFFF_FFFF_FFFE)
 _LAST_KEY = np.iinfo(np.int64).max
 
 
-def in_time_order(log_time: Array, event: Array, n: Any) -> Drawn:
+def in_time_order(log_time: AnyArray, event: AnyArray, n: int) -> Drawn:
     """The first n units sorted, with failures before censorings at ties.
 
     The flag rides in the last bit of its time: one array of whole numbers sorts several times more quickly.
@@ -65,7 +66,7 @@ class Complete(NamedTuple):
 
 
 class ExponentialLimits(NamedTuple):
-    log_rate: Any
+    log_rate: float
 
     def draw(self, units: Units) -> Drawn:
         limit = accelerated(lambda u: jnp.log(-jnp.log(u)))(units.uniforms()) - self.log_rate
@@ -82,9 +83,9 @@ class DrawnLimits(NamedTuple):
 class Stop(NamedTuple):
     """End the test at a count of failures, but between an earliest and a latest log time."""
 
-    earliest: Any
-    latest: Any
-    failures: Any = 1
+    earliest: float
+    latest: float
+    failures: int = 1
 
     def draw(self, units: Units) -> Drawn:
         increasing = units.increasing(drawn := units.lifetimes())
@@ -101,8 +102,8 @@ class Withdrawals(NamedTuple):
         failure: For each unit in the order of time, the failure at which it leaves.
     """
 
-    at_risk: Any
-    failure: Any
+    at_risk: AnyArray
+    failure: AnyArray
 
     @classmethod
     def of(cls, removals: tuple[int, ...]) -> Self:
@@ -128,19 +129,17 @@ class ReverseKaplanMeier(NamedTuple):
     The estimate's mass beyond the last time censors nobody, except that a cured unit is seen until then.
     """
 
-    log_time: Any
-    event: Any
+    log_time: AnyArray
+    event: AnyArray | None
 
     def draw(self, units: Units) -> Drawn:
         log_life = units.lifetimes()
-        limit = jnp.inf if self.event is None else self._limits(units)
+        limit: Array | float = jnp.inf
+        if self.event is not None:
+            # Checkpoints fix which limit meets which lifetime: the limits come in increasing order.
+            passed = count_up_to(_censored_by(self.event, units), units.increasing(units.uniforms()))
+            limit = lanes_of(jnp.append(self.log_time, np.inf), passed)
         return units.censored_at(log_life, _seen_until(log_life, limit, self.log_time[-1]))
-
-    def _limits(self, units: Units) -> Array:
-        # Checkpoints fix which limit meets which lifetime: the limits come in increasing order.
-        passed = count_up_to(_censored_by(self.event, units), units.increasing(units.uniforms()))
-        limit: Array = lanes_of(jnp.append(self.log_time, np.inf), passed)
-        return limit
 
 
 class OwnLimits(NamedTuple):
@@ -150,8 +149,8 @@ class OwnLimits(NamedTuple):
     is no earlier than its failure.
     """
 
-    log_time: Any
-    event: Any
+    log_time: AnyArray
+    event: AnyArray
 
     def draw(self, units: Units) -> Drawn:
         log_life = units.lifetimes()
@@ -168,7 +167,7 @@ class OwnLimits(NamedTuple):
 StopInPlace = Retired
 
 
-def _censored_by(event: Array, units: Units) -> Array:
+def _censored_by(event: AnyArray, units: Units) -> Array:
     at_risk = units.streams.n - jnp.arange(units.length)
     return 1.0 - jnp.cumprod(jnp.where(event | (at_risk < 1), 1.0, 1.0 - 1.0 / at_risk))
 

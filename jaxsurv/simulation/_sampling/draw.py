@@ -1,7 +1,6 @@
 """A block of censored samples, from the numbers of its replicates."""
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ from jax import Array
 from jaxsurv.estimation._data import Rows
 from jaxsurv.numerics._batching import chunk_size, each_lane, lanes_of
 from jaxsurv.numerics._compile import is_traced, kernel
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._sorting import NETWORK_LANES, NETWORK_LENGTH
 from jaxsurv.simulation._sampling.censor import Drawn, Rule, Units
 from jaxsurv.simulation._sampling.quantiles import QuantileTable, Sampler
@@ -18,7 +18,7 @@ from jaxsurv.simulation._sampling.streams import Streams
 
 
 def draw(
-    source: Sampler, rule: Rule, streams: Streams, wanted: Any, length: int, ordered: bool
+    source: Sampler, rule: Rule, streams: Streams, wanted: AnyArray, length: int, ordered: bool
 ) -> tuple[Rows, Array]:
     """The samples whose numbers `streams` holds, and the count of failures in each."""
     if not is_traced(wanted):
@@ -55,10 +55,8 @@ def _drawn(
     source: Sampler, rule: Rule, streams: Streams, wanted: Array, length: int, ordered: bool
 ) -> tuple[Rows, Array, Array]:
     def one(number: Array) -> tuple[Array, ...]:
-        log_time, event = one_sample(
-            rule,
-            Units(source.log_quantile, streams._replace(number=number), length, ordered, source.in_place),
-        )
+        own = streams._replace(number=number)
+        log_time, event = one_sample(rule, Units(source.log_quantile, own, length, ordered, source.in_place))
         return log_time, event, jnp.sum(event), jnp.isnan(log_time).any()
 
     log_time, event, failures, missed = each_lane(one, draw_chunk(length), wanted, streams.number)

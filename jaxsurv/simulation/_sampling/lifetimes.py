@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from jaxsurv._errors import DataError
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
+from jaxsurv.models._model import Model
 from jaxsurv.numerics._digest import recipe_of
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._sampling.quantiles import LOG_ODDS, QuantileTable, Sampler, quintics
@@ -82,7 +83,17 @@ def _among_those_who_fail(evaluator: Evaluator, cured: float, log_odds: Floats) 
     return evaluator.log_quantile(log_cdf, log_sf)
 
 
-def label(distribution: Any) -> str:
+class Labelled(Protocol):
+    """A truth, as `Study.laws` holds it."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def params(self) -> dict[str, float]: ...
+
+
+def label(distribution: Labelled) -> str:
     """A distribution as it is named in tables: weibull(shape=1.5, scale=2)."""
     values = ", ".join(f"{name}={value:g}" for name, value in distribution.params.items())
     return f"{distribution.model.name}({values})"

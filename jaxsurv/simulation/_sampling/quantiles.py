@@ -5,7 +5,7 @@ each have their own parameters go through the law itself.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Protocol, Self
+from typing import ClassVar, Protocol, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -69,10 +69,10 @@ class QuantileTable:
         law, theta: They serve where the table is not to be trusted. Without them such a draw is NaN.
     """
 
-    coefficients: Any
-    guesses: Any
-    cured: Any
-    theta: Any
+    coefficients: AnyArray
+    guesses: AnyArray
+    cured: float
+    theta: AnyArray | None
     law: Law | None = field(metadata={"static": True})
 
     in_place: ClassVar[bool] = False
@@ -87,13 +87,11 @@ class QuantileTable:
         for power in reversed(range(_OFFSETS.size)):
             value = value * (position - cell) + lanes_of(self.coefficients[power], cell)
         value = jnp.where(uniforms < 1 - self.cured, value, np.inf)
-        if (law := self.law) is None:
+        if (law := self.law) is None or (theta := self.theta) is None:
             return value
 
         def exact(u: Array, cell: Array) -> Array:
-            return law.log_quantile(
-                jnp.log(u), jnp.log1p(-u), *self.theta, guess=lanes_of(self.guesses, cell)
-            )
+            return law.log_quantile(jnp.log(u), jnp.log1p(-u), *theta, guess=lanes_of(self.guesses, cell))
 
         return mended(value, jax.vmap(exact), uniforms, cell)
 
@@ -107,10 +105,8 @@ class QuantileTable:
     def _position(self, uniforms: Array) -> Array:
         later = jnp.maximum(1 - self.cured - uniforms, 1e-300)
         log_odds = accelerated(jnp.log)(uniforms / later)
-        position: Array = jax.lax.optimization_barrier(
-            jnp.clip((log_odds + _REACH) * (1 / _STEP), 0, LOG_ODDS.size - 1)
-        )
-        return position
+        position = jnp.clip((log_odds + _REACH) * (1 / _STEP), 0, LOG_ODDS.size - 1)
+        return cast(Array, jax.lax.optimization_barrier(position))
 
 
 Source = QuantileTable  # As stored pickles name it.

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError
 from jaxsurv.estimation._data import padded_design
@@ -32,9 +33,9 @@ _GOLDEN = (5**0.5 - 1) / 2
 class RowSource:
     """As `QuantileTable`. `guess` is a typical log lifetime."""
 
-    theta: Any
-    design: Any
-    guess: Any
+    theta: AnyArray
+    design: AnyArray | None
+    guess: np.float64
     family: Family = field(metadata={"static": True})
 
     in_place: ClassVar[bool] = True
@@ -69,7 +70,7 @@ class RowLifetimes(Lifetimes):
 
     family: Family
     design: Floats
-    rows: Any
+    rows: NDArray[np.intp]
     log_times: Floats
 
     @classmethod
@@ -87,9 +88,8 @@ class RowLifetimes(Lifetimes):
                 "some rows are not finite numbers. Check the coefficients against the size of their columns."
             )
         table = np.quantile(failing, 1 / (1 + np.exp(-LOG_ODDS)), method="hazen")
-        return cls(
-            Evaluator(family.law, theta), 1 - failing.size / rows.size, table, family, design, rows, log_times
-        )
+        cured = 1 - failing.size / rows.size
+        return cls(Evaluator(family.law, theta), cured, table, family, design, rows, log_times)
 
     @cached_property
     def source(self) -> RowSource:

@@ -18,6 +18,7 @@ from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.models._probes import probe_values
 from jaxsurv.numerics._batching import lanes_of
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.simulation._sampling.censor import Drawn, OwnLimits, ReverseKaplanMeier, Rule, Units
 from jaxsurv.statistics._base import Test, delayed
 
@@ -32,11 +33,8 @@ def can_keep_order(test: Test, law: Law) -> bool:
 @functools.lru_cache(maxsize=64)
 def _has_unbounded_hazard(law: Law) -> bool:
     """A stretched gap would run into a cured share, and a fitted end of the support can leave no gap."""
-    if law.support is not None:
-        return False
-    return not any(
-        Evaluator(law, theta).log_cured > -np.inf for theta in probe_values(law.constraints.values())
-    )
+    probes = (Evaluator(law, theta) for theta in probe_values(law.constraints.values()))
+    return law.support is None and not any(probe.log_cured > -np.inf for probe in probes)
 
 
 def as_observed(family: Family, log_time: Any, event: Any, censored: bool, log_sf: Any = None) -> Rule:
@@ -51,9 +49,9 @@ def as_observed(family: Family, log_time: Any, event: Any, censored: bool, log_s
 class SameOrder(NamedTuple):
     """A sample in the order of time, with the log S of the law to draw from at each time."""
 
-    log_time: Any
-    event: Any
-    log_sf: Any
+    log_time: AnyArray
+    event: AnyArray
+    log_sf: AnyArray
 
     def draw(self, units: Units) -> Drawn:
         event, at_risk = self.event, jnp.maximum(units.streams.n - jnp.arange(units.length), 1)

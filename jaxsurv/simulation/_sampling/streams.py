@@ -4,11 +4,13 @@ Checkpoints rely on these numbers never changing. They are the raw output of Num
 numbers on the device, so every device gets the same ones.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from jaxsurv.numerics._precision import AnyArray
 
 _WORDS_A_COUNT = 4
 _ROUNDS = 10
@@ -24,10 +26,10 @@ class Streams(NamedTuple):
     A bootstrap has its own pair.
     """
 
-    seed: Any
-    n: Any
-    bootstrap: Any
-    number: Any
+    seed: np.uint64
+    n: int
+    bootstrap: int
+    number: AnyArray
 
     def for_lifetimes(self, length: int) -> Array:
         return self._uniforms(2 * self.bootstrap, length)
@@ -35,10 +37,9 @@ class Streams(NamedTuple):
     def for_censoring(self, length: int) -> Array:
         return self._uniforms(2 * self.bootstrap + 1, length)
 
-    def _uniforms(self, stream: Any, length: int) -> Array:
-        seed, n, number, last_word = (
-            jnp.asarray(x, np.uint64) for x in (self.seed, self.n, self.number, stream)
-        )
+    def _uniforms(self, stream: int, length: int) -> Array:
+        fields = self.seed, self.n, self.number, stream
+        seed, n, number, last_word = (jnp.asarray(x, np.uint64) for x in fields)
         # NumPy adds 1 to the counter before it uses it.
         counts = np.arange(1, length // _WORDS_A_COUNT + 1, dtype=np.uint64)
         counter = number * ((n + _WORDS_A_COUNT - 1) // _WORDS_A_COUNT) + counts
