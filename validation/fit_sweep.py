@@ -5,10 +5,11 @@
 A fit is good when it reaches the log-likelihood that a start at the truth reaches. A claim that there is no
 maximum is held against SciPy's simplex search from the truth, which must not pass the stated supremum, nor
 settle on a peak of that height. Every check recomputes the likelihood from the law's own density and survival
-function, with no derivative and none of the optimiser's values.
+function, with no derivative and none of the optimiser's values. Any miss that `KNOWN` does not name fails.
 """
 
 import argparse
+import traceback
 import warnings
 import zlib
 from collections import Counter
@@ -17,9 +18,12 @@ import numpy as np
 from scipy import optimize
 
 import jaxsurv as js
+from validation._misses import Misses
 
 SIZES = (15, 25, 50, 100, 1000)
 TOLERANCE = 1e-5
+KNOWN = {"missed: gengamma, sample 25, not_converged": np.inf}
+"""The shortfall in log-likelihood. On these 8 failures the search stalls, while SciPy's runs off in Q."""
 
 
 def ranges(**spans):
@@ -144,6 +148,7 @@ def has_no_maximum(model, truth, sample, supremum):
 
 
 def outcome(model, truth, sample, generator):
+    """The verdict, the fit's status, and its shortfall from a start at the truth: inf with no estimate."""
     try:
         near_truth = js.fit(model, sample, start=truth, search=False).loglik
     except js.FitError:
@@ -153,23 +158,29 @@ def outcome(model, truth, sample, generator):
     except js.FitError as error:
         beyond = error.supremum > near_truth if error.supremum < np.inf else near_truth == -np.inf
         truthful = error.status == "no_finite_maximum" and beyond
-        return "no maximum" if truthful and has_no_maximum(model, truth, sample, error.supremum) else "missed"
+        upheld = truthful and has_no_maximum(model, truth, sample, error.supremum)
+        return "no maximum" if upheld else "missed", error.status, np.inf
     if fit.status != "not_identified" and not is_local_maximum(fit, generator):
-        return "false claim"
+        return "false claim", fit.status, near_truth - fit.loglik
     if fit.status in ("converged", "boundary"):
         if model.name in UNBOUNDED:
-            return "false claim"
+            return "false claim", fit.status, near_truth - fit.loglik
         near_truth = max(near_truth, loglik(model, [truth[name] for name in model.parameters], sample))
-    return "reached" if fit.loglik >= near_truth - TOLERANCE else "missed"
+    return (
+        "reached" if fit.loglik >= near_truth - TOLERANCE else "missed",
+        fit.status,
+        near_truth - fit.loglik,
+    )
 
 
-def main():
+def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--samples", type=int, default=40, help="for each law")
     parser.add_argument("--laws", nargs="+", default=list(LAWS), choices=list(LAWS), metavar="LAW")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     warnings.simplefilter("ignore", js.JaxsurvWarning)
     kinds, total = ("reached", "no maximum", "missed", "false claim"), Counter()
+    misses = Misses(KNOWN, lambda found, was: found <= was)
 
     def show(name, counts):
         print(f"{name:34}" + "".join(f"{counts[kind]:>13}" for kind in kinds), flush=True)
@@ -178,13 +189,25 @@ def main():
     for name in options.laws:
         model, counts = js.models.get(name), Counter()
         for index in range(options.samples):
-            counts[kind := outcome(model, *seeded(name, index))] += 1
-            if kind in kinds[2:]:
-                print(f"  {kind}: {name}, sample {index}", flush=True)
+            try:
+                kind, status, shortfall = outcome(model, *seeded(name, index))
+            except Exception as error:
+                traceback.print_exc()
+                kind, status, shortfall = "missed", type(error).__name__, np.inf
+            counts[kind] += 1
+            label, holds = f"{name}, sample {index}", kind in kinds[:2]
+            # A known miss is named with what went wrong, so that another fault on its sample is new.
+            if holds:
+                for known in KNOWN:
+                    if f": {label}, " in known:
+                        misses.record(known, shortfall, holds)
+            else:
+                misses.record(miss := f"{kind}: {label}, {status}", shortfall, holds)
+                print(f"  {miss}", flush=True)
         show(name, counts)
         total += counts
     show(f"all {total.total()}", total)
-    return int(total["missed"] > 0.01 * total.total() or total["false claim"] > 0)
+    return misses.report()
 
 
 if __name__ == "__main__":
