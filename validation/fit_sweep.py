@@ -22,12 +22,8 @@ from validation._misses import Misses
 
 SIZES = (15, 25, 50, 100, 1000)
 TOLERANCE = 1e-5
-KNOWN = {
-    "missed: gengamma, sample 25, not_converged": np.inf,
-    "missed: mixture(weibull, weibull), sample 11, ValueError": np.inf,
-}
-"""The shortfall in log-likelihood. On the gengamma's 8 failures the search stalls, while SciPy's runs off
-in Q. The mixture's fit from the truth crashes in `way_back`."""
+KNOWN = {"missed: gengamma, sample 25, not_converged": np.inf}
+"""The shortfall in log-likelihood. On these 8 failures the search stalls, while SciPy's runs off in Q."""
 
 
 def ranges(**spans):

@@ -56,7 +56,7 @@ def way_back(problem: Problem, sample: Indices, summit: Endpoints) -> Iterator[E
     start, box = summit.x[0], problem.lanes_at(summit.x, summit.anchors)
     held = np.arange(start.size) == np.argmax(np.where(summit.free[0], np.abs(start), 0.0))
     path = [start]
-    if not start[held].all():
+    if not (start[held].all() and np.isfinite(start).all()):
         return
     for count, share in enumerate(_SHARES):
         known = np.array(path[-3:])
@@ -65,7 +65,7 @@ def way_back(problem: Problem, sample: Indices, summit: Endpoints) -> Iterator[E
             guess = np.polyfit(known[:, held][:, 0] / start[held] - share, known, len(known) - 1)[-1]
         guess = np.clip(np.where(held, share * start, guess), box.lower, box.upper)
         point = problem.refine(sample, box._replace(x=guess).holding(held), NEWTON_STEPS)
-        path.append(point.x[0] if np.isfinite(point.x).all() else guess)
+        path.append(point.x[0] if np.isfinite(point.x).all() else guess[0])
         yield point
 
 
