@@ -47,7 +47,10 @@ HALF = {
     "random": js.censoring.random(0.5),
     "type I": js.censoring.type1(share=0.5),
 }
-QUARTER = {"random, a quarter": js.censoring.random(0.25), "type I, a quarter": js.censoring.type1(share=0.25)}
+QUARTER = {
+    "random, a quarter": js.censoring.random(0.25),
+    "type I, a quarter": js.censoring.type1(share=0.25),
+}
 LOWEST, HIGHEST, WORST_TAIL = 94, 96, 4
 ALONE = 10
 LEVEL_OF_A_TENTH = np.log(-np.log(0.9))
@@ -103,7 +106,9 @@ def agreeing(truth, n, scheme, terms, tenth):
     log_time, event = (np.asarray(column)[:, :n] for column in entry.scenario.samples(0, ALONE)[0].rows[:2])
     draws, count = terms.draws.join(tenth.draws.filter(like="tenth")), 0
     for index in range(ALONE):
-        given = [[draws[f"{name}_{end}"][index] for end in ("lower", "upper")] for name in (*truth.params, "tenth")]
+        given = [
+            [draws[f"{name}_{end}"][index] for end in ("lower", "upper")] for name in (*truth.params, "tenth")
+        ]
         try:
             alone = limits_alone(truth, np.exp(log_time[index]), event[index])
         except (js.FitError, js.DataError):

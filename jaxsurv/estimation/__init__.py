@@ -22,8 +22,8 @@ __all__ = [
 # The private modules that other layers may import.
 _SHARED = """
     _block _criteria _data _families.base _families.chained _families.linked _fit _fitted _forms _likelihood
-    _local.climb _local.coordinates _local.kernels _local.problem _maximum _needs _options _quantity _result
-    _search.explain _search.solver _search.starts _search.verdict _shown _status _terms _ties _traced
-    _uncertainty.in_blocks _uncertainty.information _uncertainty.kinds _uncertainty.tables
+    _local.climb _local.coordinates _local.derivatives _local.kernels _local.problem _maximum _needs _options
+    _quantity _result _search.explain _search.solver _search.starts _search.verdict _shown _status _terms
+    _ties _traced _uncertainty.in_blocks _uncertainty.information _uncertainty.kinds _uncertainty.tables
     _uncertainty.targets _uncertainty.wald _view
 """
