@@ -1,10 +1,12 @@
 """Pickles that release 0.1.0 wrote. `code.pickle` is cloudpickle's, so it holds Python 3.11 bytecode."""
 
+import lzma
 import pickle
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -67,3 +69,18 @@ def test_stored_code_still_finds_the_helpers_that_it_calls():
             theta = [one] * len(law.names)
             assert jax.eval_shape(law.terms, one, *theta).log_pdf.shape == ()
             assert law.inverse is None or jax.eval_shape(law.inverse, one, one, *theta).shape == ()
+
+
+@needs_same_python
+def test_studies_open_whole():
+    """The file also holds the draws and the biases as plain lists."""
+    stored = pickle.loads(lzma.decompress((FOLDER / "studies.pickle.xz").read_bytes()))
+    studies = stored["kept"], stored["dropped"]
+    pd.testing.assert_frame_equal(
+        studies[0].draws, pd.DataFrame(stored["draws"]), check_dtype=False, check_categorical=False
+    )
+    assert [study.estimates["bias"].tolist() for study in studies] == stored["bias"]
+    for study in studies:
+        assert "12 replicates, seed 3" in str(study)
+        assert study.to_dict()["replicates"] == 12
+        assert pickle.loads(pickle.dumps(study)).estimates.equals(study.estimates)

@@ -61,7 +61,7 @@ KNOWN = {}
 
 @dataclass(frozen=True, eq=False)
 class Tenth(Terms):
-    """The log of the 10% quantile, at one row of a design if there is one, held as `fit.quantile` holds it."""
+    """The log of the 10% quantile, at one row of any design, held as `fit.quantile` holds it."""
 
     row: np.ndarray | None
 

@@ -19,11 +19,18 @@ from jaxsurv.estimation._lawful import needs_check, no_laws
 from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.climb import NEWTON_STEPS, follow
 from jaxsurv.estimation._local.coordinates import Coordinates
-from jaxsurv.estimation._local.kernels import Endpoints, KernelSpec, Lanes, bulk_of, kernel_spec, lanes_from
+from jaxsurv.estimation._local.kernels import (
+    Endpoints,
+    KernelSpec,
+    Lanes,
+    Optimizer,
+    bulk_of,
+    kernel_spec,
+    lanes_from,
+)
 from jaxsurv.estimation._local.problem import joined, put, take
 from jaxsurv.estimation._needs import CENSORED, unmet
 from jaxsurv.estimation._search.covariates import solver_for
-from jaxsurv.estimation._search.solver import Optimizer
 from jaxsurv.estimation._search.verdict import status_at
 from jaxsurv.estimation._status import Status
 from jaxsurv.models._law import Law
@@ -156,6 +163,7 @@ def _judged(
 def _verdict(spec: KernelSpec, points: Endpoints, origin: Array) -> Array:
     """The status of each lane that was followed from `origin`, or `UNSETTLED` for a doubt."""
     # From a start that does not suit the sample, a failure says little about its maximum.
+    assert points.climbed is not None
     suited = points.climbed < (_MOST_GAIN_OF_A_LIKELIHOOD if spec.criterion.is_likelihood else _MOST_GAIN)
     runs_away = jnp.any(points.heading != 0, axis=1)
     # One that stalls near its start, on a flat ridge, or perhaps short of a wall needs a search.
@@ -271,7 +279,8 @@ def estimate_block(
                 with left_to_the_host(int(left) * n):
                     found = _settled(estimator, samples, own, found)
                 found = _completed(estimator, samples, found)
-        return take(jax.device_get(found), slice(count))
+        on_host: Estimates = jax.device_get(found)
+        return take(on_host, slice(count))
 
     room = room or Room(padded_length(n, batch=True), estimator.bulk)
     return joined(*room.run(fitted, 0, total))

@@ -12,11 +12,11 @@ from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._criteria import criterion_of
 from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._local.climb import TIE
+from jaxsurv.estimation._local.kernels import Optimizer
 from jaxsurv.estimation._maximum import Optimum, rows_to_fit
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._result import Fit, Rival
 from jaxsurv.estimation._search.explain import Account, rival_note
-from jaxsurv.estimation._search.solver import Optimizer
 from jaxsurv.estimation._shown import notes_on_wald
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._terms import Terms

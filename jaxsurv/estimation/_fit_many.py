@@ -14,10 +14,10 @@ from jaxsurv._options import checked_seed
 from jaxsurv.estimation._block import Estimates, Estimator, estimate_block
 from jaxsurv.estimation._criteria import MLE, criterion_of, require_method
 from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._local.kernels import Optimizer
 from jaxsurv.estimation._local.problem import joined
 from jaxsurv.estimation._needs import CENSORED
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
-from jaxsurv.estimation._search.solver import Optimizer
 from jaxsurv.estimation._status import Status, labels, succeeded
 from jaxsurv.models._model import Model, law_of, vector_of
 from jaxsurv.numerics._batching import padded_length

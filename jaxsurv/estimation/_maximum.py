@@ -14,12 +14,11 @@ from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.climb import TIE
-from jaxsurv.estimation._local.kernels import Endpoints, second_pass
+from jaxsurv.estimation._local.kernels import Endpoints, Optimizer, second_pass
 from jaxsurv.estimation._local.problem import Problem, take
 from jaxsurv.estimation._local.walls import OUTWARDS, outermost
 from jaxsurv.estimation._needs import CENSORED
 from jaxsurv.estimation._search.covariates import solver_for
-from jaxsurv.estimation._search.solver import Optimizer
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._terms import Spread, Terms
 from jaxsurv.estimation._uncertainty.no_failures import without_failures

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._tuning import QUICK, tuning
 
 MOST_UNROLLED = 12
@@ -54,7 +55,7 @@ def diagonal(matrix: Array) -> Array:
     return jnp.stack([matrix[k, k] for k in range(len(matrix))])
 
 
-def times(matrix: Array, vector: Array) -> Array:
+def times(matrix: AnyArray, vector: AnyArray) -> Array:
     """The matrix-vector product, in a form that XLA fuses with its neighbours."""
     return jnp.sum(matrix * vector, axis=-1)
 

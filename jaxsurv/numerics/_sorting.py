@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from jaxsurv.numerics._batching import lanes_of
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._tuning import ACCELERATOR, CPU, tuning
 
 NETWORK_LANES, NETWORK_LENGTH = 64, 1024
@@ -55,7 +56,7 @@ def _partners(size: int) -> NDArray[np.int32]:
     return np.array(stages + stages[-1:] * (len(stages) % 2))
 
 
-def count_up_to(ordered: Array, values: Array) -> Array:
+def count_up_to(ordered: Array, values: AnyArray) -> Array:
     """For each of `values`, how many entries of an increasing vector are at most it. A binary search."""
     size, steps = ordered.size, ordered.size.bit_length()
 

@@ -43,7 +43,7 @@ class _AtRow(Static):
         for j, drift in zip(self.moving, self._drifts(slots, links) if self.moving else (), strict=True):
             step = slots[-1] * drift
             links[j] = links[j] * jnp.exp(step) if j in self.rates else links[j] + step
-        for j in np.flatnonzero(natural):
+        for j in np.flatnonzero(natural).tolist():
             links[j] = (
                 parameter(ranges[j], links[j], 1.0, jnp) if on_link[j] or j in self.moving else slots[j]
             )

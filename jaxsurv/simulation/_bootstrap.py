@@ -46,7 +46,7 @@ def null_statistics(
     else:
         log_time, flags = take(Data.of_units(np.log(time)[None], event[None], None).rows, 0)[:2]
         keeps_order = failures < n and can_keep_order(test, family.law)
-        log_sf = lifetimes.evaluator.raw(log_time).log_sf if keeps_order else None
+        log_sf = lifetimes.evaluator.raw(np.asarray(log_time)).log_sf if keeps_order else None
         rule = as_observed(family, log_time, flags, failures < n, log_sf)
     fixed = None if test.needs_fit else tuple(null.theta)
     planned = PlannedTest(test, test.name, Null(family, fixed, False), None)

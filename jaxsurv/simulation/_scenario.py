@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv._errors import collected_warnings
+from jaxsurv._moved import Retired
 from jaxsurv._options import normal_quantile
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator
@@ -27,7 +28,8 @@ from jaxsurv.numerics._compile import compiling_ahead, placed
 from jaxsurv.numerics._devices import FEWEST_LANES, Room, current_device, left_to_the_host, slot_given_up
 from jaxsurv.numerics._precision import AnyArray, Flags, Floats, in_float64
 from jaxsurv.numerics._tuning import ACCELERATOR, is_small, tuning
-from jaxsurv.simulation._program import Inputs, PlannedTest, Program, Results, as_one_program, results
+from jaxsurv.simulation import _program
+from jaxsurv.simulation._program import Inputs, Program, Results, as_one_program, results
 from jaxsurv.simulation._resample import Pieces
 from jaxsurv.simulation._results.pvalues import counted_pvalue
 from jaxsurv.simulation._sampling.censor import Complete, Rule
@@ -39,6 +41,7 @@ from jaxsurv.statistics._base import CompiledTest
 _COLUMNS_A_LANE = 4
 """Each further group of this many columns of a design takes about the memory of one more sample."""
 _WALD = Asked(0.95, "wald")
+Null = PlannedTest = Retired
 
 Records = NDArray[np.void]
 """One record a replicate, of type `Scenario.record`. Checkpoints store them as they are."""
@@ -77,7 +80,7 @@ class Scenario:
     design: Floats | None
     start: Floats | None
     methods: tuple[str, ...]
-    tests: tuple[PlannedTest, ...]
+    tests: tuple[_program.PlannedTest, ...]
     seed: int
     parent_failures: int | None = None
     may_keep_order: bool = True
@@ -122,7 +125,7 @@ class Scenario:
         """The observations that one replicate and its bootstrap draw."""
         return self.n * (1 + self.draws)
 
-    def keeps_order(self, planned: PlannedTest) -> bool:
+    def keeps_order(self, planned: _program.PlannedTest) -> bool:
         possible = self.may_keep_order and bool(planned.draws) and not isinstance(self.rule, Complete)
         return possible and can_keep_order(planned.test, planned.null.family.law)
 
@@ -247,7 +250,8 @@ class Scenario:
         ends, fell_back = np.full((*shape, 2), np.nan), np.zeros(shape, bool)
         for lane in np.flatnonzero(succeeded(fits.status[: len(numbers)])):
             fit, (log_time, event) = take(fits, lane), take(rows, (lane, slice(self.n)))[:2]
-            outcome = Spread.of(fit.cov), float(fit.loglik), Status(fit.status).label, (*names[~fit.free],)
+            status = Status(int(fit.status)).label
+            outcome = Spread.of(np.asarray(fit.cov)), float(fit.loglik), status, (*names[~fit.free],)
             sample = Sample(np.exp(log_time), event)
             fitted = Fitted(self.terms, "mle", sample, self.design, np.asarray(fit.theta), *outcome)
             seed = int(np.random.SeedSequence([self.seed, self.n, numbers[lane]]).generate_state(1)[0])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -165,7 +166,7 @@ def _study(
         outcomes=pd.DataFrame([row for summary in summaries for row in summary.outcome_rows()]),
         notes=(*cautions, *notes_on(summaries, estimates, tests), *history),
         title=_title(entries, model),
-        laws=tuple({entry.key.get("law"): entry.truth for entry in entries}.values()),
+        laws=tuple({entry.key.get("law"): cast(Distribution, entry.truth) for entry in entries}.values()),
         model=model,
         replicates=replicates,
         seed=entries[0].scenario.seed,

@@ -70,7 +70,7 @@ def _statistics(
     def one(theta: Array, free: Array, log_time: Array, event: Array, failures: Array) -> tuple[Array, Array]:
         case = Case(theta, free, log_time, event, samples.n, failures, samples.design)
         outcome = test._for(family)._statistic(family.row, case)
-        return outcome.statistic, _pvalue(test, outcome, event.size)
+        return jnp.asarray(outcome.statistic), _pvalue(test, outcome, event.size)
 
     wanted = fits.usable & test._scope(len(family.law.names)).allow(samples.n, failures)
     chunk = chunk_size(test._for(family)._width(samples.rows.event.shape[1]), scale=2)

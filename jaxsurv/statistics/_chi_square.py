@@ -24,7 +24,7 @@ from jaxsurv.models._law import Law
 from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._linear import diagonalised, symmetric, totals
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
 from jaxsurv.statistics._base import Case, CompiledTest, Details, Outcome, Scope
 
 MAX_CELLS = 200
@@ -237,7 +237,7 @@ def _orthonormal(gradient: list[Array], root: Array, free: Array) -> tuple[list[
     return basis, kept, finite
 
 
-def chi_square_tail(statistic: Array, df: Array, most: int) -> Array:
+def chi_square_tail(statistic: AnyArray, df: AnyArray, most: int) -> Array:
     """P(chi-square > statistic) for whole `df` up to `most`, as a finite sum of Poisson terms."""
     half, twice = jnp.clip(statistic / 2, 1e-300, 1e300), np.arange(most)
     log_factorials = np.array([math.lgamma(order / 2 + 1) for order in twice])

@@ -23,6 +23,7 @@ from jaxsurv.models._law import Law
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._linear import invert_definite
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.statistics._base import Case, CompiledTest, Details, Outcome, delayed
 from jaxsurv.statistics._chi_square import ChiSquareTest, Count, by_cell, graded_rule
 from jaxsurv.statistics._law_values import gradient
@@ -74,11 +75,11 @@ class ByUnit(CompiledTest):
 
 
 class _Cells(NamedTuple):
-    """One sample's cells. A kernel has room for more than the `count` in use, whose `cuts` are infinite."""
+    """One sample's cells. A kernel has room for more than those `in_use`, whose `cuts` are infinite."""
 
     family: Family
     case: Case
-    count: Count
+    in_use: Count
     on_time: bool
     residual: Array
     cuts: Array
@@ -120,12 +121,12 @@ class _Cells(NamedTuple):
 
         units = (case.event, cell) if published else (case.at_risk > 0, self.residual)
         m, information = in_tiles(sums, case.design, case.log_time, *units)
-        used = np.arange(room) < self.count
+        used = np.arange(room) < self.in_use
         scale = jnp.where(used, 1 / jnp.sqrt(observed if published else self.expected), 0.0)
         z, m = (observed - self.expected) * scale, jnp.where(case.free, m * scale[:, None], 0.0)
         inverse, pivot = invert_definite(information, case.free)
         explained = jnp.sum(jnp.sum(m[:, None] * inverse, axis=2)[:, None] * m, axis=2)
-        covariance = np.eye(room) * used - explained
+        covariance = jnp.subtract(np.eye(room) * used, explained)
         statistic, df = _generalised_form(covariance, z, jnp.maximum(_RANK_CUT, 1e-13 / pivot))
         defined = (pivot > _SMALLEST_PIVOT) & (df >= 1) & jnp.isfinite(jnp.sum(covariance) + jnp.sum(z))
         edges, x2 = jnp.append(self.cuts, jnp.max(self.places)), jnp.sum(z * z)
@@ -178,7 +179,7 @@ def _hazards(law: Law, log_time: Array, slots: list[Array]) -> Array:
     return found
 
 
-def _times_at(law: Law, log_time: Array, slots: list[Array], real: Array, expected: Array) -> Array:
+def _times_at(law: Law, log_time: Array, slots: list[Array], real: Array, expected: AnyArray) -> Array:
     """The log times by which all the units together expect these counts of failures."""
 
     def total(cut: Array) -> Array:

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxsurv.estimation._data import Rows
 from jaxsurv.estimation._families.base import Family, over_rows
-from jaxsurv.estimation._local.derivatives import Sums, Term, _pairs, _partial
+from jaxsurv.estimation._local.derivatives import Sums, Term, _pairs, along
 from jaxsurv.numerics._batching import TILE
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._linear import symmetric, totals
@@ -76,10 +76,10 @@ def _unrolled(term: Term, hessian: bool, rows: Any, *slots: Array) -> ByRow:
         found: Array = over_rows(lambda row, *own: term(row, own), rows, at).astype(at[0].dtype)
         return found
 
-    slopes = [jax.jit(_partial(values, j)) for j in range(len(slots))]
+    slopes = [jax.jit(along(values, j)) for j in range(len(slots))]
     scores = [slope(*slots) for slope in slopes]
     curves = [
-        -_partial(slopes[i], j)(*slots) if hessian else scores[i] * scores[j] for i, j in _pairs(len(slots))
+        -along(slopes[i], j)(*slots) if hessian else scores[i] * scores[j] for i, j in _pairs(len(slots))
     ]
     return values(*slots), scores, curves
 

@@ -47,7 +47,7 @@ def climb(
 
 def follow(
     spec: KernelSpec, optimizer: Optimizer, data: Data, lanes: Lanes, wanted: AnyArray
-) -> tuple[Endpoints, Array]:
+) -> tuple[Endpoints, AnyArray]:
     """As `climb`, for lanes with no search behind them: each is followed to a maximum, or until it runs away.
 
     A lane that finds no maximum has further attempts, which count only if they find one that is as high.
@@ -65,7 +65,12 @@ def follow(
 
 
 def _examined_first_pass(
-    spec: KernelSpec, optimizer: Optimizer, data: Data, lanes: Lanes, wanted: AnyArray, origin: Array | None
+    spec: KernelSpec,
+    optimizer: Optimizer,
+    data: Data,
+    lanes: Lanes,
+    wanted: AnyArray,
+    origin: AnyArray | None,
 ) -> Endpoints:
     if optimizer:
         stopping = Stopping(CLOSE / 2, np.inf, np.inf, OWN_OPTIMIZER_STEPS, OWN_OPTIMIZER_STEPS)

@@ -119,7 +119,7 @@ def parameter(constraint: Constraint, x: Any, anchor: Any, xp: ModuleType) -> An
     return first * (1 - x) + last * x
 
 
-def parameters_at(law: Law, x: Sequence[Array] | Array, anchors: Array) -> tuple[Array, ...]:
+def parameters_at(law: Law, x: Sequence[Array] | AnyArray, anchors: AnyArray) -> tuple[Array, ...]:
     return tuple(parameter(c, x[j], anchors[j], jnp) for j, c in enumerate(law.constraints.values()))
 
 

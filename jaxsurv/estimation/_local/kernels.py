@@ -58,7 +58,8 @@ class KernelSpec(NamedTuple):
         return Coordinates(self.law.constraints.values())
 
     def box(self, lane: "Lanes") -> Box:
-        return Box(lane.lower, lane.upper, self.has_closed_ends or self.law.support is not None)
+        lower, upper = map(jnp.asarray, (lane.lower, lane.upper))
+        return Box(lower, upper, self.has_closed_ends or self.law.support is not None)
 
 
 def kernel_spec(family: Family, criterion: Criterion, length: int, batch: bool) -> KernelSpec:
@@ -138,11 +139,12 @@ def newton_stopping(steps: int, distance: float = CLOSE) -> Stopping:
 
 
 def objective_of(
-    spec: KernelSpec, rows: Rows, design: AnyArray | None, anchors: Array, hessian: bool
+    spec: KernelSpec, rows: Rows, design: AnyArray | None, anchors: AnyArray, hessian: bool
 ) -> Objective:
     @jax.jit
     def objective(x: Array) -> tuple[Array, Array, Array]:
-        sums = spec.family.sums(spec.criterion.term, rows, design, x, anchors, hessian, spec.unrolled)
+        at = x, jnp.asarray(anchors)
+        sums = spec.family.sums(spec.criterion.term, rows, design, *at, hessian, spec.unrolled)
         return -sums[0], -sums[1], sums[2]
 
     return objective
@@ -202,12 +204,10 @@ def second_pass(
 
     def iteration(rows: Rows, lane: Lanes, origin: Array | None) -> Iteration:
         objective = objective_of(spec, rows, data.design, lane.anchors, True)
-        box = spec.box(lane)
+        x, box = jnp.asarray(lane.x), spec.box(lane)
         if origin is None:
-            return minimisation(objective, damped_newton(), lane.x, box, stopping, True)
-        return minimisation(
-            objective, valley_steps(origin, lane.x), lane.x, box, stopping, True, attrgetter("ending")
-        )
+            return minimisation(objective, damped_newton(), x, box, stopping, True)
+        return minimisation(objective, valley_steps(origin, x), x, box, stopping, True, attrgetter("ending"))
 
     def examined(*lane: Any) -> Run:
         loop = iteration(*lane)

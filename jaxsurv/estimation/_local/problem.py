@@ -88,7 +88,7 @@ class Problem:
         return self.walls.settled(samples, self.run(newton, samples, lanes))
 
     def resume(
-        self, samples: Indices, points: Endpoints, which: Flags, steps: int, distance: float = CLOSE
+        self, samples: Indices, points: Endpoints, which: AnyArray, steps: int, distance: float = CLOSE
     ) -> None:
         """Take `which` of the points further by Newton's method, in place."""
         if which.any():

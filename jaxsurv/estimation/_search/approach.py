@@ -40,11 +40,13 @@ def approach(problem: Problem, sample: Indices, summit: Endpoints) -> Approach |
         if not (-math.inf < stop.value[0] < before and _is_on_the_floor(stop)):
             return None
         stops.append(stop)
-        before = stop.value[0]
+        before = float(stop.value[0])
     if not stops:
         return None
     nodes = joined(*stops[::2])
-    error, supremum = min(_extrapolations(nodes.x, nodes.value), default=(math.inf, math.nan))
+    error, supremum = min(
+        _extrapolations(*map(np.asarray, (nodes.x, nodes.value))), default=(math.inf, math.nan)
+    )
     if not error < _AGREEMENT * (supremum - nodes.value[0]) + TIE / 10:
         return None
     no = np.zeros(1, bool)

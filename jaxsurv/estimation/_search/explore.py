@@ -8,7 +8,7 @@ from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._local.climb import NEWTON_STEPS, TIE
 from jaxsurv.estimation._local.kernels import Endpoints, Optimizer
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, take
-from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 
 _LONG_RUN_STEPS = 200
 _LONG_RUNS = 3
@@ -41,7 +41,7 @@ def climb(problem: Problem, samples: Indices, starts: Floats, optimizer: Optimiz
     return SearchHistory.of(samples, points)._replace(first_pass=sufficed)
 
 
-def ranks(history: SearchHistory, eligible: Flags) -> Indices:
+def ranks(history: SearchHistory, eligible: AnyArray) -> Indices:
     """Each eligible lane's place among those of its sample, from 0 for the highest; others come after."""
     order = np.lexsort((-history.points.value, ~eligible, history.samples))
     owners = history.samples[order]
@@ -129,7 +129,7 @@ def _on_restricted_ends(problem: Problem, history: SearchHistory) -> SearchHisto
         held = moved | (~points.free[origins] & coordinates.is_restricted)
         found = problem.refine(samples, box.holding(held), NEWTON_STEPS, distance=TIE / 100)
         pull = np.where(box.x <= box.lower, found.gradient, -found.gradient)
-        problem.resume(samples, found, (held & (pull > TIE)).any(axis=1), NEWTON_STEPS)
+        problem.resume(samples, found, np.asarray(np.any(held & (pull > TIE), axis=1)), NEWTON_STEPS)
         history = joined(history, SearchHistory.of(samples, found))
     return history
 

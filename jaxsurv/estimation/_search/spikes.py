@@ -11,7 +11,7 @@ from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Indices, Problem, take
 from jaxsurv.estimation._search.explore import SearchHistory, ranks
 from jaxsurv.estimation._search.starts import starting_points, suits_any_unit
-from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 
 SPIKE = 7.0
 """The log of how many times denser than its sample's range a law must be at a failure to count as a spike."""
@@ -72,7 +72,7 @@ def unbounded_lanes(problem: Problem, history: SearchHistory, starts: Floats) ->
     return take(SearchHistory.of(samples, points, unbounded=True), found)
 
 
-def _hunted(bait: Problem, theta: Floats, total: Floats, samples: Indices) -> tuple[Endpoints, Flags]:
+def _hunted(bait: Problem, theta: Floats, total: AnyArray, samples: Indices) -> tuple[Endpoints, Flags]:
     """Climb from `theta` on one baited sample each: where the lanes end, and which are on a spike."""
     lanes = np.arange(len(theta))
     points = bait.refine(lanes, bait.lanes(theta), _STEPS)

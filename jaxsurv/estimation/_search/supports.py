@@ -71,6 +71,7 @@ def _corners(problem: Problem, history: SearchHistory) -> Iterator[SearchHistory
     leaders = np.flatnonzero(ranks(history, np.isfinite(history.points.value)) == 0)
     samples = history.samples[leaders]
     rows = take(problem.rows, samples)
+    assert rows.log_upper is not None
     interval = np.isfinite(rows.log_upper)
     earliest = np.where(interval, rows.log_time, np.inf).min(axis=1)
     edges = np.stack([earliest, np.where(interval, rows.log_upper, -np.inf).max(axis=1)], axis=1)

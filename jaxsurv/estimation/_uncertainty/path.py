@@ -88,7 +88,8 @@ def crossings(
 
 def _advanced(search: _Trials, aim: Aim, gap: Any, position: Any, x: Any, tolerance: float) -> _Trials:
     """After a trial that came to rest at `position`, where the root passed its goal by `gap`."""
-    xp, trial, step = namespace(gap), search.trial, abs(aim.step)
+    xp, step = namespace(gap), abs(aim.step)
+    trial = xp.asarray(search.trial)
     low, high = xp.where(gap < 0, trial, search.low), xp.where(gap > 0, trial, search.high)
     sound, following = xp.isfinite(gap), _next_trial(search, gap, low, high, step)
     arrived = (abs(gap) < tolerance) | ((high - low < tolerance) & (abs(gap) < max(1e-3, 100 * tolerance)))

@@ -95,7 +95,7 @@ class Profile:
         jammed = max(map(len, movers(self._problem.law))) > 1 and not points.regular[best]
         self._unsettled |= bool(points.steps[best] >= _STEPS or jammed)
         if np.isfinite(points.value[best]):
-            self._visited.setdefault(position, points.x)
+            self._visited.setdefault(position, np.asarray(points.x))
         return float(points.value[best] * self._weight)
 
     def _warn_if_unsettled(self) -> None:

@@ -118,7 +118,9 @@ def held_maximum(
         settled, regular = found.distance < _SETTLED, found.converged & found.free.all()
         return Held(found.x, here, value, pull, normal, found.curvature, settled, regular)
 
-    loop = minimisation(objective, damped_newton(), lane.x, spec.box(lane), newton_stopping(STEPS, ACCURACY))
+    loop = minimisation(
+        objective, damped_newton(), jnp.asarray(lane.x), spec.box(lane), newton_stopping(STEPS, ACCURACY)
+    )
     return loop._replace(finish=finish)
 
 

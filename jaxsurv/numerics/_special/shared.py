@@ -8,7 +8,7 @@ differentiate them in the shapes.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -123,8 +123,9 @@ def outward_tail(
     depth = 3.0 - log_epsilon(log_density)
     constants, bend = jax.lax.stop_gradient((args, bend))
 
-    def drop_and_slope(v: Array) -> Any:
-        return jax.jvp(lambda step: drop(step, *constants), (v,), (jnp.ones_like(v),))
+    def drop_and_slope(v: Array) -> tuple[Array, Array]:
+        value, slope = jax.jvp(lambda step: drop(step, *constants), (v,), (jnp.ones_like(v),))
+        return value, slope
 
     def newton(_: int, v: Array) -> Array:
         value, slope = drop_and_slope(v)

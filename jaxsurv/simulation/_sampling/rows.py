@@ -57,7 +57,7 @@ class RowSource:
             return found
 
         run = by_row if self.family.row.inverse is None else accelerated(by_row)
-        return run(uniforms, self.guess, *self.family.slots(self.theta, self.design))
+        return run(uniforms, jnp.asarray(self.guess), *self.family.slots(self.theta, self.design))
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,4 +67,4 @@ class SameOrder(NamedTuple):
         # A law may have a cured share at these parameters only. Such a unit is seen until the end.
         cured = log_time == np.inf
         last = jnp.maximum(jnp.max(jnp.where(cured, -np.inf, log_time)), self.log_time[-1])
-        return jnp.where(cured, last, log_time), event & ~cured
+        return jnp.where(cured, last, log_time), ~cured & event

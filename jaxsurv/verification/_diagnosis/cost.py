@@ -1,6 +1,5 @@
 """What a wrong score or log-likelihood costs: the estimate to which it leads on a data set."""
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -97,7 +96,7 @@ class _Equations:
         theta = self._parameters(np.clip(z, low, high) * unit)
         # Scores fade as a parameter runs off, so the error is measured in the information at the root.
         error = np.abs(residual(z, 1.0, self.claim.accurate)) * np.maximum(1.0, self._errors(theta) / unit)
-        inside = all(map(operator.contains, self.fit.model.constraints.values(), theta))
+        inside = all(x in own for x, own in zip(theta, self.fit.model.constraints.values(), strict=True))
         return theta if inside and (error < _CLOSE).all() and np.isfinite(self.loglik(theta)) else None
 
     def _parameters(self, move: Floats) -> Floats:
