@@ -2,11 +2,14 @@
 
 import re
 from pathlib import Path
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import pytest
 
 import jaxsurv as js
+from jaxsurv.estimation._criteria import ESTIMATORS
+from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,8 +24,10 @@ def blocks(page):
 def test_python_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
-    for number, block in enumerate(blocks(page), 1):
-        exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
+    # One page adds entries to these tables.
+    with patch.dict(ESTIMATORS), patch.dict(INTERVALS):
+        for number, block in enumerate(blocks(page), 1):
+            exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
     plt.close("all")
 
 

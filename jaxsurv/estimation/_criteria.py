@@ -162,7 +162,6 @@ ESTIMATORS = {
         "minimum right-tail Anderson-Darling distance", _right_tail_anderson_darling, _midpoint_ranks
     ),
 }
-METHODS = tuple(ESTIMATORS)
 MLE, L_MOMENTS = ESTIMATORS["mle"], ESTIMATORS["lmoments"]
 
 

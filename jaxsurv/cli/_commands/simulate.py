@@ -36,7 +36,8 @@ def simulate(
     method: Annotated[Texts, option("NAME", f"One of {METHODS}, or none for tests only. Repeatable.")] = None,
     start: Annotated[Text, option("WHERE", "Where fits start: truth, search or NAME=VALUE,...")] = None,
     confidence: Annotated[float, option("SHARE", "The nominal coverage of the intervals.")] = 0.95,
-    interval: Annotated[str, option("KIND", "The intervals: wald, rstar or profile.")] = "wald",
+    interval: Annotated[str, option("KIND", "wald, rstar, profile or bootstrap.")] = "wald",
+    bootstrap: Annotated[int, option("N", "The draws behind each bootstrap interval.")] = 1999,
     seed: Seed = 0,
     test: Tests = None,
     cells: Cells = None,
@@ -78,7 +79,8 @@ def simulate(
         "start": numbers_by_name([start], "--start") if start and "=" in start else start,
         "draws": "keep" if exported or (output.report and rows <= _MOST_DRAWS_FOR_PLOTS) else "drop",
     }
-    settings |= {"methods": methods, "tests": tests, "confidence": confidence, "interval": interval}
+    settings |= {"methods": methods, "tests": tests}
+    settings |= {"confidence": confidence, "interval": interval, "bootstrap": bootstrap}
     settings |= {"checkpoint": checkpoint, "device": device or ("gpu" if gpus else None), "threads": threads}
     truth, scheme = _one_or_list(truths), _one_or_list(schemes)
     with dask_client(dask, gpus) as client:
