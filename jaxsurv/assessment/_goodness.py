@@ -74,8 +74,6 @@ def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
     """The result, with its cautions marked but not yet warned of."""
     given = subject._fitted if isinstance(subject, Result) else None
     fit = given if test.needs_fit else None
-    if given:
-        require(test.name, test._needs, given.lacks)
     if fit:
         require_a_law(fit.status, subject.notes, test.name)
     elif test.needs_fit:
@@ -86,6 +84,7 @@ def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
     time, event, design = (
         given.units(test.name) if given else (*sorted_rows(as_sample(subject), test.name), None)
     )
+    require(test.name, test._needs, given.lacks if given else {})
     null = Subject(fit.terms, fit.theta, design) if fit else subject_of(_exponential(test, time, event))
     family, free = null.terms.family, fit.free if fit else np.ones(1, dtype=bool)
     if fit and fit.status == "not_identified" and not family.identical_units:

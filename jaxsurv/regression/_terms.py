@@ -127,8 +127,10 @@ class RegressionTerms(Terms):
                 f"Under this effect a row's law is no longer a {self.family.base.name}, so it has no such "
                 "parameters. Ask for its survival, hazard, quantiles or mean, or use a formula by parameter."
             )
-        names = self.family.base.names
-        return dict(zip(names, self._at_row().values(slots, [True] * len(names)), strict=True))
+        names, at_row = self.family.base.names, self._at_row()
+        # Outside a kernel each of its many operations would be compiled apart.
+        values = jax.jit(lambda *at: at_row.values(at, [True] * len(names)))(*slots)
+        return dict(zip(names, values, strict=True))
 
     def _at_row(self) -> _AtRow:
         if (drift := self.structure.drift) is None or not self.family.effect:

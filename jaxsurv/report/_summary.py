@@ -119,6 +119,8 @@ class Writeup:
     seeds: list[int] = field(default_factory=list)
     on_request: dict[str, Callable[[], Table]] = field(default_factory=dict)
     sections: list["Writeup"] = field(default_factory=list)
+    named: tuple[str, str] | None = None
+    """The column and the label that tell it from others of its kind in a list."""
 
     @property
     def shown(self) -> dict[str, Table]:

@@ -52,6 +52,7 @@ THE_SAME_STUDY = {
     "device": "cpu",
     "block_size": 2,
     "threads": 1,
+    "bootstrap": 99,  # It matters only to bootstrap intervals, as a pair below shows.
     "progress": False,
     "executor": ThreadPoolExecutor,
 }
@@ -73,8 +74,7 @@ def test_each_argument_makes_another_study_or_changes_no_record(begun, name, tmp
     is_regression = study["law"] is not WEIBULL
     if name in ANOTHER_STUDY:
         value = truth(coef=0.5) if name == "law" and is_regression else value
-        message = "not available" if name == "interval" and is_regression else "belongs to another study"
-        with pytest.raises(js.DataError, match=message):
+        with pytest.raises(js.DataError, match="belongs to another study"):
             js.simulate(**study | {name: value}, checkpoint=folder)
         return
     with ThreadPoolExecutor(1) as pool:
@@ -104,6 +104,7 @@ def cured_limits(share):
 
 SWAPPED = DOSES[[1, 0, *range(2, 20)]]
 PAIRS = {
+    "draws of an interval": lambda other: {"law": WEIBULL, "interval": "bootstrap", "bootstrap": 39 + other},
     "unit of a column": lambda other: {"law": truth(DOSES * (10 if other else 1), 0.0)},
     "origin of a column": lambda other: {"law": truth(DOSES + other, 0.0)},
     "order of the rows": lambda other: {"law": truth(SWAPPED if other else DOSES, 0.0)},

@@ -124,8 +124,8 @@ def test_each_bootstrap_sample_is_drawn_at_its_own_parameters():
 
     @in_float64
     def by_row(law, theta, uniforms):
-        near = compiled(lambda source, *rows: jax.vmap(partial(source.log_quantile_near, law))(*rows))
-        return np.asarray(near(source, theta, uniforms))
+        near = compiled(lambda source, *rows: jax.vmap(partial(source.log_quantile_near, Plain(law)))(*rows))
+        return np.asarray(near(source, theta, None, uniforms))
 
     found = by_row(no_inverse._law, np.hstack([shape, cured]), uniforms)
     expected = np.where(uniforms < 1 - cured, stats.weibull_min.ppf(uniforms / (1 - cured), shape), np.inf)

@@ -78,10 +78,9 @@ def _of_several(results: Sequence[Any]) -> Writeup:
                 unranked = {key: table for key, table in part.tables.items() if key not in _fits.ESTIMATES}
                 part = replace(part, tables=unranked)
             parts[place] = part.keyed("model", name, _fits.ESTIMATES).labelled(name)
-    models = {place: each.model.name for place, each in enumerate(results) if isinstance(each, Regression)}
-    if len(models) > 1:
-        for place, name in zip(models, distinct(models.values()), strict=True):
-            parts[place] = parts[place].keyed("regression", name).labelled(name)
+    if len(named := {place: part.named for place, part in enumerate(parts) if part.named}) > 1:
+        for place, name in zip(named, distinct(name for _, name in named.values()), strict=True):
+            parts[place] = parts[place].keyed(named[place][0], name).labelled(name)
     return merged("Fits" if len(fits) > 1 else parts[0].title, parts)
 
 

@@ -45,6 +45,7 @@ def of_regression(reg: Regression) -> Writeup:
         notes=reg._own_notes + [note for note in reg.sample.notes if "for missing values" in note],
         data=data_notes(reg.sample),
         on_request={"residuals": lambda: Table("Residuals", reg.residuals(), None)},
+        named=("regression", reg.model.name),
     )
 
 
