@@ -120,7 +120,7 @@ def _begun(
     """The criterion's own rows, if it has any, the lanes, and which can be fitted."""
     rows, law = None, family.law
     if criterion.prepare:
-        rows = criterion.prepare(law, samples.rows.log_time[:, :n], samples.rows.event[:, :n])
+        rows = criterion.rows(law, samples.rows.log_time[:, :n], samples.rows.event[:, :n])
         count = rows.weight.shape[1]
         spare = (0, 0), (0, 0 if criterion is L_MOMENTS else padded_length(count, batch=True) - count)
         weight = jnp.pad(rows.weight, spare)

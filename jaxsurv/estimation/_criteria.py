@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from jaxsurv.estimation._needs import Lacks, Need, Needs, require
 from jaxsurv.models._law import Law
 from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._compile import namespace
-from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 from jaxsurv.numerics._quadrature import probability_rule
 
 
@@ -30,7 +30,12 @@ class Criterion:
 
     title: str
     term: Form
-    prepare: Callable[[Law, Any, Any], Any] | None = None
+    prepare: Callable[[Law, Floats, Flags], tuple[object, ...]] | None = None
+
+    def rows(self, law: Law, log_time: AnyArray, event: AnyArray) -> Rows:
+        """Besides `term`, only their `weight` is read, so they pass for `Rows`."""
+        assert self.prepare is not None
+        return cast(Rows, self.prepare(law, cast(Floats, log_time), cast(Flags, event)))
 
     @property
     def needs(self) -> Needs:

@@ -202,7 +202,7 @@ class RestrictedMean(Quantity):
 class OfParameters(Quantity):
     """A user's function. For Wald's interval it runs outside any kernel, and so may look at its values."""
 
-    _function: Callable[..., Any]
+    _function: Callable[..., object]
 
     def _labels(self, size: int) -> list[str]:
         return [self._name] if size == 1 else [f"{self._name}[{index}]" for index in range(size)]

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from jax import Array
 
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.models._constraints import Constraint
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
 
+At: TypeAlias = "AnyArray | tuple[At, ...] | None"
+"""The points at which a `Function` is taken, along the first axis."""
 Function = Callable[[Family, Any, Array], Array]
 """(family, point, fitted vector) -> a number. A `Static` one shares its kernels with its equals."""
 
@@ -45,7 +47,7 @@ class Tie(NamedTuple):
     """
 
     function: Function | None
-    points: Any
+    points: At
     units: Floats
 
 

@@ -4,7 +4,6 @@ Wherever one time or probability is taken, several may be given.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +67,7 @@ def restricted_mean(t: ArrayLike) -> Quantity:
     return RestrictedMean("restricted_mean", _checked(t, "time", positive), _SHARE)
 
 
-def of(function: Callable[..., Any], name: str | None = None, within: Constraint = real) -> Quantity:
+def of(function: Callable[..., object], name: str | None = None, within: Constraint = real) -> Quantity:
     """Any `jax.numpy` function of the law's parameters.
 
     Args:

@@ -21,16 +21,16 @@ Objective = Callable[[Array], tuple[Array, Array, Array]]
 class Stopping(NamedTuple):
     """When to stop. These are data to the compiled loop, so a change does not recompile."""
 
-    distance: Any
+    distance: float
     """Success: the gradient's length in the curvature's metric is at most this..."""
-    step: Any
+    step: float
     """...and Newton's step is at most this in every variable. Towards an infimum at infinity the
     gradient vanishes too, but the step does not."""
-    per_pivot: Any
+    per_pivot: float
     """...and that length is at most this times the curvature's smallest pivot. Beside a curved ridge of
     equal minima the curvature looks definite, but its pivot shrinks with the gradient."""
-    max_steps: Any
-    patience: Any
+    max_steps: int
+    patience: int
     """Give up after this many steps without progress."""
 
 

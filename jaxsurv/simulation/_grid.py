@@ -43,7 +43,7 @@ class Entry:
     """
 
     scenario: Scenario
-    key: dict[str, Any]
+    key: dict[str, object]
     truth: Labelled
     scheme: Scheme
     true: Floats
@@ -78,7 +78,7 @@ def plan(
                 lifetimes, size, rule, fitting.terms, design, fitting.start, estimators, planned, seed
             )
             _check_applies(scenario, fitting.model, schemes[index])
-            key: dict[str, Any] = {"law": name} if _options.is_list(law) else {}
+            key: dict[str, object] = {"law": name} if _options.is_list(law) else {}
             key |= {"censoring": scheme_labels[index]} if _options.is_list(censoring) else {}
             about = subject.truth, schemes[index], fitting.true, fitting.notes
             entries.append(Entry(scenario, key | {"n": size}, *about))

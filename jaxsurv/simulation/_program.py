@@ -6,7 +6,7 @@ and the host can step in between them: to search for a maximum, or to call a use
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +15,7 @@ from jax import Array
 from jaxsurv.estimation._block import Estimates, Estimator, estimates
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
-from jaxsurv.estimation._terms import Function
+from jaxsurv.estimation._terms import At, Function
 from jaxsurv.estimation._uncertainty.in_blocks import Intervals
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.models._constraints import Constraint
@@ -111,7 +111,7 @@ class Inputs(NamedTuple):
     """That of the fitted family."""
     z: float | None
     """The normal quantile of the intervals."""
-    points: Any
+    points: At
     """Those of the terms' `Tie`."""
 
     def drawn(self, length: int, numbers: AnyArray, wanted: AnyArray, ordered: bool) -> tuple[Data, AnyArray]:

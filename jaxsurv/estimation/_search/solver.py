@@ -81,9 +81,9 @@ class Solver:
         self.problem = self._problem(data.rows)
 
     def _problem(self, rows: Rows) -> Problem:
-        if prepare := self._criterion.prepare:
+        if self._criterion.prepare:
             order = np.argsort(rows.log_time, axis=1)
-            rows = prepare(self._law, *(np.take_along_axis(a, order, 1) for a in (rows.log_time, rows.event)))
+            rows = self._criterion.rows(self._law, *(np.take_along_axis(a, order, 1) for a in rows[:2]))
         return Problem(self._family, self._criterion, Data.of(rows, self._design), batch=self._batch)
 
     def from_start(self, start: Floats) -> Optima:

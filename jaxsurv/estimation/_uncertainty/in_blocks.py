@@ -15,7 +15,7 @@ from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._forms import with_gradient
 from jaxsurv.estimation._local.kernels import kernel_spec, lanes_from
 from jaxsurv.estimation._status import Status
-from jaxsurv.estimation._terms import Function
+from jaxsurv.estimation._terms import At, Function
 from jaxsurv.estimation._uncertainty.path import crossings
 from jaxsurv.estimation._uncertainty.surface import Scale, Surface
 from jaxsurv.models._constraints import Constraint
@@ -41,7 +41,7 @@ def root_intervals(
     family: Family,
     function: Function | None,
     allowed: tuple[Constraint, ...],
-    points: Any,
+    points: At,
     samples: Data,
     fits: Estimates,
     z: Array,
@@ -73,7 +73,7 @@ def root_intervals(
     return Intervals(jnp.moveaxis(ends, 0, -1), fell_back.reshape(2, count, -1).any(axis=0).T)
 
 
-def _values(family: Family, function: Function | None, points: Any, fits: Estimates) -> Any:
+def _values(family: Family, function: Function | None, points: At, fits: Estimates) -> Any:
     """Inside a kernel: each sample's values, and their errors by the delta method."""
     if function is None:
         return fits.theta, fits.se

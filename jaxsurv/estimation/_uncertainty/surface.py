@@ -16,7 +16,7 @@ from jaxsurv.estimation._forms import Static
 from jaxsurv.estimation._local.coordinates import Coordinates, coordinate
 from jaxsurv.estimation._local.kernels import Endpoints, KernelSpec, Lanes, newton_stopping, second_pass
 from jaxsurv.estimation._local.problem import Indices, Problem
-from jaxsurv.estimation._terms import Function
+from jaxsurv.estimation._terms import At, Function
 from jaxsurv.estimation._uncertainty import rstar
 from jaxsurv.estimation._uncertainty.rstar import Held, Roots, Slopes, Tangent
 from jaxsurv.models._constraints import Constraint
@@ -46,7 +46,7 @@ class Scaled(Static):
 class Aim(NamedTuple):
     """Targets on the scale of their coordinates. A position counts steps from the centre."""
 
-    point: Any
+    point: At
     range: AnyArray
     anchor: AnyArray
     centre: AnyArray
@@ -63,7 +63,7 @@ class Scale:
     def __init__(
         self,
         function: Function | None,
-        points: Any,
+        points: At,
         allowed: tuple[Constraint, ...],
         value: Any,
         se: Any,
@@ -121,7 +121,7 @@ class Surface:
             call = functools.partial(_tied, self.spec, function, self.weight)
             held: Held = self._run(call, wanted, lanes, aim, target)
             return held
-        own, step = aim.point, aim.step[:, None]
+        own, step = xp.asarray(aim.point), aim.step[:, None]
         x = xp.where(own, xp.clip(aim.centre[:, None] + step * target[:, None], lanes.lower, lanes.upper), x)
         lanes = Lanes(x, lanes.anchors, xp.where(own, x, lanes.lower), xp.where(own, x, lanes.upper))
         found = self._refined(wanted, lanes, rstar.STEPS)

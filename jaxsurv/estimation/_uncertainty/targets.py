@@ -1,13 +1,13 @@
 """What every kind of interval is asked, and what it answers."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv.estimation._fitted import Fitted
-from jaxsurv.estimation._terms import Function
+from jaxsurv.estimation._terms import At, Function
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._precision import Floats
 
@@ -44,7 +44,7 @@ class Targets(NamedTuple):
     """
 
     function: Function | None
-    points: Any
+    points: At
     allowed: tuple[Constraint, ...]
     value: Floats
     se: Floats

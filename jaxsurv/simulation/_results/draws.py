@@ -38,7 +38,7 @@ class PValues(NamedTuple):
 class Legend(NamedTuple):
     """How to read one scenario's records. It holds only names and numbers, so that a study can be pickled."""
 
-    key: dict[str, Any]
+    key: dict[str, object]
     methods: tuple[str, ...]
     ranges: dict[str, Constraint]
     interval: Asked

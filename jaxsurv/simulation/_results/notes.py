@@ -20,7 +20,7 @@ def notes_on(summaries: list[Summary], estimates: list[Row], tests: list[Row]) -
     laws_of: dict[str, dict[str, None]] = {}
     for summary in summaries:
         for note in _on_settings(summary):
-            laws_of.setdefault(note, {})[summary.entry.key.get("law", "")] = None
+            laws_of.setdefault(note, {})[str(summary.entry.key.get("law", ""))] = None
     everyone = len({summary.entry.key.get("law") for summary in summaries})
     settings = [
         note if len(laws) == everyone else f"For {', '.join(laws)}: {note}" for note, laws in laws_of.items()
