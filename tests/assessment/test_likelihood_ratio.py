@@ -81,7 +81,7 @@ def test_data_without_a_bootstrap_get_the_asymptotic_pvalue_and_a_warning():
 def test_pairs_that_cannot_be_compared_are_refused():
     null, full = fitted("weibull.fix(shape=1)"), fitted("weibull")
     for pair, cause in [
-        ((full, null), "Put the sub-model first"),
+        ((full, null), "Put the sub-model or the smaller formula first"),
         ((null, fitted("weibull", "pike_rats")), "different samples"),
         ((null, "weibull"), "two fits"),
         ((null, dataclasses.replace(full, method="cvm")), "mle"),

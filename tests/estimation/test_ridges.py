@@ -13,8 +13,7 @@ TRUTH = {"s": 1, "c": 2, "k": 2}
 
 @pytest.fixture
 def no_search(monkeypatch):
-    for name in ("Solver", "LinkedSolver"):
-        monkeypatch.setattr(_block, name, None)
+    monkeypatch.setattr(_block, "solver_for", None)
 
 
 def burr_samples(count, censored):

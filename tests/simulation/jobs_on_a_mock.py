@@ -68,8 +68,8 @@ def with_doubts(program):
 
     def run(*arguments):
         found = jax.tree.map(np.array, program(*arguments))
-        for status, theta, *_ in found.estimates:
-            status[::9], theta[::9] = UNSETTLED, -1.0
+        for fits in found.estimates:
+            fits.status[::9], fits.theta[::9] = UNSETTLED, -1.0
         return found
 
     return run
