@@ -1,4 +1,8 @@
-"""Tiny symmetric matrices, by array operations alone: a batched LAPACK call costs more than the algebra."""
+"""Tiny matrices, by array operations alone.
+
+A batched LAPACK call costs more than the algebra. It also waits for XLA's own threads, so two blocks that
+make one at the same time can hang for ever.
+"""
 
 import itertools
 from typing import Any
@@ -48,6 +52,25 @@ def _turn(state: tuple[Array, Array], step: tuple[Any, Array]) -> tuple[tuple[Ar
     column = jnp.sum(jnp.where(here[:, None], work, 0.0), axis=0)
     pivot = jnp.sum(jnp.where(here, column, 0.0))
     return (swept(work, here, column, pivot), jnp.minimum(smallest, pivot / scale)), None
+
+
+def log_determinant(matrix: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """As `numpy.linalg.slogdet`. In a kernel it eliminates with partial pivoting, and moves no row."""
+    if isinstance(matrix, np.ndarray):
+        return np.linalg.slogdet(matrix)
+    places = np.arange(matrix.shape[-1])
+
+    def eliminate(state: tuple[Array, Array], here: Array) -> tuple[tuple[Array, Array], Array]:
+        work, left = state
+        column = jnp.where(left, jnp.sum(jnp.where(here, work, 0.0), axis=-1), 0.0)
+        best = jnp.argmax(jnp.where(left, jnp.abs(column), -1.0), axis=-1)[..., None]
+        pivot = jnp.sum(jnp.where(places == best, column, 0.0), axis=-1)
+        row = jnp.sum(jnp.where((places == best)[..., None], work, 0.0), axis=-2, keepdims=True)
+        signed = jnp.where(jnp.sum(left & (places < best), axis=-1) % 2, -pivot, pivot)
+        return (work - (column / pivot[..., None])[..., None] * row, left & (places != best)), signed
+
+    pivots = lax.scan(eliminate, (matrix, jnp.ones(matrix.shape[:-1], bool)), places[:, None] == places)[1]
+    return jnp.prod(jnp.sign(pivots), axis=0), jnp.sum(jnp.log(jnp.abs(pivots)), axis=0)
 
 
 def diagonal(matrix: Array) -> Array:

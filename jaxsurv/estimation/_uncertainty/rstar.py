@@ -24,6 +24,7 @@ from jaxsurv.estimation._local.derivatives import Sums
 from jaxsurv.estimation._local.kernels import KernelSpec, Lanes, newton_stopping, objective_of
 from jaxsurv.numerics._batching import Iteration, each_pair
 from jaxsurv.numerics._compile import namespace
+from jaxsurv.numerics._linear import log_determinant
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.optim._loop import minimisation
 from jaxsurv.optim._newton import damped_newton
@@ -143,8 +144,10 @@ def roots(best: Any, information: Any, at_estimate: Tangent, held: Held, at_held
     # Projecting across the normal serves in place of a choice of nuisance parameters.
     across = np.eye(unit.shape[-1]) - along
     shift = (at_estimate.phi - at_held.phi)[..., :, None] * unit[..., None, :]
-    volume = xp.linalg.det(at_held.jacobian @ across + shift) / xp.linalg.det(at_estimate.jacobian)
-    q = volume * xp.sqrt(xp.linalg.det(information) / xp.linalg.det(across @ held.curvature @ across + along))
+    moved, held_curvature = at_held.jacobian @ across + shift, across @ held.curvature @ across + along
+    matrices = xp.broadcast_arrays(moved, at_estimate.jacobian, information, held_curvature)
+    sign, size = log_determinant(xp.stack(matrices))
+    q = sign[0] * sign[1] * xp.sqrt(sign[2] * sign[3]) * xp.exp(size[0] - size[1] + (size[2] - size[3]) / 2)
     return Roots(r, xp.where(held.regular, r + xp.log(q / r) / r, np.nan))
 
 
