@@ -166,6 +166,16 @@ def test_pvalues_are_those_of_the_release(name):
     assert_as_released(cases.OUTCOMES[name](), f"plain/outcome_{name}", IN_BLOCKS)
 
 
-@pytest.mark.parametrize("name", cases.STUDIES)
+@pytest.mark.parametrize("name", [name for name in cases.STUDIES if name != "regression"])
 def test_studies_are_those_of_the_release(name):
     assert_as_released(cases.STUDIES[name](), f"study/{name}", IN_BLOCKS)
+
+
+def test_a_regression_study_is_that_of_the_release_but_for_the_failures_that_it_lost(checkpoints):
+    """The third scheme stops at 32 failures of 40, and the release gave 31 in eight replicates of twelve."""
+    with pytest.warns(js.JaxsurvWarning, match="took the failure that ends a test for a censored unit"):
+        old = cases.STUDIES["regression"](checkpoint=checkpoints / "regression").draws
+    new, sound = cases.STUDIES["regression"]().draws, (old.index < 24) | (old["failures"] == 32)
+    assert new["failures"][24:].tolist() == [32] * 12
+    assert sound.sum() == 28
+    pd.testing.assert_frame_equal(new[sound], old[sound], rtol=IN_BLOCKS, atol=IN_BLOCKS / 10)

@@ -141,7 +141,7 @@ def results(program: Program, inputs: Inputs, numbers: AnyArray, wanted: AnyArra
     done = Results(failures, list(found.values()), {}, {}, [])
     if in_blocks := INTERVALS[program.interval].in_blocks:
         held = program.tested.family, *program.tie, inputs.points
-        done = done._replace(intervals=in_blocks(*held, samples, found[program.tested], inputs.z))
+        done = done._replace(intervals=in_blocks(*held, samples, found[program.tested], inputs.z, wanted))
     elif program.interval != "wald":
         done = done._replace(for_the_host=(samples.rows, found[program.tested]))
     if inputs.failures is not None:

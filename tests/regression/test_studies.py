@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import jaxsurv as js
+from jaxsurv.simulation._grid import plan
 from tests.regression.support import HARD, regress
 
 N = 32
@@ -59,6 +60,15 @@ def test_a_censored_share_is_that_of_the_whole_design():
     schemes = [js.censoring.random(0.3), js.censoring.type1(share=0.3)]
     outcomes = js.simulate(truth(effect=2.0), N, 500, schemes).outcomes
     np.testing.assert_allclose(outcomes["censored"], 0.3, atol=0.012)
+
+
+@pytest.mark.parametrize("scheme", [js.censoring.type2(10), js.censoring.hybrid(1e6, 10)], ids=str)
+def test_a_test_that_stops_at_a_failure_counts_that_failure(scheme):
+    truth = js.regression_truth("exponential", "x", {"x": [0, 1] * 10}, params={"rate": 1}, coef={"x": 0.7})
+    assert set(js.simulate(truth, replicates=200, censoring=scheme).draws["failures"]) == {10}
+    (entry,) = plan(truth, 20, scheme, None, ["mle"], [], None, None, 0)
+    log_time, event = (np.asarray(column)[:64, :20] for column in entry.scenario.samples(0, 64)[0].rows[:2])
+    assert (event | (log_time == np.where(event, log_time, -np.inf).max(axis=1, keepdims=True))).all()
 
 
 def test_the_test_holds_its_level_and_sees_a_wrong_law():

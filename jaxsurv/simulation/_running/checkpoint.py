@@ -18,6 +18,7 @@ from jaxsurv._errors import DataError, warn
 from jaxsurv._version import __version__
 from jaxsurv.simulation._grid import Entry
 from jaxsurv.simulation._running.fingerprint import began_afresh, compared, describe
+from jaxsurv.simulation._sampling.censor import Stop
 from jaxsurv.simulation._scenario import Records
 
 FORMAT, VERSION = "jaxsurv-checkpoint", 1
@@ -153,6 +154,8 @@ class Checkpoint:
                 f"{', or '.join(unknown)}. If that has changed since it began, these results hold another "
                 "study's replicates. To be sure, use a new folder."
             )
+            if any(map(_lost_failures, entries)):
+                self.caution += " Do so here: it also took the failure that ends a test for a censored unit."
             warn(self.caution)
         self.release = str(manifest.get("jaxsurv"))
         return str(manifest["id"])
@@ -169,6 +172,12 @@ def _with_headings(stored: Records) -> Records:
     records = np.zeros(stored.shape, [*stored.dtype.descr, ("heading", "i1", stored.dtype["estimate"].shape)])
     records[list(names)] = stored
     return records
+
+
+def _lost_failures(entry: Entry) -> bool:
+    """Whether release 0.2.0 drew this scenario wrongly, in about a third of its replicates."""
+    rule = entry.scenario.rule
+    return entry.scenario.design is not None and isinstance(rule, Stop) and rule.earliest < rule.latest
 
 
 def _claim(partial: Path, target: Path) -> bool:

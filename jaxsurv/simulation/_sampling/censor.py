@@ -89,8 +89,11 @@ class Stop(NamedTuple):
 
     def draw(self, units: Units) -> Drawn:
         increasing = units.increasing(drawn := units.lifetimes())
-        end = jnp.clip(lanes_of(increasing, self.failures - 1), self.earliest, self.latest)
-        log_life = drawn if units.in_place else increasing
+        last = lanes_of(increasing, self.failures - 1)
+        end, log_life = jnp.clip(last, self.earliest, self.latest), increasing
+        if units.in_place:
+            # Sorting drops a bit, which would part the last failure from the end of the test.
+            log_life = jnp.where(jnp.abs(drawn - last) < 1e-14 * (1 + jnp.abs(last)), last, drawn)
         return jnp.minimum(log_life, end), log_life <= end
 
 
