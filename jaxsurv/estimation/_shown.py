@@ -18,8 +18,8 @@ from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.estimation._view import Result
 
 FEW_FAILURES = 100
-_FAILURES_AN_EFFECT = 2
-"""With fewer for each coefficient, r* limits have not been shown to hold their level."""
+_FAILURES_AN_ENTRY = 3
+"""With fewer, r* limits miss their level in `validation.coverage` where a family adds entries to a law."""
 _MOST_WORK = 10**6
 """Of rows times coefficients squared. Beyond it, r* limits would keep a reader waiting."""
 WALD_NOTE = "Wald intervals"
@@ -57,28 +57,31 @@ _known: "WeakKeyDictionary[Result, Shown]" = WeakKeyDictionary()
 
 def _has_few_failures(fitted: Fitted) -> bool:
     """Whether the likelihood can improve on Wald's intervals, and needs to."""
-    failures, effects = fitted.sample.events, len(fitted.family.added)
-    if not _FAILURES_AN_EFFECT * effects <= failures < FEW_FAILURES or fitted.status == "not_identified":
+    if fitted.sample.events >= FEW_FAILURES or fitted.status == "not_identified":
         return False
     return not unmet(INTERVALS["rstar"].needs, fitted.lacks)
+
+
+def _shows_rstar(fitted: Fitted) -> bool:
+    effects = len(fitted.family.added)
+    holds = not effects or fitted.sample.events >= _FAILURES_AN_ENTRY * fitted.theta.size
+    return holds and len(fitted.sample) * effects**2 <= _MOST_WORK and _has_few_failures(fitted)
 
 
 def notes_on_wald(fitted: Fitted) -> Iterator[str]:
     if _has_few_failures(fitted):
         better = "profile" if obstacle(fitted, "rstar", normal_quantile(0.95)) else "rstar"
+        more = 'or export the table "intervals"' if _shows_rstar(fitted) else "which comes nearer its level"
         yield (
             f"{WALD_NOTE}, which confint(), the curves and CSV give by default, cover too seldom with only "
-            f'{counted(fitted.sample.events, "failure")}. Ask for method="{better}", or export the table '
-            '"intervals".'
+            f'{counted(fitted.sample.events, "failure")}. Ask for method="{better}", {more}.'
         )
 
 
 def shown(result: Result) -> Shown:
     if result not in _known:
         with collected_warnings() as notes:
-            fitted = result._fitted
-            quick = len(fitted.sample) * len(fitted.family.added) ** 2 <= _MOST_WORK
-            asked = Asked(0.95, "rstar" if quick and _has_few_failures(fitted) else "wald")
+            asked = Asked(0.95, "rstar" if _shows_rstar(result._fitted) else "wald")
             _known[result] = Shown(result._lines(asked), notes)
     return _known[result]
 

@@ -129,6 +129,13 @@ def test_a_small_regression_prints_rstar_limits():
     assert [float(cell) for cell in line.split()[-2:]] == pytest.approx(expected, rel=5e-4)
 
 
+def test_with_too_few_failures_rstar_is_offered_but_not_printed():
+    end = np.sort(LIVES)[9]
+    text = repr(js.regress("weibull", FORMULA, DESIGN.assign(time=LIVES.clip(max=end), event=end >= LIVES)))
+    assert "r* limits" not in text
+    assert 'too seldom with only 10 failures. Ask for method="rstar", which comes nearer its level.' in text
+
+
 def test_limits_that_do_not_apply_are_refused():
     with pytest.raises(js.DataError, match="Use Wald's limits"):
         js.regress("weibull", FORMULA, CENSORED, robust=True).confint(method="profile")
