@@ -47,6 +47,12 @@ def test_profile_and_wald_intervals_worked_by_hand():
     assert wald.estimates["above"].item() == pytest.approx((rates * np.exp(Z / 5**0.5) < 2).mean())
 
 
+def test_a_study_warns_when_many_limits_cannot_be_found():
+    """Ten units of this law leave a ridge that stays above the cut until the doubles end."""
+    with pytest.warns(js.JaxsurvWarning, match="of 8 likelihoods could not be followed.*not a random"):
+        js.simulate(js.models.bxii_ir(alpha=0.58, beta=2.64, a=1.5), 10, 8, interval="profile")
+
+
 def test_a_study_gives_the_limits_that_each_sample_would_get_alone():
     """Gompertz's shape often lies on its bound, where the profile takes the place of r*."""
     seen = []

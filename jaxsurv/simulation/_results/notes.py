@@ -43,10 +43,12 @@ def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Itera
         yield f"{resumed:,} of {total:,} replicates came from the checkpoint{begun}."
 
 
-def warnings_on(replicates: int, estimates: list[Row], tests: list[Row]) -> Iterator[str]:
+def warnings_on(replicates: int, interval: str, estimates: list[Row], tests: list[Row]) -> Iterator[str]:
     """When so many replicates are left out that the rest are a biased selection."""
+    followed = [row for row in estimates if row["method"] == "mle" and interval != "wald"]
     for rows, count, what, name in (
         (estimates, "failed", "fits failed", "method"),
+        (followed, "no_se", "likelihoods could not be followed to both limits", "parameter"),
         (tests, "undefined", "statistics were undefined", "test"),
     ):
         worst = max(rows, key=lambda row: row[count], default=None)
@@ -110,8 +112,8 @@ def _on_counts(estimates: list[Row], tests: list[Row]) -> Iterator[str]:
         yield "Failed fits are left out of the summaries; the table of outcomes counts each status."
     if any(row["no_se"] for row in estimates):
         yield (
-            "Coverage is among the fits that have a standard error. The others, counted in no_se, lie on a "
-            "bound or come from a method that gives none."
+            "Coverage is among the fits that have an interval. The others, counted in no_se, lie on a bound, "
+            "come from a method that gives none, or have a likelihood that could not be followed to a limit."
         )
     if any(row["used"] >= 100 and row["mse_mcse"] > _DOMINATED * row["mse"] for row in estimates):
         yield (
