@@ -89,7 +89,7 @@ def recipe_of(static: object, update: Callable[[Computation], None] | None = Non
         if update:
             update(static)
         static.warn_if_changed()
-    recipe = getattr(static, "recipe", None)
+    recipe = None if isinstance(static, type) else getattr(static, "recipe", None)
     return static if recipe is None else recipe_of(recipe, update)
 
 

@@ -106,7 +106,7 @@ def test_a_later_process_traces_only_what_has_changed_or_is_damaged(python, fold
     assert rates == [3 / 16, 3 / 8]
     *rates, again = run("2")
     assert rates == [3 / 16, 3 / 8]
-    assert again < changed < first
+    assert again <= 1 < changed < first
     for entry in folder.glob("quick-*"):
         entry.write_bytes(entry.read_bytes()[:-9] + b"123456789")
     assert run("1") == [3 / 8, 3 / 8, first]
