@@ -76,9 +76,8 @@ def test_studies_open_whole():
     """The file also holds the draws and the biases as plain lists."""
     stored = pickle.loads(lzma.decompress((FOLDER / "studies.pickle.xz").read_bytes()))
     studies = stored["kept"], stored["dropped"]
-    pd.testing.assert_frame_equal(
-        studies[0].draws, pd.DataFrame(stored["draws"]), check_dtype=False, check_categorical=False
-    )
+    for draws in studies[0].draws, pd.concat(studies[0].iter_draws()):
+        np.testing.assert_equal(draws.to_dict("list"), stored["draws"])
     assert [study.estimates["bias"].tolist() for study in studies] == stored["bias"]
     for study in studies:
         assert "12 replicates, seed 3" in str(study)
