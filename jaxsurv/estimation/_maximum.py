@@ -57,7 +57,7 @@ class Optimum:
         solver = solver_for(family)(family, criterion_of(method), self._data, **options)
         with compiled_when_repeated(second_pass):
             self.search = solver.search(np.zeros(1, np.intp), None if search else 0, given)
-        self.problem, (self.status, lane) = solver.problem, self.search.verdicts[0][:2]
+        self.problem, (self.status, lane) = solver.problem, self.search.verdict[:2]
         self.point: Endpoints = take(self.search.history.points, [lane])
 
     def fitted(self, terms: Terms, sample: Sample) -> tuple[Fitted, str | None]:
@@ -82,7 +82,7 @@ class Optimum:
         return Fitted(terms, self._method, sample, self._design, *outcome), fault
 
     def _rivals(self) -> tuple[tuple[Floats, float], ...]:
-        points, kept = self.search.history.points, [self.search.verdicts[0].lane]
+        points, kept = self.search.history.points, [self.search.verdict.lane]
         theta, maxima = self.problem.parameters(points), np.flatnonzero(points.well_conditioned)
         for lane in maxima[np.argsort(-points.value[maxima])]:
             level = np.abs(points.value[kept] - points.value[lane]) <= TIE

@@ -71,7 +71,7 @@ def critical_values(
                 value, error = critical_value(pool, level)
                 found = {"level": level, "critical_value": value, "mcse": error, "used": pool.size}
                 rows.append(entries[index].key | found | {"undefined": replicates - pool.size})
-    for caution in warnings_on(replicates, "wald", [], rows):
+    for caution in warnings_on(replicates, [], rows):
         warn(caution)
     return pd.DataFrame(rows)
 

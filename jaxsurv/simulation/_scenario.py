@@ -41,7 +41,7 @@ from jaxsurv.statistics._base import CompiledTest
 _COLUMNS_A_LANE = 4
 """Each further group of this many columns of a design takes about the memory of one more sample."""
 _WALD = Asked(0.95, "wald")
-Null = PlannedTest = Retired
+Null = PlannedTest = Retired  # As the pickled studies of 0.1.0 name them.
 
 Records = NDArray[np.void]
 """One record a replicate, of type `Scenario.record`. Checkpoints store them as they are."""

@@ -156,7 +156,7 @@ def _study(
     entries, replicates = [summary.entry for summary in summaries], summaries[0].replicates
     estimates = [row for summary in summaries for row in summary.estimate_rows()]
     tests = [row for summary in summaries for row in summary.test_rows()]
-    cautions = list(warnings_on(replicates, entries[0].scenario.interval.method, estimates, tests))
+    cautions = list(warnings_on(replicates, estimates, tests, entries[0].scenario.interval.method))
     for caution in cautions:
         warn(caution)
     model = entries[0].scenario.law.name if named_model else None

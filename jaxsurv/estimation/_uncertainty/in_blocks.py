@@ -45,11 +45,11 @@ def root_intervals(
     samples: Data,
     fits: Estimates,
     z: Array,
-    lanes: Array,
+    in_use: Array,
 ) -> Intervals:
     """Where r, or with `modified` r*, reaches `z`. It follows the maximum near each estimate."""
     spec, size = kernel_spec(family, MLE, samples.rows.event.shape[1], batch=True), fits.theta.shape[1]
-    usable = lanes & (fits.status <= int(Status.LOCAL_MAXIMUM))
+    usable = in_use & (fits.status <= int(Status.LOCAL_MAXIMUM))
     applies = usable & (fits.status == int(Status.CONVERGED)) & (jnp.sum(samples.rows.event, axis=1) >= size)
     surface = Surface(spec, samples, lanes_from(spec.coordinates, fits.theta))
     scale = Scale(function, None, allowed, *_values(family, function, points, fits))

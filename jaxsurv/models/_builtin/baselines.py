@@ -22,7 +22,12 @@ _LOG_TWO = math.log(2.0)
 
 
 def _by_hazard(
-    name: str, log_h: Callable[..., Array], log_time: Callable[..., Array] | None, **constraints: Constraint
+    name: str,
+    log_h: Callable[..., Array],
+    log_time: Callable[..., Array] | None,
+    not_all_zero: tuple[str, ...] = (),
+    /,
+    **constraints: Constraint,
 ) -> Model:
     """The law whose log cumulative hazard is `log_h(log t, ...)`, with the inverse `log_time(log H, ...)`.
 
@@ -41,7 +46,9 @@ def _by_hazard(
         target = log_cumulative_hazard(log_cdf, log_sf)
         return jnp.where(jnp.isinf(target), target, log_time(target, *theta))
 
-    return Model(Law(name, constraints, tails, log_hazard, inverse if log_time else None))
+    return Model(
+        Law(name, constraints, tails, log_hazard, inverse if log_time else None), not_all_zero=not_all_zero
+    )
 
 
 def _linear_log_h(log_t: Array, alpha: Array, lam: Array) -> Array:
@@ -126,15 +133,15 @@ rayleigh = _by_hazard(
 )
 
 _LINEAR = {"alpha": nonnegative, "lam": nonnegative}
-linear_exponential = _by_hazard("linear_exponential", _linear_log_h, _linear_log_time, **_LINEAR)
+linear_exponential = _by_hazard("linear_exponential", _linear_log_h, _linear_log_time, (*_LINEAR,), **_LINEAR)
 generalized_linear_exponential = _by_hazard(
     "generalized_linear_exponential",
     lambda log_t, alpha, lam, beta: beta * _linear_log_h(log_t, alpha, lam),
     lambda log_h, alpha, lam, beta: _linear_log_time(log_h / beta, alpha, lam),
+    (*_LINEAR,),
     **_LINEAR,
     beta=positive,
 )
-linear_exponential._not_all_zero = generalized_linear_exponential._not_all_zero = tuple(_LINEAR)
 
 gompertz = _by_hazard("gompertz", _gompertz_log_h, _gompertz_log_time, shape=nonnegative, rate=positive)
 

@@ -43,7 +43,9 @@ def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Itera
         yield f"{resumed:,} of {total:,} replicates came from the checkpoint{begun}."
 
 
-def warnings_on(replicates: int, interval: str, estimates: list[Row], tests: list[Row]) -> Iterator[str]:
+def warnings_on(
+    replicates: int, estimates: list[Row], tests: list[Row], interval: str = "wald"
+) -> Iterator[str]:
     """When so many replicates are left out that the rest are a biased selection."""
     followed = [row for row in estimates if row["method"] == "mle" and interval != "wald"]
     for rows, count, what, name in (
