@@ -17,6 +17,7 @@ from .data import read as read
 from .data import read_groups as read_groups
 from .data import total_time_on_test as total_time_on_test
 from .data import turnbull as turnbull
+from .estimation import CustomEstimator as CustomEstimator
 from .estimation import Fit as Fit
 from .estimation import FitBatch as FitBatch
 from .estimation import fit as fit
@@ -51,6 +52,7 @@ from .report import write_report as write_report
 from .simulation import Study as Study
 from .simulation import censoring as censoring
 from .simulation import critical_values as critical_values
+from .simulation import expected_information as expected_information
 from .simulation import simulate as simulate
 from .statistics import AndersonDarling as AndersonDarling
 from .statistics import BagdonaviciusNikulin as BagdonaviciusNikulin

@@ -76,3 +76,7 @@ def distinct(labels: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
         seen.add(candidate)
         result.append(candidate)
     return result
+
+
+def removals(counts: object) -> tuple[int, ...]:
+    return tuple(whole_number(count, "Each of removals", 0, 10**6) for count in listed(counts, "removals"))

@@ -25,9 +25,9 @@ from jaxsurv.models._catalogue import get
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
+from jaxsurv.simulation._plans.base import Scheme
 from jaxsurv.simulation._sampling.same_order import can_keep_order
 from jaxsurv.simulation._subjects import Subject, subject_of
-from jaxsurv.simulation.censoring import Scheme
 from jaxsurv.statistics._base import Caution, Test
 from jaxsurv.statistics._block import evaluate_one
 from jaxsurv.statistics._chi_square import ChiSquareTest, doubt_about_support

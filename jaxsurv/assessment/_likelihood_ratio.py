@@ -29,8 +29,8 @@ from jaxsurv.models._law import Law
 from jaxsurv.models._model import law_of
 from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._precision import Floats, in_float64
+from jaxsurv.simulation._plans.base import Scheme
 from jaxsurv.simulation._subjects import subject_of
-from jaxsurv.simulation.censoring import Scheme
 from jaxsurv.statistics._base import Block, Caution, Outcome, Test
 
 _NEEDS = {Need.LIKELIHOOD: "", Need.INDEPENDENT_ROWS: "Use the intervals and p-values of its table."}

@@ -13,9 +13,9 @@ from jaxsurv.assessment._result import LEVEL, GoodnessOfFit
 from jaxsurv.numerics._devices import Place
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.simulation._bootstrap import null_statistics
+from jaxsurv.simulation._plans.base import NoCensoring, Scheme, as_scheme
 from jaxsurv.simulation._results.pvalues import bootstrap_pvalue, share_mcse
 from jaxsurv.simulation._subjects import Subject
-from jaxsurv.simulation.censoring import NoCensoring, Scheme, as_scheme
 from jaxsurv.statistics._base import Caution, Test
 
 DEFAULT_REPLICATES = 999
@@ -77,11 +77,8 @@ class Resampling(NamedTuple):
         method: str,
     ) -> GoodnessOfFit:
         """`result` with the p-value of a prepared `test` among samples from `null`, refitted by `method`."""
-        if self.scheme and (why := self.scheme._contradiction(time[event], time[~event])):
-            raise DataError(
-                f"The sample contradicts censoring={self.scheme}: {why}. Give the scheme that produced it, "
-                "or leave censoring= out to have it estimated."
-            )
+        if self.scheme:
+            self.scheme._refuse(self.scheme._contradiction(time[event], time[~event]))
         if self.replicates is None and len(time) > LARGEST_UNASKED:
             raise DataError(
                 f"{test.name} needs a bootstrap here, which takes minutes above {LARGEST_UNASKED:,} units, "

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxsurv import _options
 from jaxsurv._errors import DataError
 from jaxsurv._lazy import pd
-from jaxsurv._options import is_list
 from jaxsurv.data._checks import Flags, Floats, is_instance
 from jaxsurv.data._lifetimes import Spans, checked_rows, uninformative
 
@@ -78,7 +78,7 @@ class Sample:
         notes: Iterable[str] = (),
     ) -> None:
         if is_instance(time, "scipy.stats", "CensoredData"):
-            if not (event is None and weights is None and entry is None) or is_list(truncation):
+            if not (event is None and weights is None and entry is None) or _options.is_list(truncation):
                 raise DataError(
                     "CensoredData keeps no row order, so leave out event, weights and entry, and give "
                     "truncation as one number."
@@ -119,6 +119,46 @@ class Sample:
         given = {"lower": lower, "upper": upper, "weights": weights, "entry": entry}
         rows, remarks = checked_rows(given, truncation, resolution, rounding)
         return cls.__new__(cls)._fill(rows, name, unit, [*_texts(notes), *remarks], resolution)
+
+    @classmethod
+    def progressive(
+        cls,
+        times: ArrayLike,
+        removals: ArrayLike,
+        group_size: int = 1,
+        *,
+        name: str | None = None,
+        unit: str | None = None,
+        notes: Iterable[str] = (),
+    ) -> Self:
+        """The record of a progressive test: at failure j, `removals[j]` survivors were withdrawn.
+
+        Args:
+            times: The failure times, in their order.
+            removals: How many were really withdrawn at each, which under an adaptive plan is not the plan.
+            group_size: For a first-failure test, the units in a group. `removals` then counts groups.
+            name, unit, notes: As in `Sample`.
+
+        >>> Sample.progressive([2, 5, 9], [1, 0, 3])
+        <Sample: 7 observations, 3 failures, 4 censored>
+        """
+        failed, counts = cls(times), np.array(_options.removals(removals))
+        if not failed.event.all() or len(failed) != counts.size:
+            raise DataError(
+                f"Give one count of removals for each failure. There are {counted(failed.events, 'failure')} "
+                f"and {counted(counts.size, 'count')}."
+            )
+        if (back := np.flatnonzero(np.diff(failed.time) < 0)).size:
+            raise DataError(
+                f"The times must be in order, but {failed.time[back[0] + 1]:g} comes after "
+                f"{failed.time[back[0]]:g}. Correct them, or sort them together with their removals."
+            )
+        withdrawn = _options.whole_number(group_size, "group_size", 1, 10**6) * (counts + 1) - 1
+        weights, event = (
+            np.column_stack([np.ones(counts.size), withdrawn]).ravel(),
+            np.tile([1, 0], counts.size),
+        )
+        return cls(np.repeat(failed.time, 2), event, weights=weights, name=name, unit=unit, notes=notes)
 
     def _fill(
         self, rows: Spans, name: str | None, unit: str | None, notes: list[str], resolution: float | None

@@ -1,4 +1,4 @@
-"""Estimates for a block of right-censored samples: what batches, studies and bootstraps all call.
+"""Estimates for a block of samples: what batches, studies and bootstraps all call.
 
 `estimates` is a chain of kernels that leaves its arrays on the device, so it can also be traced as part of
 one larger program. Only a sample in doubt, or with no start, is taken to the host.
@@ -29,6 +29,7 @@ from jaxsurv.estimation._local.kernels import (
     lanes_from,
 )
 from jaxsurv.estimation._local.problem import joined, put, take
+from jaxsurv.estimation._local.whole import rescaled
 from jaxsurv.estimation._needs import CENSORED, unmet
 from jaxsurv.estimation._search.covariates import solver_for
 from jaxsurv.estimation._search.verdict import status_at
@@ -78,7 +79,7 @@ class Estimator(NamedTuple):
 
     @classmethod
     def of(cls, family: Family, method: str, n: int) -> "Estimator":
-        criterion = criterion_of(method)
+        criterion = criterion_of(method, family.law, n)
         return cls(family, criterion, n if criterion.prepare else None)
 
     @property
@@ -94,6 +95,8 @@ class Estimator(NamedTuple):
 def estimates(estimator: Estimator, samples: Data, start: AnyArray | None, wanted: AnyArray) -> Estimates:
     """Fit the wanted samples, from `start` (one vector, or one a sample) or with None by the search."""
     family, criterion, n, optimizer, _, with_cov = estimator
+    if criterion.solve:
+        return _completed(estimator, samples, _solved(family, criterion, n, with_cov, samples, wanted))
     if start is None:
         found = _settled(estimator, samples, None, _unsearched(family, criterion, with_cov, samples, wanted))
         return _completed(estimator, samples, found)
@@ -108,9 +111,9 @@ def estimates(estimator: Estimator, samples: Data, start: AnyArray | None, wante
 
 
 def _valid(family: Family, criterion: Criterion, samples: Data, wanted: Array) -> Array:
-    enough = jnp.sum(samples.rows.event, axis=1) >= (samples.n if unmet(criterion.needs, CENSORED) else 1)
+    enough = jnp.sum(samples.rows.failed, axis=1) >= (samples.n if unmet(criterion.needs, CENSORED) else 1)
     enough &= samples.n >= (family.own if criterion.prepare else 1)
-    return wanted & enough & jnp.isfinite(jnp.sum(samples.rows.log_time, axis=1))
+    return wanted & enough & jnp.isfinite(jnp.sum(samples.rows.last_seen, axis=1))
 
 
 @functools.partial(kernel, static_argnames=("family", "criterion", "n"))
@@ -125,6 +128,7 @@ def _begun(
         spare = (0, 0), (0, 0 if criterion is L_MOMENTS else padded_length(count, batch=True) - count)
         weight = jnp.pad(rows.weight, spare)
         rows = jax.tree.map(lambda column: jnp.pad(column, spare, "edge"), rows)._replace(weight=weight)
+        rows = rescaled(criterion, law, rows, start[:, None], wanted) if criterion.whole else rows
     lanes = lanes_from(Coordinates(law.constraints.values()), start)
     return rows, lanes, _valid(family, criterion, samples, wanted)
 
@@ -143,6 +147,30 @@ def _unsearched(
     family: Family, criterion: Criterion, with_cov: bool, samples: Data, wanted: Array
 ) -> Estimates:
     return _blank(family, with_cov, _valid(family, criterion, samples, wanted))
+
+
+@functools.partial(kernel, static_argnames=("family", "criterion", "n", "with_cov"))
+def _solved(
+    family: Family, criterion: Criterion, n: int, with_cov: bool, samples: Data, wanted: Array
+) -> Estimates:
+    """By a closed form. A value outside its range is no estimate."""
+    assert criterion.solve is not None
+    valid, ranges = _valid(family, criterion, samples, wanted), family.law.constraints.values()
+    rows = criterion.rows(family.law, samples.rows.log_time[:, :n], samples.rows.event[:, :n])
+    theta = each_lane(criterion.solve, chunk_size(max(n, 32)), valid, *rows[:2])
+    ends, closed = (
+        np.array([[getattr(c, f"{kind}{end}") for c in ranges] for end in ("lower", "upper")])
+        for kind in ("", "closed_")
+    )
+    free = (theta > ends[0]) & (theta < ends[1])
+    sound = jnp.all(free | jnp.any(closed & (theta[:, None] == ends), axis=1), axis=1) & jnp.isfinite(
+        theta
+    ).all(axis=1)
+    status = jnp.where(free.all(axis=1), int(Status.CONVERGED), int(Status.BOUNDARY))
+    status = jnp.where(valid, jnp.where(sound, status, int(Status.NOT_CONVERGED)), int(Status.INVALID_DATA))
+    blank = _blank(family, with_cov, valid)._replace(status=status.astype(np.int8))
+    result: Estimates = select(valid & sound, blank._replace(theta=theta, free=free), blank)
+    return result
 
 
 @functools.partial(kernel, static_argnames=("spec", "with_cov"))
@@ -194,7 +222,12 @@ def covariances(spec: KernelSpec, points: Endpoints) -> Any:
     """The inverse information in the parameters: 0 for one on its bound, and NaN along a ridge."""
     slopes = spec.coordinates.slopes(points.x, points.anchors)
     with np.errstate(all="ignore"):
-        return points.inverse * slopes[:, None] * slopes[:, :, None]
+        return (
+            points.inverse
+            * slopes[:, None]
+            * slopes[:, :, None]
+            * (1.0 if spec.criterion.is_likelihood else np.nan)
+        )
 
 
 def errors(spec: KernelSpec, points: Endpoints) -> Any:
@@ -231,7 +264,9 @@ def _completed(estimator: Estimator, samples: Data, found: Estimates) -> Estimat
 
 @functools.partial(kernel, static_argnames="family")
 def _lawful(family: Family, samples: Data, found: Estimates) -> Estimates:
-    faulty = no_laws(family, samples, found.theta)
+    faulty = no_laws(
+        family, samples._replace(rows=samples.rows._replace(log_time=samples.rows.last_seen)), found.theta
+    )
     status = jnp.full_like(found.status, int(Status.INVALID_LAW))
     blank = _blank(family, found.cov is not None, faulty)._replace(status=status)
     result: Estimates = select(faulty, blank, found)
@@ -259,6 +294,7 @@ def estimate_block(
     start: Floats | None,
     design: AnyArray | None = None,
     room: Room | None = None,
+    log_upper: AnyArray | None = None,
 ) -> Estimates:
     """`estimates` for samples on the host, one a row. Calls that share a `room` learn what fits in it."""
     total, n = log_time.shape
@@ -268,7 +304,9 @@ def estimate_block(
 
     def fitted(first: int, count: int, lanes: int) -> Estimates:
         part, size = slice(first, first + count), len(estimator.family.law.names)
-        samples = Data.of_units(log_time[part], event[part], design, lanes)
+        samples = Data.of_units(
+            log_time[part], event[part], design, lanes, None if log_upper is None else log_upper[part]
+        )
         own = None if start is None else padded(np.broadcast_to(start, (total, size))[part], (lanes, size))
         if own is None or tuning() != ACCELERATOR:
             on_device = samples._replace(rows=placed(samples.rows))

@@ -19,6 +19,7 @@ from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 from jaxsurv.numerics._quadrature import probability_rule
+from jaxsurv.numerics._user_arrays import ArrayFunction
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,17 @@ class Criterion:
     """An estimator. `prepare` turns samples, as sorted log times and event flags, into the rows of `term`.
 
     A study calls `prepare` inside a kernel, and a single fit on NumPy arrays.
+
+    Attributes:
+        whole: For a user's own, which sees the whole sample: (rows, parameters) -> what is maximised.
+        solve: For a closed form: rows -> parameters.
     """
 
     title: str
     term: Form
     prepare: Callable[[Law, Floats, Flags], tuple[object, ...]] | None = None
+    whole: ArrayFunction | None = None
+    solve: ArrayFunction | None = None
 
     def rows(self, law: Law, log_time: AnyArray, event: AnyArray) -> Rows:
         """Besides `term`, only their `weight` is read, so they pass for `Rows`."""
@@ -39,13 +46,30 @@ class Criterion:
 
     @property
     def needs(self) -> Needs:
-        sorts = {Need.IDENTICAL_UNITS: "That is fitted by maximum likelihood only."} if self.prepare else {}
-        return sorts if self.is_likelihood else sorts | {Need.COMPLETE_DATA: 'Use "mle" or "spacings".'}
+        if not self.prepare:
+            return {}
+        sorts = {
+            Need.IDENTICAL_UNITS: "That is fitted by maximum likelihood only.",
+            Need.EXACT_TIMES: 'Use "mle".',
+        }
+        takes_censoring = self.is_likelihood or self.term is no_term
+        return sorts if takes_censoring else sorts | {Need.COMPLETE_DATA: 'Use "mle" or "spacings".'}
 
     @property
     def is_likelihood(self) -> bool:
         """Whether its curvature is an information matrix."""
         return self.term is log_likelihood
+
+
+def no_term(law: Law, row: object, theta: Sequence[Array]) -> Array:
+    """Stands for the term of an estimator that is no sum over rows."""
+    return 0 * theta[0]
+
+
+class OwnMethod(str):
+    """The name of a user's estimator, which goes wherever a built-in name does and brings it along."""
+
+    criterion: Callable[[Law | None, int], Criterion]
 
 
 class _Ranked(NamedTuple):
@@ -170,10 +194,21 @@ ESTIMATORS = {
 MLE, L_MOMENTS = ESTIMATORS["mle"], ESTIMATORS["lmoments"]
 
 
-def criterion_of(method: object) -> Criterion:
+def criterion_of(method: object, law: Law | None = None, n: int = 0) -> Criterion:
+    """A user's own can be run only once it is given the `law` and the size of the samples."""
+    if isinstance(method, OwnMethod):
+        return method.criterion(law, n)
     if not isinstance(method, str) or method not in ESTIMATORS:
         raise unknown_name("method", method, ESTIMATORS)
     return ESTIMATORS[method]
+
+
+def lacks_of(method: str) -> Lacks:
+    """What its estimates do not offer to an interval."""
+    likelihood = {} if method == "mle" else {Need.LIKELIHOOD: f'this fit used "{method}"'}
+    return likelihood | (
+        {} if criterion_of(method).is_likelihood else {Need.ERRORS: f'"{method}" gives none'}
+    )
 
 
 def require_method(method: str, lacks: Lacks) -> None:

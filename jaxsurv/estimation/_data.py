@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxsurv.data._sample import Sample, refuse_failures_at_zero
 from jaxsurv.numerics._batching import padded, padded_length
+from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import AnyArray, Floats
 
 
@@ -22,6 +23,21 @@ class Rows(NamedTuple):
     log_truncation: AnyArray | None = None
     """inf for a row that would have been seen however late it failed."""
 
+    @property
+    def failed(self) -> AnyArray:
+        """Exactly, or within an interval."""
+        return self.event if self.log_upper is None else self.event | (self.log_upper < np.inf)
+
+    @property
+    def last_seen(self) -> AnyArray:
+        """The log time, or the upper end of an interval."""
+        if self.log_upper is None:
+            return self.log_time
+        latest: AnyArray = namespace(self.log_upper).where(
+            self.log_upper < np.inf, self.log_upper, self.log_time
+        )
+        return latest
+
 
 class Data(NamedTuple):
     """A block of samples of `n` rows. Each column is (samples, length), and spare rows have the weight 0."""
@@ -36,13 +52,22 @@ class Data(NamedTuple):
         return cls(rows, rows.weight.shape[1], design)
 
     @classmethod
-    def of_units(cls, log_time: AnyArray, event: AnyArray, design: AnyArray | None, lanes: int = 1) -> "Data":
-        """Right-censored samples, one a row, in the shape of a study's. A spare row repeats the last time."""
+    def of_units(
+        cls,
+        log_time: AnyArray,
+        event: AnyArray,
+        design: AnyArray | None,
+        lanes: int = 1,
+        log_upper: AnyArray | None = None,
+    ) -> "Data":
+        """Samples with one row a unit, in the shape of a study's. A spare row repeats the last time."""
         n = event.shape[1]
         shape = lanes, padded_length(n, batch=True)
-        rows = Rows(
-            padded(log_time, shape), padded(event, shape), np.tile(np.arange(shape[1]) < n, (lanes, 1))
+        weight, upper = (
+            np.tile(np.arange(shape[1]) < n, (lanes, 1)),
+            None if log_upper is None else padded(log_upper, shape),
         )
+        rows = Rows(padded(log_time, shape), padded(event, shape), weight, upper)
         rows.event[:, n:] = False
         return cls(rows, n, padded_design(design, shape[1]))
 
@@ -59,8 +84,7 @@ def rows_of(sample: Sample) -> Rows:
 
 def normalised(rows: Rows) -> tuple[Rows, float]:
     """The rows with a mean weight of 1 a failure, so that tolerances suit any weights; and that mean."""
-    failed = rows.event if rows.log_upper is None else rows.event | np.isfinite(rows.log_upper)
-    mean = float(rows.weight[failed].mean())
+    mean = float(rows.weight[rows.failed].mean())
     return rows._replace(weight=rows.weight / mean), mean
 
 

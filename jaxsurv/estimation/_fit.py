@@ -5,14 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxsurv._errors import DataError, warn
+from jaxsurv._errors import DataError, FitError, warn
 from jaxsurv._options import checked_seed
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample
-from jaxsurv.estimation._criteria import criterion_of
+from jaxsurv.estimation._criteria import criterion_of, no_term
+from jaxsurv.estimation._custom import CustomEstimator, as_method
+from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._lawful import why_no_law
+from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Optimizer
+from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._maximum import Optimum, rows_to_fit
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._result import Fit, Rival
@@ -23,6 +28,10 @@ from jaxsurv.estimation._terms import Terms
 from jaxsurv.estimation._ties import note_on_ties
 from jaxsurv.models._model import Model, law_of, vector_of
 from jaxsurv.numerics._precision import Floats, in_float64
+from jaxsurv.numerics._user_arrays import restored_times
+
+_NO_CHANCE = 'The fitted law gives an observation no chance, which method="{}" allows.'
+_NO_ERRORS = 'This method gives no standard errors. confint(method="boot-p") gives limits.'
 
 
 @in_float64
@@ -30,7 +39,7 @@ def fit(
     model: Model | str,
     sample: Sample | Any,
     *,
-    method: str = "mle",
+    method: str | CustomEstimator = "mle",
     start: Mapping[str, float] | None = None,
     search: bool = True,
     optimizer: Optimizer = None,
@@ -42,7 +51,7 @@ def fit(
         model: A model, or a catalogue string such as "weibull".
         sample: A `Sample`, a list of failure times, or the name of a bundled data set.
         method: "mle", "spacings", or for complete data "ls", "wls", "cvm", "ad", "rad", "percentile"
-            or "lmoments".
+            or "lmoments". Or a `CustomEstimator`.
         start: One more starting point, by parameter name. None is needed.
         search: With False, only `start` is used, and the result is the maximum near it.
         optimizer: An optax optimiser of a plain vector, in place of Barzilai-Borwein for the first pass.
@@ -57,7 +66,7 @@ def fit(
         fit = jaxsurv.fit("weibull", jaxsurv.Sample([2, 3, 5, 7, 11], event=[1, 1, 0, 1, 1]))
         fit.params, fit.confint()
     """
-    return _fitted(model, sample, method, start, search, optimizer, seed, names_limit=True)
+    return _fitted(model, sample, as_method(method), start, search, optimizer, seed, names_limit=True)
 
 
 @in_float64
@@ -84,6 +93,8 @@ def _fitted(
         raise DataError("With search=False the fit needs start=, a value for each parameter.")
     given = None if start is None else vector_of(model, start)[None]
     family, rows = Plain(law_of(model)), rows_to_fit(model, sample, method)
+    if criterion.term is no_term and criterion_of(method, family.law, rows.event.size).solve:
+        return _by_closed_form(model, sample, method, rows, [*sample.notes * read_here])
     found = Optimum(family, rows, None, method, given=given, search=search, optimizer=optimizer, seed=seed)
     account = Account(model, sample, found.problem, found.search, found.weight, names_limit)
     if found.status > Status.NOT_IDENTIFIED:
@@ -100,7 +111,7 @@ def _fitted(
     if found.status in (Status.LOCAL_MAXIMUM, Status.NOT_IDENTIFIED):
         notes.append(account.caution(found.point, bool(rivals)))
     if fitted.loglik == -np.inf:
-        notes.append(f'The fitted law gives an observation no chance, which method="{method}" allows.')
+        notes.append(_NO_CHANCE.format(method))
     for note in notes:
         warn(note)
     notes += account.bound_notes({name: params[name] for name in fitted.on_bound})
@@ -109,7 +120,7 @@ def _fitted(
             rival_note(rivals[0].params, (fitted.loglik - rivals[0].loglik) / found.weight, found.weight)
         )
     if not criterion.is_likelihood:
-        notes.append("This method gives no standard errors; a study at the fitted law does.")
+        notes.append(_NO_ERRORS)
     if not search:
         notes.append("The search was off: this is the maximum near the start, and a higher one may exist.")
     if by_newton:
@@ -118,3 +129,26 @@ def _fitted(
     se = named(np.where(fitted.free, fitted.spread.se, np.nan))
     outcome = fitted.loglik, fitted.status, fitted.on_bound, rivals, by_newton, tuple(notes)
     return Fit(model, sample, method, params, se, *outcome, fitted.spread.correlation)
+
+
+def _by_closed_form(model: Model, sample: Sample, method: str, rows: Rows, notes: list[str]) -> Fit:
+    family, names = Plain(law_of(model)), model.parameters
+    solve = criterion_of(method, family.law, rows.event.size).solve
+    assert solve is not None
+    params = dict(zip(names, solve(restored_times(rows.log_time[0]), rows.event[0]).tolist(), strict=True))
+    for name, allowed in model.constraints.items():
+        if params[name] not in allowed:
+            message = f'The estimator "{method}" gives {name} = {params[name]:g}, which is not in {allowed}.'
+            raise FitError(message, Status.NOT_CONVERGED.label)
+    theta = np.array([*params.values()])
+    on_bound = tuple(name for name, c in model.constraints.items() if params[name] in (c.lower, c.upper))
+    loglik, fault = (
+        family.scores(log_likelihood, take(rows, 0), theta)[0].sum(),
+        why_no_law(family, Data.of(rows), theta),
+    )
+    cautions = [*filter(None, [fault]), *[_NO_CHANCE.format(method)] * bool(loglik == -np.inf)]
+    for caution in cautions:
+        warn(caution)
+    status = Status.INVALID_LAW if fault else Status.BOUNDARY if on_bound else Status.CONVERGED
+    outcome = float(loglik), status.label, on_bound, (), False, (*cautions, _NO_ERRORS, *notes)
+    return Fit(model, sample, method, params, dict.fromkeys(names, np.nan), *outcome, np.eye(theta.size))

@@ -13,6 +13,7 @@ from jaxsurv._lazy import pd
 from jaxsurv._options import checked_seed
 from jaxsurv.estimation._block import Estimates, Estimator, estimate_block
 from jaxsurv.estimation._criteria import MLE, criterion_of, require_method
+from jaxsurv.estimation._custom import CustomEstimator, as_method
 from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._local.kernels import Optimizer
 from jaxsurv.estimation._local.problem import joined
@@ -68,7 +69,7 @@ def fit_many(
     events: ArrayLike | None = None,
     *,
     start: Mapping[str, float] | None = None,
-    method: str = "mle",
+    method: str | CustomEstimator = "mle",
     optimizer: Optimizer = None,
     seed: int = 0,
     device: object = None,
@@ -85,12 +86,12 @@ def fit_many(
     Example:
         jaxsurv.fit_many("exponential", [[1, 2, 5], [2, 3, 4]], start={"rate": 1}).params["rate"]
     """
-    model = model_to_fit(model)
+    model, method = model_to_fit(model), as_method(method)
     theta = None if start is None else vector_of(model, start)
     times, events = _arrays(times, events)
     require_method(method, {} if criterion_of(method) is MLE or events.all() else CENSORED)
     optimizer, seed = checked_optimizer(optimizer), checked_seed(seed)
-    estimator = Estimator.of(Plain(law_of(model)), method, times.shape[1])
+    estimator = in_float64(Estimator.of)(Plain(law_of(model)), method, times.shape[1])
     length, work = padded_length(times.shape[1], batch=True), float(times.size)
     work = work * _STARTS if start is None else whole_size((estimator, length), work, estimator.effort)
     place, room = Place.of(device, work), Room(length, estimator.bulk)
@@ -112,7 +113,7 @@ def fit_many(
     status, loglik, second_pass = map(np.asarray, (found.status, found.loglik, found.second_pass))
     _warn_of_failures(status)
     params, se = (dict(zip(model.parameters, a.T.copy(), strict=True)) for a in (found.theta, found.se))
-    return FitBatch(model, method, params, se, loglik, succeeded(status), labels(status), second_pass)
+    return FitBatch(model, str(method), params, se, loglik, succeeded(status), labels(status), second_pass)
 
 
 def _warn_of_failures(status: NDArray[np.int8]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxsurv.data._sample import Sample, sorted_units
-from jaxsurv.estimation._criteria import MLE
+from jaxsurv.estimation._criteria import MLE, lacks_of
 from jaxsurv.estimation._data import Data, normalised, rows_of
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.problem import Problem
@@ -54,13 +54,17 @@ class Fitted:
     def lacks(self) -> Lacks:
         sample = self.sample
         facts = {
-            Need.LIKELIHOOD: (self.method != "mle", f'this fit used "{self.method}"'),
             Need.INDEPENDENT_ROWS: (not self.independent, "a fit with cluster= or robust= denies that"),
             Need.EXACT_TIMES: (sample.upper is not None, "some failures are known only within intervals"),
             Need.COUNTS: ((sample.weights != np.rint(sample.weights)).any(), "the weights are not counts"),
         }
         own = {need: why for need, (is_so, why) in facts.items() if is_so}
-        return {**own, **self.family.lacks, **({} if sample.event.all() else CENSORED)}
+        return {
+            **lacks_of(self.method),
+            **own,
+            **self.family.lacks,
+            **({} if sample.event.all() else CENSORED),
+        }
 
     def ranges(self) -> dict[str, Constraint]:
         """The values that the sample leaves to each term."""

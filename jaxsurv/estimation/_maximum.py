@@ -54,7 +54,9 @@ class Optimum:
         rows, self.weight = normalised(rows)
         self._method, self._data, self._design = method, Data.of(rows, design), design
         options: dict[str, Any] = {"batch": False, "optimizer": optimizer, "seed": seed}
-        solver = solver_for(family)(family, criterion_of(method), self._data, **options)
+        solver = solver_for(family)(
+            family, criterion_of(method, family.law, self._data.n), self._data, **options
+        )
         with compiled_when_repeated(second_pass):
             self.search = solver.search(np.zeros(1, np.intp), None if search else 0, given)
         self.problem, (self.status, lane) = solver.problem, self.search.verdict[:2]

@@ -15,6 +15,7 @@ class Need(Enum):
     IDENTICAL_UNITS = "needs units that share one law"
     INDEPENDENT_ROWS = "takes the rows as independent and the weights as counts"
     LIKELIHOOD = 'needs the maximum-likelihood estimate of method="mle"'
+    ERRORS = "needs standard errors"
     FIXED_SUPPORT = "needs a support that stays in place"
 
 

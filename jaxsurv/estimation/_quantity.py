@@ -31,7 +31,9 @@ from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._evaluator import Evaluator, ends_at
 from jaxsurv.models._law import Law
 from jaxsurv.models._support.ends import movers
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._compile import namespace
+from jaxsurv.numerics._precision import AnyArray, Floats
+from jaxsurv.numerics._user_arrays import ArrayFunction
 
 _LOG_TIMES = np.linspace(-700.0, 700.0, 256)
 _EARLY = -40.0
@@ -63,6 +65,8 @@ class Quantity(ABC):
     """The range of its form. By default that is the quantity's logarithm."""
 
     _falling: ClassVar[bool] = False
+    _of_parameters: ClassVar[bool] = False
+    """Whether it has a value only for a member of the fitted family."""
 
     def __repr__(self) -> str:
         return f"<quantity {', '.join(self._labels(self._points.size))}>"
@@ -80,19 +84,30 @@ class Quantity(ABC):
     @abstractmethod
     def _measured(self, terms: Terms, slots: Floats) -> Measured: ...
 
+    def _compiled(self, terms: Terms, slots: Floats) -> Measured:
+        """As `_measured`, with a form that a study's kernels can share."""
+        return self._measured(terms, slots)
+
     def _errors(self, law: Law, slots: Floats, value: Floats, error: Floats) -> Floats:
         """`error`, mended where the delta method does not hold."""
         return np.where(np.isfinite(value), error, np.nan)
 
-    def _shown(self, points: Floats, value: Floats) -> Floats:
-        return np.exp(value)
+    @staticmethod
+    def _shown(points: AnyArray, value: AnyArray) -> AnyArray:
+        return _exp(value)
 
-    def _slope(self, points: Floats, value: Floats) -> Floats:
+    @staticmethod
+    def _slope(points: AnyArray, value: AnyArray) -> AnyArray:
         """The size of the slope of `_shown`."""
-        return np.exp(value)
+        return _exp(value)
 
     def _ends(self, points: Floats) -> tuple[ArrayLike, ArrayLike]:
         return 0.0, np.inf
+
+
+def _exp(value: AnyArray) -> AnyArray:
+    found: AnyArray = namespace(value).exp(value)
+    return found
 
 
 def _on_grid(form: Form, terms: Terms, points: Floats, slots: Floats, *most: int) -> Measured:
@@ -124,11 +139,13 @@ class Survival(_AtTimes):
         )
         return form, points, np.where(times > 0, value, -np.inf), slopes
 
-    def _shown(self, points: Floats, value: Floats) -> Floats:
-        return np.exp(-np.exp(value))
+    @staticmethod
+    def _shown(points: AnyArray, value: AnyArray) -> AnyArray:
+        return _exp(-_exp(value))
 
-    def _slope(self, points: Floats, value: Floats) -> Floats:
-        return np.exp(value - np.exp(value))
+    @staticmethod
+    def _slope(points: AnyArray, value: AnyArray) -> AnyArray:
+        return _exp(value - _exp(value))
 
     def _ends(self, points: Floats) -> tuple[ArrayLike, ArrayLike]:
         return 0.0, 1.0
@@ -188,14 +205,27 @@ class RestrictedMean(Quantity):
     def _measured(self, terms: Terms, slots: Floats) -> Measured:
         return _on_grid(share_alive, terms, np.log(self._points), slots, _AREAS_AT_ONCE)
 
-    def _shown(self, points: Floats, value: Floats) -> Floats:
+    @staticmethod
+    def _shown(points: AnyArray, value: AnyArray) -> AnyArray:
         return points * value
 
-    def _slope(self, points: Floats, value: Floats) -> Floats:
+    @staticmethod
+    def _slope(points: AnyArray, value: AnyArray) -> AnyArray:
         return points
 
     def _ends(self, points: Floats) -> tuple[ArrayLike, ArrayLike]:
         return 0.0, points
+
+
+@dataclass(frozen=True)
+class Picked(Static):
+    """One of the values of a user's function of the slots, as a form."""
+
+    function: ArrayFunction
+
+    def __call__(self, law: Law, index: Array, at: Sequence[Array]) -> Array:
+        values = self.function(jnp.stack(list(at)))
+        return jnp.sum(jnp.where(np.arange(values.size) == index, values, 0.0))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -203,6 +233,22 @@ class OfParameters(Quantity):
     """A user's function. For Wald's interval it runs outside any kernel, and so may look at its values."""
 
     _function: Callable[..., object]
+
+    _of_parameters: ClassVar[bool] = True
+
+    def _compiled(self, terms: Terms, slots: Floats) -> Measured:
+        def values(at: Array) -> Array:
+            return jnp.ravel(jnp.asarray(self._function(**terms.of_row(list(at))), float))
+
+        form = Picked(ArrayFunction(f"The quantity {self._name}", values, self._function, slots[0]))
+        points = np.arange(self._size(terms, np.ones(1)), dtype=float)
+        found = _on_grid(form, terms, points, slots)
+        self._require_within(found[2][~np.isnan(found[2])])
+        return found
+
+    def _require_within(self, value: Floats) -> None:
+        if outside := [entry for entry in value.ravel() if entry not in self._within]:
+            raise DataError(f"The function's value {outside[0]:g} does not lie in {self._within}.")
 
     def _labels(self, size: int) -> list[str]:
         return [self._name] if size == 1 else [f"{self._name}[{index}]" for index in range(size)]
@@ -233,15 +279,16 @@ class OfParameters(Quantity):
             else [each[None] for each in one(jnp.asarray(slots[0]))]
         )
         value, slopes = map(np.asarray, found)
-        if outside := [entry for entry in value.ravel() if entry not in self._within]:
-            raise DataError(f"The function's value {outside[0]:g} does not lie in {self._within}.")
+        self._require_within(value)
         return form, np.indices(value.shape, float)[1], value, slopes
 
-    def _shown(self, points: Floats, value: Floats) -> Floats:
+    @staticmethod
+    def _shown(points: AnyArray, value: AnyArray) -> AnyArray:
         return value
 
-    def _slope(self, points: Floats, value: Floats) -> Floats:
-        return np.ones_like(value)
+    @staticmethod
+    def _slope(points: AnyArray, value: AnyArray) -> AnyArray:
+        return 1 + 0 * value
 
     def _ends(self, points: Floats) -> tuple[ArrayLike, ArrayLike]:
         return self._within.lower, self._within.upper

@@ -22,7 +22,7 @@ from jaxsurv.estimation._terms import Spread, Terms
 from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval, require_interval
 from jaxsurv.estimation._uncertainty.likelihood import profile_cut, profile_of
 from jaxsurv.estimation._uncertainty.tables import of_quantity
-from jaxsurv.estimation._uncertainty.targets import Asked
+from jaxsurv.estimation._uncertainty.targets import Asked, Plan
 from jaxsurv.estimation._view import Result
 from jaxsurv.models._constraints import Constraint, real
 from jaxsurv.models._distribution import Distribution
@@ -127,6 +127,7 @@ class Fit(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """One row for each value of a quantity: columns `quantity`, `estimate`, `se`, `lower` and `upper`.
 
@@ -134,12 +135,12 @@ class Fit(Result):
 
         Args:
             quantity: One from `jaxsurv.quantities`, or a list of them.
-            level, method, side, replicates, seed: As in `confint`, for each interval.
+            level, method, side, replicates, seed, censoring: As in `confint`, for each interval.
 
         Example:
             fit.estimate(jaxsurv.quantities.mean(), method="rstar")
         """
-        asked = checked_interval(level, method, side, replicates, seed)
+        asked = checked_interval(level, method, side, replicates, seed, censoring)
         return pd.concat(
             [self._frame(each, "quantity", asked) for each in as_quantities(quantity)], ignore_index=True
         )
@@ -153,6 +154,7 @@ class Fit(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """S(t) with intervals: columns `time`, `estimate`, `se`, `lower` and `upper`.
 
@@ -160,13 +162,15 @@ class Fit(Result):
 
         Args:
             times: One time or several.
-            level, method, side, replicates, seed: As in `confint`, for each interval.
+            level, method, side, replicates, seed, censoring: As in `confint`, for each interval.
 
         Example:
             fit.survival([100, 365], method="rstar", side="lower")
         """
         return self._frame(
-            quantities.survival(times), "time", checked_interval(level, method, side, replicates, seed)
+            quantities.survival(times),
+            "time",
+            checked_interval(level, method, side, replicates, seed, censoring),
         )
 
     def hazard(
@@ -178,6 +182,7 @@ class Fit(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """h(t), with the arguments and columns of `survival`. Wald's intervals are on the log scale.
 
@@ -185,7 +190,9 @@ class Fit(Result):
             fit.hazard([100, 365], level=0.9)
         """
         return self._frame(
-            quantities.hazard(times), "time", checked_interval(level, method, side, replicates, seed)
+            quantities.hazard(times),
+            "time",
+            checked_interval(level, method, side, replicates, seed, censoring),
         )
 
     def quantile(
@@ -197,12 +204,13 @@ class Fit(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """The times by which these shares have failed. Wald's intervals are on the log scale.
 
         Args:
             probabilities: One share or several, each between 0 and 1.
-            level, method, side, replicates, seed: As in `confint`, for each interval.
+            level, method, side, replicates, seed, censoring: As in `confint`, for each interval.
 
         Example:
             fit.quantile([0.1, 0.5], method="rstar")
@@ -210,7 +218,7 @@ class Fit(Result):
         return self._frame(
             quantities.quantile(probabilities),
             "probability",
-            checked_interval(level, method, side, replicates, seed),
+            checked_interval(level, method, side, replicates, seed, censoring),
         )
 
     def delta(
@@ -223,18 +231,19 @@ class Fit(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """Any `jax.numpy` function of the parameters: one row for each value, with its delta-method error.
 
         Args:
             function: It takes the parameters by name.
             within: The function's range, such as `jaxsurv.positive`, which the interval then stays inside.
-            level, method, side, replicates, seed: As in `confint`, for each interval.
+            level, method, side, replicates, seed, censoring: As in `confint`, for each interval.
 
         Example:
             fit.delta(lambda shape, scale: scale**-shape, within=jaxsurv.positive)
         """
-        asked = checked_interval(level, method, side, replicates, seed)
+        asked = checked_interval(level, method, side, replicates, seed, censoring)
         return self._frame(quantities.of(function, within=within), "quantity", asked).drop(columns="quantity")
 
     def to_frame(
@@ -245,20 +254,21 @@ class Fit(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """One row a parameter: its estimate, standard error and interval, with the arguments of `confint`.
 
         Example:
             fit.to_frame(method="rstar")
         """
-        frame = pd.DataFrame(self._lines(checked_interval(level, method, side, replicates, seed)))
+        frame = pd.DataFrame(self._lines(checked_interval(level, method, side, replicates, seed, censoring)))
         return frame.drop(columns="interval") if method == "wald" else frame
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values for strict JSON: a number that is not finite becomes None."""
         return {
             "model": self.model.name,
-            "method": self.method,
+            "method": str(self.method),
             "n": self.sample.n,
             "events": self.sample.events,
             "status": self.status,

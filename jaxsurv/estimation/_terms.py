@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 from jax import Array
 
+from jaxsurv._errors import DataError
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._precision import AnyArray, Floats
@@ -75,6 +76,15 @@ class Terms:
     def of_row(self, slots: Sequence[Array]) -> dict[str, Array]:
         """Inside a kernel, the parameters of a row's law by name."""
         return dict(zip(self.family.row.names, slots, strict=True))
+
+    def rows(self, given: object) -> tuple[list[str], Floats | None]:
+        """The rows of a design at which a study takes its quantities, and what each adds to a label."""
+        if given is not None or not self.family.identical_units:
+            raise DataError(
+                "rows= gives the covariates at which a regression's quantities are taken, and this is no "
+                "regression."
+            )
+        return [""], None
 
     def identity(self, design: Floats) -> tuple[str, list[Floats]]:
         """For a checkpoint: the kind of family, and tables that decide what the terms mean."""

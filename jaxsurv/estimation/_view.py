@@ -13,7 +13,7 @@ from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._needs import Lacks
 from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
 from jaxsurv.estimation._uncertainty.tables import Line, of_terms
-from jaxsurv.estimation._uncertainty.targets import Asked
+from jaxsurv.estimation._uncertainty.targets import Asked, Plan
 from jaxsurv.models._model import Model
 
 
@@ -89,6 +89,7 @@ class Result(ABC):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> dict[str, tuple[float, float]]:
         """(lower, upper) for each parameter, or for each key of a regression's `coef` and `baseline`.
 
@@ -99,13 +100,15 @@ class Result(ABC):
             method: "wald" works on the log or logit scale where the range has open ends. "profile" inverts
                 the likelihood-ratio test, and also serves a parameter on a bound. "rstar" and "bootstrap"
                 correct that test for a small sample. Where they do not apply they give the profile, and warn.
+                "boot-p" and "boot-t" are the percentile and the t bootstrap.
             side: "both", or "lower" or "upper" for that limit alone. The other is then the range's end.
-            replicates, seed: How many samples the bootstrap draws, and which.
+            replicates, seed: How many samples a bootstrap draws, and which.
+            censoring: The scheme that it draws from, if that is known. By default it follows the sample.
 
         Example:
             fit.confint(level=0.9, method="rstar", side="lower")
         """
-        lines = self._lines(checked_interval(level, method, side, replicates, seed))
+        lines = self._lines(checked_interval(level, method, side, replicates, seed, censoring))
         return {line.parameter: (line.lower, line.upper) for line in lines}
 
 

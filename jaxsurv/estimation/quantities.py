@@ -20,6 +20,7 @@ from jaxsurv.estimation._quantity import (
 )
 from jaxsurv.models._constraints import Constraint, nonnegative, positive, real
 from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._user_arrays import label_of
 
 __all__ = ["Quantity", "hazard", "mean", "of", "quantile", "restricted_mean", "survival"]
 
@@ -86,10 +87,7 @@ def of(function: Callable[..., object], name: str | None = None, within: Constra
         raise DataError(
             f"within= takes a range, such as js.positive or js.interval(0, 1), not {within!r:.60}."
         )
-    own = getattr(function, "__name__", "")
-    return OfParameters(
-        str(name or (own if own.isidentifier() else "function")), np.zeros(1), within, _function=function
-    )
+    return OfParameters(label_of(function, name, "function"), np.zeros(1), within, _function=function)
 
 
 def _checked(at: ArrayLike, label: str, allowed: Constraint) -> Floats:

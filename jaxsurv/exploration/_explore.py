@@ -22,7 +22,8 @@ from jaxsurv.exploration import _law
 from jaxsurv.exploration._result import Exploration, Part
 from jaxsurv.models._model import Distribution, Model, vector_of
 from jaxsurv.simulation import _limits, simulate
-from jaxsurv.simulation.censoring import NoCensoring, Scheme, as_scheme, random
+from jaxsurv.simulation._plans.base import NoCensoring, Scheme, as_scheme
+from jaxsurv.simulation._plans.independent import random
 from jaxsurv.statistics import AndersonDarling, CramerVonMises
 
 R = TypeVar("R")

@@ -8,5 +8,5 @@ __all__ = ["log1mexp"]
 _SHARED = """
     _batching _compile _cpu.lowering _devices _digest _forward _linear _logspace _precision _quadrature
     _quotients _roots _sorting _special.beta _special.gamma _special.log_gamma _special.normal _tails _tuning
-    _user.cuts _user.function
+    _user.cuts _user.function _user_arrays
 """

@@ -26,7 +26,7 @@ _SETTINGS = "eager_constant_folding", "jax_disable_jit", "jax_default_matmul_pre
 
 
 class Computation:
-    """Functions of scalars, each with its count of arguments. `recipe` is a digest of their traces.
+    """Functions, each with its count of scalar arguments or with examples. `recipe` is a digest of them.
 
     `sources` are the user's own functions inside them.
     """
@@ -37,7 +37,7 @@ class Computation:
     _first_recipes: tuple[tuple[Hashable, str], ...] = ()
 
     def __init__(
-        self, name: str, functions: Sequence[tuple[Callable[..., Any], int]], sources: Sequence[object]
+        self, name: str, functions: Sequence[tuple[Callable[..., Any], Any]], sources: Sequence[object]
     ) -> None:
         self._name, self._functions, self._sources, self._salt = name, functions, sources, uuid.uuid4().hex
         self.retrace()
@@ -46,7 +46,7 @@ class Computation:
     def retrace(self) -> None:
         """Before a kernel is traced. It must not be filed under what the functions used to compute."""
         reading = snapshot(self._sources) if self._sources else None
-        traces = [_fresh_trace(function, *np.ones(count)) for function, count in self._functions]
+        traces = [_fresh_trace(f, *(np.ones(of) if isinstance(of, int) else of)) for f, of in self._functions]
         text = repr(list(_described(traces)))
         self.recipe = hashlib.sha256((text + self._salt * (_OPAQUE in text)).encode()).hexdigest()
         self._snapshot = reading

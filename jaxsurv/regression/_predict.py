@@ -4,7 +4,6 @@ import numpy as np
 
 from jaxsurv._errors import DataError, warn
 from jaxsurv._lazy import pd
-from jaxsurv.data._covariates import read_variables
 from jaxsurv.data._reading.options import joined
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._quantity import Quantity
@@ -18,8 +17,7 @@ def predicted(
     structure: Structure, fitted: Fitted, wanted: list[Quantity], rows: object, key: str, asked: Asked
 ) -> "pd.DataFrame":
     """One line for each row and value, in that order. A row that cannot be predicted gets NaN."""
-    factors = {name: found for part in structure.parts for name, found in part.coding.levels.items()}
-    variables = read_variables(rows, structure.request.variables, factors)
+    variables = structure.variables_of(rows)
     sizes = [quantity._size(fitted.terms, fitted.theta) for quantity in wanted]
     if not all(sizes):
         raise DataError("There is nothing to predict. Give one time or probability, or more.")

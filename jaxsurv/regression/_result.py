@@ -24,7 +24,7 @@ from jaxsurv.estimation._shown import in_columns, shown
 from jaxsurv.estimation._terms import Spread, Terms
 from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
 from jaxsurv.estimation._uncertainty.tables import Line, of_terms
-from jaxsurv.estimation._uncertainty.targets import Asked
+from jaxsurv.estimation._uncertainty.targets import Asked, Plan
 from jaxsurv.estimation._view import Result
 from jaxsurv.models._constraints import real
 from jaxsurv.models._model import Model
@@ -148,6 +148,7 @@ class Regression(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """Quantities for new rows: columns `row`, `quantity`, `estimate`, `se`, `lower` and `upper`.
 
@@ -157,12 +158,12 @@ class Regression(Result):
         Args:
             quantity: One from `jaxsurv.quantities`, or a list of them. Each row gets a line for each value.
             rows: New rows: a frame, a file, a dict of columns, one row as a dict, or a list of such dicts.
-            level, method, side, replicates, seed: As in `confint`, for each interval.
+            level, method, side, replicates, seed, censoring: As in `confint`, for each interval.
 
         Example:
             reg.estimate(jaxsurv.quantities.quantile(0.1), {"load": 1.5}, method="profile", side="lower")
         """
-        asked = checked_interval(level, method, side, replicates, seed)
+        asked = checked_interval(level, method, side, replicates, seed, censoring)
         return predicted(self._structure, self._fitted, as_quantities(quantity), rows, "quantity", asked)
 
     def survival(
@@ -175,13 +176,14 @@ class Regression(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """S(t) as from `estimate`, with the column `time`. Wald's intervals are on the log(-log) scale.
 
         Example:
             reg.survival([{"load": 1}, {"load": 2}], [10, 20])
         """
-        asked = checked_interval(level, method, side, replicates, seed)
+        asked = checked_interval(level, method, side, replicates, seed, censoring)
         return predicted(self._structure, self._fitted, [quantities.survival(times)], rows, "time", asked)
 
     def hazard(
@@ -194,13 +196,14 @@ class Regression(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """h(t), with the arguments and columns of `survival`. Wald's intervals are on the log scale.
 
         Example:
             reg.hazard({"load": 2}, [10, 20], level=0.9)
         """
-        asked = checked_interval(level, method, side, replicates, seed)
+        asked = checked_interval(level, method, side, replicates, seed, censoring)
         return predicted(self._structure, self._fitted, [quantities.hazard(times)], rows, "time", asked)
 
     def quantile(
@@ -213,13 +216,14 @@ class Regression(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """The times by which these shares have failed, as from `estimate`, with the column `probability`.
 
         Example:
             reg.quantile({"load": [1, 2]}, 0.5)
         """
-        asked = checked_interval(level, method, side, replicates, seed)
+        asked = checked_interval(level, method, side, replicates, seed, censoring)
         wanted = quantities.quantile(probabilities)
         return predicted(self._structure, self._fitted, [wanted], rows, "probability", asked)
 
@@ -233,13 +237,14 @@ class Regression(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """The mean of the lifetime cut off at each time, with the arguments and columns of `survival`.
 
         Example:
             reg.restricted_mean({"load": [1, 2]}, 30)
         """
-        asked = checked_interval(level, method, side, replicates, seed)
+        asked = checked_interval(level, method, side, replicates, seed, censoring)
         wanted = quantities.restricted_mean(times)
         return predicted(self._structure, self._fitted, [wanted], rows, "time", asked)
 
@@ -271,6 +276,7 @@ class Regression(Result):
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
+        censoring: Plan | None = None,
     ) -> "pd.DataFrame":
         """One row a coefficient: its estimate, error, interval and Wald p-value, and the `ratio` with limits.
 
@@ -281,7 +287,9 @@ class Regression(Result):
         Example:
             reg.to_frame(level=0.9)[["term", "ratio", "ratio_lower", "ratio_upper"]]
         """
-        frame = self._frames(self._lines(checked_interval(level, method, side, replicates, seed)))[0]
+        frame = self._frames(self._lines(checked_interval(level, method, side, replicates, seed, censoring)))[
+            0
+        ]
         return frame.drop(columns="interval") if method == "wald" else frame
 
     def to_dict(self) -> dict[str, Any]:

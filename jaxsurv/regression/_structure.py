@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._lazy import pd
+from jaxsurv.data._covariates import read_variables
 from jaxsurv.estimation._families.linked import EFFECTS, Linked, Links, linked
 from jaxsurv.estimation._search.starts import has_scale
 from jaxsurv.models._model import Model, law_of
@@ -169,6 +170,11 @@ class Structure:
             columns, kept = part.basis.to_user.shape
             yield part, slice(inner, inner + kept), slice(outer, outer + columns)
             inner, outer = inner + kept, outer + columns
+
+    def variables_of(self, rows: object) -> "pd.DataFrame":
+        """New rows, as a user gives them."""
+        factors = {name: found for part in self.parts for name, found in part.coding.levels.items()}
+        return read_variables(rows, self.request.variables, factors)
 
     def design(self, variables: "pd.DataFrame") -> tuple[Floats, list[tuple[str, Flags]]]:
         """For new rows: the design, and the rows that the fit says nothing about, after each reason."""

@@ -132,6 +132,21 @@ class RegressionTerms(Terms):
         values = jax.jit(lambda *at: at_row.values(at, [True] * len(names)))(*slots)
         return dict(zip(names, values, strict=True))
 
+    def rows(self, given: object) -> tuple[list[str], Floats]:
+        if given is None:
+            raise DataError(
+                "A regression's quantities depend on the covariates. Give those as rows=, such as "
+                "rows={'dose': 1}."
+            )
+        variables = self.structure.variables_of(given)
+        if variables.isna().to_numpy(bool).any():
+            raise DataError("rows= has missing values. Give each variable of the formula for each row.")
+        design, reasons = self.structure.design(variables)
+        for why, lost in reasons:
+            if lost.any():
+                raise DataError(f"There is no quantity for row {variables.index[lost][0]}, where {why}.")
+        return [f", row {row}" * (len(design) > 1) for row in variables.index], design
+
     def _at_row(self) -> _AtRow:
         if (drift := self.structure.drift) is None or not self.family.effect:
             return _AtRow(self.family)

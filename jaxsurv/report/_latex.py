@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from itertools import groupby
 
 from jaxsurv._display import MISSING, Column
 from jaxsurv.report import _text
@@ -50,12 +51,25 @@ def _tabular(table: Table, digits: int) -> tuple[str, int]:
     share /= max(sum(column.wraps for column in columns), 1)
     paragraph = rf"p{{{share:.2f}\linewidth}}"
     layout = "".join("r" if c.numeric else paragraph if c.wraps else "l" for c in columns)
+    above = [table.groups.get(c.heading, ("", c.heading)) for c in columns]
+    columns = [column._replace(heading=own) for column, (_, own) in zip(columns, above, strict=True)]
     cells = [_cells(column, ours=table.hidden is not None) for column in columns]
     head, *body = (" & ".join(row) + r" \\" for row in zip(*cells, strict=True))
-    ruled = [r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    ruled = [r"\toprule", *_spanning([group for group, _ in above]), head, r"\midrule", *body, r"\bottomrule"]
     lines = [rf"\begin{{tabular}}{{{layout}}}", *ruled, r"\end{tabular}"]
     widths = [100 * share if c.wraps else max(map(len, [c.heading, *c.cells])) for c in columns]
     return "\n".join(lines), round(sum(widths)) + len(columns)
+
+
+def _spanning(groups: list[str]) -> list[str]:
+    """A line of headings over several columns each, and the rules under them."""
+    cells, rules, first = [], [], 1
+    for group, run in groupby(groups):
+        width = len(list(run))
+        cells.append(rf"\multicolumn{{{width}}}{{c}}{{{_starred(_text.latex(group))}}}")
+        rules += [rf"\cmidrule(lr){{{first}-{first + width - 1}}}"] * bool(group)
+        first += width
+    return [" & ".join(cells) + r" \\", " ".join(rules)] if rules else []
 
 
 def _cells(column: Column, ours: bool) -> list[str]:

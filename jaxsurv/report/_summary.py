@@ -1,6 +1,6 @@
 """`Writeup`: what there is to say about a result, before it is set as a page or a table."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -63,6 +63,7 @@ class Table:
     Attributes:
         nested: Leading columns in which a label is shown only where it changes.
         shown: False for a table that is left out unless it is asked for, by name or as CSV.
+        groups: For columns that share a heading above their own: those two.
     """
 
     caption: str
@@ -70,6 +71,7 @@ class Table:
     hidden: tuple[str, ...] | None = ()
     nested: tuple[str, ...] = ()
     shown: bool = True
+    groups: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
     def columns(self, digits: int = 4) -> list[Column]:
         if self.hidden is None:
@@ -91,7 +93,9 @@ class Table:
                 repeated &= np.array([None, *cells])[:-1] == np.array(cells, object)
                 cells = np.where(repeated | frame[name].isna(), "", cells).tolist()
             if name not in (*errors.values(), *ranks.values()):
-                columns.append(Column(name if name in ranks else _heading(name), cells, numeric))
+                columns.append(
+                    Column(name if name in (*ranks, *self.groups) else _heading(name), cells, numeric)
+                )
         return columns
 
 

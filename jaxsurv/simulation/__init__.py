@@ -3,13 +3,14 @@
 from jaxsurv.simulation import _regression as _regression  # It registers its kinds of truth.
 from jaxsurv.simulation import censoring
 from jaxsurv.simulation._critical import critical_values
+from jaxsurv.simulation._information import expected_information
 from jaxsurv.simulation._results.study import Study
 from jaxsurv.simulation._simulate import simulate
 
-__all__ = ["Study", "censoring", "critical_values", "simulate"]
+__all__ = ["Study", "censoring", "critical_values", "expected_information", "simulate"]
 
 # The private modules that other layers may import.
 _SHARED = """
-    _bootstrap _limits _results.pvalues _results.study _results.summary _sampling.lifetimes
-    _sampling.same_order _subjects
+    _bootstrap _grid _limits _plans.base _plans.independent _results.pvalues _results.study _results.summary
+    _sampling.lifetimes _sampling.same_order _subjects
 """

@@ -10,13 +10,13 @@ from jaxsurv.estimation._status import succeeded
 from jaxsurv.estimation._terms import Terms
 from jaxsurv.numerics._precision import Flags, Floats, in_float64
 from jaxsurv.simulation import _limits
+from jaxsurv.simulation._plans.base import as_scheme
 from jaxsurv.simulation._program import Null, PlannedTest
 from jaxsurv.simulation._running.runner import run_blocks
 from jaxsurv.simulation._running.workers import Workers
 from jaxsurv.simulation._sampling.same_order import as_observed, can_keep_order
 from jaxsurv.simulation._scenario import Scenario
 from jaxsurv.simulation._subjects import Subject
-from jaxsurv.simulation.censoring import as_scheme
 from jaxsurv.statistics._base import Test
 
 

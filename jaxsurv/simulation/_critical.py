@@ -14,11 +14,11 @@ from jaxsurv.models._model import law_of
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.simulation import _limits
 from jaxsurv.simulation._grid import STATISTIC_ONLY, plan, whole_work
+from jaxsurv.simulation._plans.base import Scheme
 from jaxsurv.simulation._results.notes import warnings_on
 from jaxsurv.simulation._results.pvalues import critical_value, ordered
 from jaxsurv.simulation._running.runner import progress_bar, run_blocks
 from jaxsurv.simulation._running.workers import Workers
-from jaxsurv.simulation.censoring import Scheme
 from jaxsurv.statistics._base import Test
 from jaxsurv.statistics._names import as_test
 

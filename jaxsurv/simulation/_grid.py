@@ -3,24 +3,30 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._criteria import criterion_of, require_method
+from jaxsurv.estimation._criteria import lacks_of, require_method
+from jaxsurv.estimation._custom import as_method
 from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._needs import Need, require
 from jaxsurv.estimation._options import model_to_fit
+from jaxsurv.estimation._uncertainty.bootstrap import require_draws
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._compile import whole_size
 from jaxsurv.numerics._precision import Floats
+from jaxsurv.simulation import _limits
+from jaxsurv.simulation._plans.base import Scheme, as_scheme
 from jaxsurv.simulation._program import Null, PlannedTest
 from jaxsurv.simulation._sampling.censor import Complete
 from jaxsurv.simulation._sampling.lifetimes import Labelled, label
 from jaxsurv.simulation._scenario import Scenario
 from jaxsurv.simulation._subjects import Fitting, repeated, subject_of
-from jaxsurv.simulation.censoring import Scheme, as_scheme
+from jaxsurv.simulation._targets import plan_quantities
 from jaxsurv.statistics._base import Test
 from jaxsurv.statistics._names import as_test
 
@@ -39,7 +45,8 @@ class Entry:
     Attributes:
         key: The values of the tables' leading columns.
         truth: As `Study.laws` holds it.
-        true, notes: Those of its `Fitting`.
+        true: The values of its terms and quantities.
+        notes: Those of its `Fitting`.
     """
 
     scenario: Scenario
@@ -60,6 +67,8 @@ def plan(
     calibration: object,
     start: object,
     seed: object,
+    quantities: object = None,
+    rows: object = None,
 ) -> list[Entry]:
     subjects = list(map(subject_of, _options.listed(law, "law")))
     if len(set(map(type, subjects))) > 1:
@@ -69,39 +78,73 @@ def plan(
     checked_tests, scheme_labels = as_tests(tests, estimators), _options.distinct(map(str, schemes))
     names, entries = _options.distinct(label(subject.truth) for subject in subjects), []
     for subject, name in zip(subjects, names, strict=True):
-        sizes, fitting = subject.sizes(n), subject.fitting(model, start)
+        fixed = [scheme._size for scheme in schemes] if n is None and subject.design is None else [None]
+        sizes, fitting = subject.sizes(fixed if all(fixed) else n), subject.fitting(model, start)
+        studied = plan_quantities(quantities, rows, subject, fitting)
+        if studied and not estimators:
+            raise DataError("Quantities are estimated by the methods, so give at least one of those.")
+        true = np.concatenate([fitting.true, *(each.true for each in studied)])
         planned = plan_tests(checked_tests, fitting, calibration)
         for index, size in _pair_up(schemes, sizes):
             lifetimes, design = subject.lifetimes(size), repeated(fitting.design, size)
             rule = schemes[index]._checked_rule(fitting.terms.family, lifetimes, size)
             scenario = Scenario(
-                lifetimes, size, rule, fitting.terms, design, fitting.start, estimators, planned, seed
+                lifetimes,
+                size,
+                rule,
+                fitting.terms,
+                design,
+                fitting.start,
+                estimators,
+                planned,
+                seed,
+                quantities=studied,
             )
             _check_applies(scenario, fitting.model, schemes[index])
             key: dict[str, object] = {"law": name} if _options.is_list(law) else {}
             key |= {"censoring": scheme_labels[index]} if _options.is_list(censoring) else {}
-            about = subject.truth, schemes[index], fitting.true, fitting.notes
+            about = subject.truth, schemes[index], true, fitting.notes
             entries.append(Entry(scenario, key | {"n": size}, *about))
     return entries
 
 
-def with_intervals(entry: Entry, asked: Asked) -> Entry:
-    scenario, name = entry.scenario, f'interval="{asked.method}"'
-    if asked.method != "wald":
-        if "mle" not in scenario.methods:
-            raise DataError(f'{name} is for the maximum-likelihood estimates, so methods must include "mle".')
-        remedy = "A study cannot follow the likelihood where they move its support. Study Wald intervals."
-        require(
-            name, {**INTERVALS[asked.method].needs, Need.FIXED_SUPPORT: remedy}, scenario.terms.family.lacks
+def with_intervals(entry: Entry, *intervals: Asked) -> Entry:
+    scenario = replace(entry.scenario, intervals=intervals)
+    for asked in intervals:
+        kind, name = INTERVALS[asked.method], f'interval="{asked.method}"'
+        if asked.method == "wald":
+            continue
+        needs = dict(kind.needs)
+        if Need.LIKELIHOOD in needs:
+            if "mle" not in scenario.methods:
+                raise DataError(
+                    f'{name} is for the maximum-likelihood estimates, so methods must include "mle".'
+                )
+            needs[Need.FIXED_SUPPORT] = (
+                "A study cannot follow the likelihood where they move its support. Study Wald intervals."
+            )
+        if kind.one_by_one:
+            needs[Need.EXACT_TIMES] = 'Use "profile" or "boot-t".'
+        require(name, needs, {**scenario.terms.family.lacks, **entry.scheme._lacks})
+        if not any(asked.method == own for _, own in scenario.pairs):
+            require(name, needs, lacks_of(scenario.methods[0]) if scenario.methods else {})
+            raise DataError(f"{name} is for estimates, so give at least one of methods.")
+        if kind.resamples:
+            require_draws((1 - asked.level) / 2, asked.replicates)
+    if scenario.program.refits * len(scenario.targets) > _limits.MAX_STORED // 8:
+        raise DataError(
+            "That many bootstrap draws of that many quantities do not fit in memory. Ask for fewer."
         )
-    return replace(entry, scenario=replace(scenario, interval=asked))
+    return replace(entry, scenario=scenario)
 
 
 def as_methods(methods: object) -> tuple[str, ...]:
-    names = [] if methods is None else _options.listed(methods, "methods", allow_empty=True)
-    for name in names:
-        criterion_of(name)
-    return tuple(dict.fromkeys(names))
+    given = [] if methods is None else _options.listed(methods, "methods", allow_empty=True)
+    named = dict[str, object]()
+    for method, each in zip(map(as_method, given), given, strict=True):
+        if named.setdefault(method, each) != each:
+            raise DataError(f'Two of the methods are called "{method}". Give each a name of its own.')
+    return tuple(named)
 
 
 def as_tests(tests: object, methods: tuple[str, ...]) -> list[Test]:
@@ -155,8 +198,9 @@ def _check_applies(scenario: Scenario, model: Model, scheme: Scheme) -> None:
     censored = not isinstance(scenario.rule, Complete)
     lacks = {Need.COMPLETE_DATA: f"not defined under censoring {scheme}"} if censored else {}
     for method in scenario.methods:
-        require_method(method, {**scenario.terms.family.lacks, **lacks})
+        require_method(method, {**scenario.terms.family.lacks, **scheme._lacks, **lacks})
     for planned in scenario.tests:
+        require(planned.label, {Need.EXACT_TIMES: "Study the estimates alone."}, scheme._lacks)
         # With all the failures that a sample could have, a refusal would hold for every replicate.
         planned.test._prepare(scenario.n, scenario.n - censored, censored, len(planned.null.family.law.names))
 

@@ -12,18 +12,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._block import Estimates, Estimator, estimates
+from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator, estimates
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
-from jaxsurv.estimation._terms import At, Function
-from jaxsurv.estimation._uncertainty.in_blocks import Intervals
+from jaxsurv.estimation._uncertainty.gauges import Gauge, Points, measured
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
-from jaxsurv.models._constraints import Constraint
-from jaxsurv.numerics._compile import kernel, namespace
+from jaxsurv.estimation._uncertainty.refits import Measure
+from jaxsurv.numerics._compile import is_traced, kernel, namespace
 from jaxsurv.numerics._precision import AnyArray
-from jaxsurv.simulation._resample import Parents, Pieces, Redrawing, Tally, resample
+from jaxsurv.simulation._intervals import Bounds, by_refits, by_roots
+from jaxsurv.simulation._resample import Parents, Pieces, Redrawing, Tally, refits, resample
 from jaxsurv.simulation._sampling.censor import Complete, Rule
-from jaxsurv.simulation._sampling.draw import draw
+from jaxsurv.simulation._sampling.draw import Samples, draw
 from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.streams import Streams
 from jaxsurv.statistics._base import CompiledTest, Test
@@ -69,26 +69,29 @@ class Program(NamedTuple):
         estimators: Those whose estimates are recorded.
         tested: The one whose estimates the tests of the fitted family use.
         length: The padded size of a sample.
-        interval: The kind of interval for the maximum-likelihood estimates. The host forms Wald's.
-        tie: The function of the terms' `Tie`, and their ranges.
+        pairs: The intervals that are recorded, each as the place of its estimator and its kind.
+        gauges: Those of the terms, and then of each quantity.
+        refits: The draws behind an interval that rests on refits.
     """
 
     estimators: tuple[Estimator, ...]
     tested: Estimator
     tests: tuple[PlannedTest, ...]
     length: int
-    interval: str = "wald"
-    tie: tuple[Function | None, tuple[Constraint, ...]] = None, ()
+    pairs: tuple[tuple[int, str], ...] = ()
+    gauges: tuple[Gauge, ...] = ()
+    refits: int = 0
 
     @property
     def draws(self) -> int:
-        return max((planned.draws for planned in self.tests), default=0)
+        """The most samples that a bootstrap of one replicate draws."""
+        return max([self.refits, *(planned.draws for planned in self.tests)])
 
     @property
     def bulk(self) -> float:
         """How many times the memory of a light job a lane needs on an accelerator."""
         fits = max(estimator.bulk for estimator in (self.tested, *self.estimators))
-        fits *= 1 if self.interval == "wald" else 2
+        fits *= 2 if self.pairs else 1
         forms = (planned.test._for(planned.null.family) for planned in self.tests)
         return max(
             [fits, *(form._bulk(fits, self.length) for form in forms if isinstance(form, CompiledTest))]
@@ -109,46 +112,49 @@ class Inputs(NamedTuple):
     failures: int | None
     design: AnyArray | None
     """That of the fitted family."""
-    z: float | None
-    """The normal quantile of the intervals."""
-    points: At
-    """Those of the terms' `Tie`."""
+    z: float
+    tail: float
+    """The normal quantile of the intervals, and the share that they leave out on one side."""
+    points: tuple[Points, ...]
+    """Those of each gauge."""
 
-    def drawn(self, length: int, numbers: AnyArray, wanted: AnyArray, ordered: bool) -> tuple[Data, AnyArray]:
-        """The replicates with these `numbers`, and their counts of failures."""
+    def drawn(self, length: int, numbers: AnyArray, wanted: AnyArray, ordered: bool) -> tuple[Data, Samples]:
+        """The replicates with these `numbers`."""
         streams = Streams(self.seed, self.n, int(self.failures is not None), numbers)
-        rows, failures = draw(self.source, self.rule, streams, wanted, length, ordered)
-        return Data(rows, self.n, self.design), failures
+        found = draw(self.source, self.rule, streams, wanted, length, ordered)
+        return Data(found.rows, self.n, self.design), found
 
 
 class Results(NamedTuple):
     failures: AnyArray
+    duration: AnyArray
     estimates: list[Estimates]
+    quantities: list[tuple[Measure, ...]]
+    """For each estimator and quantity: the values and their errors, before they are shown."""
+    bounds: dict[int, Bounds]
+    """By the place of their pair. The host forms Wald's, and those of a kind that has no kernel."""
     statistics: dict[int, tuple[AnyArray, AnyArray]]
     tallies: dict[int, Tally]
-    statuses: list[AnyArray]
-    """Those of the fits behind the tests."""
-    intervals: Intervals | None = None
-    for_the_host: tuple[Rows, Estimates] | None = None
-    """In place of `intervals`, for a kind that has no kernel."""
+    unsettled: list[AnyArray]
+    """Flags for the replicates in which a fit, other than one of `estimates`, awaits the host."""
+    rows: Rows | None
+    """Only for a kind that has no kernel."""
 
 
 def results(program: Program, inputs: Inputs, numbers: AnyArray, wanted: AnyArray, pieces: Pieces) -> Results:
     """The results of the replicates with these `numbers`. The wanted lanes come first."""
     ordered = bool(program.tests) or any(estimator.criterion.prepare for estimator in program.estimators)
-    samples, failures = inputs.drawn(program.length, numbers, wanted, ordered)
+    samples, (_, failures, duration) = inputs.drawn(program.length, numbers, wanted, ordered)
     found = {each: estimates(each, samples, inputs.start, wanted) for each in program.estimators}
-    done = Results(failures, list(found.values()), {}, {}, [])
-    if in_blocks := INTERVALS[program.interval].in_blocks:
-        held = program.tested.family, *program.tie, inputs.points
-        done = done._replace(intervals=in_blocks(*held, samples, found[program.tested], inputs.z, wanted))
-    elif program.interval != "wald":
-        done = done._replace(for_the_host=(samples.rows, found[program.tested]))
+    rows = samples.rows if any(INTERVALS[kind].one_by_one for _, kind in program.pairs) else None
+    done = Results(failures, duration, [found[each] for each in program.estimators], [], {}, {}, {}, [], rows)
+    for index in range(len(program.estimators)):
+        _add_intervals(done, index, program, inputs, samples, numbers, wanted, pieces)
     if inputs.failures is not None:
         failures = namespace(numbers).broadcast_to(inputs.failures, wanted.shape)
     for null in dict.fromkeys(planned.null for planned in program.tests):
         fits = null_fits(null, program.tested, samples, inputs.start, wanted, found)
-        done.statuses.append(fits.status)
+        done.unsettled.append(_awaits_the_host(fits.status))
         own = {index: planned for index, planned in enumerate(program.tests) if planned.null == null}
         for index, planned in own.items():
             done.statistics[index] = statistics(planned.test, null.family, fits, samples, failures)
@@ -157,15 +163,55 @@ def results(program: Program, inputs: Inputs, numbers: AnyArray, wanted: AnyArra
             drawn = [index for index in own if own[index].draws and own[index].keeps_order == keeps_order]
             tests = [(own[index].test, done.statistics[index][0]) for index in drawn]
             how = Redrawing(null.family, not isinstance(inputs.rule, Complete), keeps_order)
-            done.tallies.update(zip(drawn, resample(tests, how, parents, inputs.source, pieces), strict=True))
+            each = max(planned.draws for planned in program.tests)
+            done.tallies.update(
+                zip(drawn, resample(tests, how, parents, inputs.source, pieces, each), strict=True)
+            )
     return done
+
+
+def _add_intervals(
+    done: Results,
+    index: int,
+    program: Program,
+    inputs: Inputs,
+    samples: Data,
+    numbers: AnyArray,
+    wanted: AnyArray,
+    pieces: Pieces,
+) -> None:
+    """The quantities and the limits of one estimator."""
+    estimator, fits, gauges = (
+        program.estimators[index],
+        done.estimates[index],
+        [*zip(program.gauges, inputs.points, strict=True)],
+    )
+    family = estimator.family
+    done.quantities.append(
+        tuple(measured(family, gauge.function, points.at, fits) for gauge, points in gauges[1:])
+    )
+    kinds = {place: kind for place, (method, kind) in enumerate(program.pairs) if method == index}
+    for place, kind in kinds.items():
+        if INTERVALS[kind].in_blocks:
+            done.bounds[place] = by_roots(kind, family, gauges, samples, fits, inputs.z, wanted)
+    if kinds := {place: kind for place, kind in kinds.items() if INTERVALS[kind].of_refits}:
+        parents = Parents(samples, Fits.of(fits), done.failures, Streams(inputs.seed, inputs.n, 2, numbers))
+        again = refits(estimator, inputs.rule, parents, inputs.source, pieces, program.refits)
+        shape = pieces.parents, program.refits
+        bounds, unsettled = by_refits([*kinds.values()], family, gauges, fits, again, shape, inputs.tail)
+        done.bounds.update(zip(kinds, bounds, strict=True))
+        done.unsettled.append(unsettled)
+
+
+def _awaits_the_host(status: AnyArray) -> AnyArray:
+    return (status if is_traced(status) else np.asarray(status)) == UNSETTLED
 
 
 @functools.partial(kernel, static_argnames=("program", "lanes"))
 def as_one_program(program: Program, inputs: Inputs, first: Array, count: Array, lanes: int) -> Results:
     """`results` from two scalars. A fit that needs the host's search is left `UNSETTLED`."""
-    lane, draws = jnp.arange(lanes), lanes * program.draws
-    return results(program, inputs, first + lane, lane < count, Pieces(program.draws, draws, draws))
+    lane = jnp.arange(lanes)
+    return results(program, inputs, first + lane, lane < count, Pieces(lanes, lanes * program.draws))
 
 
 def null_fits(

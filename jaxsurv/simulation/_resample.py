@@ -1,20 +1,21 @@
 """The parametric bootstrap of every sample in a block."""
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.estimation._block import UNSETTLED, Estimator, estimates
+from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator, estimates
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.numerics._batching import each_lane, lanes_of
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.simulation._results.pvalues import tie_floor
-from jaxsurv.simulation._sampling.censor import Units
+from jaxsurv.simulation._sampling.censor import Rule, Seen, Units
 from jaxsurv.simulation._sampling.draw import draw_chunk, one_sample, unit_rows
 from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.same_order import as_observed
@@ -23,7 +24,7 @@ from jaxsurv.statistics._base import Case, Scope, Test
 from jaxsurv.statistics._block import Fits, statistics
 from jaxsurv.statistics._law_values import observed_tails
 
-_Piece = tuple[Array, Array]
+_Piece = tuple[int, int]
 """The number of its first draw, and the draws of each parent."""
 
 
@@ -37,11 +38,14 @@ class Parents(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """How the draws are cut up: `each` for a parent, `total` in all, and `lanes` at a time."""
+    """How the draws of the first `parents` are cut up: `lanes` at a time."""
 
-    each: int
-    total: int
+    parents: int
     lanes: int
+
+    def of(self, each: int) -> Iterator[_Piece]:
+        """With no parents there is still one piece, for a dry run."""
+        return ((first, each) for first in range(0, max(self.parents * each, 1), self.lanes))
 
 
 class Redrawing(NamedTuple):
@@ -50,6 +54,7 @@ class Redrawing(NamedTuple):
     family: Family
     censored: bool
     keeps_order: bool
+    ordered: bool = True
 
 
 class Tally(NamedTuple):
@@ -64,7 +69,12 @@ class Tally(NamedTuple):
 
 
 def resample(
-    tests: list[tuple[Test, AnyArray]], how: Redrawing, parents: Parents, truth: Sampler, pieces: Pieces
+    tests: list[tuple[Test, AnyArray]],
+    how: Redrawing,
+    parents: Parents,
+    truth: Sampler,
+    pieces: Pieces,
+    each: int,
 ) -> list[Tally]:
     """Bootstrap each parent from its fit and its censoring pattern, and count against each test's statistics.
 
@@ -75,17 +85,30 @@ def resample(
     worth = _worth_drawing(tuple(test._scope(len(family.law.names)) for test, _ in tests), parents)
     counts = np.zeros(worth.size, np.int32)
     tallies = [Tally(counts, counts, counts, counts, np.full(worth.size, np.nan))] * len(tests)
-    for first in range(0, pieces.total, pieces.lanes):
-        piece = first, pieces.each
-        rows, drawn, failures, wanted = _redrawn(how, truth.tabulated(), parents, worth, piece, pieces.lanes)
-        samples, refits = parents.samples._replace(rows=rows), drawn
+    for piece in pieces.of(each):
+        rows, drawn, failures, wanted = _redrawn(
+            how, truth.tabulated(), None, parents, worth, piece, pieces.lanes
+        )
+        samples, refitted = parents.samples._replace(rows=rows), drawn
         if any(test.needs_fit for test, _ in tests):
-            refits = Fits.of(estimates(Estimator(family), samples, drawn.theta, wanted))
+            refitted = Fits.of(estimates(Estimator(family), samples, drawn.theta, wanted))
         for index, (test, observed) in enumerate(tests):
-            fits = refits if test.needs_fit else drawn
+            fits = refitted if test.needs_fit else drawn
             null = statistics(test, family, fits, samples, failures)[0]
             tallies[index] = _counted(tallies[index], observed, test._tie, null, fits, wanted, piece)
     return tallies
+
+
+def refits(
+    estimator: Estimator, rule: Rule, parents: Parents, truth: Sampler, pieces: Pieces, each: int
+) -> Iterator[Estimates]:
+    """Piece by piece, the estimates on samples from each parent's fit that the `rule` has censored."""
+    how = Redrawing(estimator.family, True, False, bool(estimator.criterion.prepare))
+    for piece in pieces.of(each):
+        rows, drawn, _, wanted = _redrawn(
+            how, truth.tabulated(), rule, parents, parents.fits.usable, piece, pieces.lanes
+        )
+        yield estimates(estimator, parents.samples._replace(rows=rows), drawn.theta, wanted)
 
 
 @functools.partial(kernel, static_argnames="scopes")
@@ -96,28 +119,37 @@ def _worth_drawing(scopes: tuple[Scope, ...], parents: Parents) -> Array:
 
 @functools.partial(kernel, static_argnames=("how", "lanes"))
 def _redrawn(
-    how: Redrawing, truth: Sampler, parents: Parents, worth: Array, piece: _Piece, lanes: int
+    how: Redrawing,
+    truth: Sampler,
+    rule: Rule | None,
+    parents: Parents,
+    worth: Array,
+    piece: _Piece,
+    lanes: int,
 ) -> tuple[Rows, Fits, Array, Array]:
-    """One piece's draws, the fits that they come from, their parents' failures, and which are wanted."""
+    """One piece's draws, the fits that they come from, their parents' failures, and which are wanted.
+
+    With no `rule`, each is censored as its parent was.
+    """
     (first, each), family = piece, how.family
     parent, copy = jnp.divmod(first + jnp.arange(lanes), each)
     inside, parent = parent < worth.size, jnp.minimum(parent, worth.size - 1)
     wanted, length = inside & lanes_of(worth, parent), parents.samples.rows.event.shape[1]
 
-    def one(parent: Array, copy: Array) -> tuple[Array, Array]:
+    def one(parent: Array, copy: Array) -> Seen:
         log_time, event, theta, number = lanes_of(
             (*parents.samples.rows[:2], parents.fits.theta, parents.streams.number), parent
         )
-        streams = parents.streams._replace(bootstrap=1, number=number * each + copy)
+        streams = parents.streams._replace(number=number * each + copy)
         quantile = functools.partial(truth.log_quantile_near, family, theta, parents.samples.design)
         case = Case(theta, theta, log_time, event, parents.samples.n, 0)
         log_sf = observed_tails(family.row, case)[1] if how.keeps_order else None
-        rule = as_observed(family, log_time, event, how.censored, log_sf)
-        return one_sample(rule, Units(quantile, streams, length, True, truth.in_place))
+        own = as_observed(family, log_time, event, how.censored, log_sf) if rule is None else rule
+        return one_sample(own, Units(quantile, streams, length, how.ordered, truth.in_place))
 
-    log_time, event = each_lane(one, draw_chunk(length), wanted, parent, copy)
+    seen = each_lane(one, draw_chunk(length), wanted, parent, copy)
     theta, failures = lanes_of((parents.fits.theta, parents.failures), parent)
-    return unit_rows(log_time, event, parents.samples.n), Fits.given(theta, wanted), failures, wanted
+    return unit_rows(seen, parents.samples.n), Fits.given(theta, wanted), failures, wanted
 
 
 @kernel

@@ -1,6 +1,7 @@
 """One law, size and censoring scheme of a study, and the records of a block of its replicates."""
 
 import threading
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,16 +13,20 @@ from jaxsurv._errors import collected_warnings
 from jaxsurv._moved import Retired
 from jaxsurv._options import normal_quantile
 from jaxsurv.data._sample import Sample
-from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator
-from jaxsurv.estimation._data import Data, Rows, padded_design
+from jaxsurv.estimation._block import UNSETTLED, Estimator
+from jaxsurv.estimation._criteria import lacks_of
+from jaxsurv.estimation._data import Data, padded_design
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._local.problem import take
+from jaxsurv.estimation._needs import Need, unmet
 from jaxsurv.estimation._status import Status, succeeded
-from jaxsurv.estimation._terms import Spread, Terms, Tie
-from jaxsurv.estimation._uncertainty.in_blocks import Intervals
+from jaxsurv.estimation._terms import Spread, Terms
+from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
-from jaxsurv.estimation._uncertainty.tables import of_terms
+from jaxsurv.estimation._uncertainty.refits import Measure
+from jaxsurv.estimation._uncertainty.tables import Line, of_quantity, of_terms
 from jaxsurv.estimation._uncertainty.targets import Asked
+from jaxsurv.estimation._uncertainty.wald import wald_table
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded, padded_length
 from jaxsurv.numerics._compile import compiling_ahead, placed
@@ -29,6 +34,7 @@ from jaxsurv.numerics._devices import FEWEST_LANES, Room, current_device, left_t
 from jaxsurv.numerics._precision import AnyArray, Flags, Floats, in_float64
 from jaxsurv.numerics._tuning import ACCELERATOR, is_small, tuning
 from jaxsurv.simulation import _program
+from jaxsurv.simulation._intervals import Bounds
 from jaxsurv.simulation._program import Inputs, Program, Results, as_one_program, results
 from jaxsurv.simulation._resample import Pieces
 from jaxsurv.simulation._results.pvalues import counted_pvalue
@@ -36,6 +42,7 @@ from jaxsurv.simulation._sampling.censor import Complete, Rule
 from jaxsurv.simulation._sampling.lifetimes import Lifetimes
 from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.same_order import can_keep_order
+from jaxsurv.simulation._targets import Studied
 from jaxsurv.statistics._base import CompiledTest
 
 _COLUMNS_A_LANE = 4
@@ -45,6 +52,11 @@ Null = PlannedTest = Retired  # As the pickled studies of 0.1.0 name them.
 
 Records = NDArray[np.void]
 """One record a replicate, of type `Scenario.record`. Checkpoints store them as they are."""
+
+
+def recorded(pairs: Iterable[tuple[int, str]], has_quantities: bool) -> tuple[tuple[int, str], ...]:
+    """The pairs whose limits the records hold. Wald's limits of terms follow from their errors."""
+    return tuple(pair for pair in pairs if pair[1] != "wald" or has_quantities)
 
 
 class _Local:
@@ -70,7 +82,8 @@ class Scenario:
         parent_failures: Set when the replicates are the bootstrap of a real sample with so many failures.
             They then have the bootstrap's random numbers, and their tests use the first of `methods`.
         may_keep_order: False resumes a checkpoint whose bootstraps all drew their censoring afresh.
-        interval: The intervals of the maximum-likelihood estimates. All but Wald's are recorded.
+        intervals: The kinds that were asked for. A method gets those that suit it, or else Wald's.
+        quantities: What is recorded besides the terms.
     """
 
     lifetimes: Lifetimes
@@ -84,7 +97,8 @@ class Scenario:
     seed: int
     parent_failures: int | None = None
     may_keep_order: bool = True
-    interval: Asked = _WALD
+    intervals: tuple[Asked, ...] = (_WALD,)
+    quantities: tuple[Studied, ...] = ()
     _local: _Local = field(default_factory=_Local, init=False)
 
     @property
@@ -92,22 +106,43 @@ class Scenario:
         return self.terms.family.law
 
     @property
+    def interval(self) -> Asked:
+        return self.intervals[0]
+
+    @property
+    def targets(self) -> list[str]:
+        return [*self.terms.ranges, *(label for studied in self.quantities for label in studied.labels)]
+
+    @cached_property
+    def pairs(self) -> tuple[tuple[int, str], ...]:
+        """Each method's place, with each of its kinds of interval."""
+        found = []
+        for index, method in enumerate(self.methods):
+            lacks = lacks_of(method)
+            kinds = [each.method for each in self.intervals if not unmet(INTERVALS[each.method].needs, lacks)]
+            kinds = [kind for kind in kinds if kind != "wald" or Need.ERRORS not in lacks]
+            found += [(index, kind) for kind in kinds or ["wald"]]
+        return tuple(found)
+
+    @property
     def record(self) -> np.dtype[np.void]:
-        methods, parameters, tests = len(self.methods), len(self.terms.ranges), len(self.tests)
-        limits = [("limits", "<f8", (parameters, 2)), ("fell_back", "?", (parameters,))]
+        methods, targets, tests = len(self.methods), len(self.targets), len(self.tests)
+        pairs = len(recorded(self.pairs, bool(self.quantities)))
         return np.dtype(
             [
                 ("failures", "<i4"),
+                ("duration", "<f8"),
                 ("status", "i1", (methods,)),
-                ("estimate", "<f8", (methods, parameters)),
-                ("se", "<f8", (methods, parameters)),
+                ("estimate", "<f8", (methods, targets)),
+                ("se", "<f8", (methods, targets)),
                 ("loglik", "<f8", (methods,)),
                 ("statistic", "<f8", (tests,)),
                 ("p_asymptotic", "<f8", (tests,)),
                 ("bootstrap", "<f8", (tests,)),
                 ("failed_refits", "<i4", (tests,)),
-                *(limits if self.interval.method != "wald" else []),
-                ("heading", "i1", (methods, parameters)),
+                ("limits", "<f8", (pairs, targets, 2)),
+                ("shortfall", "<i4", (pairs, targets)),
+                ("heading", "i1", (methods, len(self.terms.ranges))),
             ]
         )
 
@@ -131,8 +166,14 @@ class Scenario:
 
     @cached_property
     def program(self) -> Program:
-        kind, own = self.interval.method, self.parent_failures is not None and self.methods
-        with_cov = not self.terms.are_entries or (kind != "wald" and not INTERVALS[kind].in_blocks)
+        pairs, own = (
+            recorded(self.pairs, bool(self.quantities)),
+            self.parent_failures is not None and self.methods,
+        )
+        kinds = [INTERVALS[kind] for _, kind in pairs]
+        with_cov = (
+            not self.terms.are_entries or bool(self.quantities) or any(each.one_by_one for each in kinds)
+        )
         tested, *estimators = (
             Estimator.of(self.terms.family, method, self.n)._replace(with_cov=with_cov)
             for method in (self.methods[0] if own else "mle", *self.methods)
@@ -141,14 +182,15 @@ class Scenario:
             planned._replace(test=planned.test._sized(self.n), keeps_order=self.keeps_order(planned))
             for planned in self.tests
         )
-        program = Program(tuple(estimators), tested, tests, padded_length(self.n, batch=True), kind)
-        if self._tie is None:
-            return program
-        return program._replace(tie=(self._tie.function, tuple(self.terms.ranges.values())))
+        refits = self.interval.replicates * any(each.of_refits for each in kinds)
+        gauges, length = tuple(gauge for gauge, _ in self._gauges), padded_length(self.n, batch=True)
+        return Program(tuple(estimators), tested, tests, length, pairs, gauges, refits)
 
     @cached_property
-    def _tie(self) -> Tie | None:
-        return self.terms.tie() if INTERVALS[self.interval.method].in_blocks else None
+    def _gauges(self) -> list[tuple[Gauge, Points]]:
+        if not recorded(self.pairs, bool(self.quantities)):
+            return []
+        return [Gauge.of_terms(self.terms), *((each.gauge, each.points) for each in self.quantities)]
 
     @cached_property
     def room(self) -> Room:
@@ -160,7 +202,8 @@ class Scenario:
         """A few samples in the order of time, their failures, and which lanes hold them."""
         lanes = max(self.room.lanes(size), size)
         wanted = np.arange(lanes) < size
-        return *self._inputs().drawn(self.program.length, first + np.arange(lanes), wanted, True), wanted
+        data, found = self._inputs().drawn(self.program.length, first + np.arange(lanes), wanted, True)
+        return data, found.failures, wanted
 
     def __call__(self, first: int, size: int) -> Records:
         """Draw, censor, fit and test replicates `first` to `first + size - 1`."""
@@ -173,8 +216,7 @@ class Scenario:
             return self._with_the_host(first + np.arange(count), lanes)
         found = jax.device_get(as_one_program(self.program, self._inputs(), first, count, lanes))
         records = self._records(found, first + np.arange(count))
-        statuses = [*found.statuses, *(columns.status for columns in found.estimates)]
-        flags = [status == UNSETTLED for status in statuses]
+        flags = [*found.unsettled, *(fits.status == UNSETTLED for fits in found.estimates)]
         flags += [tally.unsettled for tally in found.tallies.values()]
         if (again := np.flatnonzero(np.any(flags, axis=0)[:count])).size:
             with left_to_the_host(again.size * self.values):
@@ -199,13 +241,13 @@ class Scenario:
         with self._local.lock:
             if (device := current_device()) not in self._local.ready:
                 self._local.ready.add(device)
-                pieces = Pieces(self.draws, min(self.draws, 1), self.room.lanes(lanes * max(self.draws, 1)))
+                pieces = Pieces(0, self.room.lanes(lanes * max(self.draws, 1)))
                 with compiling_ahead():
                     results(self.program, self._inputs(), np.arange(lanes), np.zeros(lanes, bool), pieces)
 
     def _with_the_host(self, numbers: NDArray[np.int64], lanes: int) -> Records:
         total, wanted = len(numbers) * self.draws, np.arange(lanes) < len(numbers)
-        pieces = Pieces(self.draws, total, self.room.lanes(max(total, lanes)))
+        pieces = Pieces(len(numbers), self.room.lanes(max(total, lanes)))
         found = results(self.program, self._inputs(), padded(numbers, (lanes,)), wanted, pieces)
         return self._records(jax.device_get(found), numbers)
 
@@ -214,26 +256,43 @@ class Scenario:
         if device not in inputs:
             drawn: tuple[Sampler, Rule] = placed((self.lifetimes.source, self.rule))
             seed, design = np.uint64(self.seed), padded_design(self.design, self.program.length)
-            held = (normal_quantile(self.interval.level), self._tie.points) if self._tie else (None, None)
-            inputs[device] = Inputs(*drawn, self.start, seed, self.n, self.parent_failures, design, *held)
+            level = self.interval.level
+            held = normal_quantile(level), (1 - level) / 2, tuple(points for _, points in self._gauges)
+            sample = self.start, seed, self.n, self.parent_failures, design
+            inputs[device] = Inputs(*(*drawn, *sample, *held))
         return inputs[device]
 
     def _records(self, found: Results, numbers: NDArray[np.int64]) -> Records:
         records = np.zeros(count := len(numbers), self.record)
-        records["failures"], records["bootstrap"] = found.failures[:count], np.nan
+        records["failures"], records["duration"] = found.failures[:count], found.duration[:count]
+        records["bootstrap"], size = np.nan, len(self.terms.ranges)
         for index, every_lane in enumerate(found.estimates):
-            fits = take(every_lane, slice(count))
-            own = {"estimate": fits.theta, "se": fits.se, "heading": fits.heading}
-            if not self.terms.are_entries:
-                estimate, se = self.terms.values(np.asarray(fits.theta), Spread.of(np.asarray(fits.cov)))
-                own = {"estimate": estimate, "se": se}
-            for name, values in (own | {"status": fits.status, "loglik": fits.loglik}).items():
-                records[name][:, index] = values
-        if found.intervals and self._tie:
-            ends, records["fell_back"] = take(found.intervals, slice(count))
-            records["limits"] = ends * self._tie.units[:, None]
-        if found.for_the_host:
-            records["limits"], records["fell_back"] = self._one_by_one(*found.for_the_host, numbers)
+            fits, quantities = take((every_lane, found.quantities[index]), slice(count))
+            terms = fits.theta, fits.se
+            if self.terms.are_entries:
+                records["heading"][:, index] = fits.heading
+            else:
+                terms = self.terms.values(np.asarray(fits.theta), Spread.of(np.asarray(fits.cov)))
+            records["status"][:, index], records["loglik"][:, index] = fits.status, fits.loglik
+            records["estimate"][:, index, :size], records["se"][:, index, :size] = terms
+            if quantities:
+                read = [
+                    each.gauge.read(each.points, *own)
+                    for each, own in zip(self.quantities, quantities, strict=True)
+                ]
+                records["estimate"][:, index, size:], records["se"][:, index, size:] = map(
+                    np.hstack, zip(*read, strict=True)
+                )
+        for place, (index, kind) in enumerate(self.program.pairs):
+            if place in found.bounds:
+                bounds = take(found.bounds[place], slice(count))
+            elif kind == "wald":
+                bounds = self._by_wald(
+                    records[["estimate", "se"]], index, take(found.quantities[index], slice(count))
+                )
+            else:
+                bounds = self._one_by_one(found, index, kind, numbers)
+            records["limits"][:, place], records["shortfall"][:, place] = bounds
         for index, (statistic, pvalue) in found.statistics.items():
             records["statistic"][:, index] = statistic[:count]
             records["p_asymptotic"][:, index] = pvalue[:count]
@@ -244,19 +303,37 @@ class Scenario:
             records["failed_refits"][:, index] = tally.failed[:count]
         return records
 
-    def _one_by_one(self, rows: Rows, fits: Estimates, numbers: NDArray[np.int64]) -> Intervals:
+    def _by_wald(self, records: Records, index: int, quantities: tuple[Measure, ...]) -> Bounds:
+        level, ranges = self.interval.level, list(self.terms.ranges.values())
+        parts = [wald_table(ranges, records["estimate"][:, index], records["se"][:, index], level)]
+        for each, (value, se) in zip(self.quantities, quantities, strict=True):
+            ends = wald_table(each.gauge.allowed * len(each.labels), value, se, level)
+            parts.append(each.gauge.limits(each.points, ends))
+        return Bounds(np.hstack(parts), np.zeros(1, int))
+
+    def _one_by_one(self, found: Results, index: int, kind: str, numbers: NDArray[np.int64]) -> Bounds:
         """The limits that each replicate would get as a real sample, with a seed of its own."""
-        shape, names = (len(numbers), len(self.terms.ranges)), np.array(self.law.names)
+        assert found.rows is not None
+        shape, names, fits = (
+            (len(numbers), len(self.targets)),
+            np.array(self.law.names),
+            found.estimates[index],
+        )
         ends, fell_back = np.full((*shape, 2), np.nan), np.zeros(shape, bool)
         for lane in np.flatnonzero(succeeded(fits.status[: len(numbers)])):
-            fit, (log_time, event) = take(fits, lane), take(rows, (lane, slice(self.n)))[:2]
+            fit, (log_time, event) = take(fits, lane), take(found.rows, (lane, slice(self.n)))[:2]
             status = Status(int(fit.status)).label
             outcome = Spread.of(np.asarray(fit.cov)), float(fit.loglik), status, (*names[~fit.free],)
             sample = Sample(np.exp(log_time), event)
-            fitted = Fitted(self.terms, "mle", sample, self.design, np.asarray(fit.theta), *outcome)
+            fitted = Fitted(
+                self.terms, self.methods[index], sample, self.design, np.asarray(fit.theta), *outcome
+            )
             seed = int(np.random.SeedSequence([self.seed, self.n, numbers[lane]]).generate_state(1)[0])
+            asked = self.interval._replace(method=kind, seed=seed)
             with collected_warnings(), slot_given_up():
-                lines = of_terms(fitted, self.interval._replace(seed=seed))
-            ends[lane] = [(line.lower, line.upper) for line in lines]
-            fell_back[lane] = [line.interval != self.interval.method for line in lines]
-        return Intervals(ends, fell_back)
+                lines = [line[3:] for line in of_terms(fitted, asked)]
+                for each in self.quantities:
+                    columns = of_quantity(fitted, each.quantity, each.design, asked)
+                    lines += zip(*(columns[name].ravel() for name in Line._fields[3:]), strict=True)
+            ends[lane], fell_back[lane] = [line[:2] for line in lines], [line[2] != kind for line in lines]
+        return Bounds(ends, fell_back)

@@ -9,6 +9,8 @@ import numpy as np
 from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv._lazy import pd
+from jaxsurv.estimation._custom import CustomEstimator
+from jaxsurv.estimation._quantity import Quantity
 from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model
@@ -16,6 +18,7 @@ from jaxsurv.numerics._precision import in_float64
 from jaxsurv.regression import Regression, RegressionTruth
 from jaxsurv.simulation import _limits
 from jaxsurv.simulation._grid import MAX_BOOTSTRAP, Entry, plan, whole_work, with_intervals
+from jaxsurv.simulation._plans.base import Scheme
 from jaxsurv.simulation._results.draws import Draws
 from jaxsurv.simulation._results.notes import notes_on, notes_on_resuming, warnings_on
 from jaxsurv.simulation._results.study import Study
@@ -25,7 +28,6 @@ from jaxsurv.simulation._running.runner import progress_bar, run_blocks
 from jaxsurv.simulation._running.workers import Workers
 from jaxsurv.simulation._sampling.lifetimes import label
 from jaxsurv.simulation._scenario import Records
-from jaxsurv.simulation.censoring import Scheme
 from jaxsurv.statistics._base import Test
 
 MAX_VALUES_IN_A_BLOCK = 10**8
@@ -40,7 +42,7 @@ def simulate(
     replicates: int = 10_000,
     censoring: Scheme | Sequence[Scheme | None] | None = None,
     model: Model | str | None = None,
-    methods: Sequence[str] = ("mle",),
+    methods: Sequence[str | CustomEstimator] = ("mle",),
     tests: Sequence[Test | str] = (),
     seed: int = 0,
     levels: Sequence[float] = (0.01, 0.05, 0.10),
@@ -50,8 +52,10 @@ def simulate(
     *,
     start: str | Mapping[str, float] | None = None,
     confidence: float = 0.95,
-    interval: str = "wald",
+    interval: str | Sequence[str] = "wald",
     bootstrap: int = BOOTSTRAP_DRAWS,
+    quantities: Quantity | Sequence[Quantity] = (),
+    rows: object = None,
     draws: str = "keep",
     device: object = None,
     block_size: int | None = None,
@@ -64,8 +68,8 @@ def simulate(
 
     Args:
         law: The truth, or a list of them: a distribution, or a result of `regress` or `regression_truth`.
-        n: The sample size, or a list of them. For a regression, a multiple of the rows of its design, which
-            is the default.
+        n: The sample size, or a list of them. By default, the size that each scheme fixes. For a regression,
+            a multiple of the rows of its design, which is the default.
         replicates: The number of samples for each combination.
         censoring: A scheme from `jaxsurv.censoring`, None for complete samples, or a list of either.
         model: What is fitted, when not the truth's own family.
@@ -80,8 +84,10 @@ def simulate(
         start: "truth", "search" (the full search of `fit`), or parameter values by name. By default the
             truth when it is in the fitted family, and otherwise the search.
         confidence: The nominal coverage of the intervals.
-        interval: Their kind, for maximum likelihood: "wald", "rstar", "profile" or "bootstrap".
+        interval: Their kind as in `Fit.confint`, or a list of kinds. A method gets those that suit it.
         bootstrap: How many samples each bootstrap interval draws.
+        quantities: From `jaxsurv.quantities`. Each is tabulated as a parameter is.
+        rows: For a regression, the covariates at which they are taken, as in `Regression.estimate`.
         draws: "keep" each replicate's results, "drop" them, or leave them on "disk" in `checkpoint`.
         device: "cpu", "gpu", or some of `jax.devices()`. By default all the devices that JAX finds.
         block_size: Replicates in a block. By default it suits the device and n.
@@ -94,9 +100,12 @@ def simulate(
     replicates = _options.whole_number(replicates, "replicates", 1, _limits.MAX_REPLICATES)
     checked_levels, confidence = _options.checked_levels(levels), _options.fraction(confidence, "confidence")
     bootstrap = _options.whole_number(bootstrap, "bootstrap", 1, MAX_BOOTSTRAP)
-    asked = checked_interval(confidence, interval, replicates=bootstrap)
-    entries = plan(law, n, censoring, model, methods, tests, calibration, start, seed)
-    entries = [with_intervals(entry, asked) for entry in entries]
+    asked = [
+        checked_interval(confidence, kind, replicates=bootstrap)
+        for kind in _options.listed(interval, "interval")
+    ]
+    entries = plan(law, n, censoring, model, methods, tests, calibration, start, seed, quantities, rows)
+    entries = [with_intervals(entry, *dict.fromkeys(asked)) for entry in entries]
     history = list(dict.fromkeys(note for entry in entries for note in entry.notes))
     _check_draws(draws, checkpoint, replicates * sum(len(entry.scenario.methods) or 1 for entry in entries))
     _check_pools(entries[0], replicates)
@@ -156,7 +165,10 @@ def _study(
     entries, replicates = [summary.entry for summary in summaries], summaries[0].replicates
     estimates = [row for summary in summaries for row in summary.estimate_rows()]
     tests = [row for summary in summaries for row in summary.test_rows()]
-    cautions = list(warnings_on(replicates, estimates, tests, entries[0].scenario.interval.method))
+    intervals = [row for summary in summaries for row in summary.interval_rows()]
+    cautions = list(
+        warnings_on(replicates, estimates, tests, intervals, entries[0].scenario.interval.replicates)
+    )
     for caution in cautions:
         warn(caution)
     model = entries[0].scenario.law.name if named_model else None
@@ -164,7 +176,7 @@ def _study(
         estimates=table(estimates, *entries[0].key, *ESTIMATE_COLUMNS),
         tests=table(tests, *entries[0].key, *TEST_COLUMNS),
         outcomes=pd.DataFrame([row for summary in summaries for row in summary.outcome_rows()]),
-        notes=(*cautions, *notes_on(summaries, estimates, tests), *history),
+        notes=(*cautions, *notes_on(summaries, estimates, tests, intervals), *history),
         title=_title(entries, model),
         laws=tuple({entry.key.get("law"): cast(Distribution, entry.truth) for entry in entries}.values()),
         model=model,
@@ -173,6 +185,7 @@ def _study(
         confidence=confidence,
         _draws=draws,
         interval=entries[0].scenario.interval.method,
+        _interval_rows=intervals,
     )
 
 

@@ -65,6 +65,8 @@ class Subject:
     def sizes(self, n: object) -> list[int]:
         """A design is the default, and a larger sample repeats it."""
         rows = 1 if self.design is None else len(self.design)
+        if n is None and self.design is None:
+            raise DataError("Give n, the sample size. It may be left out only where every scheme fixes it.")
         given = [rows] if n is None and self.design is not None else _options.listed(n, "n")
         sizes = [_options.whole_number(size, "Each n", 2, _limits.MAX_SIZE) for size in given]
         if odd := [size for size in sizes if size % rows]:

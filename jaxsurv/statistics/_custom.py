@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from inspect import signature
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from jaxsurv._errors import DataError
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._user_arrays import label_of, require_arguments, restored_times
 from jaxsurv.statistics._base import Block, Outcome, Test
 
 _FORM = "Write it as function(time, event, law), returning one number."
@@ -32,15 +32,9 @@ class CustomStatistic(Test):
     label: str
 
     def __init__(self, function: Statistic, name: str | None = None) -> None:
-        try:
-            signature(function).bind("time", "event", "law")
-        except TypeError:
-            raise DataError(f"CustomStatistic needs a function of three arguments. {_FORM}") from None
-        except ValueError:
-            pass  # A compiled function may not show its signature.
-        own = getattr(function, "__name__", "")
+        require_arguments(function, "CustomStatistic", "time", "event", "law")
         object.__setattr__(self, "function", function)
-        object.__setattr__(self, "label", str(name or (own if own.isidentifier() else "CustomStatistic")))
+        object.__setattr__(self, "label", label_of(function, name, "CustomStatistic"))
 
     @property
     def name(self) -> str:
@@ -48,7 +42,7 @@ class CustomStatistic(Test):
 
     def _evaluate(self, block: Block) -> Outcome:
         model = Model(block.law)
-        samples = zip(_times(block.log_time), block.event.copy(), block.theta, strict=True)
+        samples = zip(restored_times(block.log_time), block.event.copy(), block.theta, strict=True)
         values = (self.function(time, event, Distribution(model, theta)) for time, event, theta in samples)
         # Each is read at once, since the function may write the next into the same array.
         return Outcome(np.array([self._number(value) for value in values]))
@@ -58,12 +52,3 @@ class CustomStatistic(Test):
         if number.size != 1 or number.dtype.kind not in "fiub":
             raise DataError(f"The statistic {self.name} returned {value!r:.60}. {_FORM}")
         return float(number.item())
-
-
-def _times(log_time: Floats) -> Floats:
-    """exp(log 10) is not 10, which a comparison would show. So a time of up to 12 digits is restored."""
-    time = np.exp(log_time)
-    places = 11 - np.floor(np.log10(time))
-    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
-    short = np.round(time * up / down) * down / up
-    return np.where(np.abs(np.log(short) - log_time) <= np.spacing(np.abs(log_time)), short, time)

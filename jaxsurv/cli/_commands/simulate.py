@@ -10,7 +10,7 @@ from jaxsurv.cli._cluster import dask_client
 from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
-from jaxsurv.cli._schemes import scheme_of
+from jaxsurv.cli._schemes import QUANTITY, quantity_of, scheme_of
 from jaxsurv.cli._tests import PANEL, Cells, Seed, Tests, chosen_tests
 from jaxsurv.cli._values import Text, Texts, Whole, items, number, numbers_by_name, option, scalar
 
@@ -21,22 +21,27 @@ _CHECKPOINT = "Keep finished blocks here, and resume from them."
 _THREADS = "Blocks that run at once. By default it suits the cores."
 _CENSORING = (
     "A share such as 0.25, or type1(time=2), type2(share=0.3), progressive(5,0*14), "
-    "hybrid(time=2,failures=15), random(LAW(NAME=VALUE)) or none. Repeatable."
+    "hybrid(time=2,failures=15), adaptive(5,0*14,time=2), inspections(1,2,4), random(LAW(NAME=VALUE)), "
+    "another of js.censoring, or none. Repeatable."
 )
+_INTERVAL = "wald (the default), rstar, profile, bootstrap, boot-p or boot-t. Repeatable."
 
 
 def simulate(
     *,
     laws: Laws,
     params: Annotated[Texts, option("NAME=VALUE,...", "The true parameters. Repeat it for a grid.")] = None,
-    n: Annotated[list[str], option("N,...", "The sample sizes.", None, "--n")],
+    n: Annotated[
+        Texts, option("N,...", "The sample sizes, unless the schemes fix them.", None, "--n")
+    ] = None,
     replicates: Annotated[int, option("N", "The samples for each setting.")] = 10_000,
     censoring: Annotated[Texts, option("SCHEME", _CENSORING)] = None,
     fit_model: Annotated[Text, option("LAW", "What is fitted, if not the law that is drawn from.")] = None,
     method: Annotated[Texts, option("NAME", f"One of {METHODS}, or none for tests only. Repeatable.")] = None,
     start: Annotated[Text, option("WHERE", "Where fits start: truth, search or NAME=VALUE,...")] = None,
     confidence: Annotated[float, option("SHARE", "The nominal coverage of the intervals.")] = 0.95,
-    interval: Annotated[str, option("KIND", "wald, rstar, profile or bootstrap.")] = "wald",
+    quantity: Annotated[Texts, option("QUANTITY", QUANTITY)] = None,
+    interval: Annotated[Texts, option("KIND", _INTERVAL)] = None,
     bootstrap: Annotated[int, option("N", "The draws behind each bootstrap interval.")] = 1999,
     seed: Seed = 0,
     test: Tests = None,
@@ -55,7 +60,10 @@ def simulate(
     """
     tests = chosen_tests(test, cells, implied=calibration is not None)
     methods = [name for name in items(method) or ["mle"] if name != "none"]
-    of_fits = ["estimates", "methods"] * bool(methods) + ["intervals"] * ("mle" in methods)
+    of_fits = ["estimates", "methods", "by_estimator"] * bool(methods)
+    of_fits += ["intervals", "by_interval"] * bool(
+        {"mle", "spacings"} & {*methods} or "boot-p" in items(interval)
+    )
     output.check([*of_fits, *["tests"] * bool(tests), "outcomes", "draws"], laws.files())
     if dask and threads:
         raise DataError("--threads sizes this machine's own pool, which --dask replaces. Give one of them.")
@@ -70,7 +78,11 @@ def simulate(
         raise DataError(f"Give the true parameters of {model.name}: --params {example}")
     truths = [model(**numbers_by_name([text], "--params")) for text in params or [""]]
     schemes = [scheme_of(text) for text in items(censoring) or ["none"]]
-    rows = replicates * len(sizes) * len(truths) * len(schemes) * max(len(methods), 1)
+    if not sizes and not all(scheme._size for scheme in schemes):
+        raise DataError(
+            "Give the sample sizes: --n 20,50. They may be left out only where every scheme fixes its own."
+        )
+    rows = replicates * max(len(sizes), 1) * len(truths) * len(schemes) * max(len(methods), 1)
     exported = any(name == "draws" for name, _ in output.exports)
     settings: dict[str, Any] = {
         "model": None if fit_model is None else model_of(fit_model),
@@ -79,12 +91,12 @@ def simulate(
         "start": numbers_by_name([start], "--start") if start and "=" in start else start,
         "draws": "keep" if exported or (output.report and rows <= _MOST_DRAWS_FOR_PLOTS) else "drop",
     }
-    settings |= {"methods": methods, "tests": tests}
-    settings |= {"confidence": confidence, "interval": interval, "bootstrap": bootstrap}
+    settings |= {"methods": methods, "tests": tests, "quantities": [*map(quantity_of, items(quantity))]}
+    settings |= {"confidence": confidence, "interval": items(interval) or "wald", "bootstrap": bootstrap}
     settings |= {"checkpoint": checkpoint, "device": device or ("gpu" if gpus else None), "threads": threads}
     truth, scheme = _one_or_list(truths), _one_or_list(schemes)
     with dask_client(dask, gpus) as client:
-        study = js.simulate(truth, sizes, replicates, scheme, seed=seed, executor=client, **settings)
+        study = js.simulate(truth, sizes or None, replicates, scheme, seed=seed, executor=client, **settings)
     output.deliver(repr(study), study.to_dict(), study)
     return 0
 

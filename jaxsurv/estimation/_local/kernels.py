@@ -14,6 +14,7 @@ from jaxsurv.estimation._criteria import Criterion
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.coordinates import Coordinates
+from jaxsurv.estimation._local.whole import whole_objective
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import Iteration, chunk_size, each_lane, until_done
 from jaxsurv.numerics._compile import kernel, namespace
@@ -144,6 +145,8 @@ def objective_of(
     @jax.jit
     def objective(x: Array) -> tuple[Array, Array, Array]:
         at = x, jnp.asarray(anchors)
+        if spec.criterion.whole:
+            return whole_objective(spec.criterion, spec.law, rows, *at)
         sums = spec.family.sums(spec.criterion.term, rows, design, *at, hessian, spec.unrolled)
         return -sums[0], -sums[1], sums[2]
 

@@ -123,7 +123,8 @@ class Account:
         height = float(self.search.history.points.value[verdict.lane] * self.weight)
         if self.problem.criterion is MLE and verdict.status == Status.NO_FINITE_MAXIMUM:
             supremum = math.inf if verdict.unbounded else self._supremum()[0]
-        message = self._cause(height) + self._lower_maximum(height) + self._advice(height)
+        message = self._cause(height)
+        message += "" if self.problem.criterion.whole else self._lower_maximum(height) + self._advice(height)
         return FitError(message, verdict.status.label, supremum)
 
     @property
@@ -153,6 +154,11 @@ class Account:
             return f"{name} could not be evaluated on these data from any start: it overflows or gives NaN."
         if criterion is L_MOMENTS:
             return f"No {name} law with a finite mean was found to have the L-moments of this sample."
+        if criterion.whole:
+            return (
+                f'No minimum of the criterion "{criterion.title}" was found for {name}. It may keep falling'
+                f"{self._escape_route()}, or it is not smooth: one with abs or max has to be squared."
+            )
         if verdict.blocked:
             reached = f" The log-likelihood had reached {height:.7g}." if criterion is MLE else ""
             return (

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +15,7 @@ from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Endpoints, Optimizer
 from jaxsurv.estimation._local.problem import Indices, Problem, joined, put, take
+from jaxsurv.estimation._local.whole import rescaled
 from jaxsurv.estimation._search.digits import withdraw_rounding
 from jaxsurv.estimation._search.explore import SearchHistory, climb, excursions, finalists, persevere
 from jaxsurv.estimation._search.spikes import unbounded_lanes
@@ -84,6 +86,10 @@ class Solver:
         if self._criterion.prepare:
             order = np.argsort(rows.log_time, axis=1)
             rows = self._criterion.rows(self._law, *(np.take_along_axis(a, order, 1) for a in rows[:2]))
+        if self._criterion.whole:
+            everyone = np.arange(len(rows.weight))
+            starts = self._starts(everyone, _FEW_STARTS)
+            rows = jax.device_get(rescaled(self._criterion, self._law, rows, starts, everyone >= 0))
         return Problem(self._family, self._criterion, Data.of(rows, self._design), batch=self._batch)
 
     def from_start(self, start: Floats) -> Optima:
@@ -147,7 +153,7 @@ class Solver:
             starts = np.concatenate([starts, given[:, None]], axis=1)
         # With two parameters a spike needs all failures at one time, and then every start finds it.
         hunt = wide and self._criterion is MLE and len(self._law.names) > 2
-        if self._rows.weight.shape[1] <= _SEARCH_ROWS:
+        if self._rows.weight.shape[1] <= _SEARCH_ROWS or self._criterion.whole:
             history = explore(self.problem, samples, starts, wide)
             if hunt:
                 history = joined(history, unbounded_lanes(self.problem, history, starts))

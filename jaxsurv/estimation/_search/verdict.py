@@ -65,7 +65,7 @@ def judge(problem: Problem, history: SearchHistory, lanes: Indices, starts: Floa
     # A ridge that a restriction cuts has a plain maximum on the cut.
     cut = (~points.free[top] & problem.coordinates.is_restricted).any(axis=1)
     plain = points.well_conditioned[top]
-    if nullity := 0 if (plain & ~cut).any() else _nullity(problem, rows, starts):
+    if nullity := 0 if (plain & ~cut).any() or problem.criterion.whole else _nullity(problem, rows, starts):
         moved = np.abs(travel(problem, take(points, top), starts)).max(axis=1)
         # Very far out, a likelihood that has all but reached its limit looks like a ridge too.
         for lane in top[np.argsort(moved)][np.sort(moved) < 3 * _FAR]:

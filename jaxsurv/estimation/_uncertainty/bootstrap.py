@@ -1,7 +1,8 @@
-"""The parametric bootstrap of the signed likelihood root."""
+"""The samples of a parametric bootstrap, and the quantiles of the signed likelihood root among them."""
 
 import math
 from operator import itemgetter
+from typing import Any
 
 import jax
 import numpy as np
@@ -9,38 +10,57 @@ import numpy as np
 from jaxsurv._errors import DataError, warn
 from jaxsurv._waiting import waiting
 from jaxsurv.data._nonparametric import kaplan_meier
-from jaxsurv.data._sample import Sample
-from jaxsurv.estimation._block import Estimator, estimate_block
+from jaxsurv.data._sample import Sample, refuse_intervals
+from jaxsurv.estimation._block import Estimates, Estimator, estimate_block
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._local.problem import Problem
 from jaxsurv.estimation._status import succeeded
 from jaxsurv.estimation._uncertainty.surface import HostSurface, Scale
+from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.models._evaluator import Evaluator
+from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.numerics._tuning import work_of
 
 _MOST_VALUES = 20_000_000
-_WORRYING_SHARE = 0.01
+WORRYING_LOSS = 0.01
 _MOST_OF_A_TAIL = 0.4
 """To lose this much of a tail of 2.5% makes it one of 3.5%."""
 
 
-def redrawn(fitted: Fitted, tail: float, replicates: int, seed: int) -> Data:
-    """The bootstrap's samples. Published limits rest on NumPy's generator, called in this order."""
-    time, event, design = fitted.units("A bootstrap interval")
+def require_draws(tail: float, replicates: int) -> None:
     if tail * (replicates + 1) < 1 - 1e-9:
         raise DataError(
-            f"This level needs at least {math.ceil(1 / tail - 1 - 1e-9):,} replicates. Draw more."
+            f"This level needs at least {math.ceil(1 / tail - 1 - 1e-9):,} replicates in a bootstrap. Draw "
+            "more."
         )
-    if replicates * len(time) > _MOST_VALUES:
+
+
+def redrawn(fitted: Fitted, tail: float, asked: Asked, as_progressive: bool = False) -> Data:
+    """The bootstrap's samples, from the scheme that was stated or else censored as the sample was.
+
+    With `as_progressive`, units that all left at failures do so again. Published limits rest on NumPy's
+    generator, called in this order.
+    """
+    replicates = asked.replicates
+    require_draws(tail, replicates)
+    if replicates * fitted.sample.n > _MOST_VALUES:
         raise DataError(
             f"A bootstrap interval draws at most {_MOST_VALUES:,} lifetimes, and this one needs "
-            f'{replicates * len(time):,}. Ask for fewer replicates, or use method="rstar".'
+            f'{replicates * fitted.sample.n:,.0f}. Ask for fewer replicates, or use method="rstar".'
         )
-    generator = np.random.default_rng(seed)
+    if asked.censoring:
+        return asked.censoring._redrawn(fitted, replicates, asked.seed)
+    refuse_intervals(
+        fitted.sample, "A bootstrap interval", " Or state censoring=js.censoring.inspections(times)."
+    )
+    (time, event, design), generator = fitted.units("A bootstrap interval"), np.random.default_rng(asked.seed)
     log_sf = -generator.standard_exponential((replicates, len(time)))
+    at_failures = as_progressive and _withdrew_at_failures(fitted, time, event)
+    if at_failures:
+        log_sf = np.cumsum(log_sf * event / np.arange(len(time), 0, -1), axis=1)
     lifetimes = np.empty((replicates, len(time)))
     laws, own = np.unique(fitted.family.by_row(fitted.theta, design), axis=0, return_inverse=True)
     with np.errstate(divide="ignore", over="ignore"):
@@ -48,9 +68,17 @@ def redrawn(fitted: Fitted, tail: float, replicates: int, seed: int) -> Data:
             units = np.broadcast_to(own.ravel() == index, len(time))
             tails = np.log(-np.expm1(log_sf[:, units])), log_sf[:, units]
             lifetimes[:, units] = np.exp(Evaluator(fitted.family.row, slots).log_quantile(*tails))
+        if at_failures:
+            return Data.of(Rows(np.log(lifetimes), np.tile(event, (replicates, 1)), np.ones(lifetimes.shape)))
         limits = _limits(time, event, lifetimes, generator, by_unit=len(laws) > 1)
         rows = Rows(np.log(np.minimum(lifetimes, limits)), lifetimes <= limits, np.ones(lifetimes.shape))
     return Data.of(rows, design)
+
+
+def _withdrew_at_failures(fitted: Fitted, time: Floats, event: Flags) -> bool:
+    if event.all() or not fitted.family.identical_units or not np.isin(time, time[event]).all():
+        return False
+    return bool(Evaluator(fitted.family.law, fitted.theta).log_cured == -np.inf)
 
 
 def obstacle_in(samples: Data, tail: float) -> str | None:
@@ -58,7 +86,7 @@ def obstacle_in(samples: Data, tail: float) -> str | None:
 
     Counting them there would not do: they share one value of r, at which that tail would end.
     """
-    failed = samples.rows.event
+    failed = samples.rows.failed
     if (empty := int(np.sum(~failed.any(axis=1)))) <= _MOST_OF_A_TAIL * tail * len(failed):
         return None
     return (
@@ -67,12 +95,19 @@ def obstacle_in(samples: Data, tail: float) -> str | None:
     )
 
 
+def refitted(fitted: Fitted, samples: Data, with_cov: bool = False) -> Estimates:
+    estimator, rows = (
+        Estimator.of(fitted.family, fitted.method, samples.n)._replace(with_cov=with_cov),
+        samples.rows,
+    )
+    with work_of(rows.event.size):
+        return estimate_block(estimator, *rows[:2], fitted.theta, samples.design, log_upper=rows.log_upper)
+
+
 @waiting("Running the bootstrap")
 def root_quantiles(fitted: Fitted, scale: Scale, known: Flags, tail: float, samples: Data) -> Floats:
     """(targets, 2): the values that r exceeds, and falls short of, with chance `tail` under the fit."""
-    (log_time, failed), replicates = samples.rows[:2], len(samples.rows.event)
-    with work_of(failed.size):
-        refits = estimate_block(Estimator(fitted.family), log_time, failed, fitted.theta, samples.design)
+    refits, replicates = refitted(fitted, samples), len(samples.rows.event)
     kept, roots = np.flatnonzero(succeeded(refits.status)), np.full((known.size, replicates), np.nan)
     surface = HostSurface.of(Problem(fitted.family, MLE, samples, batch=False), 1.0, fitted.theta, kept)
     for index in np.flatnonzero(known & bool(kept.size)):
@@ -82,19 +117,16 @@ def root_quantiles(fitted: Fitted, scale: Scale, known: Flags, tail: float, samp
         roots[index, kept] = np.where(
             held.settled, np.sign(held.pull) * np.sqrt(2 * drop.clip(min=0)), np.nan
         )
-    lost = np.isnan(roots[known]).sum(axis=1).max(initial=0)
-    if lost > _WORRYING_SHARE * replicates:
+    warn_of_lost(np.isnan(roots[known]).sum(axis=1).max(initial=0), replicates)
+    return np.asarray(tails(roots, tail)[0][:, ::-1])
+
+
+def warn_of_lost(lost: int, replicates: int) -> None:
+    if lost > WORRYING_LOSS * replicates:
         warn(
             f"{lost:,} of {replicates:,} bootstrap samples could not be refitted. The limits rest on the "
             "others, which are not a random selection, and may be too short."
         )
-    return np.array([_tails(row[~np.isnan(row)], tail) for row in roots])
-
-
-def _tails(roots: Floats, tail: float) -> Floats:
-    if tail * (roots.size + 1) < 1 - 1e-9:
-        return np.full(2, np.nan)
-    return np.quantile(roots, [1 - tail, tail], method="weibull")
 
 
 def _limits(
@@ -116,3 +148,18 @@ def _limits(
         limits = np.where(by_unit & ~event, time, np.append(reverse.time, np.inf)[places])
     # A cured unit that nothing censors is watched for as long as any real one was.
     return np.where(np.isinf(np.minimum(lifetimes, limits)), time[-1], limits)
+
+
+@np.errstate(all="ignore")
+def tails(values: Any, tail: float) -> tuple[Any, Any]:
+    """The two quantiles of those that are not NaN, at the ranks (count + 1) * share, and that count."""
+    xp = namespace(values)
+    count, ordered = xp.sum(~xp.isnan(values), axis=-1, keepdims=True), xp.sort(values, axis=-1)
+    rank = (count + 1) * xp.stack([tail, 1 - tail]) - 1
+    whole = xp.floor(rank + 1e-7)
+    low, high = (
+        xp.take_along_axis(ordered, xp.clip(whole + step, 0, xp.maximum(count - 1, 0)).astype(int), -1)
+        for step in (0, 1)
+    )
+    found = xp.where((rank - whole < 1e-7) | (low == high), low, low + (rank - whole) * (high - low))
+    return xp.where(whole[..., :1] >= 0, found, np.nan), count[..., 0]

@@ -12,16 +12,15 @@ from jaxsurv.estimation._block import Estimates
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data
 from jaxsurv.estimation._families.base import Family
-from jaxsurv.estimation._forms import with_gradient
 from jaxsurv.estimation._local.kernels import kernel_spec, lanes_from
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._terms import At, Function
+from jaxsurv.estimation._uncertainty.gauges import measured
 from jaxsurv.estimation._uncertainty.path import crossings
 from jaxsurv.estimation._uncertainty.surface import Scale, Surface
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._batching import lanes_of
 from jaxsurv.numerics._compile import kernel
-from jaxsurv.numerics._linear import times
 from jaxsurv.numerics._precision import AnyArray
 
 _TOLERANCE = 1e-4
@@ -52,7 +51,7 @@ def root_intervals(
     usable = in_use & (fits.status <= int(Status.LOCAL_MAXIMUM))
     applies = usable & (fits.status == int(Status.CONVERGED)) & (jnp.sum(samples.rows.event, axis=1) >= size)
     surface = Surface(spec, samples, lanes_from(spec.coordinates, fits.theta))
-    scale = Scale(function, None, allowed, *_values(family, function, points, fits))
+    scale = Scale(function, None, allowed, *measured(family, function, points, fits))
     summit, attempts = surface.summit(usable, modified), np.array([True, False] if modified else [False])
 
     def limit(task: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -72,16 +71,3 @@ def root_intervals(
     positions, fell_back = lax.map(limit, (np.tile(np.arange(count), 2), np.repeat([-1.0, 1.0], count)))
     ends = scale.at(positions.reshape(2, count, -1).swapaxes(1, 2))
     return Intervals(jnp.moveaxis(ends, 0, -1), fell_back.reshape(2, count, -1).any(axis=0).T)
-
-
-def _values(family: Family, function: Function | None, points: At, fits: Estimates) -> Any:
-    """Inside a kernel: each sample's values, and their errors by the delta method."""
-    if function is None:
-        return fits.theta, fits.se
-
-    def one(theta: Any, cov: Any, point: Any) -> tuple[Array, Array]:
-        value, slopes = with_gradient(functools.partial(function, family, point), theta)
-        slopes = jnp.where(jnp.diagonal(cov) == 0, 0.0, slopes)
-        return value, jnp.sqrt(jnp.sum(slopes * times(cov, slopes)))
-
-    return jax.vmap(jax.vmap(one, (None, None, 0)), (0, 0, None))(fits.theta, fits.cov, points)

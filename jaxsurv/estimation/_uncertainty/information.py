@@ -147,7 +147,7 @@ def _complete_size(sample: object) -> float:
     if not sample.event.all() or sample.entry is not None or sample.truncation is not None:
         raise DataError(
             "The expected information depends on how a sample was censored or truncated, which is not known. "
-            'Use kind="observed", or leave the sample out for one complete observation.'
+            'Use kind="observed", or state the scheme in js.expected_information.'
         )
     return float(sample.n)
 

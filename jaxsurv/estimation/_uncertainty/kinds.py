@@ -11,7 +11,8 @@ from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._needs import Lacks, Need, Needs, require
 from jaxsurv.estimation._uncertainty.in_blocks import Intervals, root_intervals
 from jaxsurv.estimation._uncertainty.likelihood import likelihood_limits
-from jaxsurv.estimation._uncertainty.targets import SIDES, Asked, Limits, Targets
+from jaxsurv.estimation._uncertainty.refits import OfRefits, by_percentiles, by_studentising, refit_limits
+from jaxsurv.estimation._uncertainty.targets import SIDES, Asked, Limits, Plan, Targets
 from jaxsurv.estimation._uncertainty.wald import wald_limits
 from jaxsurv.numerics._precision import Floats
 
@@ -19,7 +20,7 @@ BOOTSTRAP_DRAWS = 1999
 
 
 class IntervalKind(NamedTuple):
-    """`limits` is for one fit. A study calls it for each replicate, unless there is a kernel `in_blocks`.
+    """`limits` is for one fit. So is it for each replicate of a study, without `in_blocks` or `of_refits`.
 
     Attributes:
         most: How many targets it takes at once.
@@ -32,6 +33,18 @@ class IntervalKind(NamedTuple):
     in_blocks: Callable[..., Intervals] | None = None
     most: int = 2000
     resamples: bool = False
+    of_refits: OfRefits | None = None
+
+    @property
+    def one_by_one(self) -> bool:
+        return not (self.in_blocks or self.of_refits or self.limits is wald_limits)
+
+
+def _by_refits(title: str, of_refits: OfRefits, needs: Needs) -> IntervalKind:
+    needs = {**needs, Need.INDEPENDENT_ROWS: "Use Wald's limits."}
+    return IntervalKind(
+        title, functools.partial(refit_limits, of_refits), needs, resamples=True, of_refits=of_refits
+    )
 
 
 _OF_A_LIKELIHOOD = {Need.LIKELIHOOD: "", Need.INDEPENDENT_ROWS: "Use Wald's limits."}
@@ -42,6 +55,8 @@ INTERVALS = {
         "profile", likelihood_limits, _OF_A_LIKELIHOOD, functools.partial(root_intervals, False)
     ),
     "bootstrap": IntervalKind("bootstrap", likelihood_limits, _OF_A_LIKELIHOOD, resamples=True),
+    "boot-p": _by_refits("boot-p", by_percentiles, {}),
+    "boot-t": _by_refits("boot-t", by_studentising, {Need.ERRORS: 'Use "boot-p".'}),
 }
 
 
@@ -51,7 +66,12 @@ def titled(method: str) -> str:
 
 
 def checked_interval(
-    level: object, method: object, side: object = "both", replicates: object = 1, seed: object = 0
+    level: object,
+    method: object,
+    side: object = "both",
+    replicates: object = 1,
+    seed: object = 0,
+    censoring: Plan | None = None,
 ) -> Asked:
     if not isinstance(method, str) or method not in INTERVALS:
         raise unknown_name("kind of interval", method, INTERVALS)
@@ -59,7 +79,15 @@ def checked_interval(
         raise unknown_name("side", side, SIDES)
     if (share := fraction(level, "level")) <= 0.5 and side != "both":
         raise DataError(f"A one-sided limit needs a level above 0.5, such as 0.95, not {share:g}.")
-    return Asked(share, method, side, whole_number(replicates, "replicates", 1, 10**6), checked_seed(seed))
+    if censoring is not None and not hasattr(censoring, "_redrawn"):
+        raise DataError(f"censoring must be a scheme such as js.censoring.type2(15), not {censoring!r:.60}.")
+    if censoring is not None and not INTERVALS[method].resamples:
+        raise DataError(
+            f'Only a bootstrap reads censoring=. Leave it out, or give method="boot-t", not "{method}".'
+        )
+    return Asked(
+        share, method, side, whole_number(replicates, "replicates", 1, 10**6), checked_seed(seed), censoring
+    )
 
 
 def require_interval(method: str, lacks: Lacks, count: int = 0) -> None:

@@ -40,7 +40,7 @@ def likelihood_limits(fitted: Fitted, targets: Targets, asked: Asked) -> Limits:
     goals, ends = np.broadcast_to([-z, z], wanted.shape), np.full(wanted.shape, np.nan)
     why, tail = None if method == "profile" else obstacle(fitted, method, z), (1 - asked.central) / 2
     if method == "bootstrap" and not why:
-        samples = redrawn(fitted, tail, asked.replicates, asked.seed)
+        samples = redrawn(fitted, tail, asked)
         if not (why := obstacle_in(samples, tail)):
             goals = -root_quantiles(fitted, _scale(targets), known, tail, samples)
     if why:
@@ -149,7 +149,7 @@ def _by_profile(fitted: Fitted, targets: Targets, wanted: Flags, asked: Asked) -
 
 @np.errstate(all="ignore")
 def _values(targets: Targets, positions: Floats) -> Floats:
-    return targets.shown(_scale(targets).at(positions.T)).T
+    return np.transpose(targets.shown(_scale(targets).at(positions.T)))
 
 
 def _listed(targets: Targets, which: Flags) -> str:

@@ -30,7 +30,7 @@ class Line(NamedTuple):
 def of_terms(fitted: Fitted, asked: Asked) -> list[Line]:
     targets = Targets.of_terms(fitted)
     ends, methods = limits(fitted, targets, asked)
-    lower, upper = asked.opened(ends, *np.transpose([(each.lower, each.upper) for each in targets.allowed]))
+    lower, upper = asked.opened(ends, *targets.ends)
     numbers = (
         each.tolist() for each in (targets.shown(targets.value), targets.shown(targets.se), lower, upper)
     )
@@ -43,7 +43,10 @@ def of_quantity(fitted: Fitted, quantity: Quantity, design: Floats | None, asked
     rows, size = 1 if design is None else len(design), quantity._size(fitted.terms, fitted.theta)
     require_interval(asked.method, {}, rows * size)
     if fitted.on_bound:
-        held, what = ", ".join(fitted.on_bound), "intervals" if asked.method == "wald" else "standard errors"
+        held, what = (
+            ", ".join(fitted.on_bound),
+            "intervals" if asked.method in ("wald", "boot-t") else "standard errors",
+        )
         warn(f"These {what} hold {held} fixed on the bound and may be too short.")
     step = max(_AT_ONCE // max(size, 1), 1)
     columns = {
@@ -73,10 +76,11 @@ def _estimates(fitted: Fitted, quantity: Quantity, design: Floats | None, asked:
     )
     shown, labels = functools.partial(quantity._shown, own), quantity._labels(size)
     held = OfRow(form), (points.ravel(), rows), (quantity._within,)
-    targets = Targets(*held, value, error, shown, lambda index: labels[index % size], quantity._falling)
+    reading = shown, functools.partial(quantity._slope, own), quantity._ends(own)
+    targets = Targets(*held, value, error, *reading, lambda index: labels[index % size], quantity._falling)
     ends, methods = limits(fitted, targets, asked)
     # What no parameter can move, such as S(0), has an interval of one point.
     ends = np.where((np.isinf(value) & (error == 0))[:, None], shown(value)[:, None], ends)
     se = np.where(error == 0, 0.0, error * quantity._slope(own, value))
     used = [] if asked.method == "wald" else [np.where(np.isnan(ends).all(axis=1), "none", methods)]
-    return [shown(value), se, *asked.opened(ends, *quantity._ends(own)), *used]
+    return [shown(value), se, *asked.opened(ends, *targets.ends), *used]

@@ -1,17 +1,24 @@
 """What every kind of interval is asked, and what it answers."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxsurv.estimation._data import Data
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._terms import At, Function
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._precision import Floats
 
 SIDES = {"both": (True, True), "lower": (True, False), "upper": (False, True)}
+
+
+class Plan(Protocol):
+    """A censoring scheme, as a bootstrap reads it."""
+
+    def _redrawn(self, fitted: Fitted, replicates: int, seed: int) -> Data: ...
 
 
 class Asked(NamedTuple):
@@ -22,6 +29,7 @@ class Asked(NamedTuple):
     side: str = "both"
     replicates: int = 1
     seed: int = 0
+    censoring: Plan | None = None
 
     @property
     def central(self) -> float:
@@ -41,6 +49,7 @@ class Targets(NamedTuple):
         function, points: What gives each `value`, as in a `Tie`.
         allowed: The range of each value, or one for them all. It sets the scale of Wald's interval.
         shown: Takes values, along the last axis, to what a user sees. It falls if `falling`.
+        slope, ends: The size of its slope, and the lowest and highest that it can give.
     """
 
     function: Function | None
@@ -48,7 +57,9 @@ class Targets(NamedTuple):
     allowed: tuple[Constraint, ...]
     value: Floats
     se: Floats
-    shown: Callable[[Floats], Floats]
+    shown: Callable[[Floats], Any]
+    slope: Callable[[Floats], Any]
+    ends: tuple[ArrayLike, ArrayLike]
     label: Callable[[int], str]
     falling: bool = False
     are_terms: bool = False
@@ -64,6 +75,8 @@ class Targets(NamedTuple):
             value,
             se,
             lambda v: v * units,
+            lambda v: units,
+            ([each.lower for each in ranges.values()], [each.upper for each in ranges.values()]),
             [*ranges].__getitem__,
             are_terms=True,
         )

@@ -1,6 +1,7 @@
 """Wald intervals that respect a parameter's range."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._uncertainty.targets import Asked, Limits, Targets
 from jaxsurv.models._constraints import Constraint, Restricted
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
 
 
 def wald_bounds(
@@ -44,6 +45,15 @@ def wald_bounds(
 
     with np.errstate(all="ignore"):
         return np.clip(moved(-reach), low, high), np.clip(moved(reach), low, high)
+
+
+def wald_table(ranges: Sequence[Constraint], estimate: AnyArray, se: AnyArray, level: float) -> Floats:
+    """For one range along the last axis: the two limits, along a new one. NaN where there is no error."""
+    ends = np.empty((*estimate.shape[:-1], len(ranges), 2), order="F")
+    for j, allowed in enumerate(ranges):
+        ends[..., j, 0], ends[..., j, 1] = wald_bounds(allowed, estimate[..., j], se[..., j], level)
+    np.copyto(ends, np.nan, where=~np.isfinite(se[..., : len(ranges), None]))
+    return ends
 
 
 def wald_limits(fitted: Fitted, targets: Targets, asked: Asked) -> Limits:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,10 @@ import pandas as pd
 from jaxsurv.assessment._result import LEVEL, GoodnessOfFit
 from jaxsurv.data._sample import Sample, same_sample
 from jaxsurv.estimation._criteria import criterion_of
+from jaxsurv.estimation._quantity import Quantity
 from jaxsurv.estimation._result import Fit
 from jaxsurv.estimation._shown import WALD_NOTE, shown
+from jaxsurv.estimation._uncertainty.kinds import titled
 from jaxsurv.models._model import theta_of
 from jaxsurv.report import plot
 from jaxsurv.report._plots._observed import estimate_name, needs_turnbull
@@ -117,3 +120,11 @@ def curve_pictures(fits: list[Fit]) -> list[Picture]:
         Picture("P-P plot. A good fit follows the diagonal.", partial(plot.pp, fits)),
         Picture("Q-Q plot. It shows the upper tail best.", partial(plot.qq, fits)),
     ]
+
+
+def of_estimates(fit: Fit, quantities: list[Quantity], asked: dict[str, Any]) -> tuple[pd.DataFrame, Writeup]:
+    """The parameters and some quantities in one table. `asked` holds the options of their intervals."""
+    frames = [fit.to_frame(**asked).rename(columns={"parameter": "quantity"})]
+    frame = pd.concat(frames + ([fit.estimate(quantities, **asked)] if quantities else []), ignore_index=True)
+    caption = f"Estimates, with 95% {titled(asked['method'])} limits"
+    return frame, Writeup("Estimates", tables={"estimates": Table(caption, frame)})

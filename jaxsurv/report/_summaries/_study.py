@@ -6,8 +6,11 @@ from functools import partial
 
 import pandas as pd
 
+from jaxsurv.estimation._uncertainty.kinds import titled
 from jaxsurv.report import plot
+from jaxsurv.report._across import across
 from jaxsurv.report._summary import Headline, Picture, Table, Writeup
+from jaxsurv.simulation._grid import KEYS
 from jaxsurv.simulation._results.study import Study
 from jaxsurv.simulation._results.summary import MEDIAN_COLUMNS
 from jaxsurv.statistics._rnbu import RNBUmgf
@@ -26,7 +29,7 @@ _APART = (
 def of_study(study: Study) -> Writeup:
     errors = "Monte Carlo errors are in brackets"
     estimates = f"Estimates, with the coverage of {study._intervals}. {errors}"
-    outcomes = "The share of units censored, and the fits by status"
+    outcomes = "The share of units censored, the fits by status, and the mean duration of the test"
     known = study.estimates["true"].notna().all()
     hidden = _APART + MEDIAN_COLUMNS + ("mean", "mean_mcse", "sd") * int(known)
     tables = {
@@ -40,6 +43,8 @@ def of_study(study: Study) -> Writeup:
         tables["intervals"] = _interval_table(study)
     if study.estimates["true"].notna().any() and "mre" in study.estimates:
         tables["methods"] = replace(method_table(study), shown=study.estimates["method"].nunique() > 1)
+    if study.estimates["true"].notna().any():
+        tables |= dict(_journal_tables(study))
     verdicts = [Headline("neutral", f"{study.replicates:,} replicates.", f"{study.title}.")]
     return Writeup(
         "Monte Carlo study",
@@ -59,11 +64,41 @@ def _median_table(study: Study) -> Table:
 
 
 def _interval_table(study: Study) -> Table:
-    frame = study.estimates[study.estimates["length"].notna()]
-    keys = ["law", "censoring", "n", "method", "parameter"]
-    frame = frame.filter([*keys, "coverage", "coverage_mcse", *_APART[2:]])
-    caption = f"How often the truth lies in, below and above {study._intervals}, and their mean length"
-    return Table(caption, frame, _idle(frame))
+    frame = study.intervals[study.intervals["length"].notna()]
+    several = study._several_kinds
+    kind, counts = ["interval"] * several, ["no_interval", "failed_refits"] * _has_refits(frame)
+    frame = frame.filter(
+        [*KEYS, "method", "parameter", *kind, "coverage", "coverage_mcse", *_APART[2:], *counts]
+    )
+    which = f"each kind of {100 * study.confidence:g}% interval" if several else study._intervals
+    return Table(
+        f"How often the truth lies in, below and above {which}, and their mean length", frame, _idle(frame)
+    )
+
+
+def _has_refits(intervals: pd.DataFrame) -> bool:
+    return bool(intervals["failed_refits"].any())
+
+
+def _journal_tables(study: Study) -> Iterator[tuple[str, Table]]:
+    """They are shown where there are several schemes, and left to be asked for otherwise."""
+    estimates, intervals = study.estimates, study.intervals[study.intervals["coverage"].notna()]
+    rows, samples = (
+        ["parameter", *(key for key in ("law", "n", "censoring") if key in estimates)],
+        f"from {study.replicates:,} samples",
+    )
+    shown, most = "censoring" in estimates, estimates["failed"].max()
+    left_out = f". Failed fits, up to {most:,} in a cell, are left out" * bool(most)
+    frame, groups = across(estimates, rows, estimates["method"], {"bias": "bias", "mse": "MSE"})
+    yield "by_estimator", Table(f"Bias and MSE, {samples}{left_out}", frame, (), (*rows[:-1],), shown, groups)
+    if len(intervals):
+        rows += ["method"] * (intervals["method"].nunique() > 1)
+        frame, groups = across(
+            intervals, rows, intervals["interval"].map(titled), {"coverage": "coverage", "length": "length"}
+        )
+        caption = f"Coverage and mean length of {100 * study.confidence:g}% intervals, {samples}{left_out}"
+        caption += ". A mean length leaves out unbounded intervals" * bool(intervals["unbounded"].any())
+        yield "by_interval", Table(caption, frame, (), (*rows[:-1],), shown, groups)
 
 
 def method_table(study: Study, title: str = "Estimators") -> Table:

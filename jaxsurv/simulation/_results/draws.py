@@ -11,13 +11,13 @@ from jaxsurv._lazy import pd
 from jaxsurv._options import distinct
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._uncertainty.targets import Asked
-from jaxsurv.estimation._uncertainty.wald import wald_bounds
+from jaxsurv.estimation._uncertainty.wald import wald_table
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._program import PlannedTest
 from jaxsurv.simulation._results.pvalues import pooled_pvalue
 from jaxsurv.simulation._running.checkpoint import Checkpoint
-from jaxsurv.simulation._scenario import Records
+from jaxsurv.simulation._scenario import Records, recorded
 
 _STATUS_LABELS = np.array([status.label for status in Status], dtype=object)
 
@@ -44,19 +44,35 @@ class Legend(NamedTuple):
     interval: Asked
     tests: tuple[PValues, ...]
     replicates: int
+    quantities: tuple[str, ...] = ()
+    stated_pairs: tuple[tuple[int, str], ...] | None = None
+    """Releases up to 0.3.0 had one kind of interval, and did not state them."""
+
+    @property
+    def targets(self) -> list[str]:
+        return [*self.ranges, *self.quantities]
+
+    @property
+    def pairs(self) -> tuple[tuple[int, str], ...]:
+        kinds = [self.interval.method if method == "mle" else "wald" for method in self.methods]
+        return tuple(enumerate(kinds)) if self.stated_pairs is None else self.stated_pairs
+
+    @property
+    def stored(self) -> list[int]:
+        """The places, among the pairs, of those that the records hold."""
+        return [*map(self.pairs.index, recorded(self.pairs, bool(self.quantities)))]
 
     def limits(self, records: Records) -> Floats:
-        """The lower and the upper limits, by replicate, method and parameter. NaN where there is none."""
-        estimate, se = (np.asfortranarray(records[name]) for name in ("estimate", "se"))
-        ends = np.moveaxis(np.empty((*estimate.shape, 2), order="F"), -1, 0)
-        for index, constraint in enumerate(self.ranges.values()):
-            ends[..., index] = wald_bounds(
-                constraint, estimate[..., index], se[..., index], self.interval.level
-            )
-        np.copyto(ends, np.nan, where=~np.isfinite(se))
-        if self.interval.method != "wald":
-            ends[:, :, self.methods.index("mle")] = np.moveaxis(records["limits"], -1, 0)
-        return ends
+        """The lower and the upper limits, by replicate, pair and target. NaN where there is none."""
+        if len(self.stored) < len(self.pairs):
+            methods = [index for index, _ in self.pairs]
+            estimate, se = (np.asfortranarray(records[name][:, methods]) for name in ("estimate", "se"))
+            ends = wald_table([*self.ranges.values()], estimate, se, self.interval.level)
+        else:
+            ends = np.empty((len(records), len(self.pairs), len(self.targets), 2), order="F")
+        if self.stored:
+            ends[:, self.stored] = records["limits"].reshape(len(records), len(self.stored), -1, 2)
+        return np.moveaxis(ends, -1, 0)
 
 
 @dataclass(frozen=True)
@@ -103,6 +119,20 @@ def _former_legend(summary: Any) -> Legend:
     return Legend(summary.entry.key, scenario["methods"], ranges, interval, tests, summary.replicates)
 
 
+def _limit_fields(legend: Legend, records: Records) -> dict[str, Floats]:
+    """By their suffix, which names the kind only where a method has several."""
+    fields: dict[str, Floats] = {}
+    if legend.stored:
+        limits, several = legend.limits(records), len(legend.pairs) > len(legend.methods)
+        for place, (method, kind) in enumerate(legend.pairs):
+            for side, ends in zip(("lower", "upper"), limits, strict=True):
+                suffix = f"_{kind}_{side}" if several else f"_{side}"
+                fields.setdefault(suffix, np.full_like(records["estimate"], np.nan))[:, method] = ends[
+                    :, place
+                ]
+    return fields
+
+
 def _frame(legend: Legend, first: int, records: Records) -> "pd.DataFrame":
     methods = max(len(legend.methods), 1)
     columns: dict[str, Any] = legend.key | {
@@ -114,11 +144,9 @@ def _frame(legend: Legend, first: int, records: Records) -> "pd.DataFrame":
         columns["method"] = np.tile(np.array(legend.methods, dtype=object), len(records))
         columns["status"] = _STATUS_LABELS[records["status"].reshape(-1)]
         fields = {"": records["estimate"], "_se": records["se"]}
-        if legend.interval.method != "wald":
-            fields |= dict(zip(("_lower", "_upper"), legend.limits(records), strict=True))
-        for suffix, field in fields.items():
-            values = field.reshape(-1, len(legend.ranges)).T
-            named += [(name + suffix, column) for name, column in zip(legend.ranges, values, strict=True)]
+        for suffix, field in (fields | _limit_fields(legend, records)).items():
+            values = field.reshape(-1, len(legend.targets)).T
+            named += [(name + suffix, column) for name, column in zip(legend.targets, values, strict=True)]
         named.append(("loglik", records["loglik"].reshape(-1)))
     for index, test in enumerate(legend.tests):
         statistic, bootstrap = records["statistic"][:, index], records["bootstrap"][:, index]
@@ -128,6 +156,8 @@ def _frame(legend: Legend, first: int, records: Records) -> "pd.DataFrame":
         elif isinstance(test.calibration, int):
             found["_p_bootstrap"] = bootstrap
         named += [(test.label + suffix, np.repeat(column, methods)) for suffix, column in found.items()]
+    if "duration" in (records.dtype.names or ()):
+        named.append(("duration", np.repeat(records["duration"], methods)))
     # A parameter or a statistic may be called "n" or "status".
     names = distinct((name for name, _ in named), taken=columns)
     return pd.DataFrame(columns | {name: column for name, (_, column) in zip(names, named, strict=True)})

@@ -1,10 +1,14 @@
 """What a reader must know about a study's numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from jaxsurv._version import __version__
+from jaxsurv.estimation._needs import Need
+from jaxsurv.estimation._uncertainty.bootstrap import WORRYING_LOSS
+from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.simulation._grid import KEYS
 from jaxsurv.simulation._results.runaways import notes_on_runaways
 from jaxsurv.simulation._results.summary import Row, Summary
@@ -16,7 +20,9 @@ _DOMINATED = 0.4
 """The relative error of an MSE that rests on about six replicates."""
 
 
-def notes_on(summaries: list[Summary], estimates: list[Row], tests: list[Row]) -> list[str]:
+def notes_on(
+    summaries: list[Summary], estimates: list[Row], tests: list[Row], intervals: list[Row]
+) -> list[str]:
     laws_of: dict[str, dict[str, None]] = {}
     for summary in summaries:
         for note in _on_settings(summary):
@@ -25,7 +31,7 @@ def notes_on(summaries: list[Summary], estimates: list[Row], tests: list[Row]) -
     settings = [
         note if len(laws) == everyone else f"For {', '.join(laws)}: {note}" for note, laws in laws_of.items()
     ]
-    return [*settings, *notes_on_runaways(summaries), *_on_counts(estimates, tests)]
+    return [*settings, *notes_on_runaways(summaries), *_on_counts(estimates, tests, intervals)]
 
 
 def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Iterator[str]:
@@ -44,28 +50,62 @@ def notes_on_resuming(checkpoint: Checkpoint, resumed: int, total: int) -> Itera
 
 
 def warnings_on(
-    replicates: int, estimates: list[Row], tests: list[Row], interval: str = "wald"
+    replicates: int, estimates: list[Row], tests: list[Row], intervals: Sequence[Row] = (), draws: int = 0
 ) -> Iterator[str]:
     """When so many replicates are left out that the rest are a biased selection."""
-    followed = [row for row in estimates if row["method"] == "mle" and interval != "wald"]
+    followed = [row for row in intervals if Need.LIKELIHOOD in INTERVALS[row["interval"]].needs]
+    refitted = [row for row in intervals if INTERVALS[row["interval"]].of_refits]
+
+    def place(row: Row, *names: str) -> str:
+        return ", ".join(f"{key} = {row[key]}" for key in (*KEYS, *names) if key in row)
+
+    def lost(row: Row) -> float:
+        return float(row["failed_refits"] / max(draws * (row["used"] + row["no_interval"]), 1))
+
+    if refitted and lost(worst := max(refitted, key=lost)) > WORRYING_LOSS:
+        yield (
+            f"{lost(worst):.1%} of the bootstrap's refits gave nothing "
+            f"({place(worst, 'method', 'parameter', 'interval')}). "
+            "The limits rest on the others, which are not a random selection, and may be too short."
+        )
     for rows, count, what, name in (
         (estimates, "failed", "fits failed", "method"),
-        (followed, "no_se", "likelihoods could not be followed to both limits", "parameter"),
+        (followed, "no_interval", "likelihoods could not be followed to both limits", "parameter"),
         (tests, "undefined", "statistics were undefined", "test"),
     ):
-        worst = max(rows, key=lambda row: row[count], default=None)
-        if worst is not None and worst[count] > _WORRYING_SHARE * replicates:
-            where = ", ".join(f"{key} = {worst[key]}" for key in (*KEYS, name) if key in worst)
+        if rows and (worst := max(rows, key=lambda row: row[count]))[count] > _WORRYING_SHARE * replicates:
+            if count == "failed" and worst[count] > min(
+                row[count] for row in rows if place(row, name) == place(worst, name)
+            ):
+                what, name = "fits failed, or gave no finite value", "parameter"
             yield (
-                f"{worst[count]:,} of {replicates:,} {what} ({where}). The summaries describe only the "
+                f"{worst[count]:,} of {replicates:,} {what} ({place(worst, name)}). The summaries describe "
+                "only the "
                 "other replicates, which are not a random selection."
             )
 
 
 def _on_settings(summary: Summary) -> Iterator[str]:
-    scenario, true = summary.entry.scenario, summary.entry.true
-    family = scenario.law.name
-    if scenario.needs_fits:
+    scenario, outcomes = summary.entry.scenario, summary.outcome_rows()
+    family, true = scenario.law.name, summary.entry.true[: len(scenario.terms.ranges)]
+    for estimator, row in zip(scenario.program.estimators, outcomes, strict=False):
+        if estimator.criterion.solve and row["not_converged"]:
+            yield (
+                f'Where "{row["method"]}" gave NaN or a value outside its range, that is counted as '
+                "not_converged."
+            )
+        if estimator.criterion.whole and row["not_converged"] + row["no_finite_maximum"]:
+            yield (
+                f'The minimum of "{row["method"]}" is found only if it is smooth, with no abs or max of the '
+                "parameters."
+            )
+    if np.isnan([row["duration"] for row in outcomes]).any():
+        yield (
+            "The mean duration is NaN, since some replicates have none: releases up to 0.3.0 did not record "
+            "it."
+        )
+    searches = [not each.criterion.solve for each in scenario.program.estimators]
+    if any(searches) or any(planned.test.needs_fit for planned in scenario.tests):
         if scenario.start is None:
             yield f"Each fit of {family} used the full search, with no start."
         else:
@@ -75,7 +115,7 @@ def _on_settings(summary: Summary) -> Iterator[str]:
                 f"Fits of {family} started {where}, which finds the nearby maximum and may miss the best. "
                 'start="search" runs the full search, as on real data.'
             )
-    if any(row["invalid_law"] for row in summary.outcome_rows()):
+    if any(row["invalid_law"] for row in outcomes):
         yield (
             f"Some estimates of {family} are not a law, since their density is negative somewhere. They are "
             "counted in invalid_law, and enter no summary. Narrow the ranges, as with .restrict()."
@@ -109,9 +149,13 @@ def _on_settings(summary: Summary) -> Iterator[str]:
             yield f"With {draws} bootstrap draws no p-value is below {least:.3g}; lower levels never reject."
 
 
-def _on_counts(estimates: list[Row], tests: list[Row]) -> Iterator[str]:
+def _on_counts(estimates: list[Row], tests: list[Row], intervals: list[Row]) -> Iterator[str]:
     if any(row["failed"] for row in estimates):
         yield "Failed fits are left out of the summaries; the table of outcomes counts each status."
+    for _, rows in groupby(estimates, lambda row: [row.get(key) for key in (*KEYS, "method")]):
+        if len({row["failed"] for row in rows}) > 1:
+            yield "For a quantity, failed also counts the fits at which it is infinite, as a mean can be."
+            break
     if any(row["no_se"] for row in estimates):
         yield (
             "Coverage is among the fits that have an interval. The others, counted in no_se, lie on a bound, "
@@ -127,5 +171,5 @@ def _on_counts(estimates: list[Row], tests: list[Row]) -> Iterator[str]:
             "Rejection rates are among the replicates that have a p-value. The others, counted in undefined, "
             "had a failed fit, too few failures, or no value for the statistic."
         )
-    if any(row["failed_refits"] for row in tests):
+    if any(row["failed_refits"] for row in (*tests, *intervals)):
         yield "Bootstrap samples that could not be refitted are left out, and counted in failed_refits."

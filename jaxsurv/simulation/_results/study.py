@@ -15,7 +15,9 @@ from jaxsurv.models._distribution import Distribution
 from jaxsurv.simulation._grid import KEYS
 from jaxsurv.simulation._results.draws import Draws
 from jaxsurv.simulation._results.ranks import side_by_side
+from jaxsurv.simulation._results.summary import INTERVAL_COLUMNS, Row
 
+_OF_KIND = {"wald": "Wald's"}
 _SHAKY = 0.25
 """The relative error of an MSE that rests on about sixteen replicates."""
 
@@ -25,21 +27,22 @@ class Study:
     """The result of `simulate`. Tables lead with `law` and `censoring` when lists were given for those.
 
     Attributes:
-        estimates: By n, method and parameter: true, mean, bias, mse, coverage, sd, their Monte Carlo errors
-            (`*_mcse`), and the counts used, failed and no_se (used, but without an interval).
+        estimates: By n, method and parameter or quantity: true, mean, bias, mse, coverage, sd, their Monte
+            Carlo errors (`*_mcse`), and the counts used, failed and no_se (used, but without an interval).
             Then mre, the mean of |estimate - true| / |true|; the shares of samples in which the truth lies
             below and above the interval; its mean length, apart from the count that is unbounded; and the
             count in which r* fell_back to the profile. Last come median_bias and median_error, the medians of
             estimate - true and of its size, which mean something even where the MSE is not finite.
         tests: By n, test and level: rejection_rate, mcse, the counts undefined and used, the calibration,
             and the bootstrap's failed_refits.
-        outcomes: By n and method: the share of units that was censored, and the count of each status.
+        outcomes: By n and method: the share of units that was censored, the count of each status, and the
+            mean duration of the test.
         notes: Sentences on how to read the numbers.
         title: What was drawn and fitted, in one line.
         laws: The distributions that were drawn from.
         model: The name of the fitted family, or None if each law's own was fitted.
         confidence: The nominal coverage of the intervals.
-        interval: Their kind: "wald", "rstar", "profile" or "bootstrap".
+        interval: Their kind, or the first of several. `estimates` has the first that suits each method.
     """
 
     estimates: "pd.DataFrame"
@@ -54,6 +57,23 @@ class Study:
     confidence: float
     _draws: Draws | None
     interval: str = "wald"
+    _interval_rows: list[Row] | None = None
+
+    @cached_property
+    def intervals(self) -> "pd.DataFrame":
+        """By n, method, parameter and kind of `interval`: coverage, below, above and length, with errors.
+
+        Then the counts: used, no_interval, unbounded, fell_back, and a bootstrap's failed_refits.
+        """
+        columns, table = [*(key for key in KEYS if key in self.estimates), *INTERVAL_COLUMNS], self.estimates
+        if self._interval_rows is not None:
+            return pd.DataFrame(self._interval_rows, columns=columns)
+        # A study of release 0.3.0 or before had one kind.
+        kinds = [self.interval if method == "mle" else "wald" for method in table["method"]]
+        table = table.assign(interval=kinds, used=table["used"] - table["no_se"], no_interval=table["no_se"])
+        return (
+            table[table["used"] > 0].assign(failed_refits=0).reindex(columns=columns).reset_index(drop=True)
+        )
 
     @cached_property
     def draws(self) -> "pd.DataFrame | None":
@@ -80,6 +100,7 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """The settings, notes and tables but for the draws, fit for strict JSON: NaN and inf become None."""
         tables = {"estimates": self.estimates, "tests": self.tests, "outcomes": self.outcomes}
+        tables["intervals"] = self.intervals
         return {
             "title": self.title,
             "laws": [{"model": law.model.name, "params": law.params} for law in self.laws],
@@ -100,9 +121,24 @@ class Study:
         if self._needs_medians:
             medians = _text(self.estimates, _with_mcse(self.estimates, "median_bias", "median_error"))
             parts.append(f"Medians of the errors, and of their size\n{medians}")
-        if "length" in self.estimates and self.estimates["length"].notna().any():
-            heading = "How often the truth lies below and above those intervals, and their mean length"
+        if self.intervals["length"].notna().any():
+            which = (
+                "in, below and above each kind of interval"
+                if self._several_kinds
+                else "below and above those intervals"
+            )
+            heading = f"How often the truth lies {which}, and their mean length"
             parts.append(f"{heading}\n{self._intervals_text()}")
+        if self.outcomes["censored"].any() and "duration" in self.outcomes:
+            table = self.outcomes.drop_duplicates([key for key in KEYS if key in self.outcomes]).drop(
+                columns="method"
+            )
+            columns = {
+                name: [_number(value, ".4g") for value in table[name]] for name in ("censored", "duration")
+            }
+            parts.append(
+                f"The share of units censored, and the mean duration of the test\n{_text(table, columns)}"
+            )
         if len(self.tests):
             parts.append(f"Rejection rates, by level\n{self._tests_text()}")
         bullets = textwrap.TextWrapper(100, initial_indent="- ", subsequent_indent="  ")
@@ -111,14 +147,25 @@ class Study:
 
     def _repr_html_(self) -> str:
         size = f"{self.replicates:,} replicates, seed {self.seed}. An mcse is a Monte Carlo error."
-        return notebook_html(self.title, size, self.estimates, self.tests, *self.notes)
+        return notebook_html(
+            self.title, size, self.estimates, *[self.intervals] * self._several_kinds, self.tests, *self.notes
+        )
 
     @property
     def _intervals(self) -> str:
-        methods = self.estimates["method"][self.estimates["coverage"].notna()]
-        others = [] if self.interval == "wald" else methods[methods != "mle"].unique().tolist()
-        rest = f" (Wald's for {', '.join(others)})" if others else ""
-        return f"{100 * self.confidence:g}% {titled(self.interval)} intervals{rest}"
+        rows = self.intervals[self.intervals["coverage"].notna()].drop_duplicates("method")
+        main = (
+            self.interval if self.interval in [*rows["interval"]] or rows.empty else rows["interval"].iloc[0]
+        )
+        others = rows[rows["interval"] != main].groupby("interval", sort=False)["method"]
+        rest = "; ".join(
+            f"{_OF_KIND.get(kind, titled(kind))} for {', '.join(names)}" for kind, names in others
+        )
+        return f"{100 * self.confidence:g}% {titled(main)} intervals{f' ({rest})' * bool(rest)}"
+
+    @property
+    def _several_kinds(self) -> bool:
+        return bool(self.intervals.groupby("method")["interval"].nunique().gt(1).any())
 
     @property
     def _needs_medians(self) -> bool:
@@ -129,9 +176,12 @@ class Study:
         return bool((table["failed"].astype(bool) | ~(table["mse_mcse"] <= _SHAKY * table["mse"])).any())
 
     def _intervals_text(self) -> str:
-        table = self.estimates[self.estimates["length"].notna()]
-        counts = {name: table[name] for name in ("unbounded", "fell_back") if table[name].any()}
-        return _text(table, _with_mcse(table, "below", "above", "length") | counts)
+        table = self.intervals[self.intervals["length"].notna()]
+        counts = {
+            name: table[name] for name in ("unbounded", "fell_back", "failed_refits") if table[name].any()
+        }
+        kinds = {"interval": table["interval"]} | _with_mcse(table, "coverage") if self._several_kinds else {}
+        return _text(table, kinds | _with_mcse(table, "below", "above", "length") | counts)
 
     def _estimates_text(self) -> str:
         table, known = self.estimates, self.estimates["true"].notna()

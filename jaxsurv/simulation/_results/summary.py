@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxsurv.estimation._criteria import lacks_of
+from jaxsurv.estimation._needs import Need
 from jaxsurv.estimation._status import Status, succeeded
+from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.simulation._grid import Entry
 from jaxsurv.simulation._program import PlannedTest
@@ -24,6 +27,20 @@ ESTIMATE_COLUMNS = (
     *("mean_mcse", "bias_mcse", "mse_mcse", "coverage_mcse", "used", "failed", "no_se", "mre", "mre_mcse"),
     *("below", "below_mcse", "above", "above_mcse", "length", "length_mcse", "unbounded", "fell_back"),
     *MEDIAN_COLUMNS,
+)
+INTERVAL_COLUMNS = (
+    *(
+        "method",
+        "parameter",
+        "interval",
+        "coverage",
+        "coverage_mcse",
+        "below",
+        "below_mcse",
+        "above",
+        "above_mcse",
+    ),
+    *("length", "length_mcse", "used", "no_interval", "unbounded", "fell_back", "failed_refits"),
 )
 TEST_COLUMNS = "test", "level", "rejection_rate", "mcse", "undefined", "used", "calibration", "failed_refits"
 
@@ -106,10 +123,13 @@ class Summary:
     def __init__(self, entry: Entry, levels: tuple[float, ...]) -> None:
         self.entry = entry
         shape = len(entry.scenario.methods), len(entry.true)
-        self.replicates = self._failures = 0
-        self._means = {name: Moments(shape) for name in ("mean", "mse", "mre", "length")}
-        self._shares = {name: Moments(shape) for name in ("coverage", "below", "above")}
-        self._fell_back = np.zeros(shape, dtype=int)
+        self.replicates, self._failures, self._duration = 0, 0, 0.0
+        self._means = {name: Moments(shape) for name in ("mean", "mse", "mre")}
+        # These have a row for each pair of a method and a kind of interval.
+        self._methods = [index for index, _ in entry.scenario.pairs]
+        self._shortfall = np.zeros((len(self._methods), shape[1]), dtype=int)
+        self._length = Moments(self._shortfall.shape)
+        self._shares = {name: Moments(self._shortfall.shape) for name in ("coverage", "below", "above")}
         self._statuses = np.zeros((shape[0], len(Status)), dtype=int)
         self._errors = {place: (Median(), Median()) for place in np.ndindex(shape)}
         self._medians = np.full((*shape, len(MEDIAN_COLUMNS)), np.nan)
@@ -120,10 +140,13 @@ class Summary:
     def add(self, records: Records) -> None:
         self.replicates += len(records)
         self._failures += int(records["failures"].sum())
+        self._duration += float(records["duration"].sum())
         # NumPy sums over replicates several times faster when they lie side by side in memory.
         status, estimate = (np.asfortranarray(records[name]) for name in ("status", "estimate"))
         true, used = self.entry.true, np.empty_like(estimate, bool)
         used[...] = succeeded(status)[..., None]
+        size = len(self.entry.scenario.terms.ranges)
+        used[..., size:] &= np.isfinite(estimate[..., size:])
         self._means["mean"].add(estimate, used)
         error = estimate - true
         self._means["mse"].add(np.square(error), used)
@@ -136,14 +159,13 @@ class Summary:
             self._statuses[row] += np.bincount(status[:, row], minlength=len(Status))
             headings = records["heading"][np.flatnonzero(status[:, row] == Status.NO_FINITE_MAXIMUM), row]
             counts.update(filter(any, zip(*headings.T.tolist(), strict=True)))
-        lower, upper = self.legend().limits(records)
-        used = used & ~np.isnan(lower) & ~np.isnan(upper)
+        lower, upper = (legend := self.legend()).limits(records)
+        used = np.asfortranarray(used[:, self._methods]) & ~np.isnan(lower) & ~np.isnan(upper)
         self._shares["coverage"].add((lower <= true) & (true <= upper), used)
         self._shares["below"].add(true < lower, used)
         self._shares["above"].add(true > upper, used)
-        self._means["length"].add(upper - lower, used & np.isfinite(upper - lower))
-        if (scenario := self.entry.scenario).interval.method != "wald":
-            self._fell_back[scenario.methods.index("mle")] += records["fell_back"].sum(axis=0)
+        self._length.add(upper - lower, used & np.isfinite(upper - lower))
+        self._shortfall[legend.stored] += records["shortfall"].sum(axis=0)
         for index, test in enumerate(self.tests):
             test.add(records, index)
 
@@ -155,7 +177,17 @@ class Summary:
     def legend(self) -> Legend:
         scenario, ranges = self.entry.scenario, dict(self.entry.scenario.terms.ranges)
         tests = tuple(PValues.of(test.planned, test.pool) for test in self.tests)
-        return Legend(self.entry.key, scenario.methods, ranges, scenario.interval, tests, self.replicates)
+        methods, quantities = tuple(map(str, scenario.methods)), tuple(scenario.targets[len(ranges) :])
+        return Legend(
+            self.entry.key,
+            methods,
+            ranges,
+            scenario.interval,
+            tests,
+            self.replicates,
+            quantities,
+            scenario.pairs,
+        )
 
     def close(self, keep_pools: bool) -> None:
         for test in self.tests:
@@ -164,33 +196,66 @@ class Summary:
             place, (signed, absolute) = self._errors.popitem()
             self._medians[place] = *signed.with_error(), *absolute.with_error()
 
-    def estimate_rows(self) -> list[Row]:
-        true, estimates = self.entry.true, self._means["mean"]
-        known = np.where(np.isnan(true), np.nan, 1.0)
-        used, with_interval = estimates.count.astype(int), self._shares["coverage"].count.astype(int)
+    def _of_intervals(self) -> dict[str, Any]:
+        """Columns with a row for each pair."""
+        known, count = (
+            np.where(np.isnan(self.entry.true), np.nan, 1.0),
+            self._shares["coverage"].count.astype(int),
+        )
+        by_refits = np.array(
+            [bool(INTERVALS[kind].of_refits) for _, kind in self.entry.scenario.pairs], bool
+        )[:, None]
         columns = {
+            "length": self._length.mean,
+            "length_mcse": self._length.mcse,
+            "used": count,
+            "no_interval": self._means["mean"].count.astype(int)[self._methods] - count,
+            "unbounded": count - self._length.count.astype(int),
+            "fell_back": self._shortfall * ~by_refits,
+            "failed_refits": self._shortfall * by_refits,
+        }
+        for name, share in self._shares.items():
+            columns |= {name: share.mean * known, f"{name}_mcse": share_mcse(share.mean * known, share.count)}
+        return columns
+
+    def _rows(self, labels: list[Row], columns: dict[str, Any]) -> list[Row]:
+        return [
+            self.entry.key
+            | own
+            | {"parameter": target}
+            | {name: column[row, at] for name, column in columns.items()}
+            for row, own in enumerate(labels)
+            for at, target in enumerate(self.entry.scenario.targets)
+        ]
+
+    def interval_rows(self) -> list[Row]:
+        methods = self.entry.scenario.methods
+        labels = [
+            {"method": str(methods[index]), "interval": kind} for index, kind in self.entry.scenario.pairs
+        ]
+        without = [method for method in methods if Need.ERRORS in lacks_of(method)]
+        rows = self._rows(labels, self._of_intervals())
+        return [row for row in rows if row["interval"] != "wald" or row["method"] not in without]
+
+    def estimate_rows(self) -> list[Row]:
+        """Each method has the columns of its first kind of interval."""
+        true, estimates, methods = self.entry.true, self._means["mean"], self.entry.scenario.methods
+        known, used = np.where(np.isnan(true), np.nan, 1.0), estimates.count.astype(int)
+        firsts = [*map(self._methods.index, range(len(methods)))]
+        first = {name: column[firsts] for name, column in self._of_intervals().items()}
+        columns = first | {
             "true": np.broadcast_to(true, used.shape),
             "bias": estimates.mean - true,
             "bias_mcse": estimates.mcse * known,
             "sd": estimates.sd,
             "used": used,
             "failed": self.replicates - used,
-            "no_se": used - with_interval,
-            "unbounded": with_interval - self._means["length"].count.astype(int),
-            "fell_back": self._fell_back,
+            "no_se": first["no_interval"],
             **dict(zip(MEDIAN_COLUMNS, np.moveaxis(self._medians, -1, 0), strict=True)),
         }
         for name, mean in self._means.items():
             columns |= {name: mean.mean, f"{name}_mcse": mean.mcse}
-        for name, share in self._shares.items():
-            columns |= {name: share.mean * known, f"{name}_mcse": share_mcse(share.mean * known, share.count)}
-        return [
-            self.entry.key
-            | {"method": method, "parameter": parameter}
-            | {name: column[row, position] for name, column in columns.items()}
-            for row, method in enumerate(self.entry.scenario.methods)
-            for position, parameter in enumerate(self.entry.scenario.terms.ranges)
-        ]
+        return self._rows([{"method": str(method)} for method in methods], columns)
 
     def test_rows(self) -> list[Row]:
         return [self.entry.key | row for test in self.tests for row in test.rows(self.replicates)]
@@ -200,7 +265,8 @@ class Summary:
         counts = list(zip(self.entry.scenario.methods, self._statuses, strict=True))
         return [
             self.entry.key
-            | {"method": method, "censored": censored}
+            | {"method": str(method), "censored": censored}
             | {status.label: int(row[status]) for status in Status}
+            | {"duration": self._duration / self.replicates}
             for method, row in counts or [("none", np.zeros(len(Status)))]
         ]

@@ -51,9 +51,8 @@ class Checkpoint:
         self._id = begun or self._join(entries)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A stored study of an earlier release holds its scenarios here, and records with no heading."""
-        kinds = [_with_headings(np.zeros(0, kind)).dtype for kind in state["_records"]]
-        vars(self).update(state, _records=kinds)
+        """A stored study of an earlier release holds its scenarios here."""
+        vars(self).update(state)
         vars(self).pop("entries", None)
 
     def resumed(self, entries: list[Entry]) -> list[Entry]:
@@ -87,9 +86,9 @@ class Checkpoint:
         with suppress(OSError, ValueError):
             content = (self.folder / name).read_bytes()
             if name == self._name(scenario, first, end, content):
-                records = _with_headings(np.load(io.BytesIO(content), allow_pickle=False))
-                if records.dtype == self._records[scenario] and records.shape == (end - first,):
-                    return records
+                records = np.load(io.BytesIO(content), allow_pickle=False)
+                if records.shape == (end - first,):
+                    return _migrated(records, self._records[scenario])
             (self.folder / name).unlink()
         self.damaged += 1
         return None
@@ -164,13 +163,20 @@ class Checkpoint:
         return DataError(f"The checkpoint {self.folder} {why}. It was left as it is; choose another folder.")
 
 
-def _with_headings(stored: Records) -> Records:
-    """Releases up to 0.2.0 did not record where a fit ran to. A heading of 0 says that it is not known."""
-    names = stored.dtype.names or ()
-    if "heading" in names or "estimate" not in names:
+def _migrated(stored: Records, kind: np.dtype[np.void]) -> Records:
+    """Earlier releases had fewer fields. A heading of 0 says that it is not known, as a duration of NaN does.
+
+    It raises `ValueError` for records of another study.
+    """
+    if stored.dtype == kind:
         return stored
-    records = np.zeros(stored.shape, [*stored.dtype.descr, ("heading", "i1", stored.dtype["estimate"].shape)])
-    records[list(names)] = stored
+    records, names = np.zeros(stored.shape, kind), kind.names or ()
+    if "duration" in names:
+        records["duration"] = np.nan
+    for name in stored.dtype.names or ["no fields"]:
+        own = "shortfall" if name == "fell_back" and name not in names else name
+        if own in names or name not in ("heading", "duration", "limits", "shortfall"):
+            records[own] = stored[name].reshape(records[own].shape)
     return records
 
 

@@ -6,32 +6,36 @@ may choose other points, and would find the same estimates only to the optimiser
 """
 
 import dataclasses
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxsurv.estimation._block import estimates
+from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
 from jaxsurv.models._probes import typical_value
 from jaxsurv.numerics._batching import padded
-from jaxsurv.numerics._precision import Floats
+from jaxsurv.numerics._precision import AnyArray, Floats
+from jaxsurv.numerics._user_arrays import restored_times
 from jaxsurv.simulation._grid import Entry
+from jaxsurv.simulation._plans.independent import RandomLaw
 from jaxsurv.simulation._program import PlannedTest, null_fits
+from jaxsurv.simulation._sampling.censor import UsersRule
 from jaxsurv.simulation._sampling.lifetimes import Lifetimes
 from jaxsurv.simulation._scenario import Scenario
-from jaxsurv.simulation.censoring import RandomLaw
 from jaxsurv.statistics._block import Fits, statistics
 
 Description = dict[str, Any]
 
 _TOLERANCE = 1e-8
-_PROBED_SAMPLES = 8
+_PROBED_SAMPLES, _PROBED_VALUES = 8, 1 << 15
 _PLAIN_LOG_TIMES = np.array([-2.3, -0.7, 0.1, 0.9, 2.6])
 _TAIL = 1e-4
 """Beyond this share of either tail, releases may differ in what overflows or cancels."""
@@ -42,7 +46,7 @@ _PARTS = {
     "censoring": "the censoring",
     "ranges": "the names or ranges of the fitted model's parameters",
     "model": "the code of the fitted model",
-    "methods": "the methods, or the kind or confidence of their intervals",
+    "methods": "the methods, or the kind or confidence of their intervals, or the quantities (or their code)",
     "start": "the start of the fits",
     "tests": "the tests (their options, calibration or code)",
 }
@@ -95,17 +99,21 @@ def _agree(old: object, new: object, floor: float) -> bool:
 
 
 def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, Description]) -> Description:
-    scenario, (level, kind, _, draws, _) = entry.scenario, entry.scenario.interval
-    recorded = [] if kind == "wald" else [[kind, level, *[draws] * INTERVALS[kind].resamples]]
+    scenario = entry.scenario
+    recorded = [
+        [a.method, a.level, *[a.replicates] * INTERVALS[a.method].resamples] for a in scenario.intervals
+    ]
+    if [kind for kind, *_ in recorded] == ["wald"] and not scenario.quantities:
+        recorded = []
     terms, start = scenario.terms, scenario.start
     described = {
         "seed": scenario.seed,
         "n": scenario.n,
         "law": _numbers([scenario.lifetimes.cured, *scenario.lifetimes.probes()]),
-        "censoring": entry.scheme._identity(),
+        "censoring": entry.scheme._identity() + _own_scheme(scenario),
         "ranges": _ranges(terms.ranges),
         "model": [point | {"values": _numbers(_values_at(terms.family.base, point))} for point in points],
-        "methods": [*scenario.methods, *recorded],
+        "methods": [*map(str, scenario.methods), *recorded, *_own_methods(scenario), *_quantities(scenario)],
         "start": "search" if start is None else _numbers(terms.values(start[None])[0]),
         "tests": [_test(scenario, test, stored_tests.get(at, {})) for at, test in enumerate(scenario.tests)],
     }
@@ -114,6 +122,64 @@ def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, D
     if isinstance(entry.scheme, RandomLaw):
         described["never censored"] = Lifetimes.of(entry.scheme.law).cured
     return described
+
+
+def _own_scheme(scenario: Scenario) -> list[float | str]:
+    """A user's functions are known by what they give on the first samples."""
+    if not isinstance(scenario.rule, UsersRule):
+        return []
+    rows = take(
+        jax.device_get(scenario.samples(0, _probed(scenario))[0].rows),
+        (slice(_probed(scenario)), slice(scenario.n)),
+    )
+    return _outline(np.exp(rows.log_time)) + _outline(rows.event + 1.0)
+
+
+def _probed(scenario: Scenario) -> int:
+    return min(max(_PROBED_VALUES // scenario.n, 1), 256)
+
+
+def _own_methods(scenario: Scenario) -> Iterator[Description]:
+    for criterion in (estimator.criterion for estimator in scenario.program.estimators):
+        if function := criterion.solve or criterion.whole:
+            rows = take(
+                jax.device_get(scenario.samples(0, _probed(scenario))[0].rows), slice(_probed(scenario))
+            )
+            at = [_plain_values(scenario.law, len(rows.event), scenario.start)] if criterion.whole else []
+            yield {"values": _outline(jax.vmap(function)(restored_times(rows.log_time), rows.event, *at))}
+
+
+def _quantities(scenario: Scenario) -> Iterator[Description]:
+    family = scenario.terms.family
+    for each in scenario.quantities:
+        described = {
+            "labels": [*each.labels],
+            "true": _outline(each.true),
+            "range": _ranges({"": each.quantity._within}),
+        }
+        if each.quantity._of_parameters:
+            theta = _plain_values(family.law, 64, scenario.start)
+            described["values"] = _outline(
+                jax.vmap(functools.partial(each.gauge.at, family, each.points))(theta)
+            )
+        yield described
+
+
+def _plain_values(law: Law, count: int, start: Floats | None = None) -> Floats:
+    """Vectors spread over the ranges. With a `start`, every other one lies around it."""
+    waves = np.sin(1 + 2.3 * np.arange(count)[:, None] + 3.7 * np.arange(len(law.names)))
+    theta = np.array([[*map(typical_value, law.constraints.values(), row.tolist())] for row in waves])
+    if start is not None:
+        theta[::2] = start * (1 + waves[::2] / 4)
+    return theta
+
+
+def _outline(values: AnyArray) -> list[float | str]:
+    """A sketch that notices a small relative change in any of them, whatever their unit."""
+    values = np.ravel(values)
+    with np.errstate(all="ignore"):
+        logs = np.nan_to_num(np.log(np.abs(values)), nan=750.0, posinf=760.0, neginf=-760.0)
+    return _numbers(_sketch(logs + np.pi * (values < 0)))
 
 
 def _on_design(scenario: Scenario, design: Floats) -> Description:
@@ -160,8 +226,7 @@ def _model_points(entry: Entry) -> list[Description]:
         fits = jax.device_get(Fits.of(estimates(estimator, samples, scenario.start, wanted)))
         near += list(fits.theta[fits.usable][:4])
     near = list(map(family.of_base, near))
-    ranges = list(enumerate(law.constraints.values()))
-    plain = [[typical_value(c, math.sin(1 + 2.3 * row + 3.7 * j)) for j, c in ranges] for row in range(3)]
+    plain = list(_plain_values(law, 3))
     points = []
     for group, log_time in ((near, np.array(scenario.lifetimes.probes()[2::2])), (plain, _PLAIN_LOG_TIMES)):
         for theta in group:

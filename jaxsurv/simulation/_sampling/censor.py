@@ -1,22 +1,36 @@
 """The rules that censor a sample. Each is written for one sample, in vectors that are padded beyond its n."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, Self
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxsurv._moved import Retired
-from jaxsurv.numerics._batching import lanes_of, padded_length
+from jaxsurv.numerics._batching import lanes_of
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._sorting import count_up_to, sorted_keys
+from jaxsurv.numerics._user_arrays import ArrayFunction, restored_times
 from jaxsurv.simulation._sampling.quantiles import Sampler
 from jaxsurv.simulation._sampling.streams import Streams
 
 Drawn = tuple[Array, Array]
 """Log times and whether each is a failure."""
+
+
+class Seen(NamedTuple):
+    """All that a rule may say of a sample. Most give only the first two, as `Drawn`."""
+
+    log_time: Array
+    event: Array
+    log_upper: Array | None = None
+    log_duration: Array | None = None
+    """Of the test. By default it ends when its last unit leaves."""
+
 
 _MAGNITUDE = np.int64(0x7FFF_FFFF_FFFF_FFFE)
 _LAST_KEY = np.iinfo(np.int64).max
@@ -81,49 +95,62 @@ class DrawnLimits(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """End the test at a count of failures, but between an earliest and a latest log time."""
+    """End the test at a count of failures, between an earliest and a latest log time, or at the `least`."""
 
     earliest: float
     latest: float
     failures: int = 1
+    least: int | None = None
 
     def draw(self, units: Units) -> Drawn:
-        increasing = units.increasing(drawn := units.lifetimes())
-        last = lanes_of(increasing, self.failures - 1)
-        end, log_life = jnp.clip(last, self.earliest, self.latest), increasing
+        log_life = units.increasing(drawn := units.lifetimes())
+        end = jnp.clip(lanes_of(log_life, self.failures - 1), self.earliest, self.latest)
+        if self.least is not None:
+            end = jnp.maximum(end, lanes_of(log_life, self.least - 1))
         if units.in_place:
             # Sorting drops a bit, which would part the last failure from the end of the test.
-            log_life = jnp.where(jnp.abs(drawn - last) < 1e-14 * (1 + jnp.abs(last)), last, drawn)
+            log_life = jnp.where(jnp.abs(drawn - end) < 1e-14 * (1 + jnp.abs(end)), end, drawn)
         return jnp.minimum(log_life, end), log_life <= end
 
 
-class Withdrawals(NamedTuple):
-    """Withdraw survivors at random at each failure.
+class Entries(NamedTuple):
+    """Units enter uniformly until `accrual`, and are followed until the calendar time `end`."""
 
-    Attributes:
-        at_risk: The units at risk before each failure, and then inf.
-        failure: For each unit in the order of time, the failure at which it leaves.
-    """
+    accrual: float
+    end: float
 
-    at_risk: AnyArray
-    failure: AnyArray
+    def draw(self, units: Units) -> Seen:
+        log_life, entry = units.lifetimes(), self.accrual * units.uniforms()
+        leaves = jnp.minimum(entry + jnp.exp(log_life), self.end)
+        last = jnp.max(jnp.where(np.arange(units.length) < units.streams.n, leaves, 0.0))
+        drawn = units.censored_at(log_life, accelerated(jnp.log)(self.end - entry))
+        return Seen(*drawn, log_duration=jnp.log(last))
 
-    @classmethod
-    def of(cls, removals: tuple[int, ...]) -> Self:
-        leaving = np.array(removals) + 1
-        length = padded_length(int(leaving.sum()), batch=True)
-        at_risk = np.cumsum(leaving[::-1], dtype=float)[::-1]
-        failure = np.repeat(np.arange(len(leaving)), leaving)
-        return cls(
-            np.pad(at_risk, (0, length - len(at_risk)), constant_values=np.inf),
-            np.pad(failure, (0, length - len(failure)), "edge"),
-        )
+
+class Cells(NamedTuple):
+    """A failure is seen only at the next inspection. `edges` are their log times, between -inf and inf."""
+
+    edges: AnyArray
+
+    def draw(self, units: Units) -> Seen:
+        log_life = jnp.minimum(units.lifetimes(), 1e300)
+        cell = count_up_to(jnp.asarray(self.edges[1:-1]), log_life - 1e-14 * (1 + jnp.abs(log_life)))
+        return Seen(lanes_of(self.edges, cell), jnp.zeros(units.length, bool), lanes_of(self.edges, cell + 1))
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class UsersRule:
+    """`function` takes n lifetimes and n uniform numbers to times, events, and whether those were 0 or 1."""
+
+    function: ArrayFunction
+    n: int
 
     def draw(self, units: Units) -> Drawn:
-        # With r units at risk, the cumulative hazard up to the next failure is exponential with rate r.
-        steps = -jnp.log(units.streams.for_lifetimes(units.length)) / self.at_risk
-        log_failure = units.quantile(-jnp.expm1(-jnp.cumsum(steps)))
-        return lanes_of(log_failure, self.failure), jnp.diff(self.failure, prepend=-1) > 0
+        life = (restored_times if units.in_place else jnp.exp)(units.lifetimes())
+        time, event, _ = self.function(life, units.uniforms())
+        drawn = jnp.pad(jnp.log(time), (0, units.length - self.n)), jnp.pad(event, (0, units.length - self.n))
+        return in_time_order(*drawn, self.n) if units.ordered and not units.in_place else drawn
 
 
 class ReverseKaplanMeier(NamedTuple):
@@ -167,7 +194,7 @@ class OwnLimits(NamedTuple):
         return units.censored_at(log_life, _seen_until(log_life, limit, jnp.max(self.log_time)))
 
 
-StopInPlace = Retired
+StopInPlace = Withdrawals = Retired  # As stored pickles name them.
 
 
 def _censored_by(event: AnyArray, units: Units) -> Array:
@@ -182,4 +209,4 @@ def _seen_until(log_life: Array, limit: Array | float, last: Array) -> Array:
 class Rule(Protocol):
     """A censoring scheme, worked out for one law and sample size. Its numbers are data to a kernel."""
 
-    def draw(self, units: Units) -> Drawn: ...
+    def draw(self, units: Units) -> Drawn | Seen: ...

@@ -1,6 +1,7 @@
 """A block of censored samples, from the numbers of its replicates."""
 
 import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,19 +9,30 @@ import numpy as np
 from jax import Array
 
 from jaxsurv.estimation._data import Rows
-from jaxsurv.numerics._batching import chunk_size, each_lane, lanes_of
+from jaxsurv.estimation._local.problem import joined, take
+from jaxsurv.numerics._batching import chunk_size, each_lane, lanes_of, padded_length
 from jaxsurv.numerics._compile import is_traced, kernel
+from jaxsurv.numerics._devices import Room
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._sorting import NETWORK_LANES, NETWORK_LENGTH
-from jaxsurv.simulation._sampling.censor import Drawn, Rule, Units
+from jaxsurv.numerics._tuning import work_of
+from jaxsurv.simulation._sampling.censor import Rule, Seen, Units
 from jaxsurv.simulation._sampling.quantiles import QuantileTable, Sampler
 from jaxsurv.simulation._sampling.streams import Streams
 
 
+class Samples(NamedTuple):
+    """One entry a sample."""
+
+    rows: Rows
+    failures: Array
+    duration: Array
+
+
 def draw(
     source: Sampler, rule: Rule, streams: Streams, wanted: AnyArray, length: int, ordered: bool
-) -> tuple[Rows, Array]:
-    """The samples whose numbers `streams` holds, and the count of failures in each."""
+) -> Samples:
+    """The samples whose numbers `streams` holds."""
     if not is_traced(wanted):
         # Tables nearly always suffice, and without the laws one compiled kernel serves every study.
         tables = jax.tree.map(
@@ -28,22 +40,25 @@ def draw(
             (source, rule),
             is_leaf=lambda part: isinstance(part, QuantileTable),
         )
-        samples, failures, missed = _drawn(*tables, streams, wanted, length, ordered)
+        found, missed = _drawn(*tables, streams, wanted, length, ordered)
         if not np.asarray(missed):
-            return samples, failures
-    samples, failures, _ = _drawn(source, rule, streams, wanted, length, ordered)
-    return samples, failures
+            return Samples(*found)
+    return Samples(*_drawn(source, rule, streams, wanted, length, ordered)[0])
 
 
-def one_sample(rule: Rule, units: Units) -> Drawn:
+def one_sample(rule: Rule, units: Units) -> Seen:
     """One sample of a block. A spare row repeats the last time, with no failure."""
-    (log_time, event), n = rule.draw(units), units.streams.n
+    seen, n = Seen(*rule.draw(units)), units.streams.n
     real = np.arange(units.length) < n
-    return jnp.where(real, log_time, lanes_of(log_time, n - 1)), event & real
+    log_time, log_upper = jax.tree.map(
+        lambda column: jnp.where(real, column, lanes_of(column, n - 1)), (seen.log_time, seen.log_upper)
+    )
+    return Seen(log_time, seen.event & real, log_upper, seen.log_duration)
 
 
-def unit_rows(log_time: Array, event: Array, n: int) -> Rows:
-    return Rows(log_time, event, jnp.broadcast_to(np.arange(event.shape[1]) < n, event.shape))
+def unit_rows(seen: Seen, n: int) -> Rows:
+    weight = jnp.broadcast_to(np.arange(seen.event.shape[1]) < n, seen.event.shape)
+    return Rows(seen.log_time, seen.event, weight, seen.log_upper)
 
 
 def draw_chunk(length: int) -> int:
@@ -53,11 +68,37 @@ def draw_chunk(length: int) -> int:
 @functools.partial(kernel, static_argnames=("length", "ordered"))
 def _drawn(
     source: Sampler, rule: Rule, streams: Streams, wanted: Array, length: int, ordered: bool
-) -> tuple[Rows, Array, Array]:
-    def one(number: Array) -> tuple[Array, ...]:
-        own = streams._replace(number=number)
-        log_time, event = one_sample(rule, Units(source.log_quantile, own, length, ordered, source.in_place))
-        return log_time, event, jnp.sum(event), jnp.isnan(log_time).any()
+) -> tuple[Samples, Array]:
+    def one(number: Array) -> tuple[Seen, Array, Array]:
+        # A rule may hide a lifetime that the table could not give, so all are looked at.
+        given = []
 
-    log_time, event, failures, missed = each_lane(one, draw_chunk(length), wanted, streams.number)
-    return unit_rows(log_time, event, streams.n), failures, jnp.any(missed & wanted)
+        def quantile(uniforms: Array) -> Array:
+            given.append(source.log_quantile(uniforms))
+            return given[-1]
+
+        seen = one_sample(
+            rule, Units(quantile, streams._replace(number=number), length, ordered, source.in_place)
+        )
+        row = Rows(*seen[:2], np.arange(length) < streams.n, seen.log_upper)
+        if seen.log_duration is None:
+            seen = seen._replace(log_duration=jnp.max(row.last_seen))
+        missed = functools.reduce(jnp.logical_or, map(jnp.isnan, given), jnp.isnan(seen.log_time))
+        return seen, jnp.sum(row.failed & row.weight), missed.any()
+
+    seen, failures, missed = each_lane(one, draw_chunk(length), wanted, streams.number)
+    return Samples(unit_rows(seen, streams.n), failures, jnp.exp(seen.log_duration)), jnp.any(missed & wanted)
+
+
+def on_the_host(source: Sampler, rule: Rule, seed: int, n: int, count: int) -> Rows:
+    """The samples of an interval's bootstrap, with no spare rows."""
+    length = padded_length(n, batch=True)
+    lanes, parts = Room(length, 1.0).lanes(count), []
+    with work_of(count * n):
+        for first in range(0, count, lanes):
+            numbers = first + np.arange(lanes)
+            rows = draw(
+                source, rule, Streams(np.uint64(seed), n, 2, numbers), numbers < count, length, True
+            ).rows
+            parts.append(take(jax.device_get(rows), (slice(count - first), slice(n))))
+    return Rows(*joined(*parts))

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Protocol, Self
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Lifetimes:
     evaluator: Evaluator
     cured: float
     table: Floats
+
+    in_place: ClassVar[bool] = False
 
     @staticmethod
     def of(distribution: Distribution) -> "Lifetimes":
@@ -65,6 +67,17 @@ class Lifetimes:
     def probes(self) -> list[float]:
         """Log quantiles at fixed shares of those who fail, by which a checkpoint knows the law."""
         return [float(x) for x in _among_those_who_fail(self.evaluator, self.cured, np.arange(-10.0, 11.0))]
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedLifetimes(Lifetimes):
+    """Units that each have their own lifetime or law. Only the table describes them all."""
+
+    in_place: ClassVar[bool] = True
+
+    def outlived_by(self, share: float) -> float:
+        failed = (1 - share) / (1 - self.cured)
+        return float(np.interp(np.log(failed / (1 - failed)), LOG_ODDS, self.table))
 
 
 @lru_cache(maxsize=8)

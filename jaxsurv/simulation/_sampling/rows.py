@@ -18,7 +18,7 @@ from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.numerics._batching import padded_length
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._precision import AnyArray, Floats
-from jaxsurv.simulation._sampling.lifetimes import Lifetimes
+from jaxsurv.simulation._sampling.lifetimes import TabulatedLifetimes
 from jaxsurv.simulation._sampling.quantiles import LOG_ODDS
 
 _SPREAD_OUT = 8192
@@ -61,7 +61,7 @@ class RowSource:
 
 
 @dataclass(frozen=True, eq=False)
-class RowLifetimes(Lifetimes):
+class RowLifetimes(TabulatedLifetimes):
     """`cured` and `table` are those of a row taken at random, so a censored share is the whole design's.
 
     Attributes:
@@ -98,10 +98,6 @@ class RowLifetimes(Lifetimes):
 
     def of_size(self, n: int) -> Self:
         return replace(self, design=np.resize(self.design, (n, self.design.shape[1])))
-
-    def outlived_by(self, share: float) -> float:
-        failed = (1 - share) / (1 - self.cured)
-        return float(np.interp(np.log(failed / (1 - failed)), LOG_ODDS, self.table))
 
     def sketched(self) -> list[Floats]:
         return [np.minimum(self.log_times, _NEVER)]

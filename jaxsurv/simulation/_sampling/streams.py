@@ -23,7 +23,7 @@ class Streams(NamedTuple):
     """Uniform numbers in (0, 1) for one replicate. Only the first n of them are its own.
 
     Lifetimes and censoring times have a stream each, so that schemes are compared on the same lifetimes.
-    A bootstrap has its own pair.
+    So have a test's bootstrap, for which `bootstrap` is 1, and an interval's, for which it is 2.
     """
 
     seed: np.uint64
@@ -36,6 +36,9 @@ class Streams(NamedTuple):
 
     def for_censoring(self, length: int) -> Array:
         return self._uniforms(2 * self.bootstrap + 1, length)
+
+    def for_withdrawals(self, length: int) -> Array:
+        return self._uniforms(8 + self.bootstrap, length)
 
     def _uniforms(self, stream: int, length: int) -> Array:
         fields = self.seed, self.n, self.number, stream
