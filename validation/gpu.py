@@ -55,6 +55,37 @@ def every_scheme():
     simulate(exponential, 20, MANY, [*schemes, scheme.hybrid(2.0, 15)], methods=[], tests=["rnbu"])
 
 
+def open_study():
+    removals, q = [1] * 10, js.quantities
+    schemes = [
+        scheme.adaptive(removals, 1.0),
+        scheme.progressive_hybrid(removals, 2.0, 3),
+        scheme.binomial_removals(10, 0.1),
+        scheme.unified_hybrid(5, 10, 1.0, 2.0),
+        scheme.staggered(1.0, 2.0),
+        scheme.custom(lambda life, u: (jax.numpy.minimum(life, 4 * u), life <= 4 * u)),
+    ]
+    closed = js.CustomEstimator("closed form", lambda time, event: {"rate": event.sum() / time.sum()})
+    simulate(
+        exponential,
+        20,
+        MANY,
+        schemes,
+        methods=closed,
+        quantities=[q.survival(1), q.of(lambda rate: 1 / rate)],
+    )
+    own = js.CustomEstimator(
+        "own", minimize=lambda params, time, event: (params["rate"] * time.mean() - 1) ** 2
+    )
+    simulate(exponential, 20, MANY, methods=own)
+    simulate(weibull, 20, MANY, scheme.inspections([1, 2, 3]), quantities=q.mean())
+
+
+def bootstrap_intervals():
+    options = {"interval": ["boot-p", "boot-t"], "bootstrap": 499, "quantities": js.quantities.hazard(1)}
+    simulate(weibull, None, 2**13, scheme.adaptive([1] * 10, 1.0), **options)
+
+
 def real_data():
     fit = js.fit("weibull", "head_neck")
     return js.goodness_of_fit(fit), fit.survival([100]), fit.distribution.mean()
@@ -98,6 +129,8 @@ JOBS = {
         0,
     ),
     "intervals": (lambda: simulate(weibull, 20, MANY, quarter, interval="rstar"), 0),
+    "open": (open_study, 0),
+    "refits": (bootstrap_intervals, 0),
     "critical": (lambda: js.critical_values("rnbu", 20), 10_000),
     "bootstrap": (real_data, 999),
     "covariates": (lambda: simulate(regression_truth(150)[0], 150, MANY, quarter, tests=["hazard"]), 0),
