@@ -3,7 +3,7 @@
     python -m benchmarks.open_studies
 
 A scheme with S(t) and h(t) is timed beside a plain progressive study with as many failures. A boot-t study is
-timed beside `fit_many` on as many samples of the same scheme, which are drawn beforehand. Both targets are 1.5.
+timed beside `fit_many` on as many samples of the same scheme, drawn beforehand. Both targets are 1.5.
 """
 
 import sys

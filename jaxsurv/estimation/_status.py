@@ -27,7 +27,7 @@ class Status(IntEnum):
 
 
 def succeeded(codes: ArrayLike) -> NDArray[np.bool_]:
-    return np.asarray(codes) <= Status.LOCAL_MAXIMUM
+    return np.asarray(codes) <= int(Status.LOCAL_MAXIMUM)
 
 
 def require_a_law(status: str, notes: Sequence[str], work: str) -> None:

@@ -11,6 +11,7 @@ from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._uncertainty.gauges import Gauge, Points, measured
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.estimation._uncertainty.refits import Measure
+from jaxsurv.estimation._uncertainty.wald import wald_table
 from jaxsurv.numerics._compile import is_traced, namespace
 from jaxsurv.numerics._precision import AnyArray
 
@@ -21,7 +22,7 @@ class Bounds(NamedTuple):
     """Of one method and kind, for each sample and target, as a user sees them."""
 
     ends: AnyArray
-    shortfall: AnyArray
+    shortfall: AnyArray | None = None
     """The count of refits that were lost, or for other kinds whether the profile took their place."""
 
 
@@ -34,13 +35,23 @@ def _joined(parts: Sequence[Sequence[AnyArray]], axis: int) -> list[AnyArray]:
     return [namespace(*column).concatenate(column, axis) for column in zip(*parts, strict=True)]
 
 
-def _read(family: Family, gauges: Gauges, fits: Estimates) -> list[AnyArray]:
-    fits = fits._replace(status=_here(fits.status)[0])
-    parts = [
-        gauge.read(points, *_here(*measured(family, gauge.function, points.at, fits)))
-        for gauge, points in gauges
-    ]
-    return _joined(parts, 1)
+def measures(family: Family, gauges: Gauges, fits: Estimates) -> list[list[AnyArray]]:
+    """For each gauge, the values and their errors before they are shown."""
+    own = fits._replace(status=_here(fits.status)[0])
+    return [_here(*measured(family, gauge.function, points.at, own)) for gauge, points in gauges]
+
+
+def read(gauges: Gauges, found: list[list[AnyArray]]) -> list[AnyArray]:
+    """The estimates of all their targets, and the errors."""
+    return _joined([gauge.read(points, *own) for (gauge, points), own in zip(gauges, found, strict=True)], 1)
+
+
+def by_wald(gauges: Gauges, found: list[list[AnyArray]], z: float) -> Bounds:
+    parts = []
+    for (gauge, points), (value, se) in zip(gauges, found, strict=True):
+        ranges = gauge.allowed * (value.shape[1] // len(gauge.allowed))
+        parts.append([gauge.limits(points, wald_table(ranges, value, se, z))])
+    return Bounds(*_joined(parts, 1))
 
 
 def by_roots(
@@ -58,16 +69,16 @@ def by_refits(
     kinds: Sequence[str],
     family: Family,
     gauges: Gauges,
-    fits: Estimates,
+    fits: list[AnyArray],
     refits: Iterator[Estimates],
     shape: tuple[int, int],
     tail: float,
 ) -> tuple[list[Bounds], AnyArray]:
     """For each kind; and where a refit awaits the host. `shape` is (parents, draws of each)."""
     (parents, each), found = shape, []
-    pieces = [(*_read(family, gauges, piece), *_here(piece.status)) for piece in refits]
+    pieces = [(*read(gauges, measures(family, gauges, piece)), *_here(piece.status)) for piece in refits]
     value, se, status = (a[: parents * each].reshape(*shape, *a.shape[1:]) for a in _joined(pieces, 0))
-    estimate, error = (array[:parents] for array in _read(family, gauges, fits))
+    estimate, error = (array[:parents] for array in fits)
     xp, (lowest, highest) = namespace(value), _joined([points[2:] for _, points in gauges], 0)
     drawn: Measure = value.swapaxes(1, 2), se.swapaxes(1, 2)
     for kind in kinds:

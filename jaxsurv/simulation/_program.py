@@ -15,12 +15,11 @@ from jax import Array
 from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator, estimates
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
-from jaxsurv.estimation._uncertainty.gauges import Gauge, Points, measured
+from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
-from jaxsurv.estimation._uncertainty.refits import Measure
 from jaxsurv.numerics._compile import is_traced, kernel, namespace
 from jaxsurv.numerics._precision import AnyArray
-from jaxsurv.simulation._intervals import Bounds, by_refits, by_roots
+from jaxsurv.simulation._intervals import Bounds, by_refits, by_roots, by_wald, measures, read
 from jaxsurv.simulation._resample import Parents, Pieces, Redrawing, Tally, refits, resample
 from jaxsurv.simulation._sampling.censor import Complete, Rule
 from jaxsurv.simulation._sampling.draw import Samples, draw
@@ -129,10 +128,10 @@ class Results(NamedTuple):
     failures: AnyArray
     duration: AnyArray
     estimates: list[Estimates]
-    quantities: list[tuple[Measure, ...]]
-    """For each estimator and quantity: the values and their errors, before they are shown."""
+    targets: list[list[AnyArray]]
+    """With gauges, for each estimator: the estimates of the terms and the quantities, and their errors."""
     bounds: dict[int, Bounds]
-    """By the place of their pair. The host forms Wald's, and those of a kind that has no kernel."""
+    """By the place of their pair. The host forms those of a kind that has no kernel."""
     statistics: dict[int, tuple[AnyArray, AnyArray]]
     tallies: dict[int, Tally]
     unsettled: list[AnyArray]
@@ -148,7 +147,7 @@ def results(program: Program, inputs: Inputs, numbers: AnyArray, wanted: AnyArra
     found = {each: estimates(each, samples, inputs.start, wanted) for each in program.estimators}
     rows = samples.rows if any(INTERVALS[kind].one_by_one for _, kind in program.pairs) else None
     done = Results(failures, duration, [found[each] for each in program.estimators], [], {}, {}, {}, [], rows)
-    for index in range(len(program.estimators)):
+    for index in range(len(program.estimators) * bool(program.gauges)):
         _add_intervals(done, index, program, inputs, samples, numbers, wanted, pieces)
     if inputs.failures is not None:
         failures = namespace(numbers).broadcast_to(inputs.failures, wanted.shape)
@@ -186,19 +185,19 @@ def _add_intervals(
         done.estimates[index],
         [*zip(program.gauges, inputs.points, strict=True)],
     )
-    family = estimator.family
-    done.quantities.append(
-        tuple(measured(family, gauge.function, points.at, fits) for gauge, points in gauges[1:])
-    )
+    found = measures(family := estimator.family, gauges, fits)
+    done.targets.append(shown := read(gauges, found))
     kinds = {place: kind for place, (method, kind) in enumerate(program.pairs) if method == index}
     for place, kind in kinds.items():
-        if INTERVALS[kind].in_blocks:
+        if kind == "wald":
+            done.bounds[place] = by_wald(gauges, found, inputs.z)
+        elif INTERVALS[kind].in_blocks:
             done.bounds[place] = by_roots(kind, family, gauges, samples, fits, inputs.z, wanted)
     if kinds := {place: kind for place, kind in kinds.items() if INTERVALS[kind].of_refits}:
         parents = Parents(samples, Fits.of(fits), done.failures, Streams(inputs.seed, inputs.n, 2, numbers))
         again = refits(estimator, inputs.rule, parents, inputs.source, pieces, program.refits)
         shape = pieces.parents, program.refits
-        bounds, unsettled = by_refits([*kinds.values()], family, gauges, fits, again, shape, inputs.tail)
+        bounds, unsettled = by_refits([*kinds.values()], family, gauges, shown, again, shape, inputs.tail)
         done.bounds.update(zip(kinds, bounds, strict=True))
         done.unsettled.append(unsettled)
 

@@ -23,10 +23,8 @@ from jaxsurv.estimation._status import Status, succeeded
 from jaxsurv.estimation._terms import Spread, Terms
 from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
-from jaxsurv.estimation._uncertainty.refits import Measure
 from jaxsurv.estimation._uncertainty.tables import Line, of_quantity, of_terms
 from jaxsurv.estimation._uncertainty.targets import Asked
-from jaxsurv.estimation._uncertainty.wald import wald_table
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded, padded_length
 from jaxsurv.numerics._compile import compiling_ahead, placed
@@ -267,7 +265,7 @@ class Scenario:
         records["failures"], records["duration"] = found.failures[:count], found.duration[:count]
         records["bootstrap"], size = np.nan, len(self.terms.ranges)
         for index, every_lane in enumerate(found.estimates):
-            fits, quantities = take((every_lane, found.quantities[index]), slice(count))
+            fits = take(every_lane, slice(count))
             terms = fits.theta, fits.se
             if self.terms.are_entries:
                 records["heading"][:, index] = fits.heading
@@ -275,24 +273,15 @@ class Scenario:
                 terms = self.terms.values(np.asarray(fits.theta), Spread.of(np.asarray(fits.cov)))
             records["status"][:, index], records["loglik"][:, index] = fits.status, fits.loglik
             records["estimate"][:, index, :size], records["se"][:, index, :size] = terms
-            if quantities:
-                read = [
-                    each.gauge.read(each.points, *own)
-                    for each, own in zip(self.quantities, quantities, strict=True)
-                ]
-                records["estimate"][:, index, size:], records["se"][:, index, size:] = map(
-                    np.hstack, zip(*read, strict=True)
-                )
+            for name, values in zip(
+                ("estimate", "se"), found.targets[index] if self.quantities else (), strict=False
+            ):
+                records[name][:, index, size:] = values[:count, size:]
         for place, (index, kind) in enumerate(self.program.pairs):
-            if place in found.bounds:
-                bounds = take(found.bounds[place], slice(count))
-            elif kind == "wald":
-                bounds = self._by_wald(
-                    records[["estimate", "se"]], index, take(found.quantities[index], slice(count))
-                )
-            else:
-                bounds = self._one_by_one(found, index, kind, numbers)
-            records["limits"][:, place], records["shortfall"][:, place] = bounds
+            ends, shortfall = found.bounds.get(place) or self._one_by_one(found, index, kind, numbers)
+            records["limits"][:, place] = ends[:count]
+            if shortfall is not None:
+                records["shortfall"][:, place] = shortfall[:count]
         for index, (statistic, pvalue) in found.statistics.items():
             records["statistic"][:, index] = statistic[:count]
             records["p_asymptotic"][:, index] = pvalue[:count]
@@ -302,14 +291,6 @@ class Scenario:
             records["bootstrap"][:, index] = value[:count]
             records["failed_refits"][:, index] = tally.failed[:count]
         return records
-
-    def _by_wald(self, records: Records, index: int, quantities: tuple[Measure, ...]) -> Bounds:
-        level, ranges = self.interval.level, list(self.terms.ranges.values())
-        parts = [wald_table(ranges, records["estimate"][:, index], records["se"][:, index], level)]
-        for each, (value, se) in zip(self.quantities, quantities, strict=True):
-            ends = wald_table(each.gauge.allowed * len(each.labels), value, se, level)
-            parts.append(each.gauge.limits(each.points, ends))
-        return Bounds(np.hstack(parts), np.zeros(1, int))
 
     def _one_by_one(self, found: Results, index: int, kind: str, numbers: NDArray[np.int64]) -> Bounds:
         """The limits that each replicate would get as a real sample, with a seed of its own."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from jaxsurv._options import normal_quantile
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._uncertainty.targets import Asked, Limits, Targets
 from jaxsurv.models._constraints import Constraint, Restricted
+from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import AnyArray, Floats
 
 
@@ -18,42 +20,43 @@ def wald_bounds(
     constraint: Constraint, estimate: ArrayLike, se: ArrayLike, level: float
 ) -> tuple[Floats, Floats]:
     """A Wald interval on the scale that sends each open end to infinity, cut off at a closed end."""
-    value, reach = np.asarray(estimate, float), normal_quantile(level) * np.asarray(se, float)
-    low, high = constraint.lower, constraint.upper
+    return _reaching(constraint, np.asarray(estimate, float), normal_quantile(level) * np.asarray(se, float))
+
+
+def _reaching(constraint: Constraint, value: Any, reach: Any) -> tuple[Any, Any]:
+    xp, low, high = namespace(value, reach), constraint.lower, constraint.upper
     if isinstance(constraint, Restricted):
         # A restriction keeps the parameter's scale, and only cuts the interval off.
         whole = constraint.whole
         whole = whole if constraint.closed_lower else replace(whole, lower=low, closed_lower=False)
         whole = whole if constraint.closed_upper else replace(whole, upper=high, closed_upper=False)
-        lower, upper = wald_bounds(whole, estimate, se, level)
-        return np.clip(lower, low, high), np.clip(upper, low, high)
+        lower, upper = _reaching(whole, value, reach)
+        return xp.clip(lower, low, high), xp.clip(upper, low, high)
     open_low = math.isfinite(low) and not constraint.closed_lower
     open_high = math.isfinite(high) and not constraint.closed_upper
 
-    def moved(shift: Floats) -> Floats:
+    def moved(shift: Any) -> Any:
         if open_low and open_high:
             odds = (
                 (high - value)
                 / (value - low)
-                * np.exp(-shift * (high - low) / (value - low) / (high - value))
+                * xp.exp(-shift * (high - low) / (value - low) / (high - value))
             )
-            return np.asarray(low + (high - low) / (1 + odds))
+            return low + (high - low) / (1 + odds)
         if open_low or open_high:
             end = low if open_low else high
-            return np.asarray(end + (value - end) * np.exp(shift / (value - end)))
-        return np.asarray(value + shift)
+            return end + (value - end) * xp.exp(shift / (value - end))
+        return value + shift
 
     with np.errstate(all="ignore"):
-        return np.clip(moved(-reach), low, high), np.clip(moved(reach), low, high)
+        return xp.clip(moved(-reach), low, high), xp.clip(moved(reach), low, high)
 
 
-def wald_table(ranges: Sequence[Constraint], estimate: AnyArray, se: AnyArray, level: float) -> Floats:
+def wald_table(ranges: Sequence[Constraint], estimate: AnyArray, se: AnyArray, z: float) -> Any:
     """For one range along the last axis: the two limits, along a new one. NaN where there is no error."""
-    ends = np.empty((*estimate.shape[:-1], len(ranges), 2), order="F")
-    for j, allowed in enumerate(ranges):
-        ends[..., j, 0], ends[..., j, 1] = wald_bounds(allowed, estimate[..., j], se[..., j], level)
-    np.copyto(ends, np.nan, where=~np.isfinite(se[..., : len(ranges), None]))
-    return ends
+    xp = namespace(estimate, se)
+    reach = xp.where(xp.isfinite(se), z * se, np.nan)
+    return xp.stack([xp.stack(_reaching(c, estimate.T[j], reach.T[j])) for j, c in enumerate(ranges)], 1).T
 
 
 def wald_limits(fitted: Fitted, targets: Targets, asked: Asked) -> Limits:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv._lazy import pd
-from jaxsurv._options import distinct
+from jaxsurv._options import distinct, normal_quantile
 from jaxsurv.estimation._status import Status
 from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.estimation._uncertainty.wald import wald_table
@@ -64,12 +64,11 @@ class Legend(NamedTuple):
 
     def limits(self, records: Records) -> Floats:
         """The lower and the upper limits, by replicate, pair and target. NaN where there is none."""
-        if len(self.stored) < len(self.pairs):
-            methods = [index for index, _ in self.pairs]
-            estimate, se = (np.asfortranarray(records[name][:, methods]) for name in ("estimate", "se"))
-            ends = wald_table([*self.ranges.values()], estimate, se, self.interval.level)
-        else:
-            ends = np.empty((len(records), len(self.pairs), len(self.targets), 2), order="F")
+        if self.stored and len(self.stored) == len(self.pairs):
+            return np.moveaxis(records["limits"].reshape(len(records), len(self.pairs), -1, 2), -1, 0)
+        methods = [index for index, _ in self.pairs]
+        estimate, se = (np.asfortranarray(records[name][:, methods]) for name in ("estimate", "se"))
+        ends: Floats = wald_table([*self.ranges.values()], estimate, se, normal_quantile(self.interval.level))
         if self.stored:
             ends[:, self.stored] = records["limits"].reshape(len(records), len(self.stored), -1, 2)
         return np.moveaxis(ends, -1, 0)

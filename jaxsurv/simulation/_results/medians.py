@@ -35,7 +35,9 @@ class Median:
         if self._count <= EXACT:
             # A whole sort is quicker than NumPy's selection of several entries.
             ordered = np.sort(np.concatenate(self._values))
-            return np.asarray(np.interp(shares * (self._count - 1), np.arange(self._count), ordered))
+            ranks = shares * (self._count - 1)
+            near = np.unique([np.floor(ranks), np.ceil(ranks)]).astype(int)
+            return np.asarray(np.interp(ranks, near, ordered[near]))
         self._count_in_bins()
         passed, ranks = np.cumsum(self._counts), shares * self._count
         found = np.searchsorted(passed, ranks)

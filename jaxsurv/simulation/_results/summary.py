@@ -43,23 +43,23 @@ INTERVAL_COLUMNS = (
     *("length", "length_mcse", "used", "no_interval", "unbounded", "fell_back", "failed_refits"),
 )
 TEST_COLUMNS = "test", "level", "rejection_rate", "mcse", "undefined", "used", "calibration", "failed_refits"
+_AT_ONCE = 8192
 
 
 class Moments:
-    """Means and spreads along the first axis, merged block by block without cancellation."""
+    """A table of means and spreads, each merged block by block without cancellation."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.count, self._mean, self._squares = (np.zeros(shape) for _ in range(3))
 
-    @np.errstate(all="ignore")
-    def add(self, values: Floats, used: Flags) -> None:
-        count = used.sum(axis=0)
-        mean = np.where(used, values, 0.0).sum(axis=0) / np.maximum(count, 1)
-        squares = np.square(np.where(used, values - mean, 0.0)).sum(axis=0)
-        weight, gap = count / np.maximum(self.count + count, 1), mean - self._mean
-        self._squares += squares + np.square(gap * np.sqrt(self.count * weight))
-        self._mean += gap * weight
-        self.count += count
+    def add(self, place: tuple[int, ...], values: Floats) -> None:
+        if not values.size:
+            return
+        rest, before = values - (mean := values.sum() / values.size), self.count[place]
+        weight, gap = values.size / (before + values.size), mean - self._mean[place]
+        self._squares[place] += rest @ rest + np.square(gap * np.sqrt(before * weight))
+        self._mean[place] += gap * weight
+        self.count[place] += values.size
 
     @property
     def mean(self) -> Floats:
@@ -72,6 +72,10 @@ class Moments:
     @property
     def mcse(self) -> Floats:
         return np.asarray(self.sd / np.sqrt(np.maximum(self.count, 1)))
+
+
+def _only(kept: Flags, values: Floats) -> Floats:
+    return values if kept.all() else values.compress(kept, axis=-1)
 
 
 class Rejections:
@@ -129,45 +133,66 @@ class Summary:
         self._methods = [index for index, _ in entry.scenario.pairs]
         self._shortfall = np.zeros((len(self._methods), shape[1]), dtype=int)
         self._length = Moments(self._shortfall.shape)
-        self._shares = {name: Moments(self._shortfall.shape) for name in ("coverage", "below", "above")}
+        self._shares = {name: np.zeros_like(self._shortfall) for name in ("coverage", "below", "above")}
+        self._with_interval = np.zeros_like(self._shortfall)
         self._statuses = np.zeros((shape[0], len(Status)), dtype=int)
         self._errors = {place: (Median(), Median()) for place in np.ndindex(shape)}
         self._medians = np.full((*shape, len(MEDIAN_COLUMNS)), np.nan)
         self.headings: list[Counter[Heading]] = [Counter() for _ in range(shape[0])]
         self.tests = [Rejections(planned, levels) for planned in entry.scenario.tests]
 
-    @np.errstate(all="ignore")
     def add(self, records: Records) -> None:
         self.replicates += len(records)
-        self._failures += int(records["failures"].sum())
-        self._duration += float(records["duration"].sum())
-        # NumPy sums over replicates several times faster when they lie side by side in memory.
-        status, estimate = (np.asfortranarray(records[name]) for name in ("status", "estimate"))
-        true, used = self.entry.true, np.empty_like(estimate, bool)
-        used[...] = succeeded(status)[..., None]
-        size = len(self.entry.scenario.terms.ranges)
-        used[..., size:] &= np.isfinite(estimate[..., size:])
-        self._means["mean"].add(estimate, used)
-        error = estimate - true
-        self._means["mse"].add(np.square(error), used)
-        self._means["mre"].add(np.abs(error) / np.abs(np.where(true == 0, np.nan, true)), used)
-        for (row, position), (signed, absolute) in self._errors.items():
-            if not np.isnan(true[position]):
-                signed.add(values := error[:, row, position][used[:, row, position]])
-                absolute.add(np.abs(values))
-        for row, counts in enumerate(self.headings):
-            self._statuses[row] += np.bincount(status[:, row], minlength=len(Status))
-            headings = records["heading"][np.flatnonzero(status[:, row] == Status.NO_FINITE_MAXIMUM), row]
-            counts.update(filter(any, zip(*headings.T.tolist(), strict=True)))
-        lower, upper = (legend := self.legend()).limits(records)
-        used = np.asfortranarray(used[:, self._methods]) & ~np.isnan(lower) & ~np.isnan(upper)
-        self._shares["coverage"].add((lower <= true) & (true <= upper), used)
-        self._shares["below"].add(true < lower, used)
-        self._shares["above"].add(true > upper, used)
-        self._length.add(upper - lower, used & np.isfinite(upper - lower))
-        self._shortfall[legend.stored] += records["shortfall"].sum(axis=0)
+        # A part stays in the cache while its columns are picked out.
+        for first in range(0, len(records), _AT_ONCE):
+            self._add_fits(records[first : first + _AT_ONCE])
         for index, test in enumerate(self.tests):
             test.add(records, index)
+
+    @np.errstate(all="ignore")
+    def _add_fits(self, records: Records) -> None:
+        self._failures += int(records["failures"].sum())
+        self._duration += float(records["duration"].sum())
+        limits = (legend := self.legend()).limits(records)
+        for place, pair in enumerate(legend.stored):
+            if legend.pairs[pair][1] != "wald":
+                self._shortfall[pair] += records["shortfall"][:, place].sum(axis=0)
+        for row, counts in enumerate(self.headings):
+            status = records["status"][:, row].copy()
+            self._statuses[row] += np.bincount(status, minlength=len(Status))
+            headings = records["heading"][np.flatnonzero(status == int(Status.NO_FINITE_MAXIMUM)), row]
+            counts.update(filter(any, zip(*headings.T.tolist(), strict=True)))
+            for position, true in enumerate(self.entry.true.tolist()):
+                estimate, used = records["estimate"][:, row, position].copy(), succeeded(status)
+                if position >= len(legend.ranges):
+                    used &= np.isfinite(estimate)
+                self._add_estimates((row, position), _only(used, estimate), true)
+                for pair in (pair for pair, method in enumerate(self._methods) if method == row):
+                    self._add_limits((pair, position), _only(used, limits[:, :, pair, position].copy()), true)
+
+    def _add_estimates(self, place: tuple[int, int], estimate: Floats, true: float) -> None:
+        size = np.abs(error := estimate - true)
+        for name, values in (
+            ("mean", estimate),
+            ("mse", size * size),
+            ("mre", size * (1 / (abs(true) or np.nan))),
+        ):
+            self._means[name].add(place, values)
+        if not np.isnan(true):
+            for median, values in zip(self._errors[place], (error, size), strict=True):
+                median.add(values)
+
+    def _add_limits(self, place: tuple[int, int], ends: Floats, true: float) -> None:
+        lower, upper = ends
+        known, length = ~(np.isnan(lower) | np.isnan(upper)), upper - lower
+        self._with_interval[place] += np.count_nonzero(known)
+        for name, flags in (
+            ("coverage", (lower <= true) & (true <= upper)),
+            ("below", true < lower),
+            ("above", true > upper),
+        ):
+            self._shares[name][place] += np.count_nonzero(flags & known)
+        self._length.add(place, _only(np.isfinite(length), length))
 
     @property
     def runaways(self) -> list[int]:
@@ -200,7 +225,7 @@ class Summary:
         """Columns with a row for each pair."""
         known, count = (
             np.where(np.isnan(self.entry.true), np.nan, 1.0),
-            self._shares["coverage"].count.astype(int),
+            self._with_interval,
         )
         by_refits = np.array(
             [bool(INTERVALS[kind].of_refits) for _, kind in self.entry.scenario.pairs], bool
@@ -214,8 +239,9 @@ class Summary:
             "fell_back": self._shortfall * ~by_refits,
             "failed_refits": self._shortfall * by_refits,
         }
-        for name, share in self._shares.items():
-            columns |= {name: share.mean * known, f"{name}_mcse": share_mcse(share.mean * known, share.count)}
+        for name, hits in self._shares.items():
+            share = known * hits / np.where(count > 0, count, np.nan)
+            columns |= {name: share, f"{name}_mcse": share_mcse(share, count)}
         return columns
 
     def _rows(self, labels: list[Row], columns: dict[str, Any]) -> list[Row]:
