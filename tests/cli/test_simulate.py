@@ -136,3 +136,44 @@ def test_a_bad_model_file_is_explained(run, source, spec, words):
     done = run(f"simulate --n 20 --model {spec}")
     assert done.code == 2
     assert words in done.err
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        js.censoring.adaptive([5, 0, 0], 2.5),
+        js.censoring.first_failure([1, 1], 3),
+        js.censoring.progressive_hybrid([0, 0, 4], 2, least=1),
+        js.censoring.unified_hybrid(1, 4, 1, 2),
+        js.censoring.binomial_removals(4, 0.25),
+        js.censoring.inspections([0.5, 2]),
+        js.censoring.staggered(1, 2),
+    ],
+    ids=str,
+)
+def test_a_scheme_is_written_as_its_label(scheme):
+    assert scheme_of(str(scheme)) == scheme
+
+
+def test_an_open_study_is_the_librarys(run):
+    options = "--quantity S(1),hazard(1,2) --interval wald,boot-p --bootstrap 39 --replicates 20"
+    done = run(f"{STUDY} --censoring adaptive([2*5,0*5],1) {options} --json --export by_interval=table.tex")
+    law, plan = js.models.weibull(shape=1.5, scale=2), js.censoring.adaptive([2] * 5 + [0] * 5, 1)
+    wanted = [js.quantities.survival(1), js.quantities.hazard([1, 2])]
+    study = js.simulate(law, None, 20, plan, quantities=wanted, interval=["wald", "boot-p"], bootstrap=39)
+    assert (done.code, done.json) == (0, study.to_dict())
+    assert "boot-p" in Path("table.tex").read_text()
+    assert "--n" in run(f"{STUDY} --censoring type2(5)").err
+    assert "survival(T)" in run(f"{STUDY} --n 20 --quantity survivl(1)").err
+
+
+def test_a_record_of_removals_gets_limits_under_its_scheme(run):
+    Path("test.csv").write_text("time,removals\n0.2,2\n0.5,0\n0.9,2\n1.4,0\n2.0,0\n3.3,2\n")
+    line = "fit test.csv --withdrawn removals -m exponential --quantity mean --interval boot-t --bootstrap 99"
+    done = run(f"{line} --censoring progressive(2,0,2,0,0,2) --json --export estimates=limits.csv")
+    fit = js.fit("exponential", js.read("test.csv", withdrawn="removals"))
+    plan = js.censoring.progressive([2, 0, 2, 0, 0, 2])
+    expected = fit.estimate(js.quantities.mean(), method="boot-t", replicates=99, censoring=plan)
+    assert done.json["estimates"][1] == expected.iloc[0].to_dict() and done.json["tests"] == []
+    assert pd.read_csv("limits.csv")["estimate"].tolist() == pytest.approx([6 / 17.1, 17.1 / 6])
+    assert "contradicts" in run(f"{line} --censoring type2(6)").err

@@ -1,13 +1,15 @@
-"""The three short examples, each run as its user would."""
+"""The short examples, each run as its user would."""
 
 import os
 import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.optimize import minimize
 
 import jaxsurv as js
@@ -52,3 +54,14 @@ def test_the_cluster_study_leaves_its_table_and_checkpoint(tmp_path):
     assert (table["used"] == 2000).all()
     np.testing.assert_allclose(table["mean"], table["true"], rtol=0.15)
     assert (tmp_path / "quick_checkpoint" / "study.json").exists()
+
+
+def test_the_simulation_section_has_a_row_for_each_plan(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["simulation_section.py", "--quick", "--out", str(tmp_path)])
+    with warnings.catch_warnings(action="ignore", category=js.JaxsurvWarning):
+        study = runpy.run_path(str(EXAMPLES / "simulation_section.py"), run_name="__main__")["study"]
+    true = study.estimates.set_index("parameter")["true"]["S(0.5)"]
+    np.testing.assert_allclose(true, stats.exponweib.sf(0.5, 1.2, 1.5))
+    for name, rows in (("by_estimator", 30), ("by_interval", 60)):
+        assert (tmp_path / f"{name}.tex").read_text(encoding="utf-8").count("adaptive(") >= rows // 2
+    assert len(study.intervals) == 6 * 2 * 5 * 3

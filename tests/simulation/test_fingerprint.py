@@ -26,9 +26,10 @@ def truth(dose=DOSES, coef=0.4, model="weibull", formula="dose", **options):
     return js.regression_truth(model, formula, {"dose": dose}, params=params, coef=coefficients, **options)
 
 
-def assert_same(study, expected):
+def assert_same(study, expected, but=()):
     for table in ("estimates", "tests", "outcomes", "draws"):
-        pd.testing.assert_frame_equal(getattr(study, table), getattr(expected, table), rtol=1e-3, atol=1e-6)
+        frames = (getattr(each, table).drop(columns=list(but), errors="ignore") for each in (study, expected))
+        pd.testing.assert_frame_equal(*frames, rtol=1e-3, atol=1e-6)
 
 
 # For each argument of `simulate`, another value.
@@ -43,6 +44,7 @@ ANOTHER_STUDY = {
     "calibration": 3,
     "start": "search",
     "interval": "profile",
+    "quantities": js.quantities.survival(1),
 }
 THE_SAME_STUDY = {
     "replicates": 4,
@@ -56,7 +58,7 @@ THE_SAME_STUDY = {
     "progress": False,
     "executor": ThreadPoolExecutor,
 }
-ARGUMENTS = [name for name in inspect.signature(js.simulate).parameters if name != "checkpoint"]
+ARGUMENTS = [name for name in inspect.signature(js.simulate).parameters if name not in ("checkpoint", "rows")]
 
 
 @pytest.fixture(scope="module", params=["plain", "regression"])
@@ -74,8 +76,9 @@ def test_each_argument_makes_another_study_or_changes_no_record(begun, name, tmp
     is_regression = study["law"] is not WEIBULL
     if name in ANOTHER_STUDY:
         value = truth(coef=0.5) if name == "law" and is_regression else value
+        rows = {"dose": 1} if name == "quantities" and is_regression else None
         with pytest.raises(js.DataError, match="belongs to another study"):
-            js.simulate(**study | {name: value}, checkpoint=folder)
+            js.simulate(**study | {name: value}, rows=rows, checkpoint=folder)
         return
     with ThreadPoolExecutor(1) as pool:
         changed = study | {name: pool if name == "executor" else value}
@@ -86,6 +89,13 @@ def test_each_argument_makes_another_study_or_changes_no_record(begun, name, tmp
         changed["replicates"]
     )
     assert_same(resumed, fresh)
+
+
+def test_other_rows_make_another_study(tmp_path):
+    study = {"replicates": 2, "quantities": js.quantities.survival(1), "checkpoint": tmp_path}
+    js.simulate(truth(), rows={"dose": 1}, **study)
+    with pytest.raises(js.DataError, match="quantities"):
+        js.simulate(truth(), rows={"dose": 2}, **study)
 
 
 def edited(edit):
@@ -160,7 +170,8 @@ def resumed_and_continued(name, folder, **study):
     longer = js.simulate(**study, replicates=8, checkpoint=folder)
     assert longer.notes[-1].startswith("6 of 8 replicates came from the checkpoint")
     assert (folder / "study.json").read_bytes() == manifest
-    assert_same(longer, js.simulate(**study, replicates=8))
+    assert longer.outcomes["duration"].isna().all()
+    assert_same(longer, js.simulate(**study, replicates=8), but=["duration"])
     return longer
 
 

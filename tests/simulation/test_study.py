@@ -248,7 +248,7 @@ def test_streamed_moments_match_those_of_all_the_values(seed, cuts, offset):
     values, used = offset + generator.normal(size=60), generator.random(60) < 0.7
     moments = Moments(())
     for rows in np.split(np.arange(60), sorted(cuts)):
-        moments.add(np.where(used, values, np.nan)[rows], used[rows])
+        moments.add((), values[rows][used[rows]])
     assert moments.mean == pytest.approx(values[used].mean(), rel=1e-13, abs=1e-13)
     assert moments.sd == pytest.approx(values[used].std(ddof=1), rel=1e-6)
 

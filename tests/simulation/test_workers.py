@@ -83,6 +83,18 @@ def test_a_text_law_on_a_process_pool_that_is_spawned_and_not_forked():
     assert_same(found, js.simulate(EXPONENTIAL, 20, 300, QUARTER, tests=tests))
 
 
+def test_own_schemes_estimators_and_quantities_travel():
+    own = js.CustomEstimator("own", lambda time, event: {"rate": (event.sum() - 0.5) / time.sum()})
+    schemes = [js.censoring.adaptive([1] * 5, 1), js.censoring.custom(lambda life, u: (life, u < 0.9))]
+    options = {"methods": own, "quantities": js.quantities.of(lambda rate: 1 / rate), "interval": "boot-p"}
+    study = js.models.exponential(rate=1), 10, 8, schemes
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        far = js.simulate(*study, **options, bootstrap=39, executor=pool)
+    assert far.intervals["length"].tolist() == pytest.approx(
+        js.simulate(*study, **options, bootstrap=39).intervals["length"].tolist()
+    )
+
+
 def test_a_study_that_cannot_travel_says_so():
     lock = threading.Lock()
     tests = [js.CustomStatistic(lambda time, event, law: lock.locked())]
