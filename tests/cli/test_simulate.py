@@ -151,7 +151,7 @@ def test_a_bad_model_file_is_explained(run, source, spec, words):
     ],
     ids=str,
 )
-def test_a_scheme_is_written_as_its_label(scheme):
+def test_each_newer_scheme_is_written_as_its_label(scheme):
     assert scheme_of(str(scheme)) == scheme
 
 
