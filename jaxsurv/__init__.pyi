@@ -66,3 +66,7 @@ from .verification import Verification as Verification
 from .verification import assert_formulas as assert_formulas
 from .verification import verify as verify
 from .verification import verify_file as verify_file
+from .estimation import Posterior as Posterior
+from .estimation import bayes as bayes
+from .estimation import losses as losses
+from .estimation import priors as priors

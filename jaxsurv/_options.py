@@ -48,6 +48,13 @@ def positive_time(value: object, name: str) -> float:
     return float(number)
 
 
+def real_number(value: object, name: str, *, infinite: bool = False) -> float:
+    number = _number(value)
+    if not (abs(number) < 1e308 or (infinite and abs(number) == math.inf)):
+        raise DataError(f"{name} must be a {'finite ' * (not infinite)}number, not {value!r:.60}.")
+    return float(number)
+
+
 def is_list(value: object) -> bool:
     scalar = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not scalar

@@ -16,6 +16,7 @@ from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
 from jaxsurv.models._support.ends import SIDES, end_at, may_cure, movers
+from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 
 OUTWARDS = np.array([-1.0, 1.0])
@@ -26,13 +27,15 @@ _CLEARANCE = 1e-11
 
 def outermost(law: Law, rows: Rows) -> Floats:
     """For each sample, the earliest and the latest log time that the support must reach: (samples, 2)."""
-    failed_by = np.where(rows.event, rows.log_time, np.inf)
+    xp = namespace(*rows)
+    failed_by = xp.where(rows.event, rows.log_time, np.inf)
     if rows.log_upper is not None:
-        failed_by = np.minimum(failed_by, rows.log_upper)
+        failed_by = xp.minimum(failed_by, rows.log_upper)
     # Only a cured unit can outlive the support.
-    counts = (rows.weight > 0) & (np.isfinite(failed_by) | (not may_cure(law)))
-    first = np.where(counts, failed_by, np.inf).min(axis=1)
-    return np.stack([first, np.where(counts, rows.log_time, -np.inf).max(axis=1)], axis=1)
+    counts = (rows.weight > 0) & (xp.isfinite(failed_by) | (not may_cure(law)))
+    first = xp.where(counts, failed_by, np.inf).min(axis=1)
+    found: Floats = xp.stack([first, xp.where(counts, rows.log_time, -np.inf).max(axis=1)], axis=1)
+    return found
 
 
 def cleared(log_times: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Posteriors: importance sampling for their numbers, and walks into their tails for what exists."""

@@ -1,0 +1,217 @@
+"""One parameter or quantity under weighted points: its expectations and limits, on the host or in a kernel."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsurv._errors import DataError
+from jaxsurv._options import listed
+from jaxsurv.estimation._bayes.chart import FARTHEST, Chart
+from jaxsurv.estimation._bayes.density import Density, Posed
+from jaxsurv.estimation._bayes.prior import Belief
+from jaxsurv.estimation._bayes.sampler import Cloud
+from jaxsurv.estimation._bayes.walk import Curves
+from jaxsurv.estimation._terms import At, Function
+from jaxsurv.numerics._batching import each_entry
+from jaxsurv.numerics._compile import kernel, namespace
+from jaxsurv.numerics._precision import AnyArray, Floats
+
+MOST_HIDDEN = 0.01
+_BINS, _SPLITS = 128, 65
+
+
+@dataclass(frozen=True, repr=False)
+class Loss:
+    """A loss function. Those of `jaxsurv.losses` make one.
+
+    Its estimate inverts the expectation of exp(`_rate` x) or of x^`_power`. With neither, it is the median.
+    """
+
+    _name: str
+    _rate: float
+    _power: float
+
+    def __repr__(self) -> str:
+        return self._name
+
+    @property
+    def _needs_positive(self) -> bool:
+        return self._name.startswith("entropy")
+
+    def _tilt(self, value: Any, log_size: Any) -> Any:
+        """The log of the size of what is averaged."""
+        return self._rate * value if self._rate else self._power * log_size
+
+
+SQUARED, ABSOLUTE, SECOND_MOMENT = Loss("squared", 0.0, 1.0), Loss("absolute", 0.0, 0.0), Loss("sd", 0.0, 2.0)
+
+
+def checked_losses(losses: object) -> tuple[Loss, ...]:
+    for loss in (given := listed(losses, "losses", allow_empty=True)):
+        if not isinstance(loss, Loss):
+            raise DataError(f"Expected a loss such as js.losses.squared() or js.losses.linex(0.5), not {loss!r:.60}.")
+    return tuple(dict.fromkeys(given))
+
+
+class Reading(NamedTuple):
+    """How a target is found from the parameters. Its *position* is a real number that rises with it.
+
+    Attributes:
+        source: An entry of the fitted vector, or a function of that.
+        gives: What the function gives: the "position", the "value", its "share" of the range, or log(-log)
+            of it, for "survival".
+        may_be_infinite: Where it is no number, as the mean of a heavy tail is not, it counts as infinite.
+    """
+
+    source: int | Function
+    chart: Chart
+    gives: str = "position"
+    may_be_infinite: bool = False
+
+    def value(self, density: Density, point: At, ends: Any, theta: Array) -> tuple[Any, Any]:
+        """As `shown`, from one fitted vector, in a kernel."""
+        if isinstance(self.source, int):
+            return theta[self.source], jnp.log(abs(theta[self.source]))
+        return self.shown(self._of(density, point, ends, theta), ends)
+
+    def _of(self, density: Density, point: At, ends: Any, theta: Array) -> Any:
+        assert not isinstance(self.source, int)
+        found = self.source(density.family, point, theta)
+        if self.gives == "share":
+            return self.chart.coordinate(found * ends[1], ends)
+        return self.chart.coordinate(found, ends) if self.gives == "value" else -found if self.gives == "survival" else found
+
+    def positions(self, density: Density, point: At, ends: Any, x: Array) -> Any:
+        """At the coordinates (parameters, count), in a kernel."""
+        if isinstance(self.source, int):
+            return x[self.source]
+
+        def one(*at: Array) -> Any:
+            return self._of(density, point, ends, jnp.stack([place.value for place in density.places(at)]))
+
+        return each_entry(one, *x)
+
+    def shown(self, position: Any, ends: Any) -> tuple[Any, Any]:
+        """The values, and the logs of their sizes."""
+        xp = namespace(position, ends)
+        if self.gives == "survival":
+            return xp.exp(log_size := -xp.exp(-position)), log_size
+        if self.gives == "position" and not isinstance(self.source, int):
+            return xp.exp(position), position
+        return self.chart.at(position, ends)[:2]
+
+
+@functools.partial(kernel, static_argnames=("belief", "reading"))
+def positions_of(belief: Belief, reading: Reading, posed: Posed, point: At, ends: Array, x: Array) -> Any:
+    """`Reading.positions` for a block of one."""
+    return reading.positions(Density(belief, posed, 0), point, ends, x)
+
+
+class Weighted:
+    """A target's positions under a cloud."""
+
+    def __init__(self, reading: Reading, ends: Any, position: Any, cloud: Cloud) -> None:
+        xp = self._xp = namespace(position, cloud.weight)
+        if reading.may_be_infinite:
+            position = xp.where(xp.isnan(position), np.inf, position)
+        # Far out, a law may have lost its digits.
+        counts = xp.isfinite(position) | (cloud.weight > 1e-12)
+        self.position, self.weight = xp.where(counts, position, 0.0), cloud.weight
+        self.log_weight = xp.where(counts, cloud.log_weight, -np.inf)
+        self._reading, self._ends = reading, ends
+        self.value, self.log_size = reading.shown(self.position, ends)
+
+    def estimate(self, loss: Loss) -> tuple[Any, Any]:
+        """The estimate under a loss that averages, and the largest share of that average in one point."""
+        xp = self._xp
+        logs = xp.where(self.log_weight > -np.inf, self.log_weight + loss._tilt(self.value, self.log_size), -np.inf)
+        terms = xp.exp(logs - (top := xp.maximum(xp.max(logs), -1e300)))
+        total = xp.sum(terms)
+        if loss == SQUARED:
+            return xp.exp(top) * xp.sum(xp.sign(self.value) * terms), 1 / total
+        log_mean = top + xp.log(total)
+        return (log_mean / loss._rate if loss._rate else xp.exp(log_mean / loss._power)), 1 / total
+
+    def sorted_table(self) -> tuple[Floats, Floats]:
+        """On the host: rising log odds of the distribution function, and the positions at them."""
+        order = np.argsort(self.position)
+        order = order[self.weight[order] > 1e-14]
+        weight, position = self.weight[order], self.position[order]
+        below, above = np.cumsum(weight) - weight / 2, np.cumsum(weight[::-1])[::-1] - weight / 2
+        return np.log(below / above), np.where(np.isnan(position).any(), np.nan, position.clip(-1e300, 1e300))
+
+    def binned_table(self) -> tuple[tuple[Any, Any], Any]:
+        """The same from smoothed bins, since a kernel sorts slowly; and the share of the fullest bin."""
+        xp, position = self._xp, self._xp.clip(self.position, -FARTHEST, FARTHEST)
+        centre = xp.sum(self.weight * position)
+        sd = xp.sqrt(xp.sum(self.weight * (position - centre) ** 2))
+        score = (position - centre) / sd
+        place = ((1 + score / xp.sqrt(score * score + 16)) * ((_BINS - 1) / 2)).astype(np.float32)
+        hats = xp.maximum(1 - xp.abs(place - np.arange(_BINS, dtype=np.float32)[:, None]), 0)
+        mass = xp.sum(hats * self.weight.astype(np.float32), axis=1).astype(float)
+        scores, smoothing = _bin_edges()
+        below = xp.clip(xp.sum(smoothing * mass, axis=1) / xp.sum(mass), 1e-9, 1 - 1e-9)
+        odds = xp.log(below / (1 - below))
+        return (np.maximum.accumulate(odds) if xp is np else lax.cummax(odds), centre + sd * scores), xp.max(mass)
+
+    def quantiles(self, table: tuple[Any, Any], shares: Any) -> Any:
+        xp = namespace(*table, shares)
+        positions = xp.interp(xp.log(shares / (1 - shares)), *table)
+        return self._reading.shown(positions, self._ends)[0]
+
+    def limits(self, table: tuple[Any, Any], level: Any) -> tuple[Any, Any, Any]:
+        """The median, the equal-tailed interval, and the shortest one.
+
+        That is sought among the splits of 1 - `level` into two tails. Their widths are smoothed, since the
+        place of a flat minimum magnifies noise.
+        """
+        xp, (splits, smoothing) = namespace(*table, level), _splits()
+        lower = (1 - level) * splits
+        found = self.quantiles(table, xp.hstack([lower, lower + level, 0.5]))
+        ends, middle = found[:-1].reshape(2, _SPLITS), _SPLITS // 2
+        widths = xp.log(xp.clip(ends[1] - ends[0], 1e-300, 1e300))
+        best = xp.argmin(xp.sum(smoothing * (widths - widths[middle]), axis=1) + 1e-12 * abs(np.arange(_SPLITS) - middle))
+        shortest = xp.sum(xp.where(np.arange(_SPLITS) == best, ends, 0.0), axis=1)
+        # It reaches an end of the range if the density is higher there than at the interval's other end.
+        steps = xp.stack([ends[1, _SPLITS // 4] - ends[1, 0], ends[0, -1] - ends[0, -1 - _SPLITS // 4]])
+        gaps = xp.stack([ends[0, 0] - self._ends[0], self._ends[1] - ends[1, -1]])
+        on_bound = (abs(best - np.array([0, _SPLITS - 1])) < 4) & (gaps / splits[0] <= steps / splits[_SPLITS // 4])
+        return found[-1], ends[:, middle], xp.where(on_bound, self._ends, shortest)
+
+
+@functools.cache
+def _bin_edges() -> tuple[Floats, Floats]:
+    """The standard scores between the bins, and each bin's share below them by a fourth-order kernel."""
+    edges = np.arange(_BINS - 1) + 0.5
+    z, warped = (edges[:, None] - np.arange(_BINS)) / 2, 2 * edges / (_BINS - 1) - 1
+    share = np.vectorize(math.erfc)(-z / math.sqrt(2)) / 2 + z * np.exp(-z * z / 2) / math.sqrt(8 * math.pi)
+    return 4 * warped / np.sqrt(1 - warped**2), share
+
+
+@functools.cache
+def _splits() -> tuple[Floats, Floats]:
+    """Shares of the two tails that go to the lower one, and a local quadratic smoother over them."""
+    grid = np.linspace(-1, 1, _SPLITS)
+    odds, rows = 3 * grid + 4 * grid**3, []
+    for here in grid:
+        root = np.exp(-(((grid - here) / 0.12) ** 2) / 4)
+        rows.append(np.linalg.pinv(np.vander(grid - here, 3) * root[:, None])[-1] * root)
+    return 1 / (1 + np.exp(-odds)), np.array(rows)
+
+
+def tail_of(reading: Reading, ends: Any, curves: Curves, position: Any, loss: Loss) -> tuple[Any, Callable[[AnyArray], Any]]:
+    """From a target's positions along the walks: whether the loss has no estimate, and for a cloud's reach
+    the share of the expectation that lies beyond it."""
+    xp = namespace(position)
+    known = xp.isfinite(position)
+    tilt = xp.where(known, loss._tilt(*reading.shown(position, ends)), 0.0)
+    infinite = curves.diverges(tilt, known)
+    if reading.may_be_infinite and loss._rate + loss._power > 0:
+        infinite |= curves.breaks_off(position)
+    return xp.any(infinite), lambda reach: curves.hidden(reach, tilt, known)

@@ -1,0 +1,255 @@
+"""`Posterior`: what `bayes` returns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxsurv._display import MISSING, for_json, notebook_html, number
+from jaxsurv._errors import DataError, unknown_name, warn
+from jaxsurv._lazy import pd
+from jaxsurv._options import checked_seed, distinct, fraction, whole_number
+from jaxsurv.data._sample import Sample
+from jaxsurv.estimation._bayes.approximations import APPROXIMATIONS, approximated, tilts_of
+from jaxsurv.estimation._bayes.marginal import ABSOLUTE, SECOND_MOMENT, SQUARED, Loss, checked_losses
+from jaxsurv.estimation._bayes.survey import Figure, Survey, Surveyed, in_groups, standard_error
+from jaxsurv.estimation._bayes.targets import targets_of
+from jaxsurv.estimation._quantity import Quantity, as_quantities
+from jaxsurv.models._model import Model
+from jaxsurv.numerics._precision import Floats, in_float64
+
+KINDS = ("equal", "hpd")
+_HIGHEST_LEVEL, _MOST_DRAWS = 0.999, 10**7
+_WIDEST = 5.0
+"""A larger sd, over half the width of the central 68%, comes from a far tail."""
+_FRAGILE = "A far tail sets"
+
+
+def checked_level(level: object, name: str = "level") -> float:
+    if (found := fraction(level, name)) > _HIGHEST_LEVEL:
+        raise DataError(f"A credible interval is found for a {name} of up to {_HIGHEST_LEVEL}, not {found:g}.")
+    return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """The posterior of a law's parameters, or from `of`, that of a quantity.
+
+    Figures come as dicts by parameter. For a quantity they are numbers, or arrays if it has several points.
+    One that does not exist is NaN, and `notes` says what to report in its place.
+
+    Attributes:
+        log_evidence: The log of the likelihood's mean under the prior; NaN unless the prior is proper.
+
+    Example:
+        post = jaxsurv.bayes("exponential", "head_neck", {"rate": jaxsurv.priors.gamma(1, 100)})
+        post.mean["rate"], post.interval(kind="hpd"), post.of(jaxsurv.quantities.survival(365)).median
+    """
+
+    model: Model
+    sample: Sample
+    approximation: str | None
+    log_evidence: float
+    _survey: Survey
+    _targets: tuple[Surveyed, ...]
+    _general: tuple[str, ...]
+    """The notes that concern every figure."""
+    _by_name: bool = True
+    _level: float = 0.95
+    _losses: tuple[Loss, ...] = ()
+    """With `_level`, what it prints."""
+    _known: dict[Loss, tuple[Floats, list[Figure], list[str]]] = field(default_factory=dict, init=False)
+
+    def _packed(self, values: Any) -> Any:
+        items = [tuple(value) if isinstance(value, list) else value for value in np.asarray(values).tolist()]
+        if self._by_name:
+            return dict(zip(self._labels, items, strict=True))
+        return items[0] if len(items) == 1 else np.array(items)
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return distinct(each.target.label for each in self._targets)
+
+    @property
+    def mean(self) -> Any:
+        return self._packed(self._found(SQUARED)[0])
+
+    @property
+    def sd(self) -> Any:
+        return self._packed(self._found(SECOND_MOMENT)[0])
+
+    @property
+    def median(self) -> Any:
+        return self._packed(self._found(ABSOLUTE)[0])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of these numbers should know, as sentences."""
+        return (*self._general, *self._notes_on(self._losses))
+
+    def _notes_on(self, losses: Sequence[Loss]) -> list[str]:
+        return [*dict.fromkeys(note for loss in (SQUARED, SECOND_MOMENT, *losses) for note in self._found(loss)[2])]
+
+    def estimate(self, loss: Loss) -> Any:
+        """The Bayes estimate under one of `jaxsurv.losses`. Where there is none: NaN, and a warning.
+
+        Example:
+            post.estimate(jaxsurv.losses.linex(0.5))
+        """
+        values, _, notes = self._found(checked_losses([loss])[0])
+        for note in notes:
+            warn(note)
+        return self._packed(values)
+
+    def interval(self, level: float = 0.95, kind: str = "equal") -> Any:
+        """(lower, upper), which hold the share `level` of the posterior.
+
+        Args:
+            kind: "equal" leaves the same mass in each tail. "hpd" is the shortest interval.
+        """
+        if kind not in KINDS:
+            raise unknown_name("kind of credible interval", kind, KINDS)
+        first, level = 1 + 2 * KINDS.index(kind), checked_level(level)
+        return self._packed([each.limits(level)[first : first + 2] for each in self._targets])
+
+    @in_float64
+    def of(self, quantity: Quantity | Sequence[Quantity]) -> "Posterior":
+        """The posterior of one of `jaxsurv.quantities`, or of a list of them.
+
+        Example:
+            post.of(jaxsurv.quantities.hazard(100)).interval(kind="hpd")
+        """
+        survey = self._survey
+        targets = [each for given in as_quantities(quantity) for each in targets_of(given, survey)]
+        return replace(self, _targets=tuple(Surveyed(survey, each) for each in targets), _by_name=False)._warned()
+
+    def draws(self, count: int = 1000, seed: int = 0) -> "pd.DataFrame":
+        """Draws in a random order, one a row. They are picked from the weighted points, so many draws repeat some."""
+        count, generator = whole_number(count, "count", 1, _MOST_DRAWS), np.random.default_rng(checked_seed(seed))
+        order = generator.permutation(len(weight := self._survey.cloud.weight))
+        total = np.cumsum(weight[order])
+        picked = order[np.searchsorted(total, (generator.permutation(count) + generator.random()) / count * total[-1])]
+        return pd.DataFrame(dict(zip(self._labels, (each.whole.value[picked] for each in self._targets), strict=True)))
+
+    def to_frame(self, level: float | None = None, losses: Sequence[Loss] | None = None) -> "pd.DataFrame":
+        """One row a parameter: its mean, sd and median, both intervals, and an estimate for each of `losses`.
+
+        The last column, `error`, is the largest numerical standard error of the mean, the median and the
+        equal-tailed limits. The `level` is 0.95 by default.
+        """
+        chosen = self._losses if losses is None else checked_losses(losses)
+        for loss in () if losses is None else chosen:
+            self.estimate(loss)
+        return pd.DataFrame(self._columns(self._level if level is None else checked_level(level), chosen))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The posterior as plain values for strict JSON: a number that is not finite becomes None."""
+        (_, labels), *columns = self._columns(self._level, self._losses).items()
+        rows = {label: {name: column[row] for name, column in columns} for row, label in enumerate(labels)}
+        about = {"model": self.model.name, "prior": self._survey.stance.text, "n": self.sample.n}
+        about |= {"events": self.sample.events, "approximation": self.approximation, "level": self._level}
+        found: dict[str, Any] = for_json(about | {"estimates": rows, "log_evidence": self.log_evidence})
+        return found | {"notes": list(self.notes)}
+
+    def _columns(self, level: float, losses: Sequence[Loss]) -> dict[str, Any]:
+        means, exact, _ = self._found(SQUARED)
+        limits = np.array([each.limits(level) for each in self._targets]).T
+        columns = {"parameter" if self._by_name else "quantity": self._labels, "mean": means}
+        columns |= {"exact_mean": [figure.value for figure in exact]} if self.approximation else {}
+        columns |= {"sd": self._found(SECOND_MOMENT)[0]}
+        columns |= dict(zip(("median", "lower", "upper", "hpd_lower", "hpd_upper"), limits, strict=True))
+        errors = [np.fmax(each.errors(level).max(), mean.error) for each, mean in zip(self._targets, exact, strict=True)]
+        return columns | {repr(loss): self._found(loss)[0] for loss in losses} | {"error": errors}
+
+    @in_float64
+    def _found(self, loss: Loss) -> tuple[Floats, list[Figure], list[str]]:
+        """The estimates as they are shown, the exact figures, and the notes on them."""
+        if loss not in self._known:
+            figures = [each.figure(loss) for each in self._targets]
+            shown = values = np.array([figure.value for figure in figures])
+            notes = [self._note(loss, *pair) for pair in zip(self._targets, figures, strict=True)]
+            if self.approximation and loss != ABSOLUTE:
+                rough = self._approximated(loss)
+                shown = np.where(np.isnan(values), np.nan, rough)
+                notes += [] if loss == SECOND_MOMENT else self._comparisons(loss, rough, values)
+            self._known[loss] = shown, figures, list(filter(None, notes))
+        return self._known[loss]
+
+    def _note(self, loss: Loss, surveyed: Surveyed, figure: Figure) -> str | None:
+        label, _, _, ends = surveyed.target
+        name = {SQUARED: "posterior mean", SECOND_MOMENT: "posterior sd"}.get(loss, f"estimate under {loss}")
+        if loss._needs_positive and np.asarray(ends)[0] < 0:
+            return f"The loss {loss} is for positive values, and {label} may be negative. Use linex() or squared()."
+        if math.isnan(surveyed.spread):
+            return f"{label} is not defined for part of the posterior, such as a hazard beyond the end of the support."
+        if math.isnan(figure.value):
+            name = "posterior mean or sd" if loss in (SQUARED, SECOND_MOMENT) and math.isnan(surveyed.figure(SQUARED).value) else name
+            return f"{label} has no {name}, since an expectation is infinite. Report its median and an interval."
+        if not figure.is_sound or (loss == SECOND_MOMENT and figure.value > _WIDEST * surveyed.spread > 0):
+            name = "posterior mean and sd" if loss in (SQUARED, SECOND_MOMENT) else name
+            return (
+                f"{_FRAGILE} the {name} of {label}. There the prior decides more than the data, and the figure "
+                "may be inexact. Report its median and an interval."
+            )
+        return None
+
+    def _approximated(self, loss: Loss) -> Floats:
+        survey, targets = self._survey, [each.target for each in self._targets]
+        readings, marks = tuple(each.reading for each in targets), [each[2:] for each in targets]
+        job = survey.stance.belief, self.approximation, readings, survey.posed, marks, tilts_of([loss, SQUARED])
+        found, mean = np.asarray(approximated(*job, survey.mode[None], np.ones(1, bool)))[0].T
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.sqrt(found**2 - mean**2) if loss == SECOND_MOMENT else found)
+
+    def _comparisons(self, loss: Loss, rough: Floats, exact: Floats) -> list[str | None]:
+        title, notes = APPROXIMATIONS[self.approximation or ""], list[str | None]()
+        for each, value, true in zip(self._targets, rough, exact, strict=True):
+            label = f"{each.target.label} under {loss} loss"
+            if math.isnan(value):
+                notes.append(f"{title} fails for {label}: it has no maximum to expand around, or takes the log of a negative number.")
+            elif math.isnan(true):
+                notes.append(f"{title} would give {value:.6g} for {label}, where no estimate exists.")
+            elif abs(value - true) > 0.1 * each.spread:
+                notes.append(f"{title} gives {value:.6g} for {label}, but the exact estimate is {true:.4g}.")
+        return notes
+
+    def _warned(self) -> "Posterior":
+        for note in self._notes_on(self._losses):
+            if note.startswith((_FRAGILE, *APPROXIMATIONS.values())):
+                warn(note)
+        return self
+
+    def _showing(self, level: float, losses: Sequence[Loss], quantities: Sequence[Quantity]) -> "Posterior":
+        """With more rows and columns in its table."""
+        more = self.of(list(quantities))._targets if quantities else ()
+        return replace(self, _targets=self._targets + more, _level=checked_level(level), _losses=tuple(losses))._warned()
+
+    def _heading(self) -> tuple[str, str, str]:
+        data = f"{self.sample.name}: " if self.sample.name else ""
+        by = f", with the mean and sd by {APPROXIMATIONS[self.approximation]}" if self.approximation else ""
+        return f"Posterior of {self.model.name}{by}", data + self.sample._counts_text(), f"Prior: {self._survey.stance.text}"
+
+    def _footing(self) -> list[str]:
+        cloud = self._survey.cloud
+        error = standard_error([group.log_integral for _, group in in_groups(cloud)])
+        lines = [
+            f"These are {100 * self._level:g}% credible limits, equal-tailed and shortest (HPD).",
+            f"The error is numerical, from {len(cloud.weight):,} weighted points, worth {cloud.effective:,.0f} draws.",
+        ]
+        return lines + [f"log evidence {self.log_evidence:.3f} (error {error:.1g})"] * math.isfinite(self.log_evidence)
+
+    def __repr__(self) -> str:
+        (key, labels), *numbers = self._columns(self._level, self._losses).items()
+        columns = [[text.ljust(max(map(len, [key, *labels]))) for text in (key, *labels)]]
+        for name, values in numbers:
+            cells = [MISSING if math.isnan(v) else f"{v:.1g}" if name == "error" else number(v) for v in values]
+            cells = [name.replace("hpd", "HPD").replace("_", " "), *cells]
+            columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
+        table = ["  ".join(row) for row in zip(*columns, strict=True)]
+        return "\n".join([*self._heading(), "", *table, "", *self._footing(), *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(*self._heading(), self.to_frame(), *self._footing(), *self.notes)

@@ -1,0 +1,287 @@
+"""One posterior with every precaution, on the host: for `bayes`, and for the replicates that a block doubts."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxsurv._errors import FitError
+from jaxsurv.estimation._bayes.chart import Chart
+from jaxsurv.estimation._bayes.density import Posed, log_posterior, within_walls
+from jaxsurv.estimation._bayes.marginal import ABSOLUTE, MOST_HIDDEN, SECOND_MOMENT, SQUARED, Loss, Reading, Weighted, positions_of, tail_of
+from jaxsurv.estimation._bayes.mixture import LEAST_SHARE_OF_A_MIXTURE, Parts, adapted
+from jaxsurv.estimation._bayes.prior import Stance
+from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, root_of, sampled
+from jaxsurv.estimation._bayes.walk import Curves, Spot, Trail, outward, walks
+from jaxsurv.estimation._criteria import MLE
+from jaxsurv.estimation._data import Data, Rows, padded_design
+from jaxsurv.estimation._local.kernels import kernel_spec
+from jaxsurv.estimation._local.problem import take
+from jaxsurv.estimation._search.starts import failure_times, starting_points
+from jaxsurv.estimation._terms import At
+from jaxsurv.numerics._batching import in_pieces, padded, padded_length, power_below
+from jaxsurv.numerics._compile import namespace
+from jaxsurv.numerics._precision import AnyArray, Floats
+from jaxsurv.numerics._tuning import work_of
+
+GROUPS = 8
+"""The last round is so many independent sets of points. Their spread gives the numerical error."""
+MOST_ERROR = 0.02
+"""In units of the posterior's spread."""
+SEPARATE, NEGLIGIBLE = 1.0, -9.0
+"""A second mode is this many standard deviations from the first, and has at least this log share of mass."""
+_TURNS, _LONG_SAMPLE, _FAINT = 100, 2048, 60.0
+
+
+def posed_for(stance: Stance, data: Data) -> Posed:
+    belief, ends = stance.belief, stance.ends
+    if belief.walls and belief.with_data:
+        return Posed(data, stance.numbers, within_walls(belief, stance.whole, data.rows, ends))
+    return Posed(data, stance.numbers, namespace(data.rows.weight).broadcast_to(ends, (len(data.rows.weight), *ends.shape)))
+
+
+def coordinates_of(charts: tuple[Chart, ...], theta: AnyArray, ends: AnyArray) -> AnyArray:
+    """For vectors (samples, starts, parameters). An entry outside its range goes to the range's middle."""
+    xp = namespace(theta, ends)
+    x = xp.stack([chart.coordinate(theta[..., j], ends[:, j].T[..., None]) for j, chart in enumerate(charts)], -1)
+    found: AnyArray = xp.where(xp.isfinite(x), x, 0.0)
+    return found
+
+
+class Target(NamedTuple):
+    label: str
+    reading: Reading
+    point: At = None
+    ends: AnyArray | None = None
+    """Those of its range. A parameter's are its sample's."""
+
+
+class Survey:
+    """`data` is a block of one sample with no spare rows. It raises `FitError` if there is no posterior.
+
+    Attributes:
+        doubts: Why its numbers may be wrong, as sentences.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, stance: Stance, data: Data, seed: int, start: Floats | None = None) -> None:
+        self.stance, self._seed, self._names = stance, seed, stance.belief.family.law.names
+        self._length = length = padded_length(data.n, batch=False)
+        rows: Rows = jax.tree.map(lambda column: padded(column, (1, length)), data.rows)
+        rows.weight[:, data.n :] = 0
+        self.posed = jax.device_get(posed_for(stance, Data(rows, data.n, padded_design(data.design, length))))
+        self._modes = self._climbed(data.rows, start)
+        self.mode, self.cov = self._modes.x[0], self._modes.inverse[0]
+        self._trail = trail = self._walked(*(each[0] for each in outward(self.mode[None], self.cov[None])))
+        self.curves = Curves(trail.spot.x, trail.spot.height, trail.arrived, trail.stride, self.mode)
+        if not stance.belief.is_proper and (endless := self.curves.diverges()).any():
+            raise FitError(
+                f"The posterior is improper: its mass is infinite as {self._way(endless)}, so no estimate or "
+                "interval exists. Give proper priors, such as gamma or lognormal.",
+                "improper",
+            )
+        rounds = (1024, 2048, 16384) if length <= _LONG_SAMPLE else (512, 4096)
+        self.cloud = first = sampled(self._log_density, self.mode, self.cov, rounds, seed, GROUPS)
+        self.used_fallback = len(self._modes.x) > 1 or not (
+            first.effective >= LEAST_SHARE * rounds[-1] and self.curves.hidden(first.reach()) <= MOST_HIDDEN and self.curves.ended.all()
+        )
+        self.doubts: list[str] = []
+        if self.used_fallback:
+            self.cloud = self.mixed
+            self._judge_the_mixture()
+
+    @property
+    def theta(self) -> Floats:
+        """The parameters at the mode."""
+        parts = zip(self.stance.belief.charts, self.mode, self.posed.ends[0], strict=True)
+        with np.errstate(all="ignore"):
+            return np.array([chart.at(*own).value for chart, *own in parts])
+
+    @property
+    def remarks(self) -> list[str]:
+        notes = ["The first method's weights were uneven, or missed some mass, so an adaptive mixture was used."]
+        notes *= self.used_fallback
+        if (count := np.sum(self._modes.height > self._modes.height.max() - 4)) > 1:
+            notes.append(f"The posterior has {count} modes or more. A mean may lie between them, so look at its plot.")
+        if not (ended := self.curves.ended).all():
+            notes.append(
+                f"The tail could not be followed as {self._way(~ended)}. Unless the prior or the support ends "
+                "there, an infinite expectation may have gone unnoticed."
+            )
+        if self.stance.belief.family.law.ordered:
+            notes.append("The parts of the mixture stay in the order of their medians, in the prior too.")
+        return notes
+
+    def _walked(self, starts: Floats, headings: Floats, strides: Floats) -> Trail:
+        """Modes and walks outwards fill the same lanes, and so share a kernel."""
+        belief, lanes = self.stance.belief, self._lanes
+        spec = kernel_spec(belief.family, MLE, self._length, batch=False)
+        given = (np.resize(array, (1, lanes, *array.shape[1:])) for array in (starts, headings, strides))
+        with work_of(self._length * lanes * 8, unless_stated=True):
+            found = walks(belief, spec, _TURNS, self.posed, *given, np.arange(lanes)[None] < len(starts))
+        trail: Trail = take(jax.device_get(found), (0, slice(len(starts))))
+        return trail
+
+    @property
+    def _lanes(self) -> int:
+        return 4 * len(self._names) + 2
+
+    def _climbed(self, rows: Rows, start: Floats | None) -> Spot:
+        """The distinct modes that matter, with the most mass first; or else the highest point."""
+        belief, family = self.stance.belief, self.stance.belief.family
+        theta = np.tile([prior._typical for prior in self.stance.priors], (self._lanes, 1))
+        if belief.with_data and failure_times(rows)[1].any():
+            own = family.starts(starting_points(family.base, rows, self._lanes - 2, 0)[0])
+            theta = np.vstack([own, np.where(np.isnan(theta[0]), own[0], theta[0]), own[0] if start is None else start])
+            x = np.asarray(coordinates_of(belief.charts, theta[None], self.posed.ends))[0]
+        else:
+            x = np.asarray(coordinates_of(belief.charts, theta[None], self.posed.ends))[0]
+            x[1:] += 2 * np.random.default_rng(0).standard_normal(x[1:].shape)
+        trail = self._walked(x, np.zeros_like(x), np.zeros(len(x)))
+        spots = take(trail.spot, (slice(None), -1))
+        if not np.isfinite(spots.value).any():
+            raise FitError(
+                "No parameters were found that both the prior and the data allow. Check that the prior suits the "
+                "unit of time, and that a log density of your own is a number there."
+            )
+        found = np.flatnonzero(trail.in_order[:, -1] & (spots.gain < 1e-4))
+        kept = [found[np.argmax(spots.value[found])] if found.size else np.argmax(spots.value)]
+        for lane in found[np.argsort(-spots.height[found])]:
+            gaps = np.abs(spots.x[lane] - spots.x[kept]) / np.sqrt(np.diagonal(spots.inverse[kept], 0, 1, 2))
+            if np.all(gaps.max(axis=1) > SEPARATE) and spots.height[lane] > spots.height[kept[0]] + NEGLIGIBLE:
+                kept.append(lane)
+        modes: Spot = take(spots, np.array(kept))
+        return modes
+
+    def _way(self, among: AnyArray) -> str:
+        size, ends = len(self._names), self.posed.ends[0]
+        ways = [f"{self._names[walk % size]} goes to {ends[walk % size, walk // size]:g}" for walk in np.flatnonzero(among)]
+        return " or ".join(ways)
+
+    def _pieces(self, function: Callable[[Floats], object], x: Floats, most: int) -> Floats:
+        size = min(max(power_below(most // self._length), 64), 1024)
+        with work_of(self._length * 64, unless_stated=True):
+            found: Floats = in_pieces(lambda part: function(part.T), size, x.T)
+        return found
+
+    def _log_density(self, x: Floats) -> Floats:
+        return self._pieces(functools.partial(log_posterior, self.stance.belief, self.posed), x, 1 << 16)
+
+    def positions(self, target: Target, x: Floats) -> Floats:
+        if isinstance(source := target.reading.source, int):
+            return np.asarray(x[source])
+        return self._pieces(functools.partial(positions_of, self.stance.belief, target.reading, self.posed, *target[2:]), x, 1 << 30)
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def mixed(self) -> Cloud:
+        """The fallback's cloud. It starts from the modes and from the points of the walks."""
+        modes, curves, (spot, _, stride, *_) = self._modes, self.curves, self._trail
+        along = spot.tangent * stride[..., None] / 2
+        covs = spot.inverse + along[..., None] * along[..., None, :]
+        kept = curves.arrived & (curves.drop < _FAINT) & (np.abs(covs).max(axis=(2, 3)) < 1e12)
+        tails = Parts(spot.x[kept], covs[kept])
+        roots = 1.5 * np.array([root_of(cov) for cov in modes.inverse])
+        seeds = Parts(np.vstack([modes.x, tails.centres]), np.vstack([roots @ roots.swapaxes(1, 2), tails.covs]))
+        log_mass = np.hstack([modes.height + math.log(2 * len(self.mode)), curves.log_mass[kept]])
+        return adapted(self._log_density, seeds, log_mass, tails, self._seed, GROUPS)
+
+    def _judge_the_mixture(self) -> None:
+        share, hidden = self.cloud.effective / len(self.cloud.weight), self.curves.hidden(self.cloud.reach(0.0))
+        if not (share > 0.01 and (hidden := max(hidden, self.curves.out_of_range)) < 0.5):
+            raise FitError(
+                "The posterior cannot be computed: much of its mass lies along a ridge that runs to the ends of "
+                "the parameters' ranges, where only the prior decides. Give more informative priors, or use a "
+                "law with fewer parameters."
+            )
+        if share < LEAST_SHARE_OF_A_MIXTURE or hidden > MOST_HIDDEN:
+            self.doubts.append(
+                f"The posterior is hard to integrate: {share:.0%} of the fallback's points are effective, and "
+                f"about {hidden:.0%} of the mass lies beyond them. The figures may be further off than their "
+                "numerical errors say. Give more informative priors, or use a law with fewer parameters."
+            )
+
+    def parameter(self, index: int) -> Target:
+        return Target(self._names[index], Reading(index, self.stance.belief.charts[index]), None, self.posed.ends[0, index])
+
+
+def in_groups(cloud: Cloud) -> list[tuple[slice, Cloud]]:
+    size = len(cloud.weight) // GROUPS
+    parts = [slice(first, first + size) for first in range(0, len(cloud.weight), size)]
+    return [(part, Cloud.of(cloud.x[:, part], cloud.log_weight[part])) for part in parts]
+
+
+def standard_error(by_group: object) -> Floats:
+    return np.asarray(np.std(np.asarray(by_group), axis=0, ddof=1) / math.sqrt(GROUPS))
+
+
+class Figure(NamedTuple):
+    """An estimate, which is NaN if it does not exist, and whether it could be found well."""
+
+    value: float
+    error: float
+    is_sound: bool = True
+
+
+class Surveyed:
+    """The figures of one target."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, survey: Survey, target: Target) -> None:
+        self._survey, self.target = survey, target
+        x = survey._trail.spot.x
+        self._along = survey.positions(target, x.reshape(-1, x.shape[-1]).T).reshape(x.shape[:2])
+        self.whole, *self._groups = self._under(survey.cloud)
+        self.table = self.whole.sorted_table()
+        self.spread = float(np.diff(self.whole.quantiles(self.table, np.array([0.16, 0.84])))[0] / 2)
+        self.used_fallback = survey.used_fallback
+
+    def _under(self, cloud: Cloud) -> list[Weighted]:
+        position, (_, reading, _, ends) = self._survey.positions(self.target, cloud.x), self.target
+        return [Weighted(reading, ends, position[part], own) for part, own in [(slice(None), cloud), *in_groups(cloud)]]
+
+    @functools.cached_property
+    def _mixed(self) -> list[Weighted]:
+        self.used_fallback = True
+        return self._under(self._survey.mixed)
+
+    @np.errstate(all="ignore")
+    def limits(self, level: float) -> Floats:
+        """The median, the equal-tailed limits and the shortest interval's."""
+        return np.hstack(self.whole.limits(self.table, level))
+
+    @np.errstate(all="ignore")
+    def errors(self, level: float) -> Floats:
+        """Those of the median and the equal-tailed limits."""
+        shares = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
+        return standard_error([group.quantiles(group.sorted_table(), shares) for group in self._groups])
+
+    @np.errstate(all="ignore")
+    def figure(self, loss: Loss) -> Figure:
+        """For `SECOND_MOMENT`, the standard deviation. An average that the first cloud misses gets the fallback."""
+        survey, (_, reading, _, ends) = self._survey, self.target
+        if loss == ABSOLUTE:
+            return Figure(float(self.limits(0.5)[0]), float(self.errors(0.5)[0]))
+        infinite, hidden = tail_of(reading, ends, survey.curves, self._along, loss)
+        if infinite or (loss._needs_positive and np.asarray(ends)[0] < 0):
+            return Figure(math.nan, math.nan)
+
+        def found(under: list[Weighted], reach: Floats) -> Figure:
+            value, *by_group = (_sd(each) if loss == SECOND_MOMENT else each.estimate(loss)[0] for each in under)
+            if not np.isfinite(value):
+                return Figure(math.nan, math.nan)
+            error, scale = float(standard_error(by_group)), max(self.spread, value * (loss == SECOND_MOMENT))
+            is_sound = error <= MOST_ERROR * scale + 1e-12 * abs(value) and not hidden(reach) > MOST_HIDDEN
+            return Figure(float(value), error, bool(is_sound))
+
+        first = found([self.whole, *self._groups], survey.cloud.reach(0.0 if survey.used_fallback else 1e-3))
+        return first if first.is_sound or survey.used_fallback else found(self._mixed, survey.mixed.reach(0.0))
+
+
+def _sd(under: Weighted) -> np.float64:
+    gaps = np.log(np.abs(under.value - under.estimate(SQUARED)[0]))
+    logs = np.where(under.log_weight > -np.inf, under.log_weight + 2 * gaps, -np.inf)
+    return np.float64(np.exp(np.logaddexp.reduce(logs) / 2))

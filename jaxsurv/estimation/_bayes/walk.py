@@ -1,0 +1,245 @@
+"""Walks over a posterior: up to its modes, and from a mode outwards along each coordinate.
+
+A walk outwards holds its coordinate and maximises over the others. Laplace's approximation over those then
+gives the marginal density, far beyond the reach of any sample. That shows what is infinite, and what mass a
+sample has missed. It is evidence, and no proof.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsurv.estimation._bayes.chart import FARTHEST
+from jaxsurv.estimation._bayes.density import Density, Posed
+from jaxsurv.estimation._bayes.prior import Belief
+from jaxsurv.estimation._local.derivatives import Sums
+from jaxsurv.estimation._local.kernels import KernelSpec
+from jaxsurv.numerics._batching import each_lane
+from jaxsurv.numerics._compile import kernel, namespace
+from jaxsurv.numerics._linear import swept, times
+from jaxsurv.numerics._precision import AnyArray
+from jaxsurv.numerics._tuning import QUICK, tuning
+
+END = 600.0
+_GROWTH, _MOST_TRIES, _STALLED = 1.7, 6, 0.03
+_FAR, _DEEP = 8.0, 30.0
+"""A walk says what the tail does once it has come this far, or fallen this much."""
+
+
+class Spot(NamedTuple):
+    """A point, and what Newton's method makes of it in the free coordinates."""
+
+    x: AnyArray
+    value: AnyArray
+    step: AnyArray
+    gain: AnyArray
+    """What that step should add to the value; inf if the point is not near a maximum."""
+    height: AnyArray
+    """The log of Laplace's integral over them, but for a constant."""
+    inverse: AnyArray
+    tangent: AnyArray
+    """How the maximum moves with the held coordinate."""
+
+
+class Trail(NamedTuple):
+    """An entry for each turn of a walk. Where it has `arrived`, `spot` is a new point of the curve."""
+
+    spot: Spot
+    arrived: AnyArray
+    stride: AnyArray
+    done: AnyArray
+    in_order: AnyArray
+    """Whether the interchangeable parts of a law are."""
+
+
+class _Walker(NamedTuple):
+    x: Array
+    best: Spot
+    last: Spot
+    radius: Array
+    stride: Array
+    tries: Array
+    top: Array
+    done: Array
+
+
+def _spot(x: Array, sums: Sums, heading: Array) -> Spot:
+    value, gradient, curvature = sums
+    free = heading == 0
+    kept = free[:, None] & free
+    work, product, definite = jnp.where(kept, curvature, np.eye(x.size)), 0.0, True
+    for k in range(x.size):
+        # With the pivots' sizes in their place, the step goes uphill from a saddle too.
+        definite &= work[k, k] > 0
+        pivot = jnp.abs(work[k, k]) + 1e-14 * jnp.abs(jnp.where(free[k], curvature[k, k], 0.0)) + 1e-150
+        work, product = swept(work, np.arange(x.size) == k, work[:, k], pivot), product + jnp.log(pivot)
+    inverse, pull = jnp.where(kept, -work, 0.0), jnp.where(free, gradient, 0.0)
+    step = times(inverse, pull)
+    gain = jnp.sum(step * pull) / 2
+    tangent = heading - times(inverse, jnp.where(free, jnp.sum(jnp.where(free, 0.0, curvature * heading), 1), 0.0))
+    usable = jnp.isfinite(value + gain + product + jnp.sum(tangent)) & (jnp.max(jnp.abs(x)) < FARTHEST)
+    height = value + jnp.minimum(gain, 0.5) - product / 2
+    return Spot(x, jnp.where(usable, value, -np.inf), step, jnp.where(definite, gain, np.inf), height, inverse, tangent)
+
+
+def walked(curved: Callable[[Array], Sums], turns: int, start: Array, heading: Array, stride: Array, depth: Array) -> Trail:
+    """With a `heading` of zeros it climbs to a mode. A walk outwards ends when it has fallen by `depth`."""
+    outwards = jnp.any(heading != 0)
+
+    def chosen(flag: Array, one: Any, other: Any) -> Any:
+        return jax.tree.map(lambda a, b: jnp.where(flag, a, b), one, other)
+
+    def turn(old: _Walker) -> tuple[_Walker, Array]:
+        here = _spot(old.x, curved(old.x), heading)
+        better = (here.value > -np.inf) & (here.value >= old.best.value - 1e-13 * jnp.abs(here.value))
+        best, length = chosen(better, here, old.best), jnp.max(jnp.abs(old.x - old.best.x))
+        radius = jnp.where(better, jnp.where(old.tries > 0, jnp.maximum(2 * length, old.radius), old.radius), length / 4)
+        top = jnp.where(old.last.value > -np.inf, old.top, best.height)
+        drop = top - best.height
+        tolerance = jnp.where(outwards, jnp.clip(0.01 + 0.02 * drop, 0.01, 0.5), 1e-10)
+        arrived = better & (here.gain < tolerance)
+        # From a mode on a cliff, a walk sets out as it is.
+        arrived |= outwards & (old.last.value == -np.inf) & (best.value > -np.inf) & (old.tries >= _MOST_TRIES)
+        retreats = outwards & ~arrived & ((old.tries >= _MOST_TRIES) | (best.value == -np.inf))
+        last = chosen(arrived, best._replace(x=best.x + best.step * (here.gain < tolerance) * (jnp.max(jnp.abs(best.step)) < 1)), old.last)
+        grown = jnp.where((old.tries < 3) & (old.last.value > -np.inf), _GROWTH, 1.0)
+        stride = jnp.minimum(old.stride * jnp.where(arrived, grown, jnp.where(retreats, 0.3, 1.0)), END - jnp.sum(heading * last.x))
+        ended = (stride < _STALLED * jnp.sum(heading * (last.x - start))) | (stride < 1e-9) | (arrived & (drop > depth))
+        done = jnp.where(outwards, ended | (retreats & (last.value == -np.inf)), arrived | (best.value == -np.inf) | (radius < 1e-12))
+        anew = outwards & (arrived | retreats)
+        newton = best.x + best.step * jnp.minimum(1.0, radius / jnp.max(jnp.abs(best.step)))
+        moved = jnp.max(jnp.abs(stride * (last.tangent - heading)))
+        following = _Walker(
+            jnp.where(anew, last.x + stride * last.tangent, newton),
+            best._replace(value=jnp.where(anew, -np.inf, best.value)),
+            last,
+            jnp.where(anew, 2 + moved, radius),
+            stride,
+            jnp.where(anew, 0, old.tries + 1),
+            top,
+            done,
+        )
+        return following, arrived
+
+    def recorded(old: _Walker, _: None) -> tuple[_Walker, Trail]:
+        if tuning() == QUICK:
+            new, arrived = lax.cond(old.done, lambda same: (same, np.False_), turn, old)
+        else:
+            new, arrived = chosen(old.done, (old, False), turn(old))
+        return new, Trail(chosen(outwards, new.last, new.best), arrived, old.stride, new.done, jnp.asarray(True))
+
+    zero, low = jnp.zeros_like(start), jnp.asarray(-np.inf, float)
+    nothing = Spot(start, low, zero, -low, low, jnp.zeros((start.size, start.size)), zero)
+    first = _Walker(start, nothing, nothing, jnp.asarray(2.0, float), stride, jnp.asarray(0, int), low, jnp.asarray(False))
+    return lax.scan(recorded, first, length=turns)[1]
+
+
+@functools.partial(kernel, static_argnames=("belief", "spec", "turns"))
+def walks(
+    belief: Belief, spec: KernelSpec, turns: int, posed: Posed, starts: Array, headings: Array, strides: Array, wanted: Array
+) -> Trail:
+    """Several walks for each sample of a block. `wanted` and `strides` are (samples, walks)."""
+
+    def lane(index: Array, start: Array, heading: Array, stride: Array) -> Trail:
+        density = Density(belief, posed, index)
+        trail = walked(lambda x: density.curved(x, spec.unrolled), turns, start, heading, stride, 1e4 + 1e3 * density.weight)
+        if belief.family.law.ordered:
+            in_order = jax.vmap(lambda x: density.in_order([at.value for at in density.places(x)]))(trail.spot.x)
+            trail = trail._replace(arrived=trail.arrived & in_order, in_order=in_order)
+        return trail
+
+    owners = np.repeat(np.arange(len(wanted)), wanted.shape[1])
+    columns = (array.reshape(wanted.size, *array.shape[2:]) for array in (starts, headings, strides))
+    found = each_lane(lane, spec.chunk, wanted.ravel(), owners, *columns)
+    trails: Trail = jax.tree.map(lambda array: array.reshape(*wanted.shape, *array.shape[1:]), found)
+    return trails
+
+
+def outward(mode: AnyArray, cov: AnyArray) -> tuple[Any, Any, Any]:
+    """The starts, headings and first strides of the walks from modes (samples, parameters)."""
+    xp, (count, size) = namespace(mode), mode.shape
+    headings = xp.broadcast_to(np.vstack([-np.eye(size), np.eye(size)]), (count, 2 * size, size))
+    sd = xp.sqrt(xp.sum(cov * np.eye(size), axis=2))
+    return xp.broadcast_to(mode[:, None], headings.shape), headings, xp.tile(xp.minimum(1.5 * sd, 1.0), 2)
+
+
+class Curves:
+    """The walks outwards of one sample, on the host or in a kernel. Arrays are (walks, turns)."""
+
+    def __init__(self, x: Any, height: Any, arrived: Any, stride: Any, mode: Any) -> None:
+        xp = self._xp = namespace(x)
+        size, self._x, self.arrived = x.shape[-1], x, arrived
+        self.held = xp.sum(x * np.tile(np.eye(size), (2, 1))[:, None], axis=2)
+        self._distance = xp.abs(self.held - xp.tile(mode, 2)[:, None])
+        self._remoteness = xp.max(xp.abs(x - mode), axis=2)
+        self._height = xp.where(arrived, height, -np.inf)
+        self.drop = xp.max(self._height) - self._height
+        self.log_mass = self._height + xp.log(stride)
+
+    def _ending(self, known: Any) -> list[Callable[[Any], Any]]:
+        """For the last point that is `known` and two well before it, what picks their entries."""
+        xp, picks = self._xp, []
+        for _ in range(3):
+            here = np.arange(known.shape[1]) == xp.max(xp.where(known, np.arange(known.shape[1]), -1), 1)[:, None]
+            picks.append(lambda array, here=here: xp.sum(xp.where(here, array, 0.0), axis=-1))
+            known = known & (self._distance < picks[-1](self._distance)[:, None] / 1.25)
+        return picks
+
+    def diverges(self, tilt: Any = None, known: Any = True) -> Any:
+        """For each walk, whether the integral of exp(`tilt`) is infinite. With None, the posterior's own."""
+        xp, picks = self._xp, self._ending(self.arrived & known)
+        total = self._height if tilt is None else self._height + tilt
+        (d2, d1, d0), (t2, t1, t0) = ([pick(array) for pick in picks] for array in (self._distance, total))
+        late, early = xp.log(d2 / d1), xp.log(d1 / d0)
+        # A tail like 1 / distance has no integral, and powers near that cannot be told from it.
+        rises = (t2 - t1 > -1.25 * late) | (t2 == np.inf)
+        # A line wins against any multiple of log(distance) in the end, which many failures put out of sight.
+        slope = ((t2 - t1) * early - (t1 - t0) * late) / ((d2 - d1) * early - (d1 - d0) * late)
+        power = (slope * (d2 - d1) - (t2 - t1)) / late
+        rises |= (d0 > END / 10) & (slope > 0.02 + 20 * xp.abs(power) / d1**2)
+        shows = (d1 > 0) & ((picks[0](self._remoteness) > _FAR) | (picks[0](self.drop) > _DEEP))
+        if tilt is None:
+            return shows & rises
+        return shows & rises & ((picks[0](tilt) - picks[1](tilt) > 0.05) | (t2 == np.inf))
+
+    def breaks_off(self, value: Any) -> Any:
+        """For each walk, whether `value` was rising when it ceased to be a number, not far from the mode."""
+        finite = self._xp.isfinite(value)
+        last, before, _ = self._ending(self.arrived & finite)
+        lost = self.arrived & ~finite & (self._distance > last(self._distance)[:, None])
+        rising = (last(value) - before(value) > 0.05) | (before(self._distance) == 0)
+        return self._xp.any(lost & (self._remoteness < 4 * _FAR), axis=1) & rising
+
+    @property
+    def ended(self) -> Any:
+        """For each walk, whether it got far enough to show the tail."""
+        last = self._ending(self.arrived)[0]
+        return (last(self._remoteness) > _FAR) | (last(self.drop) > _DEEP)
+
+    @property
+    def out_of_range(self) -> float:
+        """On the host, about the share of mass on a ridge that runs past `END`.
+
+        Where the other coordinates have come to rest, the likelihood is flat, and only the prior goes on.
+        """
+        last, before, _ = self._ending(self.arrived)
+        moves = np.sum([np.abs(last(column) - before(column)) > 0.05 for column in np.moveaxis(self._x, 2, 0)], 0)
+        top, runs = self.log_mass.max(), (last(self._remoteness) > END / 3) & (moves > 1)
+        beyond = np.max(np.exp(last(self._height) - top) * last(self._distance), where=runs, initial=0.0)
+        return float(beyond / (beyond + 2 * np.exp(self.log_mass - top).sum() / len(self._x)))
+
+    def hidden(self, reach: Any, tilt: Any = 0.0, known: Any = True) -> Any:
+        """The largest share of a coordinate's mass, times exp(`tilt`), beyond `reach`: the least values, then
+        the greatest."""
+        xp, half = self._xp, len(self.held) // 2
+        log_mass = xp.where(self.arrived & known, self.log_mass + tilt, -np.inf)
+        mass = xp.exp(log_mass - xp.max(log_mass))
+        # A mode on a cliff of the prior lies just beyond every point.
+        margin = xp.tile(reach[half:] - reach[:half], 2)[:, None] / 100
+        beyond = (self.held - reach[:, None]) * np.repeat([-1, 1], half)[:, None] > margin
+        return xp.max(xp.sum(mass * beyond, axis=1)) / (xp.sum(mass) / half)
