@@ -20,11 +20,15 @@ from .data import turnbull as turnbull
 from .estimation import CustomEstimator as CustomEstimator
 from .estimation import Fit as Fit
 from .estimation import FitBatch as FitBatch
+from .estimation import Posterior as Posterior
+from .estimation import bayes as bayes
 from .estimation import fit as fit
 from .estimation import fit_many as fit_many
 from .estimation import information as information
 from .estimation import loglik as loglik
+from .estimation import losses as losses
 from .estimation import no_failure_bound as no_failure_bound
+from .estimation import priors as priors
 from .estimation import quantities as quantities
 from .estimation import score as score
 from .exploration import Exploration as Exploration
@@ -66,7 +70,3 @@ from .verification import Verification as Verification
 from .verification import assert_formulas as assert_formulas
 from .verification import verify as verify
 from .verification import verify_file as verify_file
-from .estimation import Posterior as Posterior
-from .estimation import bayes as bayes
-from .estimation import losses as losses
-from .estimation import priors as priors

@@ -12,6 +12,7 @@ import typer
 
 from jaxsurv._version import __version__
 from jaxsurv.cli._command import command
+from jaxsurv.cli._commands.bayes import bayes
 from jaxsurv.cli._commands.compare import compare
 from jaxsurv.cli._commands.explore import explore
 from jaxsurv.cli._commands.fit import fit
@@ -28,7 +29,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 done, 1 no fit or a formula that is not right, 2 bad usage or input.",
 )
-for function in (explore, fit, compare, regress, simulate, verify, models, datasets):
+for function in (explore, fit, compare, regress, bayes, simulate, verify, models, datasets):
     app.command()(command(function))
 
 

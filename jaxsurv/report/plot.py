@@ -8,6 +8,7 @@ from jaxsurv.report._plots._diagnostics import pp as pp
 from jaxsurv.report._plots._diagnostics import profile as profile
 from jaxsurv.report._plots._diagnostics import qq as qq
 from jaxsurv.report._plots._diagnostics import ttt as ttt
+from jaxsurv.report._plots._posterior import posterior as posterior
 from jaxsurv.report._plots._regression import coefficients as coefficients
 from jaxsurv.report._plots._regression import groups as groups
 from jaxsurv.report._plots._regression import residuals as residuals

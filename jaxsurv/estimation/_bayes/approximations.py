@@ -1,7 +1,7 @@
 """Lindley's and Tierney and Kadane's approximations, in the law's own parameters, as authors derive them."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,7 +12,7 @@ from jax import Array
 from jaxsurv._errors import unknown_name
 from jaxsurv.estimation._bayes.chart import Place
 from jaxsurv.estimation._bayes.density import Density, Posed
-from jaxsurv.estimation._bayes.marginal import Loss, Reading
+from jaxsurv.estimation._bayes.marginal import Reading, tilted
 from jaxsurv.estimation._bayes.prior import Belief
 from jaxsurv.estimation._bayes.walk import Spot, walked
 from jaxsurv.estimation._forms import with_gradient
@@ -20,7 +20,10 @@ from jaxsurv.numerics._batching import each_lane
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._linear import invert_definite, times
 
-APPROXIMATIONS = {"lindley": "Lindley's approximation", "tierney-kadane": "Tierney and Kadane's approximation"}
+APPROXIMATIONS = {
+    "lindley": "Lindley's approximation",
+    "tierney-kadane": "Tierney and Kadane's approximation",
+}
 _TURNS, _LARGEST_VARIANCE = 30, 1e6
 
 
@@ -30,23 +33,30 @@ def checked_approximation(name: object) -> str | None:
     return name
 
 
-def tilts_of(losses: Sequence[Loss]) -> Any:
-    return np.array([(loss._rate, loss._power) for loss in losses])
-
-
 def _summit(density: Density, start: Array, beside: Callable[[list[Place]], Array]) -> tuple[Array, Array]:
     """The parameters at a maximum, and the log of Laplace's integral over them. NaN if there is none."""
     zero = jnp.zeros((), float)
-    trail = walked(lambda x: density.curved(x, False, beside), _TURNS, start, jnp.zeros_like(start), zero, zero)
+    trail = walked(
+        lambda x: density.curved(x, False, beside), _TURNS, start, jnp.zeros_like(start), zero, zero
+    )
     spot: Spot = jax.tree.map(lambda array: array[-1], trail.spot)
     found = jnp.where((spot.gain < 1e-9) & (jnp.max(spot.inverse) < _LARGEST_VARIANCE), 1.0, np.nan)
     places = density.places(jnp.asarray(spot.x + spot.step) * found)
-    return jnp.stack([place.value for place in places]), spot.height + sum(place.log_slope for place in places)
+    return jnp.stack([place.value for place in places]), spot.height + sum(
+        place.log_slope for place in places
+    )
 
 
 @functools.partial(kernel, static_argnames=("belief", "name", "readings"))
 def approximated(
-    belief: Belief, name: str, readings: tuple[Reading, ...], posed: Posed, marks: Any, tilts: Array, modes: Array, wanted: Array
+    belief: Belief,
+    name: str,
+    readings: tuple[Reading, ...],
+    posed: Posed,
+    marks: Any,
+    tilts: Array,
+    modes: Array,
+    wanted: Array,
 ) -> Array:
     """The estimates (samples, targets, losses). `marks` holds each target's point and ends."""
     count, shape = len(wanted), (len(readings), len(tilts))
@@ -54,12 +64,13 @@ def approximated(
 
     def chosen(density: Density, pick: Any, theta: Array) -> tuple[Array, Array]:
         found = [reading.value(density, *mark, theta) for reading, mark in zip(readings, marks, strict=True)]
-        value, log_size = (jnp.sum(jnp.where(pick, jnp.stack(each), 0.0)) for each in zip(*found, strict=True))
+        value, log_size = (
+            jnp.sum(jnp.where(pick, jnp.stack(each), 0.0)) for each in zip(*found, strict=True)
+        )
         return value, log_size
 
     def log_of(density: Density, pick: Any, tilt: Array, theta: Array) -> Array:
-        value, log_size = chosen(density, pick, theta)
-        return jnp.where(tilt[0] != 0, tilt[0] * value, 0.0) + jnp.where(tilt[1] != 0, tilt[1] * log_size, 0.0)
+        return jnp.asarray(tilted(tilt, *chosen(density, pick, theta)))
 
     def lindley(index: Array, start: Array) -> tuple[Array, Array]:
         density = Density(belief, posed, index)
@@ -84,7 +95,9 @@ def approximated(
         density = Density(belief, posed, index)
 
         def beside(places: list[Place]) -> Array:
-            return density.log_prior(places) + log_of(density, pick, tilt, jnp.stack([at.value for at in places]))
+            return density.log_prior(places) + log_of(
+                density, pick, tilt, jnp.stack([at.value for at in places])
+            )
 
         theta, height = _summit(density, start, beside)
         return chosen(density, pick, theta)[0], height - log_of(density, pick, tilt, theta)
@@ -94,7 +107,9 @@ def approximated(
     else:
         # The first lane of each sample has no tilt, and gives the denominator.
         each = len(picks) + 1
-        lanes = (jnp.tile(jnp.vstack([jnp.zeros_like(part[:1]), part]), (count, 1)) for part in (picks, tilts))
+        lanes = (
+            jnp.tile(jnp.vstack([jnp.zeros_like(part[:1]), part]), (count, 1)) for part in (picks, tilts)
+        )
         shared = (jnp.repeat(part, each, axis=0) for part in (wanted, np.arange(count), modes))
         value, height = (found.reshape(count, each) for found in each_lane(laplace, 1, *shared, *lanes))
         value, ratio = value[:, 1:], jnp.exp(height[:, 1:] - height[:, :1])

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxsurv.estimation._bayes.approximations import approximated, tilts_of
 from jaxsurv.estimation._bayes.density import Density, Posed
-from jaxsurv.estimation._bayes.marginal import ABSOLUTE, MOST_HIDDEN, Loss, Reading, Weighted, tail_of
+from jaxsurv.estimation._bayes.marginal import MOST_HIDDEN, Axis, Reading, Weighted
 from jaxsurv.estimation._bayes.prior import Belief
-from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, sampled
+from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, sampled
 from jaxsurv.estimation._bayes.survey import NEGLIGIBLE, SEPARATE, coordinates_of
 from jaxsurv.estimation._bayes.walk import Curves, Spot, outward, walks
 from jaxsurv.estimation._criteria import MLE
@@ -30,7 +29,6 @@ class Wanted(NamedTuple):
 
     belief: Belief
     readings: tuple[Reading, ...]
-    losses: tuple[Loss, ...]
     approximation: str | None
     rounds: tuple[int, ...]
     starts_near: bool
@@ -44,20 +42,27 @@ def rounds_for(size: int, level: float) -> tuple[int, ...]:
 
 class Summaries(NamedTuple):
     estimates: AnyArray
-    """(samples, losses, targets). NaN where there is none."""
+    """(samples, targets, losses). NaN where there is none."""
     limits: AnyArray
-    """(samples, kinds, targets, 2): equal-tailed, and then the shortest."""
+    """(samples, targets, kinds, 2): equal-tailed, and then the shortest."""
     sound: AnyArray
 
 
 @functools.partial(compiled, static_argnames="asked")
-def summaries(asked: Wanted, posed: Posed, start: Array, marks: Any, level: Array, wanted: Array) -> Summaries:
+def summaries(
+    asked: Wanted, posed: Posed, start: Array, marks: Any, tilts: Array, level: Array, wanted: Array
+) -> Summaries:
     """`marks` holds the point and the ends of each target after the parameters."""
     belief, size = asked.belief, len(asked.belief.charts)
     spec = kernel_spec(belief.family, MLE, posed.data.rows.weight.shape[1], batch=True)
     # With three parameters a second mode may lie off every walk outwards.
-    offsets = np.array([[0.0] * size] + [[(-1) ** (j == k) * 1.0 for j in range(size)] for k in range(size) if size > 2])
-    x = coordinates_of(belief.charts, jnp.broadcast_to(start, (wanted.size, size))[:, None], posed.ends) + offsets
+    offsets = np.array(
+        [[0.0] * size] + [[(-1) ** (j == k) * 1.0 for j in range(size)] for k in range(size) if size > 2]
+    )
+    x = (
+        coordinates_of(belief.charts, jnp.broadcast_to(start, (wanted.size, size))[:, None], posed.ends)
+        + offsets
+    )
     lanes = jnp.broadcast_to(wanted[:, None], x.shape[:2])
     turns = 40 if not asked.starts_near else 10 if size <= 2 else 20
     climbs = walks(belief, spec, turns, posed, x, 0 * x, 0.0 * lanes, lanes)
@@ -66,37 +71,77 @@ def summaries(asked: Wanted, posed: Posed, start: Array, marks: Any, level: Arra
     lanes = jnp.broadcast_to(wanted[:, None], (wanted.size, 2 * size))
     trail = walks(belief, spec, 8 + 16 * size, posed, *outward(modes.x, modes.inverse), lanes)
 
-    def lane(index: Array, mode: Array, cov: Array, along: Any, done: Array) -> Summaries:
+    def weighed(
+        index: Array, mode: Array, cov: Array, along: Any, done: Array
+    ) -> tuple[Cloud, Array, Array, Array]:
         density = Density(belief, posed, index)
-        cloud = sampled(density.at, mode, cov, asked.rounds, 0)
-        curves, reach = Curves(*along, mode), cloud.reach()
-        sound = (cloud.effective >= LEAST_SHARE * asked.rounds[-1]) & (curves.hidden(reach) <= MOST_HIDDEN)
+        cloud, curves = sampled(density.at, mode, cov, asked.rounds, 0), Curves(*along, mode)
+        sound = (cloud.effective >= LEAST_SHARE * asked.rounds[-1]) & (
+            curves.hidden(cloud.reach()) <= MOST_HIDDEN
+        )
         deep = jnp.max(jnp.where(curves.arrived, curves.drop, 0.0), axis=1) > 200 + 30 * density.weight
         sound &= jnp.all(curves.ended & (done | deep) & (belief.is_proper | ~curves.diverges()))
-        estimates, limits = [], []
-        for reading, (point, ends) in zip(asked.readings, [*((None, pair) for pair in density.ends), *marks], strict=True):
-            position = reading.positions(density, point, ends, jnp.hstack([cloud.x, along[0].reshape(-1, size).T]))
-            under = Weighted(reading, ends, position[: asked.rounds[-1]], cloud)
-            table, fullest = under.binned_table()
-            median, *intervals = under.limits(table, level)
-            sound &= fullest < _FULLEST_BIN
-            row = []
-            for loss in asked.losses:
-                if loss == ABSOLUTE:
-                    row.append(median)
-                    continue
-                infinite, hidden = tail_of(reading, ends, curves, position[asked.rounds[-1] :].reshape(2 * size, -1), loss)
-                value, largest = under.estimate(loss)
-                sound &= infinite | ((largest < _LARGEST_TERM) & (hidden(reach) <= MOST_HIDDEN))
-                row.append(jnp.where(infinite, np.nan, value))
-            estimates.append(jnp.stack(row))
-            limits.append(jnp.stack(intervals))
-        return Summaries(jnp.stack(estimates, axis=1), jnp.stack(limits, axis=1), sound)
+        points, own = (
+            jnp.hstack([cloud.x, along[0].reshape(-1, size).T]),
+            [*((None, pair) for pair in density.ends), *marks],
+        )
+        positions = [
+            reading.positions(density, *mark, points)
+            for reading, mark in zip(asked.readings, own, strict=True)
+        ]
+        return cloud, jnp.stack(positions), jnp.stack([ends for _, ends in own]), sound
+
+    def lane(index: Array, mode: Array, cov: Array, along: Any, done: Array) -> Summaries:
+        cloud, positions, ends, sound = accelerated(weighed)(index, mode, cov, along, done)
+        found = _of_targets(asked.readings, cloud, Curves(*along, mode), positions, ends, tilts, level)
+        return found._replace(sound=sound & jnp.all(found.sound))
 
     along = trail.spot.x, trail.spot.height, trail.arrived, trail.stride
     columns = np.arange(wanted.size), modes.x, modes.inverse, along, trail.done[:, :, -1]
-    found: Summaries = each_lane(accelerated(lane), 1, wanted, *columns)
+    found: Summaries = each_lane(lane, 1, wanted, *columns)
     return found._replace(sound=found.sound & alone)
+
+
+def _of_targets(
+    readings: tuple[Reading, ...],
+    cloud: Cloud,
+    curves: Curves,
+    positions: Array,
+    ends: Array,
+    tilts: Array,
+    level: Array,
+) -> Summaries:
+    """Loops over the targets and the losses, so that the time to compile does not grow with them."""
+    count, reach = len(cloud.weight), cloud.reach()
+    kinds = [reading._replace(source=0, may_be_infinite=False) for reading in readings]
+    distinct = [*dict.fromkeys(kinds)]
+
+    def target(kind: Array, may_be_infinite: Array, position: Array, ends: Array) -> Summaries:
+        shown = functools.partial(lax.switch, kind, [accelerated(each.shown) for each in distinct])
+        axis = Axis(shown, ends, may_be_infinite)
+        under, tail = (
+            Weighted(axis, position[:count], cloud),
+            axis.tail(curves, position[count:].reshape(curves.held.shape)),
+        )
+        table, fullest = under.binned_table()
+        median, *intervals = under.limits(table, level)
+
+        def estimate(tilt: Array) -> tuple[Array, Array]:
+            (value, largest), (infinite, hidden) = under.estimate(tilt), tail(tilt, reach)
+            sound, averages = (largest < _LARGEST_TERM) & (hidden <= MOST_HIDDEN), jnp.any(tilt != 0)
+            return jnp.where(
+                averages, jnp.where(infinite, np.nan, value), median
+            ), ~averages | infinite | sound
+
+        estimates, sound = lax.map(accelerated(estimate), tilts)
+        return Summaries(estimates, jnp.stack(intervals), jnp.all(sound) & (fullest < _FULLEST_BIN))
+
+    flags = (
+        np.array([*map(distinct.index, kinds)]),
+        np.array([reading.may_be_infinite for reading in readings]),
+    )
+    found: Summaries = lax.map(lambda own: target(*own), (*flags, positions, ends))
+    return found
 
 
 def _best(spots: Spot, in_order: Array) -> tuple[Spot, Array]:

@@ -16,13 +16,15 @@ from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.derivatives import Sums, summed
 from jaxsurv.estimation._local.walls import outermost
 from jaxsurv.models._support.ends import may_cure, trial_values
-from jaxsurv.numerics._batching import TILE, each_entry, each_pair, lanes_of, power_below
+from jaxsurv.numerics._batching import each_entry, each_pair, lanes_of, power_below
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._tuning import QUICK, tuning
 
 _HALVINGS = 66
+_TILE = 2048
+"""Points times rows. XLA hands a larger sum to a library that takes longer than the law itself."""
 
 
 class Posed(NamedTuple):
@@ -93,7 +95,11 @@ class Density:
             places = self.places(point)
             theta = tuple(place.value for place in places)
             # Past the last float the likelihood stays as it is, and this prior would never end.
-            near = [abs(at) < FARTHEST for at, kind in zip(point, self._belief.kinds, strict=True) if kind == "reciprocal"]
+            near = [
+                abs(at) < FARTHEST
+                for at, kind in zip(point, self._belief.kinds, strict=True)
+                if kind == "reciprocal"
+            ]
             counts = functools.reduce(jnp.logical_and, near, self.in_order(theta))
             return jnp.where(counts, self._beside(places), -np.inf), theta
 
@@ -106,7 +112,7 @@ class Density:
             value += sums(self._units, theta)
         else:
             value, theta = accelerated(jax.vmap(prepared))(*x)
-            width = min(power_below(TILE // len(self._units.weight)), x.shape[1])
+            width = min(power_below(_TILE // len(self._units.weight)), x.shape[1])
             tiles = tuple(column.reshape(-1, width) for column in theta)
             value += lax.map(lambda tile: accelerated(sums)(self._units, tile), tiles).ravel()
         return jnp.where(value < np.inf, value, -np.inf)
@@ -134,7 +140,9 @@ def within_walls(belief: Belief, whole: tuple[Chart, ...], rows: Rows, ends: Arr
             return jnp.where(holds, middle, bracket[0]), jnp.where(holds, bracket[1], middle)
 
         inside = jnp.asarray(-FARTHEST if end else FARTHEST)
-        return jnp.asarray(whole[index].at(lax.fori_loop(0, _HALVINGS, halved, (inside, -inside))[0], ends[index]).value)
+        return jnp.asarray(
+            whole[index].at(lax.fori_loop(0, _HALVINGS, halved, (inside, -inside))[0], ends[index]).value
+        )
 
     times = jnp.exp(outermost(law, rows))
     for side, index, end in belief.walls:

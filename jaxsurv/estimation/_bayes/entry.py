@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsurv._errors import FitError, warn
+from jaxsurv._errors import FitError
 from jaxsurv._options import checked_seed
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample
@@ -21,7 +21,15 @@ from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import in_float64
 
-_LOCATION_AND_SCALE = "weibull", "inverse_weibull", "lognormal", "loglogistic", "exponential", "rayleigh", "inverse_rayleigh"
+_LOCATION_AND_SCALE = (
+    "weibull",
+    "inverse_weibull",
+    "lognormal",
+    "loglogistic",
+    "exponential",
+    "rayleigh",
+    "inverse_rayleigh",
+)
 """log T has a log-concave density, and each parameter sets its location or its scale."""
 UNPROVEN = (
     "The prior {}, and the posterior could not be shown to be proper. Its tails seem to fall, but if it is "
@@ -31,7 +39,12 @@ UNPROVEN = (
 
 @in_float64
 def bayes(
-    model: Model | str, sample: Sample | Any, prior: GivenPrior, *, approximation: str | None = None, seed: int = 0
+    model: Model | str,
+    sample: Sample | Any,
+    prior: GivenPrior,
+    *,
+    approximation: str | None = None,
+    seed: int = 0,
 ) -> Posterior:
     """The posterior of a law's parameters.
 
@@ -58,17 +71,16 @@ def bayes(
     approximation, stance = checked_approximation(approximation), stance_of(Plain(law_of(model)), prior)
     data = Data.of(rows_to_fit(model, sample) if sample.events > 0 else rows_of(sample))
     survey, log_constant = Survey(stance, data, seed), normaliser(stance)
-    notes = list(survey.doubts)
+    notes = survey.doubts
     if math.isnan(log_constant) and not stance.belief.is_proper and not is_surely_proper(stance, data.rows):
         notes.append(UNPROVEN.format("is improper" if stance.log_constant is None else "seems improper"))
     if fault := why_no_law(stance.belief.family, data, survey.theta):
         notes.append(fault.replace("The estimate", "The posterior mode"))
-    for note in notes:
-        warn(note)
-    notes += [*survey.remarks, *sample.notes * read_here]
     targets = tuple(Surveyed(survey, survey.parameter(index)) for index in range(len(model.parameters)))
     evidence = float(survey.cloud.log_integral) + log_constant
-    return Posterior(model, sample, approximation, evidence, survey, targets, tuple(notes))._warned()
+    return Posterior(
+        model, sample, approximation, evidence, survey, targets, sample.notes * read_here
+    )._warned()
 
 
 def prior_alone(stance: Stance) -> Survey | None:

@@ -20,10 +20,10 @@ from jaxsurv.estimation._bayes.walk import Curves
 from jaxsurv.estimation._terms import At, Function
 from jaxsurv.numerics._batching import each_entry
 from jaxsurv.numerics._compile import kernel, namespace
-from jaxsurv.numerics._precision import AnyArray, Floats
+from jaxsurv.numerics._precision import Floats
 
 MOST_HIDDEN = 0.01
-_BINS, _SPLITS = 128, 65
+_BINS, _RUN, _SPLITS = 128, 8, 65
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,9 +44,16 @@ class Loss:
     def _needs_positive(self) -> bool:
         return self._name.startswith("entropy")
 
-    def _tilt(self, value: Any, log_size: Any) -> Any:
-        """The log of the size of what is averaged."""
-        return self._rate * value if self._rate else self._power * log_size
+    @property
+    def _tilt(self) -> Floats:
+        """The loss as kernels get it."""
+        return np.array([self._rate, self._power])
+
+
+def tilted(tilt: Any, value: Any, log_size: Any) -> Any:
+    """The log of the size of what a loss averages."""
+    xp = namespace(tilt, value)
+    return xp.where(tilt[0] != 0, tilt[0] * value, xp.where(tilt[1] != 0, tilt[1] * log_size, 0.0))
 
 
 SQUARED, ABSOLUTE, SECOND_MOMENT = Loss("squared", 0.0, 1.0), Loss("absolute", 0.0, 0.0), Loss("sd", 0.0, 2.0)
@@ -55,7 +62,9 @@ SQUARED, ABSOLUTE, SECOND_MOMENT = Loss("squared", 0.0, 1.0), Loss("absolute", 0
 def checked_losses(losses: object) -> tuple[Loss, ...]:
     for loss in (given := listed(losses, "losses", allow_empty=True)):
         if not isinstance(loss, Loss):
-            raise DataError(f"Expected a loss such as js.losses.squared() or js.losses.linex(0.5), not {loss!r:.60}.")
+            raise DataError(
+                f"Expected a loss such as js.losses.squared() or js.losses.linex(0.5), not {loss!r:.60}."
+            )
     return tuple(dict.fromkeys(given))
 
 
@@ -64,14 +73,14 @@ class Reading(NamedTuple):
 
     Attributes:
         source: An entry of the fitted vector, or a function of that.
-        gives: What the function gives: the "position", the "value", its "share" of the range, or log(-log)
-            of it, for "survival".
+        gives: What a function gives: the "value", its "log", its "share" of the range, or for "survival"
+            its log(-log).
         may_be_infinite: Where it is no number, as the mean of a heavy tail is not, it counts as infinite.
     """
 
     source: int | Function
     chart: Chart
-    gives: str = "position"
+    gives: str = "entry"
     may_be_infinite: bool = False
 
     def value(self, density: Density, point: At, ends: Any, theta: Array) -> tuple[Any, Any]:
@@ -85,7 +94,13 @@ class Reading(NamedTuple):
         found = self.source(density.family, point, theta)
         if self.gives == "share":
             return self.chart.coordinate(found * ends[1], ends)
-        return self.chart.coordinate(found, ends) if self.gives == "value" else -found if self.gives == "survival" else found
+        return (
+            self.chart.coordinate(found, ends)
+            if self.gives == "value"
+            else -found
+            if self.gives == "survival"
+            else found
+        )
 
     def positions(self, density: Density, point: At, ends: Any, x: Array) -> Any:
         """At the coordinates (parameters, count), in a kernel."""
@@ -102,7 +117,7 @@ class Reading(NamedTuple):
         xp = namespace(position, ends)
         if self.gives == "survival":
             return xp.exp(log_size := -xp.exp(-position)), log_size
-        if self.gives == "position" and not isinstance(self.source, int):
+        if self.gives == "log":
             return xp.exp(position), position
         return self.chart.at(position, ends)[:2]
 
@@ -113,30 +128,55 @@ def positions_of(belief: Belief, reading: Reading, posed: Posed, point: At, ends
     return reading.positions(Density(belief, posed, 0), point, ends, x)
 
 
+class Axis(NamedTuple):
+    """A `Reading` with its range. In a kernel, `shown` may choose among those of several."""
+
+    shown: Callable[[Any, Any], tuple[Any, Any]]
+    ends: Any
+    may_be_infinite: Any
+
+    def tail(self, curves: Curves, position: Any) -> Callable[[Any, Any], tuple[Any, Any]]:
+        """From the positions along the walks: (tilt, a cloud's reach) -> whether the expectation is infinite,
+        and its share beyond that reach."""
+        xp = namespace(position)
+        known, values = xp.isfinite(position), self.shown(position, self.ends)
+        endless = self.may_be_infinite & xp.any(curves.breaks_off(position))
+        along = curves.where(known)
+
+        def judged(tilt: Any, reach: Any) -> tuple[Any, Any]:
+            logs = xp.where(known, tilted(tilt, *values), 0.0)
+            return xp.any(along.diverges(logs)) | (endless & (tilt[0] + tilt[1] > 0)), along.hidden(
+                reach, logs
+            )
+
+        return judged
+
+
 class Weighted:
     """A target's positions under a cloud."""
 
-    def __init__(self, reading: Reading, ends: Any, position: Any, cloud: Cloud) -> None:
+    def __init__(self, axis: Axis, position: Any, cloud: Cloud) -> None:
         xp = self._xp = namespace(position, cloud.weight)
-        if reading.may_be_infinite:
-            position = xp.where(xp.isnan(position), np.inf, position)
+        position = xp.where(axis.may_be_infinite & xp.isnan(position), np.inf, position)
         # Far out, a law may have lost its digits.
         counts = xp.isfinite(position) | (cloud.weight > 1e-12)
         self.position, self.weight = xp.where(counts, position, 0.0), cloud.weight
         self.log_weight = xp.where(counts, cloud.log_weight, -np.inf)
-        self._reading, self._ends = reading, ends
-        self.value, self.log_size = reading.shown(self.position, ends)
+        self._shown, self._ends = axis[:2]
+        self.value, self.log_size = axis.shown(self.position, axis.ends)
 
-    def estimate(self, loss: Loss) -> tuple[Any, Any]:
+    def estimate(self, tilt: Any) -> tuple[Any, Any]:
         """The estimate under a loss that averages, and the largest share of that average in one point."""
-        xp = self._xp
-        logs = xp.where(self.log_weight > -np.inf, self.log_weight + loss._tilt(self.value, self.log_size), -np.inf)
+        xp, (rate, power) = self._xp, tilt
+        logs = xp.where(
+            self.log_weight > -np.inf, self.log_weight + tilted(tilt, self.value, self.log_size), -np.inf
+        )
         terms = xp.exp(logs - (top := xp.maximum(xp.max(logs), -1e300)))
-        total = xp.sum(terms)
-        if loss == SQUARED:
-            return xp.exp(top) * xp.sum(xp.sign(self.value) * terms), 1 / total
-        log_mean = top + xp.log(total)
-        return (log_mean / loss._rate if loss._rate else xp.exp(log_mean / loss._power)), 1 / total
+        log_mean = top + xp.log(total := xp.sum(terms))
+        powered = xp.where(
+            power == 1, xp.exp(top) * xp.sum(xp.sign(self.value) * terms), xp.exp(log_mean / power)
+        )
+        return xp.where(rate != 0, log_mean / rate, powered), 1 / total
 
     def sorted_table(self) -> tuple[Floats, Floats]:
         """On the host: rising log odds of the distribution function, and the positions at them."""
@@ -152,18 +192,24 @@ class Weighted:
         centre = xp.sum(self.weight * position)
         sd = xp.sqrt(xp.sum(self.weight * (position - centre) ** 2))
         score = (position - centre) / sd
-        place = ((1 + score / xp.sqrt(score * score + 16)) * ((_BINS - 1) / 2)).astype(np.float32)
-        hats = xp.maximum(1 - xp.abs(place - np.arange(_BINS, dtype=np.float32)[:, None]), 0)
-        mass = xp.sum(hats * self.weight.astype(np.float32), axis=1).astype(float)
+        place = (1 + score / xp.sqrt(score * score + 16)) * ((_BINS - 1) / 2)
+        # A product of two small tables, a point's run of bins and its place in that, needs no scatter.
+        run = xp.floor(place / _RUN)
+        hats = xp.maximum(1 - xp.abs(place - _RUN * run - np.arange(_RUN + 1.0)[:, None]), 0)
+        mass = (xp.where(run == np.arange(_BINS / _RUN)[:, None], self.weight, 0.0) @ hats.T).ravel()
         scores, smoothing = _bin_edges()
-        below = xp.clip(xp.sum(smoothing * mass, axis=1) / xp.sum(mass), 1e-9, 1 - 1e-9)
+        below = xp.clip(smoothing @ mass, 1e-9, 1 - 1e-9)
         odds = xp.log(below / (1 - below))
-        return (np.maximum.accumulate(odds) if xp is np else lax.cummax(odds), centre + sd * scores), xp.max(mass)
+        return (lax.cummax(odds), centre + sd * scores), xp.max(mass)
 
     def quantiles(self, table: tuple[Any, Any], shares: Any) -> Any:
         xp = namespace(*table, shares)
-        positions = xp.interp(xp.log(shares / (1 - shares)), *table)
-        return self._reading.shown(positions, self._ends)[0]
+        (odds, positions), asked = table, xp.log(shares / (1 - shares))
+        if xp is np:
+            return self._shown(np.interp(asked, odds, positions), self._ends)[0]
+        # With no search, which is a loop.
+        passed = xp.clip((asked[:, None] - odds[:-1]) / (xp.diff(odds) + 1e-12), 0, 1)
+        return self._shown(positions[0] + passed @ xp.diff(positions), self._ends)[0]
 
     def limits(self, table: tuple[Any, Any], level: Any) -> tuple[Any, Any, Any]:
         """The median, the equal-tailed interval, and the shortest one.
@@ -176,12 +222,14 @@ class Weighted:
         found = self.quantiles(table, xp.hstack([lower, lower + level, 0.5]))
         ends, middle = found[:-1].reshape(2, _SPLITS), _SPLITS // 2
         widths = xp.log(xp.clip(ends[1] - ends[0], 1e-300, 1e300))
-        best = xp.argmin(xp.sum(smoothing * (widths - widths[middle]), axis=1) + 1e-12 * abs(np.arange(_SPLITS) - middle))
+        best = xp.argmin(smoothing @ (widths - widths[middle]) + 1e-12 * abs(np.arange(_SPLITS) - middle))
         shortest = xp.sum(xp.where(np.arange(_SPLITS) == best, ends, 0.0), axis=1)
         # It reaches an end of the range if the density is higher there than at the interval's other end.
         steps = xp.stack([ends[1, _SPLITS // 4] - ends[1, 0], ends[0, -1] - ends[0, -1 - _SPLITS // 4]])
         gaps = xp.stack([ends[0, 0] - self._ends[0], self._ends[1] - ends[1, -1]])
-        on_bound = (abs(best - np.array([0, _SPLITS - 1])) < 4) & (gaps / splits[0] <= steps / splits[_SPLITS // 4])
+        on_bound = (abs(best - np.array([0, _SPLITS - 1])) < 4) & (
+            gaps / splits[0] <= steps / splits[_SPLITS // 4]
+        )
         return found[-1], ends[:, middle], xp.where(on_bound, self._ends, shortest)
 
 
@@ -189,7 +237,8 @@ class Weighted:
 def _bin_edges() -> tuple[Floats, Floats]:
     """The standard scores between the bins, and each bin's share below them by a fourth-order kernel."""
     edges = np.arange(_BINS - 1) + 0.5
-    z, warped = (edges[:, None] - np.arange(_BINS)) / 2, 2 * edges / (_BINS - 1) - 1
+    bins = (np.arange(0, _BINS, _RUN)[:, None] + np.arange(_RUN + 1)).ravel()
+    z, warped = (edges[:, None] - bins) / 2, 2 * edges / (_BINS - 1) - 1
     share = np.vectorize(math.erfc)(-z / math.sqrt(2)) / 2 + z * np.exp(-z * z / 2) / math.sqrt(8 * math.pi)
     return 4 * warped / np.sqrt(1 - warped**2), share
 
@@ -203,15 +252,3 @@ def _splits() -> tuple[Floats, Floats]:
         root = np.exp(-(((grid - here) / 0.12) ** 2) / 4)
         rows.append(np.linalg.pinv(np.vander(grid - here, 3) * root[:, None])[-1] * root)
     return 1 / (1 + np.exp(-odds)), np.array(rows)
-
-
-def tail_of(reading: Reading, ends: Any, curves: Curves, position: Any, loss: Loss) -> tuple[Any, Callable[[AnyArray], Any]]:
-    """From a target's positions along the walks: whether the loss has no estimate, and for a cloud's reach
-    the share of the expectation that lies beyond it."""
-    xp = namespace(position)
-    known = xp.isfinite(position)
-    tilt = xp.where(known, loss._tilt(*reading.shown(position, ends)), 0.0)
-    infinite = curves.diverges(tilt, known)
-    if reading.may_be_infinite and loss._rate + loss._power > 0:
-        infinite |= curves.breaks_off(position)
-    return xp.any(infinite), lambda reach: curves.hidden(reach, tilt, known)

@@ -21,7 +21,10 @@ class Parts(NamedTuple):
 
 def _log_densities(parts: Parts, x: Floats) -> Floats:
     roots = np.linalg.cholesky(parts.covs)
-    rows = [np.sum((np.linalg.inv(root) @ (x - centre[:, None])) ** 2, axis=0) for centre, root in zip(parts.centres, roots, strict=True)]
+    rows = [
+        np.sum((np.linalg.inv(root) @ (x - centre[:, None])) ** 2, axis=0)
+        for centre, root in zip(parts.centres, roots, strict=True)
+    ]
     log_sizes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
     return np.asarray(log_student(np.array(rows), len(x), _FREEDOM) - log_sizes)
 
@@ -36,7 +39,9 @@ def _drawn(parts: Parts, counts: list[int], seed: int, groups: int = 1) -> tuple
     """Points from each part, in `groups` independent sets, and the mixture's log density at them."""
     size, generator, pieces = parts.centres.shape[1], np.random.default_rng(seed), []
     for centre, root, count in zip(parts.centres, np.linalg.cholesky(parts.covs), counts, strict=True):
-        points = student_points(size, count, _FREEDOM, seed if groups > 1 else 0, groups)[0].reshape(size, groups, -1)
+        points = student_points(size, count, _FREEDOM, seed if groups > 1 else 0, groups)[0].reshape(
+            size, groups, -1
+        )
         # A rotation of its own makes the same Sobol set serve every part and round.
         turns, signs = np.linalg.qr(generator.standard_normal((groups, size, size)))
         turns *= np.sign(np.diagonal(signs, axis1=1, axis2=2))[:, None]
@@ -71,11 +76,18 @@ def _definite(covs: Floats) -> Floats:
 
 
 def adapted(
-    log_density: Callable[[Floats], Floats], seeds: Parts, log_mass: Floats, tails: Parts, seed: int, groups: int
+    log_density: Callable[[Floats], Floats],
+    seeds: Parts,
+    log_mass: Floats,
+    tails: Parts,
+    seed: int,
+    groups: int,
 ) -> Cloud:
     """The parts start among `seeds`, by their mass. `tails` join the last round, and carry it far outwards."""
     generator = np.random.default_rng(seed)
-    picked = np.searchsorted(np.cumsum(_shares(_FLATTENING * log_mass)[0]), (np.arange(_PARTS) + 0.5) / _PARTS)
+    picked = np.searchsorted(
+        np.cumsum(_shares(_FLATTENING * log_mass)[0]), (np.arange(_PARTS) + 0.5) / _PARTS
+    )
     centres, covs = seeds.centres[picked], _definite(seeds.covs[picked])
     offsets = np.linalg.cholesky(covs) @ generator.standard_normal((*centres.shape, 1))
     parts = Parts(centres + offsets[..., 0] / 2, covs)

@@ -13,7 +13,7 @@ from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv._lazy import pd
 from jaxsurv._options import checked_seed, distinct, fraction, whole_number
 from jaxsurv.data._sample import Sample
-from jaxsurv.estimation._bayes.approximations import APPROXIMATIONS, approximated, tilts_of
+from jaxsurv.estimation._bayes.approximations import APPROXIMATIONS, approximated
 from jaxsurv.estimation._bayes.marginal import ABSOLUTE, SECOND_MOMENT, SQUARED, Loss, checked_losses
 from jaxsurv.estimation._bayes.survey import Figure, Survey, Surveyed, in_groups, standard_error
 from jaxsurv.estimation._bayes.targets import targets_of
@@ -30,7 +30,9 @@ _FRAGILE = "A far tail sets"
 
 def checked_level(level: object, name: str = "level") -> float:
     if (found := fraction(level, name)) > _HIGHEST_LEVEL:
-        raise DataError(f"A credible interval is found for a {name} of up to {_HIGHEST_LEVEL}, not {found:g}.")
+        raise DataError(
+            f"A credible interval is found for a {name} of up to {_HIGHEST_LEVEL}, not {found:g}."
+        )
     return found
 
 
@@ -55,8 +57,7 @@ class Posterior:
     log_evidence: float
     _survey: Survey
     _targets: tuple[Surveyed, ...]
-    _general: tuple[str, ...]
-    """The notes that concern every figure."""
+    _on_the_data: tuple[str, ...]
     _by_name: bool = True
     _level: float = 0.95
     _losses: tuple[Loss, ...] = ()
@@ -88,10 +89,19 @@ class Posterior:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of these numbers should know, as sentences."""
-        return (*self._general, *self._notes_on(self._losses))
+        return (
+            *self._survey.doubts,
+            *self._notes_on(self._losses),
+            *self._survey.remarks,
+            *self._on_the_data,
+        )
 
     def _notes_on(self, losses: Sequence[Loss]) -> list[str]:
-        return [*dict.fromkeys(note for loss in (SQUARED, SECOND_MOMENT, *losses) for note in self._found(loss)[2])]
+        return [
+            *dict.fromkeys(
+                note for loss in (SQUARED, SECOND_MOMENT, *losses) for note in self._found(loss)[2]
+            )
+        ]
 
     def estimate(self, loss: Loss) -> Any:
         """The Bayes estimate under one of `jaxsurv.losses`. Where there is none: NaN, and a warning.
@@ -124,15 +134,24 @@ class Posterior:
         """
         survey = self._survey
         targets = [each for given in as_quantities(quantity) for each in targets_of(given, survey)]
-        return replace(self, _targets=tuple(Surveyed(survey, each) for each in targets), _by_name=False)._warned()
+        return replace(
+            self, _targets=tuple(Surveyed(survey, each) for each in targets), _by_name=False
+        )._warned()
 
     def draws(self, count: int = 1000, seed: int = 0) -> "pd.DataFrame":
         """Draws in a random order, one a row. They are picked from the weighted points, so many draws repeat some."""
-        count, generator = whole_number(count, "count", 1, _MOST_DRAWS), np.random.default_rng(checked_seed(seed))
+        count, generator = (
+            whole_number(count, "count", 1, _MOST_DRAWS),
+            np.random.default_rng(checked_seed(seed)),
+        )
         order = generator.permutation(len(weight := self._survey.cloud.weight))
         total = np.cumsum(weight[order])
-        picked = order[np.searchsorted(total, (generator.permutation(count) + generator.random()) / count * total[-1])]
-        return pd.DataFrame(dict(zip(self._labels, (each.whole.value[picked] for each in self._targets), strict=True)))
+        picked = order[
+            np.searchsorted(total, (generator.permutation(count) + generator.random()) / count * total[-1])
+        ]
+        return pd.DataFrame(
+            dict(zip(self._labels, (each.whole.value[picked] for each in self._targets), strict=True))
+        )
 
     def to_frame(self, level: float | None = None, losses: Sequence[Loss] | None = None) -> "pd.DataFrame":
         """One row a parameter: its mean, sd and median, both intervals, and an estimate for each of `losses`.
@@ -161,7 +180,10 @@ class Posterior:
         columns |= {"exact_mean": [figure.value for figure in exact]} if self.approximation else {}
         columns |= {"sd": self._found(SECOND_MOMENT)[0]}
         columns |= dict(zip(("median", "lower", "upper", "hpd_lower", "hpd_upper"), limits, strict=True))
-        errors = [np.fmax(each.errors(level).max(), mean.error) for each, mean in zip(self._targets, exact, strict=True)]
+        errors = [
+            np.fmax(each.errors(level).max(), mean.error)
+            for each, mean in zip(self._targets, exact, strict=True)
+        ]
         return columns | {repr(loss): self._found(loss)[0] for loss in losses} | {"error": errors}
 
     @in_float64
@@ -186,8 +208,14 @@ class Posterior:
         if math.isnan(surveyed.spread):
             return f"{label} is not defined for part of the posterior, such as a hazard beyond the end of the support."
         if math.isnan(figure.value):
-            name = "posterior mean or sd" if loss in (SQUARED, SECOND_MOMENT) and math.isnan(surveyed.figure(SQUARED).value) else name
-            return f"{label} has no {name}, since an expectation is infinite. Report its median and an interval."
+            name = (
+                "posterior mean or sd"
+                if loss in (SQUARED, SECOND_MOMENT) and math.isnan(surveyed.figure(SQUARED).value)
+                else name
+            )
+            return (
+                f"{label} has no {name}, since an expectation is infinite. Report its median and an interval."
+            )
         if not figure.is_sound or (loss == SECOND_MOMENT and figure.value > _WIDEST * surveyed.spread > 0):
             name = "posterior mean and sd" if loss in (SQUARED, SECOND_MOMENT) else name
             return (
@@ -199,7 +227,14 @@ class Posterior:
     def _approximated(self, loss: Loss) -> Floats:
         survey, targets = self._survey, [each.target for each in self._targets]
         readings, marks = tuple(each.reading for each in targets), [each[2:] for each in targets]
-        job = survey.stance.belief, self.approximation, readings, survey.posed, marks, tilts_of([loss, SQUARED])
+        job = (
+            survey.stance.belief,
+            self.approximation,
+            readings,
+            survey.posed,
+            marks,
+            np.array([loss._tilt, SQUARED._tilt]),
+        )
         found, mean = np.asarray(approximated(*job, survey.mode[None], np.ones(1, bool)))[0].T
         with np.errstate(invalid="ignore"):
             return np.asarray(np.sqrt(found**2 - mean**2) if loss == SECOND_MOMENT else found)
@@ -209,28 +244,45 @@ class Posterior:
         for each, value, true in zip(self._targets, rough, exact, strict=True):
             label = f"{each.target.label} under {loss} loss"
             if math.isnan(value):
-                notes.append(f"{title} fails for {label}: it has no maximum to expand around, or takes the log of a negative number.")
+                notes.append(
+                    f"{title} fails for {label}: it has no maximum to expand around, or takes the log of a negative number."
+                )
             elif math.isnan(true):
                 notes.append(f"{title} would give {value:.6g} for {label}, where no estimate exists.")
             elif abs(value - true) > 0.1 * each.spread:
                 notes.append(f"{title} gives {value:.6g} for {label}, but the exact estimate is {true:.4g}.")
         return notes
 
+    @property
+    def _cautions(self) -> list[str]:
+        """The notes that are warnings too."""
+        own = [
+            note
+            for note in self._notes_on(self._losses)
+            if note.startswith((_FRAGILE, *APPROXIMATIONS.values()))
+        ]
+        return [*self._survey.doubts, *own]
+
     def _warned(self) -> "Posterior":
-        for note in self._notes_on(self._losses):
-            if note.startswith((_FRAGILE, *APPROXIMATIONS.values())):
-                warn(note)
+        for note in self._cautions:
+            warn(note)
         return self
 
     def _showing(self, level: float, losses: Sequence[Loss], quantities: Sequence[Quantity]) -> "Posterior":
         """With more rows and columns in its table."""
         more = self.of(list(quantities))._targets if quantities else ()
-        return replace(self, _targets=self._targets + more, _level=checked_level(level), _losses=tuple(losses))._warned()
+        return replace(
+            self, _targets=self._targets + more, _level=checked_level(level), _losses=tuple(losses)
+        )._warned()
 
     def _heading(self) -> tuple[str, str, str]:
         data = f"{self.sample.name}: " if self.sample.name else ""
         by = f", with the mean and sd by {APPROXIMATIONS[self.approximation]}" if self.approximation else ""
-        return f"Posterior of {self.model.name}{by}", data + self.sample._counts_text(), f"Prior: {self._survey.stance.text}"
+        return (
+            f"Posterior of {self.model.name}{by}",
+            data + self.sample._counts_text(),
+            f"Prior: {self._survey.stance.text}",
+        )
 
     def _footing(self) -> list[str]:
         cloud = self._survey.cloud
@@ -239,17 +291,23 @@ class Posterior:
             f"These are {100 * self._level:g}% credible limits, equal-tailed and shortest (HPD).",
             f"The error is numerical, from {len(cloud.weight):,} weighted points, worth {cloud.effective:,.0f} draws.",
         ]
-        return lines + [f"log evidence {self.log_evidence:.3f} (error {error:.1g})"] * math.isfinite(self.log_evidence)
+        return lines + [f"log evidence {self.log_evidence:.3f} (error {error:.1g})"] * math.isfinite(
+            self.log_evidence
+        )
 
     def __repr__(self) -> str:
         (key, labels), *numbers = self._columns(self._level, self._losses).items()
         columns = [[text.ljust(max(map(len, [key, *labels]))) for text in (key, *labels)]]
         for name, values in numbers:
-            cells = [MISSING if math.isnan(v) else f"{v:.1g}" if name == "error" else number(v) for v in values]
+            cells = [
+                MISSING if math.isnan(v) else f"{v:.1g}" if name == "error" else number(v) for v in values
+            ]
             cells = [name.replace("hpd", "HPD").replace("_", " "), *cells]
             columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
         table = ["  ".join(row) for row in zip(*columns, strict=True)]
-        return "\n".join([*self._heading(), "", *table, "", *self._footing(), *(f"Note: {note}" for note in self.notes)])
+        return "\n".join(
+            [*self._heading(), "", *table, "", *self._footing(), *(f"Note: {note}" for note in self.notes)]
+        )
 
     def _repr_html_(self) -> str:
         return notebook_html(*self._heading(), self.to_frame(), *self._footing(), *self.notes)

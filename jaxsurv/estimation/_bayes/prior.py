@@ -26,7 +26,9 @@ LOG_DENSITIES: dict[str, Callable[[Place, Any, Any], Any]] = {
     "inverse_gamma": lambda at, shape, scale: -(shape + 1) * at.log_size - scale / at.value,
     "normal": lambda at, mean, sd: -(((at.value - mean) / sd) ** 2) / 2,
     "lognormal": lambda at, mu, sigma: -(((at.log_size - mu) / sigma) ** 2) / 2 - at.log_size,
-    "beta": lambda at, a, b: (a - 1) * at.log_size + (b - 1) * jnp.where(at.ends[1] == 1, at.log_rest, jnp.log1p(-at.value)),
+    "beta": lambda at, a, b: (
+        (a - 1) * at.log_size + (b - 1) * jnp.where(at.ends[1] == 1, at.log_rest, jnp.log1p(-at.value))
+    ),
     "uniform": lambda at, *_: 0.0,
     "reciprocal": lambda at, *_: -at.log_size,
 }
@@ -130,9 +132,19 @@ def stance_of(family: Family, given: GivenPrior) -> Stance:
     bounded = np.isfinite(ends)
     for _, index, end in walls:
         bounded[index, end] = True
-    charts, own = tuple(Chart(*pair) for pair in bounded.tolist()), OwnDensity(law.names, parts) if parts else None
+    charts, own = (
+        tuple(Chart(*pair) for pair in bounded.tolist()),
+        OwnDensity(law.names, parts) if parts else None,
+    )
     constants: list[Any] = [prior._log_constant for prior in priors]
-    belief = Belief(family, tuple(prior._kind for prior in priors), charts, own, walls, None not in constants and not parts)
+    belief = Belief(
+        family,
+        tuple(prior._kind for prior in priors),
+        charts,
+        own,
+        walls,
+        None not in constants and not parts,
+    )
     whole = np.array_equal(ends, [(prior._lower, prior._upper) for prior in priors])
     numbers = np.array([prior._numbers or (0.0, 0.0) for prior in priors])
     text = ", ".join(f"{name} ~ {named.get(name, 'a log density')}" for name in law.names)
@@ -168,7 +180,9 @@ def _split(
                 f"brackets, or a log density, not {prior!r:.60}. To hold a parameter at a value, use .fix()."
             )
     if missing := [name for name in names if name not in given]:
-        raise DataError(f"The prior leaves out {', '.join(missing)}. Give one for each of {', '.join(names)}.")
+        raise DataError(
+            f"The prior leaves out {', '.join(missing)}. Give one for each of {', '.join(names)}."
+        )
     named = {name: given[name] for name in names if isinstance(given[name], Prior)}
     return named, {name: given[name] for name in names if name not in named}
 

@@ -44,7 +44,9 @@ class Cloud(NamedTuple):
     def reach(self, least: float = 1e-3) -> Any:
         """The least coordinates and then the greatest, among points with `least` times the mean weight."""
         xp, counts = namespace(self.weight), self.weight > least / len(self.weight)
-        return xp.hstack([xp.min(xp.where(counts, self.x, np.inf), 1), xp.max(xp.where(counts, self.x, -np.inf), 1)])
+        return xp.hstack(
+            [xp.min(xp.where(counts, self.x, np.inf), 1), xp.max(xp.where(counts, self.x, -np.inf), 1)]
+        )
 
 
 @functools.lru_cache(maxsize=32)
@@ -88,9 +90,9 @@ def _combined(coefficients: Any, features: Any) -> Any:
 
 def _least_squares(features: Any, weight: Any) -> Callable[[Any], Any]:
     xp, weighted = namespace(features, weight), features * weight
-    gram = xp.sum(weighted[:, None] * features, axis=2) + 1e-9 * np.eye(len(features))
+    gram = weighted @ features.T + 1e-9 * np.eye(len(features))
     inverse = np.linalg.inv(gram) if xp is np else invert_definite(gram, np.ones(len(gram), bool))[0]
-    return lambda values: xp.sum(inverse * xp.sum(weighted * values, axis=1), axis=1)
+    return lambda values: xp.sum(inverse * (weighted @ values), axis=1)
 
 
 def _fitted_map(pilot: Cloud) -> list[_Link]:
@@ -136,7 +138,10 @@ def root_of(cov: Any) -> Any:
     rest = cov * shrink * shrink[:, None]
     for k in range(len(cov)):
         pivot = xp.maximum(rest[k, k], 1e-14 * (sd[k] * shrink[k]) ** 2)
-        columns.append(column := xp.where(np.arange(len(cov)) == k, pivot, rest[k] * (np.arange(len(cov)) > k)) / xp.sqrt(pivot))
+        columns.append(
+            column := xp.where(np.arange(len(cov)) == k, pivot, rest[k] * (np.arange(len(cov)) > k))
+            / xp.sqrt(pivot)
+        )
         rest = rest - column[:, None] * column
     return xp.stack(columns, axis=1)
 

@@ -11,7 +11,17 @@ import numpy as np
 from jaxsurv._errors import FitError
 from jaxsurv.estimation._bayes.chart import Chart
 from jaxsurv.estimation._bayes.density import Posed, log_posterior, within_walls
-from jaxsurv.estimation._bayes.marginal import ABSOLUTE, MOST_HIDDEN, SECOND_MOMENT, SQUARED, Loss, Reading, Weighted, positions_of, tail_of
+from jaxsurv.estimation._bayes.marginal import (
+    ABSOLUTE,
+    MOST_HIDDEN,
+    SECOND_MOMENT,
+    SQUARED,
+    Axis,
+    Loss,
+    Reading,
+    Weighted,
+    positions_of,
+)
 from jaxsurv.estimation._bayes.mixture import LEAST_SHARE_OF_A_MIXTURE, Parts, adapted
 from jaxsurv.estimation._bayes.prior import Stance
 from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, root_of, sampled
@@ -40,13 +50,19 @@ def posed_for(stance: Stance, data: Data) -> Posed:
     belief, ends = stance.belief, stance.ends
     if belief.walls and belief.with_data:
         return Posed(data, stance.numbers, within_walls(belief, stance.whole, data.rows, ends))
-    return Posed(data, stance.numbers, namespace(data.rows.weight).broadcast_to(ends, (len(data.rows.weight), *ends.shape)))
+    return Posed(
+        data,
+        stance.numbers,
+        namespace(data.rows.weight).broadcast_to(ends, (len(data.rows.weight), *ends.shape)),
+    )
 
 
 def coordinates_of(charts: tuple[Chart, ...], theta: AnyArray, ends: AnyArray) -> AnyArray:
     """For vectors (samples, starts, parameters). An entry outside its range goes to the range's middle."""
     xp = namespace(theta, ends)
-    x = xp.stack([chart.coordinate(theta[..., j], ends[:, j].T[..., None]) for j, chart in enumerate(charts)], -1)
+    x = xp.stack(
+        [chart.coordinate(theta[..., j], ends[:, j].T[..., None]) for j, chart in enumerate(charts)], -1
+    )
     found: AnyArray = xp.where(xp.isfinite(x), x, 0.0)
     return found
 
@@ -86,7 +102,9 @@ class Survey:
         rounds = (1024, 2048, 16384) if length <= _LONG_SAMPLE else (512, 4096)
         self.cloud = first = sampled(self._log_density, self.mode, self.cov, rounds, seed, GROUPS)
         self.used_fallback = len(self._modes.x) > 1 or not (
-            first.effective >= LEAST_SHARE * rounds[-1] and self.curves.hidden(first.reach()) <= MOST_HIDDEN and self.curves.ended.all()
+            first.effective >= LEAST_SHARE * rounds[-1]
+            and self.curves.hidden(first.reach()) <= MOST_HIDDEN
+            and self.curves.ended.all()
         )
         self.doubts: list[str] = []
         if self.used_fallback:
@@ -102,10 +120,14 @@ class Survey:
 
     @property
     def remarks(self) -> list[str]:
-        notes = ["The first method's weights were uneven, or missed some mass, so an adaptive mixture was used."]
+        notes = [
+            "The first method's weights were uneven, or missed some mass, so an adaptive mixture was used."
+        ]
         notes *= self.used_fallback
         if (count := np.sum(self._modes.height > self._modes.height.max() - 4)) > 1:
-            notes.append(f"The posterior has {count} modes or more. A mean may lie between them, so look at its plot.")
+            notes.append(
+                f"The posterior has {count} modes or more. A mean may lie between them, so look at its plot."
+            )
         if not (ended := self.curves.ended).all():
             notes.append(
                 f"The tail could not be followed as {self._way(~ended)}. Unless the prior or the support ends "
@@ -135,7 +157,9 @@ class Survey:
         theta = np.tile([prior._typical for prior in self.stance.priors], (self._lanes, 1))
         if belief.with_data and failure_times(rows)[1].any():
             own = family.starts(starting_points(family.base, rows, self._lanes - 2, 0)[0])
-            theta = np.vstack([own, np.where(np.isnan(theta[0]), own[0], theta[0]), own[0] if start is None else start])
+            theta = np.vstack(
+                [own, np.where(np.isnan(theta[0]), own[0], theta[0]), own[0] if start is None else start]
+            )
             x = np.asarray(coordinates_of(belief.charts, theta[None], self.posed.ends))[0]
         else:
             x = np.asarray(coordinates_of(belief.charts, theta[None], self.posed.ends))[0]
@@ -151,14 +175,20 @@ class Survey:
         kept = [found[np.argmax(spots.value[found])] if found.size else np.argmax(spots.value)]
         for lane in found[np.argsort(-spots.height[found])]:
             gaps = np.abs(spots.x[lane] - spots.x[kept]) / np.sqrt(np.diagonal(spots.inverse[kept], 0, 1, 2))
-            if np.all(gaps.max(axis=1) > SEPARATE) and spots.height[lane] > spots.height[kept[0]] + NEGLIGIBLE:
+            if (
+                np.all(gaps.max(axis=1) > SEPARATE)
+                and spots.height[lane] > spots.height[kept[0]] + NEGLIGIBLE
+            ):
                 kept.append(lane)
         modes: Spot = take(spots, np.array(kept))
         return modes
 
     def _way(self, among: AnyArray) -> str:
         size, ends = len(self._names), self.posed.ends[0]
-        ways = [f"{self._names[walk % size]} goes to {ends[walk % size, walk // size]:g}" for walk in np.flatnonzero(among)]
+        ways = [
+            f"{self._names[walk % size]} goes to {ends[walk % size, walk // size]:g}"
+            for walk in np.flatnonzero(among)
+        ]
         return " or ".join(ways)
 
     def _pieces(self, function: Callable[[Floats], object], x: Floats, most: int) -> Floats:
@@ -173,7 +203,11 @@ class Survey:
     def positions(self, target: Target, x: Floats) -> Floats:
         if isinstance(source := target.reading.source, int):
             return np.asarray(x[source])
-        return self._pieces(functools.partial(positions_of, self.stance.belief, target.reading, self.posed, *target[2:]), x, 1 << 30)
+        return self._pieces(
+            functools.partial(positions_of, self.stance.belief, target.reading, self.posed, *target[2:]),
+            x,
+            1 << 30,
+        )
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -185,12 +219,17 @@ class Survey:
         kept = curves.arrived & (curves.drop < _FAINT) & (np.abs(covs).max(axis=(2, 3)) < 1e12)
         tails = Parts(spot.x[kept], covs[kept])
         roots = 1.5 * np.array([root_of(cov) for cov in modes.inverse])
-        seeds = Parts(np.vstack([modes.x, tails.centres]), np.vstack([roots @ roots.swapaxes(1, 2), tails.covs]))
+        seeds = Parts(
+            np.vstack([modes.x, tails.centres]), np.vstack([roots @ roots.swapaxes(1, 2), tails.covs])
+        )
         log_mass = np.hstack([modes.height + math.log(2 * len(self.mode)), curves.log_mass[kept]])
         return adapted(self._log_density, seeds, log_mass, tails, self._seed, GROUPS)
 
     def _judge_the_mixture(self) -> None:
-        share, hidden = self.cloud.effective / len(self.cloud.weight), self.curves.hidden(self.cloud.reach(0.0))
+        share, hidden = (
+            self.cloud.effective / len(self.cloud.weight),
+            self.curves.hidden(self.cloud.reach(0.0)),
+        )
         if not (share > 0.01 and (hidden := max(hidden, self.curves.out_of_range)) < 0.5):
             raise FitError(
                 "The posterior cannot be computed: much of its mass lies along a ridge that runs to the ends of "
@@ -205,7 +244,12 @@ class Survey:
             )
 
     def parameter(self, index: int) -> Target:
-        return Target(self._names[index], Reading(index, self.stance.belief.charts[index]), None, self.posed.ends[0, index])
+        return Target(
+            self._names[index],
+            Reading(index, self.stance.belief.charts[index]),
+            None,
+            self.posed.ends[0, index],
+        )
 
 
 def in_groups(cloud: Cloud) -> list[tuple[slice, Cloud]]:
@@ -233,15 +277,21 @@ class Surveyed:
     def __init__(self, survey: Survey, target: Target) -> None:
         self._survey, self.target = survey, target
         x = survey._trail.spot.x
-        self._along = survey.positions(target, x.reshape(-1, x.shape[-1]).T).reshape(x.shape[:2])
+        self._axis = Axis(target.reading.shown, target.ends, target.reading.may_be_infinite)
+        self._tail = self._axis.tail(
+            survey.curves, survey.positions(target, x.reshape(-1, x.shape[-1]).T).reshape(x.shape[:2])
+        )
         self.whole, *self._groups = self._under(survey.cloud)
         self.table = self.whole.sorted_table()
         self.spread = float(np.diff(self.whole.quantiles(self.table, np.array([0.16, 0.84])))[0] / 2)
         self.used_fallback = survey.used_fallback
 
     def _under(self, cloud: Cloud) -> list[Weighted]:
-        position, (_, reading, _, ends) = self._survey.positions(self.target, cloud.x), self.target
-        return [Weighted(reading, ends, position[part], own) for part, own in [(slice(None), cloud), *in_groups(cloud)]]
+        position = self._survey.positions(self.target, cloud.x)
+        return [
+            Weighted(self._axis, position[part], own)
+            for part, own in [(slice(None), cloud), *in_groups(cloud)]
+        ]
 
     @functools.cached_property
     def _mixed(self) -> list[Weighted]:
@@ -262,26 +312,30 @@ class Surveyed:
     @np.errstate(all="ignore")
     def figure(self, loss: Loss) -> Figure:
         """For `SECOND_MOMENT`, the standard deviation. An average that the first cloud misses gets the fallback."""
-        survey, (_, reading, _, ends) = self._survey, self.target
+        survey = self._survey
         if loss == ABSOLUTE:
             return Figure(float(self.limits(0.5)[0]), float(self.errors(0.5)[0]))
-        infinite, hidden = tail_of(reading, ends, survey.curves, self._along, loss)
-        if infinite or (loss._needs_positive and np.asarray(ends)[0] < 0):
-            return Figure(math.nan, math.nan)
 
         def found(under: list[Weighted], reach: Floats) -> Figure:
-            value, *by_group = (_sd(each) if loss == SECOND_MOMENT else each.estimate(loss)[0] for each in under)
+            infinite, hidden = self._tail(loss._tilt, reach)
+            if infinite or (loss._needs_positive and self._axis.ends[0] < 0):
+                return Figure(math.nan, math.nan)
+            value, *by_group = (
+                _sd(each) if loss == SECOND_MOMENT else each.estimate(loss._tilt)[0] for each in under
+            )
             if not np.isfinite(value):
                 return Figure(math.nan, math.nan)
             error, scale = float(standard_error(by_group)), max(self.spread, value * (loss == SECOND_MOMENT))
-            is_sound = error <= MOST_ERROR * scale + 1e-12 * abs(value) and not hidden(reach) > MOST_HIDDEN
+            is_sound = error <= MOST_ERROR * scale + 1e-12 * abs(value) and not hidden > MOST_HIDDEN
             return Figure(float(value), error, bool(is_sound))
 
         first = found([self.whole, *self._groups], survey.cloud.reach(0.0 if survey.used_fallback else 1e-3))
-        return first if first.is_sound or survey.used_fallback else found(self._mixed, survey.mixed.reach(0.0))
+        return (
+            first if first.is_sound or survey.used_fallback else found(self._mixed, survey.mixed.reach(0.0))
+        )
 
 
 def _sd(under: Weighted) -> np.float64:
-    gaps = np.log(np.abs(under.value - under.estimate(SQUARED)[0]))
+    gaps = np.log(np.abs(under.value - under.estimate(SQUARED._tilt)[0]))
     logs = np.where(under.log_weight > -np.inf, under.log_weight + 2 * gaps, -np.inf)
     return np.float64(np.exp(np.logaddexp.reduce(logs) / 2))

@@ -5,6 +5,7 @@ gives the marginal density, far beyond the reach of any sample. That shows what 
 sample has missed. It is evidence, and no proof.
 """
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -81,13 +82,25 @@ def _spot(x: Array, sums: Sums, heading: Array) -> Spot:
     inverse, pull = jnp.where(kept, -work, 0.0), jnp.where(free, gradient, 0.0)
     step = times(inverse, pull)
     gain = jnp.sum(step * pull) / 2
-    tangent = heading - times(inverse, jnp.where(free, jnp.sum(jnp.where(free, 0.0, curvature * heading), 1), 0.0))
+    tangent = heading - times(
+        inverse, jnp.where(free, jnp.sum(jnp.where(free, 0.0, curvature * heading), 1), 0.0)
+    )
     usable = jnp.isfinite(value + gain + product + jnp.sum(tangent)) & (jnp.max(jnp.abs(x)) < FARTHEST)
     height = value + jnp.minimum(gain, 0.5) - product / 2
-    return Spot(x, jnp.where(usable, value, -np.inf), step, jnp.where(definite, gain, np.inf), height, inverse, tangent)
+    return Spot(
+        x,
+        jnp.where(usable, value, -np.inf),
+        step,
+        jnp.where(definite, gain, np.inf),
+        height,
+        inverse,
+        tangent,
+    )
 
 
-def walked(curved: Callable[[Array], Sums], turns: int, start: Array, heading: Array, stride: Array, depth: Array) -> Trail:
+def walked(
+    curved: Callable[[Array], Sums], turns: int, start: Array, heading: Array, stride: Array, depth: Array
+) -> Trail:
     """With a `heading` of zeros it climbs to a mode. A walk outwards ends when it has fallen by `depth`."""
     outwards = jnp.any(heading != 0)
 
@@ -98,19 +111,38 @@ def walked(curved: Callable[[Array], Sums], turns: int, start: Array, heading: A
         here = _spot(old.x, curved(old.x), heading)
         better = (here.value > -np.inf) & (here.value >= old.best.value - 1e-13 * jnp.abs(here.value))
         best, length = chosen(better, here, old.best), jnp.max(jnp.abs(old.x - old.best.x))
-        radius = jnp.where(better, jnp.where(old.tries > 0, jnp.maximum(2 * length, old.radius), old.radius), length / 4)
+        radius = jnp.where(
+            better, jnp.where(old.tries > 0, jnp.maximum(2 * length, old.radius), old.radius), length / 4
+        )
         top = jnp.where(old.last.value > -np.inf, old.top, best.height)
         drop = top - best.height
         tolerance = jnp.where(outwards, jnp.clip(0.01 + 0.02 * drop, 0.01, 0.5), 1e-10)
         arrived = better & (here.gain < tolerance)
         # From a mode on a cliff, a walk sets out as it is.
-        arrived |= outwards & (old.last.value == -np.inf) & (best.value > -np.inf) & (old.tries >= _MOST_TRIES)
+        arrived |= (
+            outwards & (old.last.value == -np.inf) & (best.value > -np.inf) & (old.tries >= _MOST_TRIES)
+        )
         retreats = outwards & ~arrived & ((old.tries >= _MOST_TRIES) | (best.value == -np.inf))
-        last = chosen(arrived, best._replace(x=best.x + best.step * (here.gain < tolerance) * (jnp.max(jnp.abs(best.step)) < 1)), old.last)
+        last = chosen(
+            arrived,
+            best._replace(x=best.x + best.step * (here.gain < tolerance) * (jnp.max(jnp.abs(best.step)) < 1)),
+            old.last,
+        )
         grown = jnp.where((old.tries < 3) & (old.last.value > -np.inf), _GROWTH, 1.0)
-        stride = jnp.minimum(old.stride * jnp.where(arrived, grown, jnp.where(retreats, 0.3, 1.0)), END - jnp.sum(heading * last.x))
-        ended = (stride < _STALLED * jnp.sum(heading * (last.x - start))) | (stride < 1e-9) | (arrived & (drop > depth))
-        done = jnp.where(outwards, ended | (retreats & (last.value == -np.inf)), arrived | (best.value == -np.inf) | (radius < 1e-12))
+        stride = jnp.minimum(
+            old.stride * jnp.where(arrived, grown, jnp.where(retreats, 0.3, 1.0)),
+            END - jnp.sum(heading * last.x),
+        )
+        ended = (
+            (stride < _STALLED * jnp.sum(heading * (last.x - start)))
+            | (stride < 1e-9)
+            | (arrived & (drop > depth))
+        )
+        done = jnp.where(
+            outwards,
+            ended | (retreats & (last.value == -np.inf)),
+            arrived | (best.value == -np.inf) | (radius < 1e-12),
+        )
         anew = outwards & (arrived | retreats)
         newton = best.x + best.step * jnp.minimum(1.0, radius / jnp.max(jnp.abs(best.step)))
         moved = jnp.max(jnp.abs(stride * (last.tangent - heading)))
@@ -131,25 +163,45 @@ def walked(curved: Callable[[Array], Sums], turns: int, start: Array, heading: A
             new, arrived = lax.cond(old.done, lambda same: (same, np.False_), turn, old)
         else:
             new, arrived = chosen(old.done, (old, False), turn(old))
-        return new, Trail(chosen(outwards, new.last, new.best), arrived, old.stride, new.done, jnp.asarray(True))
+        return new, Trail(
+            chosen(outwards, new.last, new.best), arrived, old.stride, new.done, jnp.asarray(True)
+        )
 
     zero, low = jnp.zeros_like(start), jnp.asarray(-np.inf, float)
     nothing = Spot(start, low, zero, -low, low, jnp.zeros((start.size, start.size)), zero)
-    first = _Walker(start, nothing, nothing, jnp.asarray(2.0, float), stride, jnp.asarray(0, int), low, jnp.asarray(False))
+    first = _Walker(
+        start, nothing, nothing, jnp.asarray(2.0, float), stride, jnp.asarray(0, int), low, jnp.asarray(False)
+    )
     return lax.scan(recorded, first, length=turns)[1]
 
 
 @functools.partial(kernel, static_argnames=("belief", "spec", "turns"))
 def walks(
-    belief: Belief, spec: KernelSpec, turns: int, posed: Posed, starts: Array, headings: Array, strides: Array, wanted: Array
+    belief: Belief,
+    spec: KernelSpec,
+    turns: int,
+    posed: Posed,
+    starts: Array,
+    headings: Array,
+    strides: Array,
+    wanted: Array,
 ) -> Trail:
     """Several walks for each sample of a block. `wanted` and `strides` are (samples, walks)."""
 
     def lane(index: Array, start: Array, heading: Array, stride: Array) -> Trail:
         density = Density(belief, posed, index)
-        trail = walked(lambda x: density.curved(x, spec.unrolled), turns, start, heading, stride, 1e4 + 1e3 * density.weight)
+        trail = walked(
+            lambda x: density.curved(x, spec.unrolled),
+            turns,
+            start,
+            heading,
+            stride,
+            1e4 + 1e3 * density.weight,
+        )
         if belief.family.law.ordered:
-            in_order = jax.vmap(lambda x: density.in_order([at.value for at in density.places(x)]))(trail.spot.x)
+            in_order = jax.vmap(lambda x: density.in_order([at.value for at in density.places(x)]))(
+                trail.spot.x
+            )
             trail = trail._replace(arrived=trail.arrived & in_order, in_order=in_order)
         return trail
 
@@ -180,19 +232,30 @@ class Curves:
         self._height = xp.where(arrived, height, -np.inf)
         self.drop = xp.max(self._height) - self._height
         self.log_mass = self._height + xp.log(stride)
+        self._last, self._before, self._earlier = self._ending(arrived)
+
+    def where(self, known: Any) -> "Curves":
+        """Without the points that are not `known`."""
+        fewer = copy.copy(self)
+        fewer.arrived = self.arrived & known
+        fewer._last, fewer._before, fewer._earlier = self._ending(fewer.arrived)
+        return fewer
 
     def _ending(self, known: Any) -> list[Callable[[Any], Any]]:
         """For the last point that is `known` and two well before it, what picks their entries."""
-        xp, picks = self._xp, []
+        xp, picks = self._xp, list[Callable[[Any], Any]]()
         for _ in range(3):
-            here = np.arange(known.shape[1]) == xp.max(xp.where(known, np.arange(known.shape[1]), -1), 1)[:, None]
-            picks.append(lambda array, here=here: xp.sum(xp.where(here, array, 0.0), axis=-1))
+            here = (
+                np.arange(known.shape[1])
+                == xp.max(xp.where(known, np.arange(known.shape[1]), -1), 1)[:, None]
+            )
+            picks.append(functools.partial(xp.sum, axis=-1, where=here))
             known = known & (self._distance < picks[-1](self._distance)[:, None] / 1.25)
         return picks
 
-    def diverges(self, tilt: Any = None, known: Any = True) -> Any:
+    def diverges(self, tilt: Any = None) -> Any:
         """For each walk, whether the integral of exp(`tilt`) is infinite. With None, the posterior's own."""
-        xp, picks = self._xp, self._ending(self.arrived & known)
+        xp, picks = self._xp, (self._last, self._before, self._earlier)
         total = self._height if tilt is None else self._height + tilt
         (d2, d1, d0), (t2, t1, t0) = ([pick(array) for pick in picks] for array in (self._distance, total))
         late, early = xp.log(d2 / d1), xp.log(d1 / d0)
@@ -202,10 +265,9 @@ class Curves:
         slope = ((t2 - t1) * early - (t1 - t0) * late) / ((d2 - d1) * early - (d1 - d0) * late)
         power = (slope * (d2 - d1) - (t2 - t1)) / late
         rises |= (d0 > END / 10) & (slope > 0.02 + 20 * xp.abs(power) / d1**2)
-        shows = (d1 > 0) & ((picks[0](self._remoteness) > _FAR) | (picks[0](self.drop) > _DEEP))
-        if tilt is None:
-            return shows & rises
-        return shows & rises & ((picks[0](tilt) - picks[1](tilt) > 0.05) | (t2 == np.inf))
+        if tilt is not None:
+            rises &= (self._last(tilt) - self._before(tilt) > 0.05) | (t2 == np.inf)
+        return rises & (d1 > 0) & self.ended
 
     def breaks_off(self, value: Any) -> Any:
         """For each walk, whether `value` was rising when it ceased to be a number, not far from the mode."""
@@ -218,8 +280,7 @@ class Curves:
     @property
     def ended(self) -> Any:
         """For each walk, whether it got far enough to show the tail."""
-        last = self._ending(self.arrived)[0]
-        return (last(self._remoteness) > _FAR) | (last(self.drop) > _DEEP)
+        return (self._last(self._remoteness) > _FAR) | (self._last(self.drop) > _DEEP)
 
     @property
     def out_of_range(self) -> float:
@@ -227,17 +288,19 @@ class Curves:
 
         Where the other coordinates have come to rest, the likelihood is flat, and only the prior goes on.
         """
-        last, before, _ = self._ending(self.arrived)
-        moves = np.sum([np.abs(last(column) - before(column)) > 0.05 for column in np.moveaxis(self._x, 2, 0)], 0)
+        last, before = self._last, self._before
+        moves = np.sum(
+            [np.abs(last(column) - before(column)) > 0.05 for column in np.moveaxis(self._x, 2, 0)], 0
+        )
         top, runs = self.log_mass.max(), (last(self._remoteness) > END / 3) & (moves > 1)
         beyond = np.max(np.exp(last(self._height) - top) * last(self._distance), where=runs, initial=0.0)
         return float(beyond / (beyond + 2 * np.exp(self.log_mass - top).sum() / len(self._x)))
 
-    def hidden(self, reach: Any, tilt: Any = 0.0, known: Any = True) -> Any:
+    def hidden(self, reach: Any, tilt: Any = 0.0) -> Any:
         """The largest share of a coordinate's mass, times exp(`tilt`), beyond `reach`: the least values, then
         the greatest."""
         xp, half = self._xp, len(self.held) // 2
-        log_mass = xp.where(self.arrived & known, self.log_mass + tilt, -np.inf)
+        log_mass = xp.where(self.arrived, self.log_mass + tilt, -np.inf)
         mass = xp.exp(log_mass - xp.max(log_mass))
         # A mode on a cliff of the prior lies just beyond every point.
         margin = xp.tile(reach[half:] - reach[:half], 2)[:, None] / 100

@@ -11,10 +11,18 @@ from jaxsurv._errors import DataError, FitError
 from jaxsurv._options import distinct
 from jaxsurv.assessment import GoodnessOfFit
 from jaxsurv.data._checks import is_instance
-from jaxsurv.estimation import Fit
+from jaxsurv.estimation import Fit, Posterior
 from jaxsurv.regression import Regression
 from jaxsurv.report import plot
-from jaxsurv.report._summaries import _comparison, _exploration, _fits, _regression, _study, _verification
+from jaxsurv.report._summaries import (
+    _comparison,
+    _exploration,
+    _fits,
+    _posterior,
+    _regression,
+    _study,
+    _verification,
+)
 from jaxsurv.report._summary import Headline, Picture, Table, Writeup, merged
 from jaxsurv.simulation import Study
 
@@ -27,6 +35,8 @@ def summary_of(result: Any) -> Writeup:
             return result
         case Fit():
             return _fits.of_fit(result)
+        case Posterior():
+            return _posterior.of_posterior(result)
         case Regression():
             return _regression.of_regression(result)
         case GoodnessOfFit():

@@ -1,0 +1,91 @@
+"""A prior against its posterior."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsurv._errors import DataError, unknown_name
+from jaxsurv.estimation._bayes.chart import Place
+from jaxsurv.estimation._bayes.entry import prior_alone
+from jaxsurv.estimation._bayes.posterior import Posterior, checked_level
+from jaxsurv.estimation._bayes.prior import LOG_DENSITIES
+from jaxsurv.estimation._bayes.survey import Surveyed
+from jaxsurv.numerics._precision import Floats, in_float64
+from jaxsurv.report._plots._series import result_of
+from jaxsurv.report._plots._style import BAND, Axes, axes, finish, next_style, plain
+
+_EDGES = 201
+_WIDEST_RATIO = 100
+
+
+@in_float64
+@np.errstate(all="ignore")
+def posterior(
+    result: Posterior, parameter: str | None = None, *, level: float = 0.95, ax: "Axes | None" = None
+) -> Axes:
+    """The prior and the posterior density of one parameter or quantity, with its equal-tailed interval.
+
+    An improper prior is drawn at an arbitrary height, and left out for a quantity or a log density.
+
+    Args:
+        result: What `jaxsurv.bayes` gives, or its `.of(quantity)`.
+        parameter: Its name. It may be left out if there is only one.
+        level: The mass of the shaded interval.
+        ax: As in `pp`.
+
+    >>> import jaxsurv as js
+    >>> ax = js.plot.posterior(js.bayes("exponential", "head_neck", {"rate": js.priors.gamma(2, 500)}))
+    """
+    result, level = result_of("bayes", Posterior, result), checked_level(level)
+    if parameter is None and len(result._labels) > 1:
+        raise DataError(f"Say which to plot: one of {', '.join(result._labels)}.")
+    if (name := parameter or result._labels[0]) not in result._labels:
+        raise unknown_name("parameter of the posterior", name, result._labels)
+    own = result._targets[result._labels.index(name)]
+    first, last = np.clip(np.interp([-7, 7], *own.table), -690, 690)
+    edges = own.target.reading.shown(np.linspace(first, last, _EDGES), own.target.ends)[0]
+    if not np.all(np.diff(edges) >= 0) or not edges[0] < edges[-1] < np.inf:
+        raise DataError(f"{name} has no density to plot, since it is constant, infinite or not defined.")
+    edges, in_logs = (
+        np.unique(edges),
+        (0 < _WIDEST_RATIO * edges[0] < edges[-1] and first > -690) or last > 50,
+    )
+    at, widths = (edges[1:] + edges[:-1]) / 2, np.diff(np.log(edges) if in_logs and edges[0] > 0 else edges)
+    density, (lower, upper), ax = _masses(own, edges) / widths, own.limits(level)[1:3], axes(ax)
+    ax.plot(at, density, label="Posterior", **(style := next_style(ax)))
+    shaded = {"where": (at >= lower) & (at <= upper), "label": plain(f"{100 * level:g}% interval")}
+    ax.fill_between(at, density, color=style["color"], **shaded, **BAND)
+    masses, is_proper = _prior_masses(result, own, edges)
+    if masses is not None:
+        heights = masses / widths
+        heights *= 1 if is_proper else 0.3 * density.max() / heights[density.argmax()]
+        ax.plot(
+            at, heights, label="Prior" if is_proper else "Prior (improper, not to scale)", **next_style(ax)
+        )
+    ax.set_ylim(0, 1.25 * np.nanmax(density))
+    ax.set_xscale("log" if (in_logs := in_logs and edges[0] > 0) else "linear")
+    return finish(ax, name, "Density of the logarithm" if in_logs else "Density")
+
+
+def _masses(own: Surveyed, edges: Floats) -> Floats:
+    """The mass between the edges, from the distribution function with its log odds smoothed."""
+    odds, positions = own.table
+    grid, kernel = np.arange(-14, 14, 0.02), np.exp(-(np.linspace(-4, 4, 61) ** 2) / 2)
+    smooth = np.convolve(np.interp(grid, odds, positions), kernel / kernel.sum(), "valid")
+    found = np.interp(edges, own.target.reading.shown(smooth, own.target.ends)[0], grid[30:-30])
+    return np.diff(1 / (1 + np.exp(-found)))
+
+
+def _prior_masses(result: Posterior, own: Surveyed, edges: Floats) -> tuple[Floats | None, bool]:
+    stance, source = result._survey.stance, own.target.reading.source
+    if isinstance(source, int) and (
+        stance.is_normalised or (stance.log_constant is None and not stance.belief.own)
+    ):
+        prior, at = stance.priors[source], (edges[1:] + edges[:-1]) / 2
+        place = Place(jnp.asarray(at), np.log(np.abs(at)), np.log1p(-at), None, (0, 1))
+        logs = LOG_DENSITIES[prior._kind](place, *stance.numbers[source]) + (prior._log_constant or 0)
+        return np.exp(logs) * np.diff(edges), prior._log_constant is not None
+    if (alone := prior_alone(stance)) is None:
+        return None, False
+    return _masses(
+        Surveyed(alone, alone.parameter(source) if isinstance(source, int) else own.target), edges
+    ), True
