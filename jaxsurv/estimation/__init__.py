@@ -1,9 +1,9 @@
 """The likelihood and other criteria, the search for their optimum, fits and intervals."""
 
-from jaxsurv.estimation._custom import CustomEstimator
 from jaxsurv.estimation import losses, priors, quantities
 from jaxsurv.estimation._bayes.entry import bayes
 from jaxsurv.estimation._bayes.posterior import Posterior
+from jaxsurv.estimation._custom import CustomEstimator
 from jaxsurv.estimation._fit import fit
 from jaxsurv.estimation._fit_many import FitBatch, fit_many
 from jaxsurv.estimation._result import Fit

@@ -17,7 +17,7 @@ from jaxsurv.estimation._local.derivatives import Sums, summed
 from jaxsurv.estimation._local.walls import outermost
 from jaxsurv.models._support.ends import may_cure, trial_values
 from jaxsurv.numerics._batching import each_entry, each_pair, lanes_of, power_below
-from jaxsurv.numerics._compile import kernel
+from jaxsurv.numerics._compile import kernel, namespace
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._tuning import QUICK, tuning
@@ -52,6 +52,9 @@ class Density:
 
     def places(self, x: Sequence[Array] | Array) -> list[Place]:
         return [chart.at(*own) for chart, *own in zip(self._belief.charts, x, self.ends, strict=True)]
+
+    def theta(self, x: Sequence[Array] | Array) -> Array:
+        return jnp.stack([place.value for place in self.places(x)])
 
     def log_prior(self, places: Sequence[Place]) -> Array:
         return log_prior(self._belief, self._numbers, places)
@@ -124,10 +127,26 @@ def log_posterior(belief: Belief, posed: Posed, x: Array) -> Array:
     return Density(belief, posed, 0).at(x)
 
 
-@functools.partial(kernel, static_argnames=("belief", "whole"))
-def within_walls(belief: Belief, whole: tuple[Chart, ...], rows: Rows, ends: Array) -> Array:
+def coordinates_of(charts: tuple[Chart, ...], theta: AnyArray, ends: AnyArray) -> AnyArray:
+    """For vectors (samples, starts, parameters). An entry outside its range goes to the range's middle."""
+    xp = namespace(theta, ends)
+    x = xp.stack(
+        [chart.coordinate(theta[..., j], ends[:, j].T[..., None]) for j, chart in enumerate(charts)], -1
+    )
+    found: AnyArray = xp.where(xp.isfinite(x), x, 0.0)
+    return found
+
+
+def posed_for(belief: Belief, numbers: AnyArray, ends: AnyArray, data: Data) -> Posed:
+    if belief.walls:
+        return Posed(data, numbers, _within_walls(belief, data.rows, ends))
+    return Posed(data, numbers, namespace(ends).broadcast_to(ends, (len(data.rows.weight), *ends.shape)))
+
+
+@functools.partial(kernel, static_argnames="belief")
+def _within_walls(belief: Belief, rows: Rows, ends: Array) -> Array:
     """For each sample, the `ends` of the ranges that keep its failures inside the support."""
-    law = belief.family.law
+    law, whole = belief.family.law, belief.whole
     with jax.ensure_compile_time_eval():
         may_cure(law)  # It is found once, and not inside a trace.
     trial, pairs = list(trial_values(law)[0]), [list(pair) for pair in ends]

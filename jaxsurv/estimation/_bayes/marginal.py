@@ -1,4 +1,4 @@
-"""One parameter or quantity under weighted points: its expectations and limits, on the host or in a kernel."""
+"""One target under weighted points: its expectations and its limits, on the host or in a kernel."""
 
 import functools
 import math
@@ -6,20 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from jaxsurv._errors import DataError
 from jaxsurv._options import listed
-from jaxsurv.estimation._bayes.chart import FARTHEST, Chart
-from jaxsurv.estimation._bayes.density import Density, Posed
-from jaxsurv.estimation._bayes.prior import Belief
+from jaxsurv.estimation._bayes.chart import FARTHEST
 from jaxsurv.estimation._bayes.sampler import Cloud
 from jaxsurv.estimation._bayes.walk import Curves
-from jaxsurv.estimation._terms import At, Function
-from jaxsurv.numerics._batching import each_entry
-from jaxsurv.numerics._compile import kernel, namespace
+from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import Floats
 
 MOST_HIDDEN = 0.01
@@ -68,70 +63,10 @@ def checked_losses(losses: object) -> tuple[Loss, ...]:
     return tuple(dict.fromkeys(given))
 
 
-class Reading(NamedTuple):
-    """How a target is found from the parameters. Its *position* is a real number that rises with it.
-
-    Attributes:
-        source: An entry of the fitted vector, or a function of that.
-        gives: What a function gives: the "value", its "log", its "share" of the range, or for "survival"
-            its log(-log).
-        may_be_infinite: Where it is no number, as the mean of a heavy tail is not, it counts as infinite.
-    """
-
-    source: int | Function
-    chart: Chart
-    gives: str = "entry"
-    may_be_infinite: bool = False
-
-    def value(self, density: Density, point: At, ends: Any, theta: Array) -> tuple[Any, Any]:
-        """As `shown`, from one fitted vector, in a kernel."""
-        if isinstance(self.source, int):
-            return theta[self.source], jnp.log(abs(theta[self.source]))
-        return self.shown(self._of(density, point, ends, theta), ends)
-
-    def _of(self, density: Density, point: At, ends: Any, theta: Array) -> Any:
-        assert not isinstance(self.source, int)
-        found = self.source(density.family, point, theta)
-        if self.gives == "share":
-            return self.chart.coordinate(found * ends[1], ends)
-        return (
-            self.chart.coordinate(found, ends)
-            if self.gives == "value"
-            else -found
-            if self.gives == "survival"
-            else found
-        )
-
-    def positions(self, density: Density, point: At, ends: Any, x: Array) -> Any:
-        """At the coordinates (parameters, count), in a kernel."""
-        if isinstance(self.source, int):
-            return x[self.source]
-
-        def one(*at: Array) -> Any:
-            return self._of(density, point, ends, jnp.stack([place.value for place in density.places(at)]))
-
-        return each_entry(one, *x)
-
-    def shown(self, position: Any, ends: Any) -> tuple[Any, Any]:
-        """The values, and the logs of their sizes."""
-        xp = namespace(position, ends)
-        if self.gives == "survival":
-            return xp.exp(log_size := -xp.exp(-position)), log_size
-        if self.gives == "log":
-            return xp.exp(position), position
-        return self.chart.at(position, ends)[:2]
-
-
-@functools.partial(kernel, static_argnames=("belief", "reading"))
-def positions_of(belief: Belief, reading: Reading, posed: Posed, point: At, ends: Array, x: Array) -> Any:
-    """`Reading.positions` for a block of one."""
-    return reading.positions(Density(belief, posed, 0), point, ends, x)
-
-
 class Axis(NamedTuple):
-    """A `Reading` with its range. In a kernel, `shown` may choose among those of several."""
+    """A target's scale: `shown` takes positions to values and the logs of their sizes."""
 
-    shown: Callable[[Any, Any], tuple[Any, Any]]
+    shown: Callable[[Any], tuple[Any, Any]]
     ends: Any
     may_be_infinite: Any
 
@@ -139,15 +74,14 @@ class Axis(NamedTuple):
         """From the positions along the walks: (tilt, a cloud's reach) -> whether the expectation is infinite,
         and its share beyond that reach."""
         xp = namespace(position)
-        known, values = xp.isfinite(position), self.shown(position, self.ends)
+        known, values = xp.isfinite(position), self.shown(position)
         endless = self.may_be_infinite & xp.any(curves.breaks_off(position))
         along = curves.where(known)
 
         def judged(tilt: Any, reach: Any) -> tuple[Any, Any]:
             logs = xp.where(known, tilted(tilt, *values), 0.0)
-            return xp.any(along.diverges(logs)) | (endless & (tilt[0] + tilt[1] > 0)), along.hidden(
-                reach, logs
-            )
+            infinite = xp.any(along.diverges(logs)) | (endless & (tilt[0] + tilt[1] > 0))
+            return infinite, along.hidden(reach, logs)
 
         return judged
 
@@ -163,19 +97,18 @@ class Weighted:
         self.position, self.weight = xp.where(counts, position, 0.0), cloud.weight
         self.log_weight = xp.where(counts, cloud.log_weight, -np.inf)
         self._shown, self._ends = axis[:2]
-        self.value, self.log_size = axis.shown(self.position, axis.ends)
+        self.value, self.log_size = axis.shown(self.position)
 
     def estimate(self, tilt: Any) -> tuple[Any, Any]:
         """The estimate under a loss that averages, and the largest share of that average in one point."""
         xp, (rate, power) = self._xp, tilt
-        logs = xp.where(
-            self.log_weight > -np.inf, self.log_weight + tilted(tilt, self.value, self.log_size), -np.inf
+        logs = self.log_weight + xp.where(
+            self.log_weight > -np.inf, tilted(tilt, self.value, self.log_size), 0.0
         )
         terms = xp.exp(logs - (top := xp.maximum(xp.max(logs), -1e300)))
         log_mean = top + xp.log(total := xp.sum(terms))
-        powered = xp.where(
-            power == 1, xp.exp(top) * xp.sum(xp.sign(self.value) * terms), xp.exp(log_mean / power)
-        )
+        mean = xp.exp(top) * xp.sum(xp.sign(self.value) * terms)
+        powered = xp.where(power == 1, mean, xp.exp(log_mean / power))
         return xp.where(rate != 0, log_mean / rate, powered), 1 / total
 
     def sorted_table(self) -> tuple[Floats, Floats]:
@@ -206,10 +139,10 @@ class Weighted:
         xp = namespace(*table, shares)
         (odds, positions), asked = table, xp.log(shares / (1 - shares))
         if xp is np:
-            return self._shown(np.interp(asked, odds, positions), self._ends)[0]
+            return self._shown(np.interp(asked, odds, positions))[0]
         # With no search, which is a loop.
         passed = xp.clip((asked[:, None] - odds[:-1]) / (xp.diff(odds) + 1e-12), 0, 1)
-        return self._shown(positions[0] + passed @ xp.diff(positions), self._ends)[0]
+        return self._shown(positions[0] + passed @ xp.diff(positions))[0]
 
     def limits(self, table: tuple[Any, Any], level: Any) -> tuple[Any, Any, Any]:
         """The median, the equal-tailed interval, and the shortest one.
@@ -227,9 +160,8 @@ class Weighted:
         # It reaches an end of the range if the density is higher there than at the interval's other end.
         steps = xp.stack([ends[1, _SPLITS // 4] - ends[1, 0], ends[0, -1] - ends[0, -1 - _SPLITS // 4]])
         gaps = xp.stack([ends[0, 0] - self._ends[0], self._ends[1] - ends[1, -1]])
-        on_bound = (abs(best - np.array([0, _SPLITS - 1])) < 4) & (
-            gaps / splits[0] <= steps / splits[_SPLITS // 4]
-        )
+        on_bound = abs(best - np.array([0, _SPLITS - 1])) < 4
+        on_bound &= gaps / splits[0] <= steps / splits[_SPLITS // 4]
         return found[-1], ends[:, middle], xp.where(on_bound, self._ends, shortest)
 
 

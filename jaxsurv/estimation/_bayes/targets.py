@@ -1,41 +1,132 @@
-"""Quantities as the targets of a posterior."""
+"""Parameters and quantities as the targets of a posterior.
 
+Each has a *position*: a real number that rises with it, and on which it is about normal.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxsurv._errors import DataError, collected_warnings
+from jaxsurv.estimation._areas import log_mean
 from jaxsurv.estimation._bayes.chart import Chart
-from jaxsurv.estimation._bayes.marginal import Reading
-from jaxsurv.estimation._bayes.survey import Survey, Target
-from jaxsurv.estimation._quantity import (
-    FailedBy,
-    Hazard,
-    Mean,
-    OfParameters,
-    OfRow,
-    Quantity,
-    RestrictedMean,
-    Survival,
-)
-from jaxsurv.estimation._terms import Terms
-
-_GIVES = {Survival: "survival", RestrictedMean: "share", OfParameters: "value"}
+from jaxsurv.estimation._bayes.density import Density, Posed
+from jaxsurv.estimation._bayes.prior import Belief
+from jaxsurv.estimation._forms import log_time_at
+from jaxsurv.estimation._local.coordinates import Linear
+from jaxsurv.estimation._local.problem import take
+from jaxsurv.estimation._quantity import OfRow, Quantity, Survival
+from jaxsurv.estimation._terms import At
+from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
+from jaxsurv.numerics._batching import each_entry
+from jaxsurv.numerics._compile import kernel, namespace
+from jaxsurv.numerics._precision import AnyArray
 
 
-def targets_of(quantity: Quantity, survey: Survey) -> list[Target]:
-    if isinstance(quantity, Survival | Hazard) and not quantity._points.all():
-        raise DataError("A posterior is found for S(t) and h(t) at times after 0. Ask for a later time.")
-    family = survey.stance.belief.family
-    with collected_warnings():
-        form, points, _, _ = quantity._measured(Terms(family), family.by_row(survey.theta, None))
-    labels = quantity._labels(points.shape[1])
-    ends = np.broadcast_arrays(*quantity._ends(quantity._points), points[0])
-    how = _GIVES.get(type(quantity), "log"), isinstance(quantity, FailedBy | Mean)
-    return [
-        Target(
-            label,
-            Reading(OfRow(form), Chart.of(lower, upper), *how),
-            (point, None),
-            np.array([lower, upper], float),
+class Mark(NamedTuple):
+    """The numbers of one target, or along a first axis those of several. `ends` are those of its range."""
+
+    at: At
+    own: AnyArray
+    ends: AnyArray
+
+    @classmethod
+    def of(cls, points: Points) -> "Mark":
+        return cls(points.at, points.own, np.stack([points.lowest, points.highest], axis=1).astype(float))
+
+
+class Reading(NamedTuple):
+    """What kernels are compiled for: an `entry` of the fitted vector on its `chart`, or a quantity's `gauge`."""
+
+    entry: int = 0
+    chart: Chart | None = None
+    gauge: Gauge | None = None
+
+    @property
+    def may_be_infinite(self) -> bool:
+        """Whether it counts as infinite where it is no number, as the mean of a heavy tail is not."""
+        function = self.gauge and self.gauge.function
+        return isinstance(function, OfRow) and function.form in (log_mean, log_time_at)
+
+    @property
+    def scale(self) -> "Reading":
+        """Just what `shown` depends on."""
+        return Reading(0, self.chart, self.gauge and self.gauge._replace(function=None))
+
+    def _range(self) -> tuple[Chart | None, Any]:
+        """That of the quantity's form, unless the form is its own coordinate."""
+        assert self.gauge is not None
+        ends = (allowed := self.gauge.allowed[0]).lower, allowed.upper
+        return None if isinstance(allowed, Linear) else Chart.of(*ends), np.array(ends, float)
+
+    def _position(self, density: Density, mark: Mark, theta: Array) -> Any:
+        assert self.gauge is not None and self.gauge.function is not None
+        (chart, ends), found = self._range(), self.gauge.function(density.family, mark.at, theta)
+        return (-1 if self.gauge.falling else 1) * (chart.coordinate(found, ends) if chart else found)
+
+    def positions(self, density: Density, mark: Mark, x: Array) -> Any:
+        """At the coordinates (parameters, count), in a kernel."""
+        if self.gauge is None:
+            return x[self.entry]
+        return each_entry(lambda *at: self._position(density, mark, density.theta(at)), *x)
+
+    def value(self, density: Density, mark: Mark, theta: Array) -> tuple[Any, Any]:
+        """As `shown`, from one fitted vector, in a kernel."""
+        if self.gauge is None:
+            return theta[self.entry], jnp.log(abs(theta[self.entry]))
+        return self.shown(mark, self._position(density, mark, theta))
+
+    def shown(self, mark: Mark, position: Any) -> tuple[Any, Any]:
+        """The values, and the logs of their sizes, which hold where a value overflows or underflows."""
+        if self.gauge is None:
+            assert self.chart is not None
+            return self.chart.at(position, mark.ends)[:2]
+        xp, (chart, ends), form = (
+            namespace(position),
+            self._range(),
+            -position if self.gauge.falling else position,
         )
-        for label, lower, upper, point in zip(labels, *ends, strict=True)
+        value = self.gauge.shown(mark.own, chart.at(form, ends).value if chart else form)
+        if chart is None and self.gauge.shown in (Quantity._shown, Survival._shown):
+            return value, -xp.exp(form) if self.gauge.falling else form
+        return value, xp.log(abs(value))
+
+
+@functools.partial(kernel, static_argnames=("belief", "reading"))
+def positions_of(belief: Belief, reading: Reading, posed: Posed, mark: Mark, x: Array) -> Any:
+    """`Reading.positions` for a block of one."""
+    return reading.positions(Density(belief, posed, 0), mark, x)
+
+
+class Target(NamedTuple):
+    label: str
+    reading: Reading
+    mark: Mark
+
+
+def targets_of(labels: Sequence[str], gauge: Gauge, points: Points) -> list[Target]:
+    marks = Mark.of(points)
+    return [Target(label, Reading(gauge=gauge), take(marks, index)) for index, label in enumerate(labels)]
+
+
+Group = tuple[Reading, Mark]
+"""The targets of one reading, as a block takes them."""
+
+
+def grouped(density: Density, belief: Belief, gauges: Sequence[Gauge], marks: Sequence[Mark]) -> list[Group]:
+    """In a kernel: each parameter, whose range may be its sample's own, and then each quantity."""
+    entries = [
+        (Reading(index, chart), Mark(None, jnp.zeros(1), density.ends[index : index + 1]))
+        for index, chart in enumerate(belief.charts)
     ]
+    return [*entries, *((Reading(gauge=gauge), own) for gauge, own in zip(gauges, marks, strict=True))]
+
+
+def over(groups: Sequence[Group], function: Any) -> Any:
+    """`function(reading, mark)` for every target, along a first axis."""
+    found = [jax.vmap(functools.partial(function, reading))(marks) for reading, marks in groups]
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found)

@@ -27,6 +27,8 @@ from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._tuning import QUICK, tuning
 
 END = 600.0
+SEPARATE, NEGLIGIBLE = 1.0, -9.0
+"""A second mode is this many standard deviations from the first, and has at least this log share of mass."""
 _GROWTH, _MOST_TRIES, _STALLED = 1.7, 6, 0.03
 _FAR, _DEEP = 8.0, 30.0
 """A walk says what the tail does once it has come this far, or fallen this much."""
@@ -199,9 +201,7 @@ def walks(
             1e4 + 1e3 * density.weight,
         )
         if belief.family.law.ordered:
-            in_order = jax.vmap(lambda x: density.in_order([at.value for at in density.places(x)]))(
-                trail.spot.x
-            )
+            in_order = jax.vmap(lambda x: density.in_order(tuple(density.theta(x))))(trail.spot.x)
             trail = trail._replace(arrived=trail.arrived & in_order, in_order=in_order)
         return trail
 
