@@ -17,6 +17,7 @@ from .data import read as read
 from .data import read_groups as read_groups
 from .data import total_time_on_test as total_time_on_test
 from .data import turnbull as turnbull
+from .estimation import Bayes as Bayes
 from .estimation import CustomEstimator as CustomEstimator
 from .estimation import Fit as Fit
 from .estimation import FitBatch as FitBatch

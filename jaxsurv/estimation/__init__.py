@@ -2,6 +2,7 @@
 
 from jaxsurv.estimation import losses, priors, quantities
 from jaxsurv.estimation._bayes.entry import bayes
+from jaxsurv.estimation._bayes.estimator import Bayes
 from jaxsurv.estimation._bayes.posterior import Posterior
 from jaxsurv.estimation._custom import CustomEstimator
 from jaxsurv.estimation._fit import fit
@@ -11,6 +12,7 @@ from jaxsurv.estimation._uncertainty.information import information, loglik, sco
 from jaxsurv.estimation._uncertainty.no_failures import no_failure_bound
 
 __all__ = [
+    "Bayes",
     "CustomEstimator",
     "Fit",
     "FitBatch",

@@ -20,6 +20,7 @@ from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._compile import whole_size
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation import _limits
+from jaxsurv.simulation._believers import apart, believers_of
 from jaxsurv.simulation._plans.base import Scheme, as_scheme
 from jaxsurv.simulation._program import Null, PlannedTest
 from jaxsurv.simulation._sampling.censor import Complete
@@ -74,16 +75,22 @@ def plan(
     if len(set(map(type, subjects))) > 1:
         raise DataError("One study cannot mix regressions with laws that have no covariates. Run two.")
     schemes = [as_scheme(item) for item in _options.listed(censoring, "censoring")]
+    methods, bayes = apart(methods)
     estimators, seed = as_methods(methods), _options.checked_seed(seed)
-    checked_tests, scheme_labels = as_tests(tests, estimators), _options.distinct(map(str, schemes))
+    checked_tests, scheme_labels = (
+        as_tests(tests, (*estimators, *bayes)),
+        _options.distinct(map(str, schemes)),
+    )
     names, entries = _options.distinct(label(subject.truth) for subject in subjects), []
     for subject, name in zip(subjects, names, strict=True):
         fixed = [scheme._size for scheme in schemes] if n is None and subject.design is None else [None]
         sizes, fitting = subject.sizes(fixed if all(fixed) else n), subject.fitting(model, start)
         studied = plan_quantities(quantities, rows, subject, fitting)
-        if studied and not estimators:
+        if studied and not estimators and not bayes:
             raise DataError("Quantities are estimated by the methods, so give at least one of those.")
         true = np.concatenate([fitting.true, *(each.true for each in studied)])
+        exact = not any(Need.EXACT_TIMES in scheme._lacks for scheme in schemes)
+        believers = believers_of(bayes, estimators, fitting, studied, exact)
         planned = plan_tests(checked_tests, fitting, calibration)
         for index, size in _pair_up(schemes, sizes):
             lifetimes, design = subject.lifetimes(size), repeated(fitting.design, size)
@@ -99,6 +106,7 @@ def plan(
                 planned,
                 seed,
                 quantities=studied,
+                believers=believers,
             )
             _check_applies(scenario, fitting.model, schemes[index])
             key: dict[str, object] = {"law": name} if _options.is_list(law) else {}
@@ -128,7 +136,7 @@ def with_intervals(entry: Entry, *intervals: Asked) -> Entry:
         require(name, needs, {**scenario.terms.family.lacks, **entry.scheme._lacks})
         if not any(asked.method == own for _, own in scenario.pairs):
             require(name, needs, lacks_of(scenario.methods[0]) if scenario.methods else {})
-            raise DataError(f"{name} is for estimates, so give at least one of methods.")
+            raise DataError(f"{name} is for estimates other than Bayes's, so give at least one of methods.")
         if kind.resamples:
             require_draws((1 - asked.level) / 2, asked.replicates)
     if scenario.program.refits * len(scenario.targets) > _limits.MAX_STORED // 8:
@@ -147,7 +155,7 @@ def as_methods(methods: object) -> tuple[str, ...]:
     return tuple(named)
 
 
-def as_tests(tests: object, methods: tuple[str, ...]) -> list[Test]:
+def as_tests(tests: object, methods: tuple[object, ...]) -> list[Test]:
     checked = [] if tests is None else list(map(as_test, _options.listed(tests, "tests", allow_empty=True)))
     if not methods and not checked:
         raise DataError("There is nothing to study: give at least one of methods and tests.")
@@ -193,7 +201,7 @@ def plan_tests(tests: list[Test], fitting: Fitting, calibration: Any) -> tuple[P
 
 
 def _check_applies(scenario: Scenario, model: Model, scheme: Scheme) -> None:
-    if scenario.needs_fits:
+    if scenario.needs_fits or scenario.believers:
         model_to_fit(model)
     censored = not isinstance(scenario.rule, Complete)
     lacks = {Need.COMPLETE_DATA: f"not defined under censoring {scheme}"} if censored else {}

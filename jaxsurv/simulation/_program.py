@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsurv.estimation._bayes.block import Summaries
+from jaxsurv.estimation._bayes.estimator import BlockInputs, BlockPlan, in_block
 from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator, estimates
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
@@ -80,6 +82,7 @@ class Program(NamedTuple):
     pairs: tuple[tuple[int, str], ...] = ()
     gauges: tuple[Gauge, ...] = ()
     refits: int = 0
+    posteriors: tuple[BlockPlan, ...] = ()
 
     @property
     def draws(self) -> int:
@@ -91,6 +94,7 @@ class Program(NamedTuple):
         """How many times the memory of a light job a lane needs on an accelerator."""
         fits = max(estimator.bulk for estimator in (self.tested, *self.estimators))
         fits *= 2 if self.pairs else 1
+        fits += sum(plan.bulk(self.length) for plan in self.posteriors)
         forms = (planned.test._for(planned.null.family) for planned in self.tests)
         return max(
             [fits, *(form._bulk(fits, self.length) for form in forms if isinstance(form, CompiledTest))]
@@ -116,6 +120,7 @@ class Inputs(NamedTuple):
     """The normal quantile of the intervals, and the share that they leave out on one side."""
     points: tuple[Points, ...]
     """Those of each gauge."""
+    priors: tuple[BlockInputs, ...] = ()
 
     def drawn(self, length: int, numbers: AnyArray, wanted: AnyArray, ordered: bool) -> tuple[Data, Samples]:
         """The replicates with these `numbers`."""
@@ -137,7 +142,8 @@ class Results(NamedTuple):
     unsettled: list[AnyArray]
     """Flags for the replicates in which a fit, other than one of `estimates`, awaits the host."""
     rows: Rows | None
-    """Only for a kind that has no kernel."""
+    """Only for a kind that has no kernel, and for the fallback of a posterior."""
+    posteriors: list[tuple[Summaries, AnyArray | None]]
 
 
 def results(program: Program, inputs: Inputs, numbers: AnyArray, wanted: AnyArray, pieces: Pieces) -> Results:
@@ -145,8 +151,12 @@ def results(program: Program, inputs: Inputs, numbers: AnyArray, wanted: AnyArra
     ordered = bool(program.tests) or any(estimator.criterion.prepare for estimator in program.estimators)
     samples, (_, failures, duration) = inputs.drawn(program.length, numbers, wanted, ordered)
     found = {each: estimates(each, samples, inputs.start, wanted) for each in program.estimators}
-    rows = samples.rows if any(INTERVALS[kind].one_by_one for _, kind in program.pairs) else None
-    done = Results(failures, duration, [found[each] for each in program.estimators], [], {}, {}, {}, [], rows)
+    on_the_host = program.posteriors or any(INTERVALS[kind].one_by_one for _, kind in program.pairs)
+    posteriors = [
+        in_block(*own, samples, wanted) for own in zip(program.posteriors, inputs.priors, strict=True)
+    ]
+    fits_made, rows = [found[each] for each in program.estimators], samples.rows if on_the_host else None
+    done = Results(failures, duration, fits_made, [], {}, {}, {}, [], rows, posteriors)
     for index in range(len(program.estimators) * bool(program.gauges)):
         _add_intervals(done, index, program, inputs, samples, numbers, wanted, pieces)
     if inputs.failures is not None:

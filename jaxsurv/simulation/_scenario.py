@@ -13,6 +13,7 @@ from jaxsurv._errors import collected_warnings
 from jaxsurv._moved import Retired
 from jaxsurv._options import normal_quantile
 from jaxsurv.data._sample import Sample
+from jaxsurv.estimation._bayes.estimator import Believer, BlockInputs, BlockPlan
 from jaxsurv.estimation._block import UNSETTLED, Estimator
 from jaxsurv.estimation._criteria import lacks_of
 from jaxsurv.estimation._data import Data, padded_design
@@ -31,7 +32,7 @@ from jaxsurv.numerics._compile import compiling_ahead, placed
 from jaxsurv.numerics._devices import FEWEST_LANES, Room, current_device, left_to_the_host, slot_given_up
 from jaxsurv.numerics._precision import AnyArray, Flags, Floats, in_float64
 from jaxsurv.numerics._tuning import ACCELERATOR, is_small, tuning
-from jaxsurv.simulation import _program
+from jaxsurv.simulation import _believers, _program
 from jaxsurv.simulation._intervals import Bounds
 from jaxsurv.simulation._program import Inputs, Program, Results, as_one_program, results
 from jaxsurv.simulation._resample import Pieces
@@ -82,6 +83,7 @@ class Scenario:
         may_keep_order: False resumes a checkpoint whose bootstraps all drew their censoring afresh.
         intervals: The kinds that were asked for. A method gets those that suit it, or else Wald's.
         quantities: What is recorded besides the terms.
+        believers: The Bayes estimators, which are not among `methods`.
     """
 
     lifetimes: Lifetimes
@@ -97,6 +99,7 @@ class Scenario:
     may_keep_order: bool = True
     intervals: tuple[Asked, ...] = (_WALD,)
     quantities: tuple[Studied, ...] = ()
+    believers: tuple[Believer, ...] = ()
     _local: _Local = field(default_factory=_Local, init=False)
 
     @property
@@ -111,6 +114,11 @@ class Scenario:
     def targets(self) -> list[str]:
         return [*self.terms.ranges, *(label for studied in self.quantities for label in studied.labels)]
 
+    @property
+    def labels(self) -> list[str]:
+        """Those of all the recorded methods."""
+        return [*map(str, self.methods), *(label for each in self.believers for label in each.labels)]
+
     @cached_property
     def pairs(self) -> tuple[tuple[int, str], ...]:
         """Each method's place, with each of its kinds of interval."""
@@ -120,11 +128,11 @@ class Scenario:
             kinds = [each.method for each in self.intervals if not unmet(INTERVALS[each.method].needs, lacks)]
             kinds = [kind for kind in kinds if kind != "wald" or Need.ERRORS not in lacks]
             found += [(index, kind) for kind in kinds or ["wald"]]
-        return tuple(found)
+        return *found, *_believers.credible_pairs(self.believers, len(self.methods))
 
     @property
     def record(self) -> np.dtype[np.void]:
-        methods, targets, tests = len(self.methods), len(self.targets), len(self.tests)
+        methods, targets, tests = len(self.labels), len(self.targets), len(self.tests)
         pairs = len(recorded(self.pairs, bool(self.quantities)))
         return np.dtype(
             [
@@ -141,6 +149,7 @@ class Scenario:
                 ("limits", "<f8", (pairs, targets, 2)),
                 ("shortfall", "<i4", (pairs, targets)),
                 ("heading", "i1", (methods, len(self.terms.ranges))),
+                *[("trouble", "i1", (methods,))] * bool(self.believers),
             ]
         )
 
@@ -165,7 +174,7 @@ class Scenario:
     @cached_property
     def program(self) -> Program:
         pairs, own = (
-            recorded(self.pairs, bool(self.quantities)),
+            recorded((pair for pair in self.pairs if pair[1] in INTERVALS), bool(self.quantities)),
             self.parent_failures is not None and self.methods,
         )
         kinds = [INTERVALS[kind] for _, kind in pairs]
@@ -182,11 +191,24 @@ class Scenario:
         )
         refits = self.interval.replicates * any(each.of_refits for each in kinds)
         gauges, length = tuple(gauge for gauge, _ in self._gauges), padded_length(self.n, batch=True)
-        return Program(tuple(estimators), tested, tests, length, pairs, gauges, refits)
+        return Program(
+            tuple(estimators),
+            tested,
+            tests,
+            length,
+            pairs,
+            gauges,
+            refits,
+            tuple(plan for plan, _ in self._posteriors),
+        )
+
+    @cached_property
+    def _posteriors(self) -> list[tuple[BlockPlan, BlockInputs]]:
+        return [each.for_blocks(self._gauges[1:], self.interval.level) for each in self.believers]
 
     @cached_property
     def _gauges(self) -> list[tuple[Gauge, Points]]:
-        if not recorded(self.pairs, bool(self.quantities)):
+        if not self.quantities and all(kind == "wald" or kind not in INTERVALS for _, kind in self.pairs):
             return []
         return [Gauge.of_terms(self.terms), *((each.gauge, each.points) for each in self.quantities)]
 
@@ -257,7 +279,7 @@ class Scenario:
             level = self.interval.level
             held = normal_quantile(level), (1 - level) / 2, tuple(points for _, points in self._gauges)
             sample = self.start, seed, self.n, self.parent_failures, design
-            inputs[device] = Inputs(*(*drawn, *sample, *held))
+            inputs[device] = Inputs(*(*drawn, *sample, *held), tuple(own for _, own in self._posteriors))
         return inputs[device]
 
     def _records(self, found: Results, numbers: NDArray[np.int64]) -> Records:
@@ -282,6 +304,15 @@ class Scenario:
             records["limits"][:, place] = ends[:count]
             if shortfall is not None:
                 records["shortfall"][:, place] = shortfall[:count]
+        if found.rows is not None and self.believers:
+            rows, posteriors = (
+                take(found.rows, (slice(count), slice(self.n))),
+                take(found.posteriors, slice(count)),
+            )
+            with left_to_the_host(self.n):
+                _believers.record(
+                    records, self.believers, posteriors, Data(rows, self.n, self.design), self.interval.level
+                )
         for index, (statistic, pvalue) in found.statistics.items():
             records["statistic"][:, index] = statistic[:count]
             records["p_asymptotic"][:, index] = pvalue[:count]

@@ -9,6 +9,7 @@ import numpy as np
 from jaxsurv import _options
 from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv._lazy import pd
+from jaxsurv.estimation._bayes.estimator import Bayes
 from jaxsurv.estimation._custom import CustomEstimator
 from jaxsurv.estimation._quantity import Quantity
 from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
@@ -17,6 +18,7 @@ from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.regression import Regression, RegressionTruth
 from jaxsurv.simulation import _limits
+from jaxsurv.simulation._believers import cautions_on, other_kinds
 from jaxsurv.simulation._grid import MAX_BOOTSTRAP, Entry, plan, whole_work, with_intervals
 from jaxsurv.simulation._plans.base import Scheme
 from jaxsurv.simulation._results.draws import Draws
@@ -42,7 +44,7 @@ def simulate(
     replicates: int = 10_000,
     censoring: Scheme | Sequence[Scheme | None] | None = None,
     model: Model | str | None = None,
-    methods: Sequence[str | CustomEstimator] = ("mle",),
+    methods: Sequence[str | CustomEstimator | Bayes] = ("mle",),
     tests: Sequence[Test | str] = (),
     seed: int = 0,
     levels: Sequence[float] = (0.01, 0.05, 0.10),
@@ -73,7 +75,7 @@ def simulate(
         replicates: The number of samples for each combination.
         censoring: A scheme from `jaxsurv.censoring`, None for complete samples, or a list of either.
         model: What is fitted, when not the truth's own family.
-        methods: Estimators, as in `fit`. With none, only the tests are studied.
+        methods: Estimators as in `fit`, and any `Bayes`. With none, only the tests are studied.
         tests: Tests of the fitted family, or their command-line names. They use maximum likelihood.
         seed: A whole number from 0 up.
         levels: The nominal levels of the tests.
@@ -100,14 +102,15 @@ def simulate(
     replicates = _options.whole_number(replicates, "replicates", 1, _limits.MAX_REPLICATES)
     checked_levels, confidence = _options.checked_levels(levels), _options.fraction(confidence, "confidence")
     bootstrap = _options.whole_number(bootstrap, "bootstrap", 1, MAX_BOOTSTRAP)
+    methods = _options.listed([] if methods is None else methods, "methods", allow_empty=True)
     asked = [
         checked_interval(confidence, kind, replicates=bootstrap)
-        for kind in _options.listed(interval, "interval")
+        for kind in other_kinds(interval, methods, confidence)
     ]
     entries = plan(law, n, censoring, model, methods, tests, calibration, start, seed, quantities, rows)
     entries = [with_intervals(entry, *dict.fromkeys(asked)) for entry in entries]
     history = list(dict.fromkeys(note for entry in entries for note in entry.notes))
-    _check_draws(draws, checkpoint, replicates * sum(len(entry.scenario.methods) or 1 for entry in entries))
+    _check_draws(draws, checkpoint, replicates * sum(len(entry.scenario.labels) or 1 for entry in entries))
     _check_pools(entries[0], replicates)
     if block_size is not None:
         most = MAX_VALUES_IN_A_BLOCK // max(entry.scenario.n for entry in entries)
@@ -169,13 +172,15 @@ def _study(
     cautions = list(
         warnings_on(replicates, estimates, tests, intervals, entries[0].scenario.interval.replicates)
     )
+    outcomes = [row for summary in summaries for row in summary.outcome_rows()]
+    cautions += cautions_on(entries[0].scenario.believers, outcomes, replicates)
     for caution in cautions:
         warn(caution)
     model = entries[0].scenario.law.name if named_model else None
     return Study(
         estimates=table(estimates, *entries[0].key, *ESTIMATE_COLUMNS),
         tests=table(tests, *entries[0].key, *TEST_COLUMNS),
-        outcomes=pd.DataFrame([row for summary in summaries for row in summary.outcome_rows()]),
+        outcomes=pd.DataFrame(outcomes),
         notes=(*cautions, *notes_on(summaries, estimates, tests, intervals), *history),
         title=_title(entries, model),
         laws=tuple({entry.key.get("law"): cast(Distribution, entry.truth) for entry in entries}.values()),

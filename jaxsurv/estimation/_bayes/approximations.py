@@ -12,10 +12,12 @@ from jax import Array
 from jaxsurv._errors import unknown_name
 from jaxsurv.estimation._bayes.chart import Place
 from jaxsurv.estimation._bayes.density import Density, Posed
-from jaxsurv.estimation._bayes.marginal import Reading, tilted
+from jaxsurv.estimation._bayes.marginal import tilted
 from jaxsurv.estimation._bayes.prior import Belief
+from jaxsurv.estimation._bayes.targets import grouped, over
 from jaxsurv.estimation._bayes.walk import Spot, walked
 from jaxsurv.estimation._forms import with_gradient
+from jaxsurv.estimation._uncertainty.gauges import Gauge
 from jaxsurv.numerics._batching import each_lane
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._linear import invert_definite, times
@@ -42,31 +44,30 @@ def _summit(density: Density, start: Array, beside: Callable[[list[Place]], Arra
     spot: Spot = jax.tree.map(lambda array: array[-1], trail.spot)
     found = jnp.where((spot.gain < 1e-9) & (jnp.max(spot.inverse) < _LARGEST_VARIANCE), 1.0, np.nan)
     places = density.places(jnp.asarray(spot.x + spot.step) * found)
-    return jnp.stack([place.value for place in places]), spot.height + sum(
-        place.log_slope for place in places
-    )
+    log_slope = sum(place.log_slope for place in places)
+    return jnp.stack([place.value for place in places]), jnp.asarray(spot.height + log_slope)
 
 
-@functools.partial(kernel, static_argnames=("belief", "name", "readings"))
+@functools.partial(kernel, static_argnames=("belief", "name", "gauges"))
 def approximated(
     belief: Belief,
     name: str,
-    readings: tuple[Reading, ...],
+    gauges: tuple[Gauge, ...],
     posed: Posed,
     marks: Any,
     tilts: Array,
     modes: Array,
     wanted: Array,
 ) -> Array:
-    """The estimates (samples, targets, losses). `marks` holds each target's point and ends."""
-    count, shape = len(wanted), (len(readings), len(tilts))
+    """The estimates (samples, targets, losses), of the parameters and then the quantities."""
+    count, shape = len(wanted), (len(belief.charts) + sum(len(mark.own) for mark in marks), len(tilts))
     picks, tilts = np.repeat(np.eye(shape[0], dtype=bool), shape[1], axis=0), jnp.tile(tilts, (shape[0], 1))
 
     def chosen(density: Density, pick: Any, theta: Array) -> tuple[Array, Array]:
-        found = [reading.value(density, *mark, theta) for reading, mark in zip(readings, marks, strict=True)]
-        value, log_size = (
-            jnp.sum(jnp.where(pick, jnp.stack(each), 0.0)) for each in zip(*found, strict=True)
+        found = over(
+            grouped(density, belief, gauges, marks), lambda one, mark: one.value(density, mark, theta)
         )
+        value, log_size = (jnp.sum(jnp.where(pick, each, 0.0)) for each in found)
         return value, log_size
 
     def log_of(density: Density, pick: Any, tilt: Array, theta: Array) -> Array:
@@ -81,7 +82,7 @@ def approximated(
             return density.log_prior(density.places([chart.coordinate(*own) for chart, *own in pairs]))
 
         second, third = with_gradient(jax.jacfwd(jax.jacfwd(density.log_likelihood)), theta)
-        cov = invert_definite(-second, np.ones(theta.size, bool))[0]
+        cov = invert_definite(-second, jnp.ones(theta.size, bool))[0]
         drift = times(cov, jax.jacfwd(log_prior)(theta) + jnp.sum(third * cov, axis=(1, 2)) / 2)
 
         def ratio(pick: Any, tilt: Array) -> tuple[Array, Array]:

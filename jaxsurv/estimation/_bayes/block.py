@@ -64,7 +64,7 @@ def summaries(
     trail = walks(belief, spec, 8 + 16 * size, posed, *outward(modes.x, modes.inverse), lanes)
 
     def lane(index: Array, mode: Array, cov: Array, along: Any, done: Array) -> tuple[Summaries, Array]:
-        density, curves = Density(belief, posed, index), Curves(*along, mode=mode)
+        density, curves = Density(belief, posed, index), Curves(along, mode)
         groups = grouped(density, belief, work.gauges, marks)
 
         def weighed(mode: Array, cov: Array) -> tuple[Cloud, Array]:
@@ -81,9 +81,8 @@ def summaries(
             mode
         )
 
-    along = trail.spot.x, trail.spot.height, trail.arrived, trail.stride
     found, theta = each_lane(
-        lane, 1, wanted, np.arange(count), modes.x, modes.inverse, along, trail.done[:, :, -1]
+        lane, 1, wanted, np.arange(count), modes.x, modes.inverse, trail.along, trail.done[:, :, -1]
     )
     if needs_check(belief.family):
         alone &= ~no_laws(belief.family, posed.data, jnp.where(wanted[:, None], theta, np.nan))

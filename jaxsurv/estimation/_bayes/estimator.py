@@ -7,6 +7,7 @@ from enum import IntFlag
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError, FitError
 from jaxsurv._options import listed
@@ -18,7 +19,9 @@ from jaxsurv.estimation._bayes.prior import GivenPrior, Stance, stance_of
 from jaxsurv.estimation._bayes.propriety import has_proof, normaliser
 from jaxsurv.estimation._bayes.survey import Survey, Surveyed
 from jaxsurv.estimation._bayes.targets import Mark, Target
+from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data
+from jaxsurv.estimation._local.kernels import bulk_of
 from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._terms import Terms
 from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
@@ -75,6 +78,11 @@ class BlockPlan(NamedTuple):
 
     work: Workload
     approximation: str | None
+
+    def bulk(self, length: int) -> float:
+        """As `Estimator.bulk`. A lane holds about 40 numbers for each point, and a tile of its likelihood."""
+        belief = self.work.belief
+        return (len(belief.charts) * self.work.rounds[-1] + 2048 * bulk_of(belief.family, MLE)) / length
 
 
 class BlockInputs(NamedTuple):
@@ -150,7 +158,7 @@ class Believer:
 
     def settled(
         self, found: Summaries, rough: AnyArray | None, data: Data, level: float
-    ) -> tuple[Floats, Floats, Floats]:
+    ) -> tuple[Floats, Floats, NDArray[np.int8]]:
         """On the host, the estimates, limits and troubles, once each replicate in doubt has been surveyed."""
         estimates, limits, trouble = (
             np.array(found.estimates),

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._display import MISSING, for_json, notebook_html, number
-from jaxsurv._errors import DataError, unknown_name, warn
+from jaxsurv._errors import DataError, collected_warnings, unknown_name, warn
 from jaxsurv._lazy import pd
 from jaxsurv._options import checked_seed, distinct, fraction, whole_number
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._bayes.approximations import APPROXIMATIONS, approximated
 from jaxsurv.estimation._bayes.marginal import ABSOLUTE, SECOND_MOMENT, SQUARED, Loss, checked_losses
 from jaxsurv.estimation._bayes.survey import Figure, Survey, Surveyed, in_groups, standard_error
-from jaxsurv.estimation._bayes.targets import targets_of
-from jaxsurv.estimation._quantity import Quantity, as_quantities
+from jaxsurv.estimation._bayes.targets import Target, targets_of
+from jaxsurv.estimation._local.problem import take
+from jaxsurv.estimation._quantity import Hazard, Quantity, Survival, as_quantities
+from jaxsurv.estimation._terms import Terms
+from jaxsurv.estimation._uncertainty.gauges import Gauge
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Floats, in_float64
 
@@ -132,10 +135,15 @@ class Posterior:
         Example:
             post.of(jaxsurv.quantities.hazard(100)).interval(kind="hpd")
         """
-        survey = self._survey
-        targets = [each for given in as_quantities(quantity) for each in targets_of(given, survey)]
+        survey, terms, found = self._survey, Terms(self._survey.stance.belief.family), list[Target]()
+        for each in as_quantities(quantity):
+            if not each._points.size or (isinstance(each, Survival | Hazard) and not each._points.all()):
+                raise DataError("A quantity of a posterior needs a probability, or a time after 0.")
+            with collected_warnings():
+                gauge, points, values = Gauge.of_quantity(each, terms, survey.theta, None)
+            found += targets_of(each._labels(values.size), gauge, points)
         return replace(
-            self, _targets=tuple(Surveyed(survey, each) for each in targets), _by_name=False
+            self, _targets=tuple(Surveyed(survey, each) for each in found), _by_name=False
         )._warned()
 
     def draws(self, count: int = 1000, seed: int = 0) -> "pd.DataFrame":
@@ -201,9 +209,9 @@ class Posterior:
         return self._known[loss]
 
     def _note(self, loss: Loss, surveyed: Surveyed, figure: Figure) -> str | None:
-        label, _, _, ends = surveyed.target
+        label, _, mark = surveyed.target
         name = {SQUARED: "posterior mean", SECOND_MOMENT: "posterior sd"}.get(loss, f"estimate under {loss}")
-        if loss._needs_positive and np.asarray(ends)[0] < 0:
+        if loss._needs_positive and mark.ends[0] < 0:
             return f"The loss {loss} is for positive values, and {label} may be negative. Use linex() or squared()."
         if math.isnan(surveyed.spread):
             return f"{label} is not defined for part of the posterior, such as a hazard beyond the end of the support."
@@ -225,17 +233,20 @@ class Posterior:
         return None
 
     def _approximated(self, loss: Loss) -> Floats:
-        survey, targets = self._survey, [each.target for each in self._targets]
-        readings, marks = tuple(each.reading for each in targets), [each[2:] for each in targets]
-        job = (
-            survey.stance.belief,
-            self.approximation,
-            readings,
-            survey.posed,
-            marks,
-            np.array([loss._tilt, SQUARED._tilt]),
-        )
-        found, mean = np.asarray(approximated(*job, survey.mode[None], np.ones(1, bool)))[0].T
+        survey, tilts, rows = self._survey, np.array([loss._tilt, SQUARED._tilt]), []
+        for _, (entry, _, gauge), mark in (each.target for each in self._targets):
+            gauges, marks = ((gauge,), (take(mark, None),)) if gauge else ((), ())
+            job = (
+                survey.stance.belief,
+                self.approximation,
+                gauges,
+                survey.posed,
+                marks,
+                tilts,
+                survey.mode[None],
+            )
+            rows.append(np.asarray(approximated(*job, np.ones(1, bool)))[0, -1 if gauge else entry])
+        found, mean = np.transpose(rows)
         with np.errstate(invalid="ignore"):
             return np.asarray(np.sqrt(found**2 - mean**2) if loss == SECOND_MOMENT else found)
 

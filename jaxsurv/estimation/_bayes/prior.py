@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,9 +16,8 @@ from jaxsurv.models._constraints import Constraint, unrestricted
 from jaxsurv.models._declare import as_number
 from jaxsurv.models._evaluator import ends_at
 from jaxsurv.models._support.ends import SIDES, movers, trial_values
-from jaxsurv.numerics._digest import Computation
 from jaxsurv.numerics._precision import AnyArray
-from jaxsurv.numerics._user.function import UserFunction
+from jaxsurv.numerics._user_arrays import ArrayFunction
 
 LOG_DENSITIES: dict[str, Callable[[Place, Any, Any], Any]] = {
     "gamma": lambda at, shape, rate: (shape - 1) * at.log_size - rate * at.value,
@@ -61,33 +59,16 @@ class Prior:
 GivenPrior = Mapping[str, Prior | Callable[..., object]] | Callable[..., object]
 
 
-class OwnDensity:
-    """The part of a log prior that a user wrote: one function of all the parameters, or some of one each."""
-
-    def __init__(self, names: Sequence[str], parts: Mapping[str | None, Callable[..., object]]) -> None:
-        def total(*theta: Array) -> Any:
-            named = dict(zip(names, theta, strict=True))
-            values = (part(**named) if name is None else part(named[name]) for name, part in parts.items())
-            return sum(as_number(value, theta[0], "The log density of a prior") for value in values)
-
-        self.function = UserFunction(total, (*parts.values(),))
-        try:
-            self.recipe = Computation("The prior", [(self.function, len(names))], [*parts.values()])
-        except (TypeError, jax.errors.TracerArrayConversionError) as error:
-            takes = f"{', '.join(names)} by name" if None in parts else "that one parameter"
-            raise DataError(
-                f"The log density of a prior must take {takes} and use jax.numpy, not numpy, scipy, math or "
-                f"an if, so that it can be compiled. It raised: {str(error).splitlines()[0]}"
-            ) from error
-
-
 class Belief(NamedTuple):
     """What the kernels of a posterior are compiled for."""
 
     family: Family
     kinds: tuple[str, ...]
     charts: tuple[Chart, ...]
-    own: OwnDensity | None
+    whole: tuple[Chart, ...]
+    """The charts before the data have set any end."""
+    own: ArrayFunction | None
+    """The part of the log density that a user wrote."""
     walls: tuple[tuple[int, int, int], ...]
     """For each end of the support that one parameter moves: its side, that parameter, and the end of the
     parameter's range that the data bring in."""
@@ -114,11 +95,6 @@ class Stance(NamedTuple):
     is_normalised: bool
     text: str
 
-    @property
-    def whole(self) -> tuple[Chart, ...]:
-        """The charts before the data have set any end."""
-        return tuple(Chart.of(*pair) for pair in np.asarray(self.ends))
-
 
 def stance_of(family: Family, given: GivenPrior) -> Stance:
     law = family.law
@@ -132,31 +108,23 @@ def stance_of(family: Family, given: GivenPrior) -> Stance:
     bounded = np.isfinite(ends)
     for _, index, end in walls:
         bounded[index, end] = True
-    charts, own = (
-        tuple(Chart(*pair) for pair in bounded.tolist()),
-        OwnDensity(law.names, parts) if parts else None,
-    )
+    charts, whole = tuple(Chart(*pair) for pair in bounded.tolist()), tuple(Chart.of(*pair) for pair in ends)
+
+    def total(theta: Array) -> Array:
+        at = dict(zip(law.names, theta, strict=True))
+        values = (part(**at) if name is None else part(at[name]) for name, part in parts.items())
+        return jnp.asarray(sum(as_number(value, theta, "The log density of a prior") for value in values))
+
+    who = f"The prior's log density of {', '.join(law.names if None in parts else map(str, parts))}"
+    own = ArrayFunction(who, total, (*parts.values(),), np.ones(len(law.names))) if parts else None
     constants: list[Any] = [prior._log_constant for prior in priors]
-    belief = Belief(
-        family,
-        tuple(prior._kind for prior in priors),
-        charts,
-        own,
-        walls,
-        None not in constants and not parts,
-    )
-    whole = np.array_equal(ends, [(prior._lower, prior._upper) for prior in priors])
+    log_constant, kinds = None if None in constants else sum(constants), tuple(each._kind for each in priors)
+    belief = Belief(family, kinds, charts, whole, own, walls, log_constant is not None and not parts)
+    uncut = np.array_equal(ends, [(prior._lower, prior._upper) for prior in priors])
     numbers = np.array([prior._numbers or (0.0, 0.0) for prior in priors])
     text = ", ".join(f"{name} ~ {named.get(name, 'a log density')}" for name in law.names)
-    return Stance(
-        belief,
-        tuple(priors),
-        numbers,
-        ends,
-        None if None in constants else sum(constants),
-        whole and not parts and not law.ordered,
-        "a log density" if None in parts else text,
-    )
+    about = uncut and not parts and not law.ordered, "a log density" if None in parts else text
+    return Stance(belief, tuple(priors), numbers, ends, log_constant, *about)
 
 
 def _split(
@@ -216,6 +184,6 @@ def _walls(family: Family) -> tuple[tuple[int, int, int], ...]:
 
 def log_prior(belief: Belief, numbers: Array, places: Sequence[Place]) -> Array:
     """The log density of the parameters, but for `Stance.log_constant`."""
-    own = belief.own.function(*(place.value for place in places)) if belief.own else 0.0
+    own = belief.own(jnp.stack([place.value for place in places])) if belief.own else 0.0
     parts = zip(belief.kinds, places, numbers, strict=True)
     return jnp.asarray(own + sum(LOG_DENSITIES[kind](place, *pair) for kind, place, pair in parts))

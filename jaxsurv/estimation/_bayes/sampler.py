@@ -91,7 +91,7 @@ def _combined(coefficients: Any, features: Any) -> Any:
 def _least_squares(features: Any, weight: Any) -> Callable[[Any], Any]:
     xp, weighted = namespace(features, weight), features * weight
     gram = weighted @ features.T + 1e-9 * np.eye(len(features))
-    inverse = np.linalg.inv(gram) if xp is np else invert_definite(gram, np.ones(len(gram), bool))[0]
+    inverse = np.linalg.inv(gram) if xp is np else invert_definite(gram, xp.ones(len(gram), bool))[0]
     return lambda values: xp.sum(inverse * (weighted @ values), axis=1)
 
 

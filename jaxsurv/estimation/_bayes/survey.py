@@ -9,8 +9,7 @@ import jax
 import numpy as np
 
 from jaxsurv._errors import FitError
-from jaxsurv.estimation._bayes.chart import Chart
-from jaxsurv.estimation._bayes.density import Posed, log_posterior, within_walls
+from jaxsurv.estimation._bayes.density import coordinates_of, log_posterior, posed_for
 from jaxsurv.estimation._bayes.marginal import (
     ABSOLUTE,
     MOST_HIDDEN,
@@ -18,22 +17,20 @@ from jaxsurv.estimation._bayes.marginal import (
     SQUARED,
     Axis,
     Loss,
-    Reading,
     Weighted,
-    positions_of,
 )
 from jaxsurv.estimation._bayes.mixture import LEAST_SHARE_OF_A_MIXTURE, Parts, adapted
 from jaxsurv.estimation._bayes.prior import Stance
 from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, root_of, sampled
-from jaxsurv.estimation._bayes.walk import Curves, Spot, Trail, outward, walks
+from jaxsurv.estimation._bayes.targets import Mark, Reading, Target, positions_of
+from jaxsurv.estimation._bayes.walk import NEGLIGIBLE, SEPARATE, Curves, Spot, Trail, outward, walks
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data, Rows, padded_design
+from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._local.kernels import kernel_spec
 from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._search.starts import failure_times, starting_points
-from jaxsurv.estimation._terms import At
 from jaxsurv.numerics._batching import in_pieces, padded, padded_length, power_below
-from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import AnyArray, Floats
 from jaxsurv.numerics._tuning import work_of
 
@@ -41,38 +38,7 @@ GROUPS = 8
 """The last round is so many independent sets of points. Their spread gives the numerical error."""
 MOST_ERROR = 0.02
 """In units of the posterior's spread."""
-SEPARATE, NEGLIGIBLE = 1.0, -9.0
-"""A second mode is this many standard deviations from the first, and has at least this log share of mass."""
 _TURNS, _LONG_SAMPLE, _FAINT = 100, 2048, 60.0
-
-
-def posed_for(stance: Stance, data: Data) -> Posed:
-    belief, ends = stance.belief, stance.ends
-    if belief.walls and belief.with_data:
-        return Posed(data, stance.numbers, within_walls(belief, stance.whole, data.rows, ends))
-    return Posed(
-        data,
-        stance.numbers,
-        namespace(data.rows.weight).broadcast_to(ends, (len(data.rows.weight), *ends.shape)),
-    )
-
-
-def coordinates_of(charts: tuple[Chart, ...], theta: AnyArray, ends: AnyArray) -> AnyArray:
-    """For vectors (samples, starts, parameters). An entry outside its range goes to the range's middle."""
-    xp = namespace(theta, ends)
-    x = xp.stack(
-        [chart.coordinate(theta[..., j], ends[:, j].T[..., None]) for j, chart in enumerate(charts)], -1
-    )
-    found: AnyArray = xp.where(xp.isfinite(x), x, 0.0)
-    return found
-
-
-class Target(NamedTuple):
-    label: str
-    reading: Reading
-    point: At = None
-    ends: AnyArray | None = None
-    """Those of its range. A parameter's are its sample's."""
 
 
 class Survey:
@@ -88,11 +54,18 @@ class Survey:
         self._length = length = padded_length(data.n, batch=False)
         rows: Rows = jax.tree.map(lambda column: padded(column, (1, length)), data.rows)
         rows.weight[:, data.n :] = 0
-        self.posed = jax.device_get(posed_for(stance, Data(rows, data.n, padded_design(data.design, length))))
+        self.posed = jax.device_get(
+            posed_for(
+                stance.belief,
+                stance.numbers,
+                stance.ends,
+                Data(rows, data.n, padded_design(data.design, length)),
+            )
+        )
         self._modes = self._climbed(data.rows, start)
         self.mode, self.cov = self._modes.x[0], self._modes.inverse[0]
         self._trail = trail = self._walked(*(each[0] for each in outward(self.mode[None], self.cov[None])))
-        self.curves = Curves(trail.spot.x, trail.spot.height, trail.arrived, trail.stride, self.mode)
+        self.curves = Curves(trail.along, self.mode)
         if not stance.belief.is_proper and (endless := self.curves.diverges()).any():
             raise FitError(
                 f"The posterior is improper: its mass is infinite as {self._way(endless)}, so no estimate or "
@@ -110,6 +83,8 @@ class Survey:
         if self.used_fallback:
             self.cloud = self.mixed
             self._judge_the_mixture()
+        if stance.belief.with_data and (fault := why_no_law(stance.belief.family, data, self.theta)):
+            self.doubts.append(fault.replace("The estimate", "The posterior mode"))
 
     @property
     def theta(self) -> Floats:
@@ -191,23 +166,22 @@ class Survey:
         ]
         return " or ".join(ways)
 
-    def _pieces(self, function: Callable[[Floats], object], x: Floats, most: int) -> Floats:
+    def _pieces(self, function: Callable[[Floats], object], x: AnyArray, most: int) -> Floats:
         size = min(max(power_below(most // self._length), 64), 1024)
         with work_of(self._length * 64, unless_stated=True):
-            found: Floats = in_pieces(lambda part: function(part.T), size, x.T)
+            found: Floats = in_pieces(lambda part: function(part.T), size, np.asarray(x).T)
         return found
 
     def _log_density(self, x: Floats) -> Floats:
         return self._pieces(functools.partial(log_posterior, self.stance.belief, self.posed), x, 1 << 16)
 
-    def positions(self, target: Target, x: Floats) -> Floats:
-        if isinstance(source := target.reading.source, int):
-            return np.asarray(x[source])
-        return self._pieces(
-            functools.partial(positions_of, self.stance.belief, target.reading, self.posed, *target[2:]),
-            x,
-            1 << 30,
+    def positions(self, target: Target, x: AnyArray) -> Floats:
+        if target.reading.gauge is None:
+            return np.asarray(x[target.reading.entry])
+        function = functools.partial(
+            positions_of, self.stance.belief, target.reading, self.posed, target.mark
         )
+        return self._pieces(function, x, 1 << 30)
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -217,7 +191,7 @@ class Survey:
         along = spot.tangent * stride[..., None] / 2
         covs = spot.inverse + along[..., None] * along[..., None, :]
         kept = curves.arrived & (curves.drop < _FAINT) & (np.abs(covs).max(axis=(2, 3)) < 1e12)
-        tails = Parts(spot.x[kept], covs[kept])
+        tails = Parts(np.asarray(spot.x)[kept], np.asarray(covs)[kept])
         roots = 1.5 * np.array([root_of(cov) for cov in modes.inverse])
         seeds = Parts(
             np.vstack([modes.x, tails.centres]), np.vstack([roots @ roots.swapaxes(1, 2), tails.covs])
@@ -243,13 +217,13 @@ class Survey:
                 "numerical errors say. Give more informative priors, or use a law with fewer parameters."
             )
 
-    def parameter(self, index: int) -> Target:
-        return Target(
-            self._names[index],
-            Reading(index, self.stance.belief.charts[index]),
-            None,
-            self.posed.ends[0, index],
-        )
+    @property
+    def parameters(self) -> list[Target]:
+        parts = enumerate(zip(self._names, self.stance.belief.charts, self.posed.ends[0], strict=True))
+        return [
+            Target(name, Reading(at, chart), Mark(None, np.zeros(()), ends))
+            for at, (name, chart, ends) in parts
+        ]
 
 
 def in_groups(cloud: Cloud) -> list[tuple[slice, Cloud]]:
@@ -277,7 +251,11 @@ class Surveyed:
     def __init__(self, survey: Survey, target: Target) -> None:
         self._survey, self.target = survey, target
         x = survey._trail.spot.x
-        self._axis = Axis(target.reading.shown, target.ends, target.reading.may_be_infinite)
+        self._axis = Axis(
+            functools.partial(target.reading.shown, target.mark),
+            target.mark.ends,
+            target.reading.may_be_infinite,
+        )
         self._tail = self._axis.tail(
             survey.curves, survey.positions(target, x.reshape(-1, x.shape[-1]).T).reshape(x.shape[:2])
         )

@@ -59,6 +59,11 @@ class Trail(NamedTuple):
     in_order: AnyArray
     """Whether the interchangeable parts of a law are."""
 
+    @property
+    def along(self) -> tuple[Any, Any, Any, Any]:
+        """What `Curves` takes."""
+        return self.spot.x, self.spot.height, self.arrived, self.stride
+
 
 class _Walker(NamedTuple):
     x: Array
@@ -75,7 +80,7 @@ def _spot(x: Array, sums: Sums, heading: Array) -> Spot:
     value, gradient, curvature = sums
     free = heading == 0
     kept = free[:, None] & free
-    work, product, definite = jnp.where(kept, curvature, np.eye(x.size)), 0.0, True
+    work, product, definite = jnp.where(kept, curvature, np.eye(x.size)), jnp.zeros(()), jnp.asarray(True)
     for k in range(x.size):
         # With the pivots' sizes in their place, the step goes uphill from a saddle too.
         definite &= work[k, k] > 0
@@ -106,7 +111,7 @@ def walked(
     """With a `heading` of zeros it climbs to a mode. A walk outwards ends when it has fallen by `depth`."""
     outwards = jnp.any(heading != 0)
 
-    def chosen(flag: Array, one: Any, other: Any) -> Any:
+    def chosen(flag: AnyArray, one: Any, other: Any) -> Any:
         return jax.tree.map(lambda a, b: jnp.where(flag, a, b), one, other)
 
     def turn(old: _Walker) -> tuple[_Walker, Array]:
@@ -223,7 +228,8 @@ def outward(mode: AnyArray, cov: AnyArray) -> tuple[Any, Any, Any]:
 class Curves:
     """The walks outwards of one sample, on the host or in a kernel. Arrays are (walks, turns)."""
 
-    def __init__(self, x: Any, height: Any, arrived: Any, stride: Any, mode: Any) -> None:
+    def __init__(self, along: tuple[Any, Any, Any, Any], mode: Any) -> None:
+        x, height, arrived, stride = along
         xp = self._xp = namespace(x)
         size, self._x, self.arrived = x.shape[-1], x, arrived
         self.held = xp.sum(x * np.tile(np.eye(size), (2, 1))[:, None], axis=2)

@@ -5,9 +5,9 @@ import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.estimation._bayes.chart import Place
-from jaxsurv.estimation._bayes.entry import prior_alone
 from jaxsurv.estimation._bayes.posterior import Posterior, checked_level
 from jaxsurv.estimation._bayes.prior import LOG_DENSITIES
+from jaxsurv.estimation._bayes.propriety import prior_alone
 from jaxsurv.estimation._bayes.survey import Surveyed
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.report._plots._series import result_of
@@ -42,7 +42,7 @@ def posterior(
         raise unknown_name("parameter of the posterior", name, result._labels)
     own = result._targets[result._labels.index(name)]
     first, last = np.clip(np.interp([-7, 7], *own.table), -690, 690)
-    edges = own.target.reading.shown(np.linspace(first, last, _EDGES), own.target.ends)[0]
+    edges = own.target.reading.shown(own.target.mark, np.linspace(first, last, _EDGES))[0]
     if not np.all(np.diff(edges) >= 0) or not edges[0] < edges[-1] < np.inf:
         raise DataError(f"{name} has no density to plot, since it is constant, infinite or not defined.")
     edges, in_logs = (
@@ -71,21 +71,17 @@ def _masses(own: Surveyed, edges: Floats) -> Floats:
     odds, positions = own.table
     grid, kernel = np.arange(-14, 14, 0.02), np.exp(-(np.linspace(-4, 4, 61) ** 2) / 2)
     smooth = np.convolve(np.interp(grid, odds, positions), kernel / kernel.sum(), "valid")
-    found = np.interp(edges, own.target.reading.shown(smooth, own.target.ends)[0], grid[30:-30])
-    return np.diff(1 / (1 + np.exp(-found)))
+    found = np.interp(edges, own.target.reading.shown(own.target.mark, smooth)[0], grid[30:-30])
+    return np.asarray(np.diff(1 / (1 + np.exp(-found))))
 
 
 def _prior_masses(result: Posterior, own: Surveyed, edges: Floats) -> tuple[Floats | None, bool]:
-    stance, source = result._survey.stance, own.target.reading.source
-    if isinstance(source, int) and (
-        stance.is_normalised or (stance.log_constant is None and not stance.belief.own)
-    ):
+    stance, (source, _, gauge) = result._survey.stance, own.target.reading
+    if gauge is None and (stance.is_normalised or (stance.log_constant is None and not stance.belief.own)):
         prior, at = stance.priors[source], (edges[1:] + edges[:-1]) / 2
         place = Place(jnp.asarray(at), np.log(np.abs(at)), np.log1p(-at), None, (0, 1))
         logs = LOG_DENSITIES[prior._kind](place, *stance.numbers[source]) + (prior._log_constant or 0)
         return np.exp(logs) * np.diff(edges), prior._log_constant is not None
     if (alone := prior_alone(stance)) is None:
         return None, False
-    return _masses(
-        Surveyed(alone, alone.parameter(source) if isinstance(source, int) else own.target), edges
-    ), True
+    return _masses(Surveyed(alone, alone.parameters[source] if gauge is None else own.target), edges), True

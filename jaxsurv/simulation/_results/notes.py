@@ -9,6 +9,7 @@ from jaxsurv._version import __version__
 from jaxsurv.estimation._needs import Need
 from jaxsurv.estimation._uncertainty.bootstrap import WORRYING_LOSS
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
+from jaxsurv.simulation._believers import notes_on_posteriors
 from jaxsurv.simulation._grid import KEYS
 from jaxsurv.simulation._results.runaways import notes_on_runaways
 from jaxsurv.simulation._results.summary import Row, Summary
@@ -53,6 +54,7 @@ def warnings_on(
     replicates: int, estimates: list[Row], tests: list[Row], intervals: Sequence[Row] = (), draws: int = 0
 ) -> Iterator[str]:
     """When so many replicates are left out that the rest are a biased selection."""
+    intervals = [row for row in intervals if row["interval"] in INTERVALS]
     followed = [row for row in intervals if Need.LIKELIHOOD in INTERVALS[row["interval"]].needs]
     refitted = [row for row in intervals if INTERVALS[row["interval"]].of_refits]
 
@@ -120,12 +122,13 @@ def _on_settings(summary: Summary) -> Iterator[str]:
             f"Some estimates of {family} are not a law, since their density is negative somewhere. They are "
             "counted in invalid_law, and enter no summary. Narrow the ranges, as with .restrict()."
         )
-    if scenario.methods and np.isnan(true).any():
+    yield from notes_on_posteriors(scenario.believers, outcomes)
+    if scenario.labels and np.isnan(true).any():
         yield (
             f"The truth is not known to be a member of {family}, so its parameters have no true values, "
             "bias, MSE or coverage."
         )
-    if any(planned.test.needs_fit for planned in scenario.tests) and set(scenario.methods) - {"mle"}:
+    if any(planned.test.needs_fit for planned in scenario.tests) and set(scenario.labels) - {"mle"}:
         yield "Tests use the maximum-likelihood estimates, whatever the method."
     for test in summary.tests:
         if (null := test.planned.null.family.law) != scenario.law:

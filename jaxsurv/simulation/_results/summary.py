@@ -10,6 +10,7 @@ from jaxsurv.estimation._needs import Need
 from jaxsurv.estimation._status import Status, succeeded
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.simulation._believers import COUNTS, counted
 from jaxsurv.simulation._grid import Entry
 from jaxsurv.simulation._program import PlannedTest
 from jaxsurv.simulation._results.draws import Legend, PValues
@@ -126,7 +127,7 @@ class Rejections:
 class Summary:
     def __init__(self, entry: Entry, levels: tuple[float, ...]) -> None:
         self.entry = entry
-        shape = len(entry.scenario.methods), len(entry.true)
+        shape = len(entry.scenario.labels), len(entry.true)
         self.replicates, self._failures, self._duration = 0, 0, 0.0
         self._means = {name: Moments(shape) for name in ("mean", "mse", "mre")}
         # These have a row for each pair of a method and a kind of interval.
@@ -136,6 +137,7 @@ class Summary:
         self._shares = {name: np.zeros_like(self._shortfall) for name in ("coverage", "below", "above")}
         self._with_interval = np.zeros_like(self._shortfall)
         self._statuses = np.zeros((shape[0], len(Status)), dtype=int)
+        self._troubles = np.zeros((shape[0], len(COUNTS)), dtype=int)
         self._errors = {place: (Median(), Median()) for place in np.ndindex(shape)}
         self._medians = np.full((*shape, len(MEDIAN_COLUMNS)), np.nan)
         self.headings: list[Counter[Heading]] = [Counter() for _ in range(shape[0])]
@@ -153,6 +155,9 @@ class Summary:
     def _add_fits(self, records: Records) -> None:
         self._failures += int(records["failures"].sum())
         self._duration += float(records["duration"].sum())
+        fitted = len(self.entry.scenario.methods)
+        if self.entry.scenario.believers:
+            self._troubles[fitted:] += counted(records)[fitted:]
         limits = (legend := self.legend()).limits(records)
         for place, pair in enumerate(legend.stored):
             if legend.pairs[pair][1] != "wald":
@@ -164,9 +169,12 @@ class Summary:
             counts.update(filter(any, zip(*headings.T.tolist(), strict=True)))
             for position, true in enumerate(self.entry.true.tolist()):
                 estimate, used = records["estimate"][:, row, position].copy(), succeeded(status)
-                if position >= len(legend.ranges):
-                    used &= np.isfinite(estimate)
-                self._add_estimates((row, position), _only(used, estimate), true)
+                finite = (
+                    used & np.isfinite(estimate) if position >= len(legend.ranges) or row >= fitted else used
+                )
+                self._add_estimates((row, position), _only(finite, estimate), true)
+                # A credible interval needs no estimate.
+                used = finite if row < fitted else used
                 for pair in (pair for pair, method in enumerate(self._methods) if method == row):
                     self._add_limits((pair, position), _only(used, limits[:, :, pair, position].copy()), true)
 
@@ -202,7 +210,7 @@ class Summary:
     def legend(self) -> Legend:
         scenario, ranges = self.entry.scenario, dict(self.entry.scenario.terms.ranges)
         tests = tuple(PValues.of(test.planned, test.pool) for test in self.tests)
-        methods, quantities = tuple(map(str, scenario.methods)), tuple(scenario.targets[len(ranges) :])
+        methods, quantities = tuple(scenario.labels), tuple(scenario.targets[len(ranges) :])
         return Legend(
             self.entry.key,
             methods,
@@ -228,13 +236,16 @@ class Summary:
             self._with_interval,
         )
         by_refits = np.array(
-            [bool(INTERVALS[kind].of_refits) for _, kind in self.entry.scenario.pairs], bool
+            [kind in INTERVALS and bool(INTERVALS[kind].of_refits) for _, kind in self.entry.scenario.pairs],
+            bool,
         )[:, None]
+        fitted, due = len(self.entry.scenario.methods), self._means["mean"].count.astype(int)
+        due[fitted:] = self._statuses[fitted:, Status.CONVERGED, None]
         columns = {
             "length": self._length.mean,
             "length_mcse": self._length.mcse,
             "used": count,
-            "no_interval": self._means["mean"].count.astype(int)[self._methods] - count,
+            "no_interval": due[self._methods] - count,
             "unbounded": count - self._length.count.astype(int),
             "fell_back": self._shortfall * ~by_refits,
             "failed_refits": self._shortfall * by_refits,
@@ -255,17 +266,16 @@ class Summary:
         ]
 
     def interval_rows(self) -> list[Row]:
-        methods = self.entry.scenario.methods
-        labels = [
-            {"method": str(methods[index]), "interval": kind} for index, kind in self.entry.scenario.pairs
-        ]
-        without = [method for method in methods if Need.ERRORS in lacks_of(method)]
+        scenario = self.entry.scenario
+        labels = [{"method": scenario.labels[index], "interval": kind} for index, kind in scenario.pairs]
+        without = [(method, "wald") for method in scenario.methods if Need.ERRORS in lacks_of(method)]
+        repeated = [(label, "equal") for believer in scenario.believers for label in believer.labels[1:]]
         rows = self._rows(labels, self._of_intervals())
-        return [row for row in rows if row["interval"] != "wald" or row["method"] not in without]
+        return [row for row in rows if (row["method"], row["interval"]) not in without + repeated]
 
     def estimate_rows(self) -> list[Row]:
         """Each method has the columns of its first kind of interval."""
-        true, estimates, methods = self.entry.true, self._means["mean"], self.entry.scenario.methods
+        true, estimates, methods = self.entry.true, self._means["mean"], self.entry.scenario.labels
         known, used = np.where(np.isnan(true), np.nan, 1.0), estimates.count.astype(int)
         firsts = [*map(self._methods.index, range(len(methods)))]
         first = {name: column[firsts] for name, column in self._of_intervals().items()}
@@ -288,11 +298,12 @@ class Summary:
 
     def outcome_rows(self) -> list[Row]:
         censored = 1 - self._failures / (self.replicates * self.entry.scenario.n)
-        counts = list(zip(self.entry.scenario.methods, self._statuses, strict=True))
+        counts = list(zip(self.entry.scenario.labels, self._statuses, self._troubles, strict=True))
         return [
             self.entry.key
-            | {"method": str(method), "censored": censored}
+            | {"method": method, "censored": censored}
             | {status.label: int(row[status]) for status in Status}
             | {"duration": self._duration / self.replicates}
-            for method, row in counts or [("none", np.zeros(len(Status)))]
+            | (dict(zip(COUNTS, map(int, troubles), strict=True)) if self.entry.scenario.believers else {})
+            for method, row, troubles in counts or [("none", np.zeros(len(Status)), np.zeros(0))]
         ]

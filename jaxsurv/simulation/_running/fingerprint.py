@@ -113,7 +113,13 @@ def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, D
         "censoring": entry.scheme._identity() + _own_scheme(scenario),
         "ranges": _ranges(terms.ranges),
         "model": [point | {"values": _numbers(_values_at(terms.family.base, point))} for point in points],
-        "methods": [*map(str, scenario.methods), *recorded, *_own_methods(scenario), *_quantities(scenario)],
+        "methods": [
+            *map(str, scenario.methods),
+            *recorded,
+            *_own_methods(scenario),
+            *_priors(scenario),
+            *_quantities(scenario),
+        ],
         "start": "search" if start is None else _numbers(terms.values(start[None])[0]),
         "tests": [_test(scenario, test, stored_tests.get(at, {})) for at, test in enumerate(scenario.tests)],
     }
@@ -147,6 +153,17 @@ def _own_methods(scenario: Scenario) -> Iterator[Description]:
             )
             at = [_plain_values(scenario.law, len(rows.event), scenario.start)] if criterion.whole else []
             yield {"values": _outline(jax.vmap(function)(restored_times(rows.log_time), rows.event, *at))}
+
+
+def _priors(scenario: Scenario) -> Iterator[Description]:
+    for each in scenario.believers:
+        own, theta = each.stance.belief.own, _plain_values(scenario.law, 64, scenario.start)
+        about = {
+            "labels": [*each.labels],
+            "approximation": each.approximation,
+            "level": scenario.interval.level,
+        }
+        yield about | {"prior": each.stance.text, "values": _outline(jax.vmap(own)(theta)) if own else []}
 
 
 def _quantities(scenario: Scenario) -> Iterator[Description]:
