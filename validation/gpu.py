@@ -14,6 +14,7 @@ import functools
 import os
 import sys
 import warnings
+from unittest import mock
 
 os.environ |= {"JAXSURV_TUNING": "accelerator", "JAX_PLATFORMS": "cpu"}
 
@@ -25,6 +26,7 @@ from jax.extend import core
 import jaxsurv as js
 from benchmarks._watch import plain_jit, watch
 from jaxsurv.numerics import _devices
+from jaxsurv.simulation import _believers
 from validation._hlo import counted, largest_constant
 
 FREE_MEMORY = 0.75 * 80e9
@@ -86,6 +88,19 @@ def bootstrap_intervals():
     simulate(weibull, None, 2**13, scheme.adaptive([1] * 10, 1.0), **options)
 
 
+def bayes_study():
+    prior, losses = (
+        dict.fromkeys(weibull.params, js.priors.gamma(2, 1)),
+        [js.losses.squared(), js.losses.linex(1)],
+    )
+    methods = ["mle", js.Bayes(prior, losses), js.Bayes(prior, approximation="lindley")]
+    # The program is not run, so no replicate may be sent to the fallback for its zeros.
+    with mock.patch.object(_believers, "record"):
+        simulate(weibull, 30, 2**17, quarter, methods=methods, quantities=js.quantities.survival(1))
+        law = typed()
+        simulate(law, 30, 2**17, methods=js.Bayes(dict.fromkeys(law.params, js.priors.gamma(2, 1))))
+
+
 def real_data():
     fit = js.fit("weibull", "head_neck")
     return js.goodness_of_fit(fit), fit.survival([100]), fit.distribution.mean()
@@ -131,6 +146,7 @@ JOBS = {
     "intervals": (lambda: simulate(weibull, 20, MANY, quarter, interval="rstar"), 0),
     "open": (open_study, 0),
     "refits": (bootstrap_intervals, 0),
+    "bayes": (bayes_study, 0),
     "critical": (lambda: js.critical_values("rnbu", 20), 10_000),
     "bootstrap": (real_data, 999),
     "covariates": (lambda: simulate(regression_truth(150)[0], 150, MANY, quarter, tests=["hazard"]), 0),

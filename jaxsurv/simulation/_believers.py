@@ -79,7 +79,7 @@ COUNTS = "fallback", "doubtful", "no_estimate"
 """The columns that they add to the outcomes."""
 
 
-def counted(records: NDArray[np.void]) -> NDArray[np.int64]:
+def counted(records: NDArray[np.void]) -> Any:
     """Those counts for each method."""
     trouble, lacking = records["trouble"], np.isnan(records["estimate"]).any(axis=2)
     return (

@@ -307,7 +307,7 @@ class Scenario:
         if found.rows is not None and self.believers:
             rows, posteriors = (
                 take(found.rows, (slice(count), slice(self.n))),
-                take(found.posteriors, slice(count)),
+                take((*found.posteriors,), slice(count)),
             )
             with left_to_the_host(self.n):
                 _believers.record(

@@ -9,8 +9,9 @@ from jaxsurv.cli._groups import Analysis, analyse
 from jaxsurv.cli._laws import Laws
 from jaxsurv.cli._output import Output
 from jaxsurv.cli._priors import Approximation, Losses, Priors, losses_of, prior_of
+from jaxsurv.cli._schemes import QUANTITY, quantity_of
 from jaxsurv.cli._tests import Seed
-from jaxsurv.cli._values import option
+from jaxsurv.cli._values import Texts, items, option
 
 
 def bayes(
@@ -20,6 +21,7 @@ def bayes(
     prior: Priors = None,
     loss: Losses = None,
     approximation: Approximation = None,
+    quantity: Annotated[Texts, option("QUANTITY", QUANTITY)] = None,
     level: Annotated[float, option("SHARE", "The mass of each credible interval.")] = 0.95,
     seed: Seed = 0,
     output: Output,
@@ -32,6 +34,7 @@ def bayes(
     """
     output.check(["posterior"], [data, *laws.files()])
     model, priors, losses = laws.one(), prior_of(prior), losses_of(loss)
+    quantities = [*map(quantity_of, items(quantity))]
     if not priors:
         example = ",".join(f"{name}=gamma(2,1)" for name in model.parameters)
         raise DataError(f'Give a prior for each parameter of {model.name}, as in --prior "{example}".')
@@ -42,7 +45,7 @@ def bayes(
         except FitError as error:
             values: dict[str, object] = {"model": model.name, "estimates": None, "log_evidence": None}
             return Analysis(f"{model.name}: no posterior", values, error, str(error))
-        found = found._showing(level, losses, [])
+        found = found._showing(level, losses, quantities)
         return Analysis(repr(found), found.to_dict(), found)
 
     return analyse(work, f"Integrating {model.name}", data, reading, group, output)

@@ -10,6 +10,7 @@ from jaxsurv.cli._cluster import dask_client
 from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
+from jaxsurv.cli._priors import Approximation, Losses, Priors, losses_of, prior_of
 from jaxsurv.cli._schemes import QUANTITY, quantity_of, scheme_of
 from jaxsurv.cli._tests import PANEL, Cells, Seed, Tests, chosen_tests
 from jaxsurv.cli._values import Text, Texts, Whole, items, number, numbers_by_name, option, scalar
@@ -43,6 +44,9 @@ def simulate(
     quantity: Annotated[Texts, option("QUANTITY", QUANTITY)] = None,
     interval: Annotated[Texts, option("KIND", _INTERVAL)] = None,
     bootstrap: Annotated[int, option("N", "The draws behind each bootstrap interval.")] = 1999,
+    prior: Priors = None,
+    loss: Losses = None,
+    approximation: Approximation = None,
     seed: Seed = 0,
     test: Tests = None,
     cells: Cells = None,
@@ -59,10 +63,14 @@ def simulate(
     Example: jaxsurv simulate --model weibull --params shape=1.5,scale=2 --n 20,50 --censoring 0.25
     """
     tests = chosen_tests(test, cells, implied=calibration is not None)
-    methods = [name for name in items(method) or ["mle"] if name != "none"]
+    methods: list[Any] = [name for name in items(method) or ["mle"] if name not in ("none", "bayes")]
+    if prior:
+        methods.append(js.Bayes(prior_of(prior), losses_of(loss or ["squared"]), approximation))
+    elif loss or approximation or "bayes" in items(method):
+        raise DataError('A Bayes estimator needs a prior for each parameter: --prior "shape=gamma(2,1),...".')
     of_fits = ["estimates", "methods", "by_estimator"] * bool(methods)
     of_fits += ["intervals", "by_interval"] * bool(
-        {"mle", "spacings"} & {*methods} or "boot-p" in items(interval)
+        {"mle", "spacings"} & {*methods} or prior or "boot-p" in items(interval)
     )
     output.check([*of_fits, *["tests"] * bool(tests), "outcomes", "draws"], laws.files())
     if dask and threads:
@@ -82,7 +90,9 @@ def simulate(
         raise DataError(
             "Give the sample sizes: --n 20,50. They may be left out only where every scheme fixes its own."
         )
-    rows = replicates * max(len(sizes), 1) * len(truths) * len(schemes) * max(len(methods), 1)
+    rows = (
+        replicates * max(len(sizes), 1) * len(truths) * len(schemes) * max(len(methods) + len(items(loss)), 1)
+    )
     exported = any(name == "draws" for name, _ in output.exports)
     settings: dict[str, Any] = {
         "model": None if fit_model is None else model_of(fit_model),

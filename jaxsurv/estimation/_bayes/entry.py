@@ -1,5 +1,7 @@
 """`bayes`: one law, one sample and a prior, with no start and no tuning."""
 
+import copy
+import functools
 import math
 from typing import Any
 
@@ -59,6 +61,6 @@ def bayes(
         )
     targets = tuple(Surveyed(survey, target) for target in survey.parameters)
     evidence = float(survey.cloud.log_integral) + log_constant
-    return Posterior(
-        model, sample, approximation, evidence, survey, targets, sample.notes * read_here
-    )._warned()
+    again = functools.partial(bayes, model, sample, copy.copy(prior), approximation=approximation, seed=seed)
+    notes = sample.notes * read_here
+    return Posterior(model, sample, approximation, evidence, survey, targets, notes, again)._warned()

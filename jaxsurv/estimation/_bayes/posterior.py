@@ -1,7 +1,7 @@
 """`Posterior`: what `bayes` returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -61,15 +61,21 @@ class Posterior:
     _survey: Survey
     _targets: tuple[Surveyed, ...]
     _on_the_data: tuple[str, ...]
-    _by_name: bool = True
+    _recipe: Callable[[], "Posterior"]
+    _quantities: tuple[Quantity, ...] = ()
+    """Without any, its targets are the parameters."""
     _level: float = 0.95
     _losses: tuple[Loss, ...] = ()
     """With `_level`, what it prints."""
     _known: dict[Loss, tuple[Floats, list[Figure], list[str]]] = field(default_factory=dict, init=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A model of the catalogue pickles as its name, and its law cannot. The seed gives the same figures."""
+        return _rebuilt, (self._recipe, self._quantities)
+
     def _packed(self, values: Any) -> Any:
         items = [tuple(value) if isinstance(value, list) else value for value in np.asarray(values).tolist()]
-        if self._by_name:
+        if not self._quantities:
             return dict(zip(self._labels, items, strict=True))
         return items[0] if len(items) == 1 else np.array(items)
 
@@ -136,14 +142,14 @@ class Posterior:
             post.of(jaxsurv.quantities.hazard(100)).interval(kind="hpd")
         """
         survey, terms, found = self._survey, Terms(self._survey.stance.belief.family), list[Target]()
-        for each in as_quantities(quantity):
+        for each in (given := (*as_quantities(quantity),)):
             if not each._points.size or (isinstance(each, Survival | Hazard) and not each._points.all()):
                 raise DataError("A quantity of a posterior needs a probability, or a time after 0.")
             with collected_warnings():
                 gauge, points, values = Gauge.of_quantity(each, terms, survey.theta, None)
             found += targets_of(each._labels(values.size), gauge, points)
         return replace(
-            self, _targets=tuple(Surveyed(survey, each) for each in found), _by_name=False
+            self, _targets=tuple(Surveyed(survey, each) for each in found), _quantities=given
         )._warned()
 
     def draws(self, count: int = 1000, seed: int = 0) -> "pd.DataFrame":
@@ -184,7 +190,7 @@ class Posterior:
     def _columns(self, level: float, losses: Sequence[Loss]) -> dict[str, Any]:
         means, exact, _ = self._found(SQUARED)
         limits = np.array([each.limits(level) for each in self._targets]).T
-        columns = {"parameter" if self._by_name else "quantity": self._labels, "mean": means}
+        columns = {"parameter" if not self._quantities else "quantity": self._labels, "mean": means}
         columns |= {"exact_mean": [figure.value for figure in exact]} if self.approximation else {}
         columns |= {"sd": self._found(SECOND_MOMENT)[0]}
         columns |= dict(zip(("median", "lower", "upper", "hpd_lower", "hpd_upper"), limits, strict=True))
@@ -281,10 +287,8 @@ class Posterior:
 
     def _showing(self, level: float, losses: Sequence[Loss], quantities: Sequence[Quantity]) -> "Posterior":
         """With more rows and columns in its table."""
-        more = self.of(list(quantities))._targets if quantities else ()
-        return replace(
-            self, _targets=self._targets + more, _level=checked_level(level), _losses=tuple(losses)
-        )._warned()
+        targets = self._targets + (self.of(quantities)._targets if quantities else ())
+        return replace(self, _targets=targets, _level=checked_level(level), _losses=tuple(losses))._warned()
 
     def _heading(self) -> tuple[str, str, str]:
         data = f"{self.sample.name}: " if self.sample.name else ""
@@ -322,3 +326,8 @@ class Posterior:
 
     def _repr_html_(self) -> str:
         return notebook_html(*self._heading(), self.to_frame(), *self._footing(), *self.notes)
+
+
+def _rebuilt(recipe: Callable[[], Posterior], quantities: Sequence[Quantity]) -> Posterior:
+    with collected_warnings():
+        return recipe().of(quantities) if quantities else recipe()

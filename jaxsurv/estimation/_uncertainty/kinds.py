@@ -62,7 +62,8 @@ INTERVALS = {
 
 def titled(method: str) -> str:
     """An entry of the column `interval` as a reader knows it, such as "r*/profile"."""
-    return "/".join(INTERVALS[part].title if part in INTERVALS else part for part in method.split("/"))
+    titles = {name: kind.title for name, kind in INTERVALS.items()} | {"equal": "equal-tailed", "hpd": "HPD"}
+    return "/".join(titles.get(part, part) for part in method.split("/"))
 
 
 def checked_interval(

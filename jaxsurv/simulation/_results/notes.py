@@ -80,8 +80,13 @@ def warnings_on(
                 row[count] for row in rows if place(row, name) == place(worst, name)
             ):
                 what, name = "fits failed, or gave no finite value", "parameter"
+            names = (
+                ("method", name)
+                if count == "failed" and len({row["method"] for row in rows}) > 1
+                else (name,)
+            )
             yield (
-                f"{worst[count]:,} of {replicates:,} {what} ({place(worst, name)}). The summaries describe "
+                f"{worst[count]:,} of {replicates:,} {what} ({place(worst, *dict.fromkeys(names))}). The summaries describe "
                 "only the "
                 "other replicates, which are not a random selection."
             )
