@@ -170,6 +170,7 @@ ROUNDED = {
     ),
     **each("sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh", FLOATS),
     **each("add sub mul div rem pow atan2 nextafter complex", FLOATS, 2),
+    "polygamma": same(lambda x: [lax.polygamma(x.dtype.type(k), abs(tame(x)) + 0.1) for k in (1, 2)], FLOATS),
     "add_any": same(ad.add_jaxvals, FLOATS, 2),
     "real": same(lambda x, y: lax.complex(x, y).real, FLOATS, 2),
     "imag": same(lambda x, y: lax.complex(x, y).imag, FLOATS, 2),

@@ -189,6 +189,15 @@ def _polynomial(x: np.ndarray, *coefficients: np.ndarray) -> Any:
     return functools.reduce(lambda total, term: total * x + term, rest, highest + np.zeros_like(x))
 
 
+def _polygamma(equation: Equation) -> Function:
+    from scipy import special
+
+    dtype = dtype_of(equation)
+    return lambda order, x: np.where(np.isinf(x), np.nan, special.polygamma(order.astype(int), x)).astype(
+        dtype
+    )
+
+
 def _fixed(function: Function) -> Rule:
     return lambda equation: function
 
@@ -203,6 +212,7 @@ RULES: dict[str, Rule] = {
     "erf_inv": _special("erfinv", lambda x, y: np.copysign(y, x)),
     "lgamma": _special("gammaln", lambda x, y: np.where(x == -np.inf, np.inf, y)),
     "digamma": _special("digamma", _undefined_at_zero if jax.__version_info__ < (0, 11) else None),
+    "polygamma": _polygamma,
     "erfc": _flushed(_special("erfc")),
     "rsqrt": _fixed(lambda x: 1 / np.sqrt(x)),
     "max": _extreme(np.maximum),

@@ -11,8 +11,9 @@ import numpy as np
 from jax.extend import core
 
 from jaxsurv.numerics._quick.arrays import spread
+from jaxsurv.numerics._quick.control import not_all
 from jaxsurv.numerics._quick.elementwise import Function
-from jaxsurv.numerics._quick.straight_line import Owner
+from jaxsurv.numerics._quick.straight_line import Owner, Routine
 from jaxsurv.numerics._traces import Equation, kind_of, trace_of
 
 R = TypeVar("R")
@@ -87,6 +88,25 @@ def _each_pair(equation: Equation, owner: Owner) -> Function:
             *[column.T.copy()[None] for column in operands[middle:]],
         )
         return [spread(value.swapaxes(1, 2), sizes) for value in found]
+
+    return run
+
+
+def where_wanted(routine: Routine, shape: tuple[int, ...]) -> Function:
+    """A routine for numbers, on the entries that its first operand picks. The others are 0."""
+
+    def run(wanted: np.ndarray, *operands: np.ndarray) -> list[np.ndarray]:
+        if not not_all(wanted):
+            found = routine(*operands)
+            return [spread(value, shape) for value in found] if shape else found
+        whole = np.broadcast(wanted, *operands).shape
+        picked = np.flatnonzero(spread(wanted, whole)).reshape(*[1] * (routine.depth - 1), -1)
+        results = np.zeros((len(routine.shapes), *whole), operands[0].dtype)
+        if picked.size:
+            found = routine(*[x if x.size == 1 else spread(x, whole).take(picked) for x in operands])
+            for result, value in zip(results.reshape(len(results), -1), found, strict=True):
+                result[picked] = value
+        return list(results)
 
     return run
 

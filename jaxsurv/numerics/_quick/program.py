@@ -10,19 +10,21 @@ import jax
 import numpy as np
 from jax.extend import core
 
+from jaxsurv._context import setting
 from jaxsurv.numerics._cpu.graph import Graph, Vertex
+from jaxsurv.numerics._jets import Smooth
 from jaxsurv.numerics._quick import arrays, control, elementwise, lanes
 from jaxsurv.numerics._quick.arrays import spread
 from jaxsurv.numerics._quick.elementwise import Function
 from jaxsurv.numerics._quick.schedule import condition_of, schedule
-from jaxsurv.numerics._quick.straight_line import Meter, Routine, Step, straight_line
+from jaxsurv.numerics._quick.straight_line import Meter, Routine, Step, running, straight_line
 from jaxsurv.numerics._traces import trace_of
 
 _UNCHANGED = {"stop_gradient", "copy", "optimization_barrier"}
 _DTYPES = {*map(np.dtype, "?bBhHiIlLqQfdFD"), jax.dtypes.float0}
 """Floats of under 32 bits are left to XLA, which may compute them in a wider type."""
 _ENCLOSING = control.RULES | lanes.RULES
-_ON_ANY_LANES = {*elementwise.RULES, *arrays.ON_ANY_LANES, "scan", "custom_linear_solve"}
+_ON_ANY_LANES = {*elementwise.RULES, *arrays.ON_ANY_LANES, "scan", "custom_linear_solve", "jet"}
 """These rules never look at the axes of lanes, and so take any count of them."""
 
 
@@ -32,8 +34,8 @@ class Builder:
     Raises `NotImplementedError` for a trace with a primitive that has no rule here.
     """
 
-    def __init__(self, traced: core.ClosedJaxpr, meter: Meter, depth: int = 1) -> None:
-        graph, self._meter, self.depth = Graph(rank=None), meter, depth
+    def __init__(self, traced: core.ClosedJaxpr, depth: int = 1) -> None:
+        graph, self._size, self.depth = Graph(rank=None), 0, depth
         arguments = [Vertex(kind.shape, kind.dtype) for kind in traced.in_avals]
         outputs = graph.inline(traced, arguments)
         self._widest = max([1, *(math.prod(node.shape) for node in [*arguments, *outputs, *graph.nodes])])
@@ -48,9 +50,8 @@ class Builder:
                 self._add(task.results, tuple(sorted(map(self._flag, task.guards))))
             results = [self._full(node) for node in outputs]
         run = straight_line(len(arguments), self._constants, self._steps, results)
-        meter.calls += len(self._steps)
-        shapes = [node.shape for node in outputs]
-        self.routine = Routine(run, shapes, self._widest, len(self._steps), self._values, depth, meter)
+        shapes, calls = [node.shape for node in outputs], len(self._steps)
+        self.routine = Routine(run, shapes, self._widest, calls, self._values, depth, self._size + calls)
 
     def _slot(self, node: Vertex) -> int:
         if node not in self._slots:
@@ -93,7 +94,11 @@ class Builder:
             inputs = [*(self._flag((condition, side)) for side in (True, False)), *map(self._slot, operands)]
             self._slots[first] = self._step(_where, inputs, flags)
             return
-        if name in _ENCLOSING:
+        if name == "jet":
+            depth, params = self.depth + len(first.shape), equation.params
+            routine = _jet(params["rule"], params["order"], len(operands) - 1, first.dtype, depth)
+            function = lanes.where_wanted(self._counted(routine, math.prod(first.shape)), first.shape)
+        elif name in _ENCLOSING:
             function = _ENCLOSING[name](equation, self)
         elif rule := elementwise.RULES.get(name) or arrays.RULES.get(name):
             function = rule(equation)
@@ -130,9 +135,22 @@ class Builder:
         return slot if value is None or value.size != 1 else self._new(value.reshape(()))
 
     def inner(self, traced: core.ClosedJaxpr, depth: int = 1, copies: int = 1) -> Routine:
-        routine = Builder(traced, self._meter, depth).routine
-        self._widest = max(self._widest, copies * routine.widest)
+        return self._counted(Builder(traced, depth).routine, copies)
+
+    def _counted(self, routine: Routine, copies: int) -> Routine:
+        self._widest, self._size = max(self._widest, copies * routine.widest), self._size + routine.size
         return routine
+
+
+@functools.lru_cache(maxsize=256)
+def _jet(rule: Smooth, order: int, count: int, dtype: np.dtype, depth: int) -> Routine:
+    """A function's derivatives at one point. They are traced and built once, for all kernels."""
+    return Builder(_traced_jet(rule, order, count, dtype), depth).routine
+
+
+@functools.lru_cache(maxsize=64)
+def _traced_jet(rule: Smooth, order: int, count: int, dtype: np.dtype) -> core.ClosedJaxpr:
+    return trace_of(functools.partial(rule.jet, order), *np.ones(count, dtype))[0]
 
 
 def _where(
@@ -146,15 +164,15 @@ class Interpreted:
 
     def __init__(self, function: Callable[..., object], *arguments: object) -> None:
         traced, shapes = trace_of(function, *arguments)
-        self.meter, self._tree = Meter(), jax.tree.structure(shapes)
+        self._routine = Builder(traced).routine
+        self.meter, self._tree = Meter(self._routine.size), jax.tree.structure(shapes)
         self._dtypes = [kind.dtype for kind in traced.in_avals]
-        self._routine = Builder(traced, self.meter).routine
 
     def __call__(self, leaves: Sequence[object]) -> Any:
         typed = zip(leaves, self._dtypes, strict=True)
         arguments = [np.asarray(leaf, dtype)[..., None] for leaf, dtype in typed]
         self.meter.runs += 1
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), setting(running, self.meter):
             results = self._routine(*arguments)
         # A result may be one of the program's constants or the caller's arguments, so it is copied.
         return jax.tree.unflatten(self._tree, [value[..., 0].copy() for value in results])

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -24,6 +25,10 @@ class Meter:
     calls_made: int = 0
 
 
+running: ContextVar[Meter | None] = ContextVar("running", default=None)
+"""That of the kernel which is running. Kernels share the routines of special functions."""
+
+
 @dataclass(frozen=True)
 class Routine:
     """A trace that is ready to run. It holds nothing of JAX's, so that it can be stored."""
@@ -34,13 +39,15 @@ class Routine:
     calls: int
     values: int
     depth: int
-    meter: Meter
+    size: int
+    """Its calls, with those of the routines inside it."""
 
     def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
         results: list[np.ndarray] = self.run(*arguments)
         count = max([math.prod(result.shape[-self.depth :]) for result in results], default=1)
-        self.meter.seconds += self.calls * _SECONDS_A_CALL + count * self.values * _SECONDS_A_VALUE
-        self.meter.calls_made += self.calls
+        if meter := running.get():
+            meter.seconds += self.calls * _SECONDS_A_CALL + count * self.values * _SECONDS_A_VALUE
+            meter.calls_made += self.calls
         return results
 
 

@@ -74,15 +74,16 @@ def log_series(a: Array, factor: Callable[[Array], Array], terms: int) -> Array:
 
 
 @functools.cache
-def _gauss_rule() -> tuple[Floats, Floats]:
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    return (nodes + 1) / 2, weights / 2
+def gauss_rule(count: int, dtype: np.dtype) -> tuple[Floats, Floats]:
+    """Nodes and weights on (0, 1)."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return ((nodes + 1) / 2).astype(dtype), (weights / 2).astype(dtype)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _mean_height(drop: Callable[..., Array], axes: tuple[int, ...], end: Array, *args: Array) -> Array:
     """The mean of exp(-drop(v, *args)) from 0 to a constant `end`, differentiated in the `axes` of `args`."""
-    nodes, weights = (jnp.asarray(column, end.dtype) for column in _gauss_rule())
+    nodes, weights = gauss_rule(_NODES, end.dtype)
 
     def heights(axes: tuple[int, ...], *at: Array) -> Array:
         if not axes:
