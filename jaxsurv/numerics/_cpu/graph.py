@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -69,6 +70,22 @@ class Graph:
             return self._rewrite(equation, tuple(inputs), verbatim) or self._add(equation, tuple(inputs))
 
         return interpret(closed.jaxpr, [*map(leaf, closed.consts), *arguments], self._literal, step)
+
+    def needed(self, outputs: Sequence[Vertex]) -> list[Vertex]:
+        """The nodes that lead to `outputs`. Of a function's jets at one point, the highest serves for all."""
+        reached = set(outputs)
+        for node in reversed(self.nodes):
+            if node in reached:
+                reached.update(node.inputs)
+        nodes, jets = [node for node in self.nodes if node in reached], defaultdict(list)
+        for node in nodes:
+            if node.equation and node.equation.primitive.name == "jet":
+                jets[node.equation.params["rule"], node.inputs].append(node)
+        for group in jets.values():
+            highest = max(group, key=lambda node: node.index).equation
+            for node in group:
+                node.equation = highest
+        return nodes
 
     def _literal(self, atom: core.Literal) -> Vertex:
         number = np.asarray(atom.val, kind_of(atom).dtype)

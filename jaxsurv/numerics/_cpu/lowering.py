@@ -6,7 +6,7 @@ turns, and is stored behind an optimisation barrier. The cheap arithmetic that r
 """
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import TypeVar
 
@@ -60,7 +60,7 @@ def _rewritten(traced: core.ClosedJaxpr, values: Sequence[Array]) -> list[Array]
     rank = int(any(argument.shape for argument in arguments))
     graph = Graph(rank)
     outputs = graph.inline(traced, arguments)
-    return _emit(graph.nodes, arguments, outputs, rank)
+    return _emit(graph.needed(outputs), arguments, outputs, rank)
 
 
 @functools.cache
@@ -81,23 +81,14 @@ def _check_the_rewrite() -> None:
 def _emit(
     nodes: Sequence[Vertex], arguments: Sequence[Vertex], outputs: Sequence[Vertex], rank: int
 ) -> list[Array]:
-    needed = set(outputs)
-    for node in reversed(nodes):
-        if node in needed:
-            needed.update(node.inputs)
-    calls: dict[Hashable, Sequence[Array]] = {}
-    # A function's derivatives of the highest order begin with those of every lower one.
-    jets = (
-        node for node in nodes if node in needed and node.equation and node.equation.primitive.name == "jet"
-    )
-    highest = {_call_of(node): node.equation for node in sorted(jets, key=lambda node: node.index)}
+    needed = {*outputs, *(operand for node in nodes for operand in node.inputs)}
+    calls: dict[tuple[int, tuple[Vertex, ...]], Sequence[Array]] = {}
     stored = [node.value for node in arguments if node.shape and node in needed]
     for node in nodes:
-        if node not in needed or node.equation is None:
-            continue
+        assert node.equation is not None
         primitive = node.equation.primitive
-        if (key := _call_of(node)) not in calls:
-            calls[key] = _apply(highest.get(key) or node.equation, [operand.value for operand in node.inputs])
+        if (key := (id(node.equation), node.inputs)) not in calls:
+            calls[key] = _apply(node.equation, [operand.value for operand in node.inputs])
         node.value = calls[key][node.index]
         if len(node.shape) >= rank and (node.written_out or primitive.name in _COSTLY):
             node.value = lax.optimization_barrier(node.value)
@@ -105,12 +96,6 @@ def _emit(
     # A loop that writes over its own input is not vectorised, so every stored value lives to the end.
     results: list[Array] = lax.optimization_barrier(([node.value for node in outputs], stored))[0]
     return results
-
-
-def _call_of(node: Vertex) -> Hashable:
-    assert node.equation is not None
-    is_jet = node.equation.primitive.name == "jet"
-    return node.equation.params["rule"] if is_jet else id(node.equation), node.inputs
 
 
 def _apply(equation: Equation, operands: list[Array]) -> Sequence[Array]:

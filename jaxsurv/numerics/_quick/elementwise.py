@@ -66,8 +66,10 @@ def _flushed(rule: Rule, signed: bool = False) -> Rule:
 
         def run(*operands: np.ndarray) -> Any:
             result = function(*operands)
-            lost = np.abs(result) < tiny
-            result[lost] = 0 * result[lost] if signed else 0
+            if signed:
+                result[np.abs(result) < tiny] *= 0
+            else:
+                np.putmask(result, result < tiny, 0)
             return result
 
         return run
@@ -119,7 +121,7 @@ def _integer_power(equation: Equation) -> Function:
             return x if power else np.ones_like(x)
         return np.square(raised(x, power // 2)) * x if power % 2 else np.square(raised(x, power // 2))
 
-    return raised
+    return np.square if equation.params["y"] == 2 else raised
 
 
 def _convert(equation: Equation) -> Function:
@@ -193,9 +195,7 @@ def _polygamma(equation: Equation) -> Function:
     from scipy import special
 
     dtype = dtype_of(equation)
-    return lambda order, x: np.where(np.isinf(x), np.nan, special.polygamma(order.astype(int), x)).astype(
-        dtype
-    )
+    return lambda k, x: np.where(np.isinf(x), np.nan, special.polygamma(k.astype(int), x)).astype(dtype)
 
 
 def _fixed(function: Function) -> Rule:

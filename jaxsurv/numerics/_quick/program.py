@@ -46,7 +46,7 @@ class Builder:
         self._flags: dict[tuple[Vertex, bool], int] = {}
         self._values = 0
         with np.errstate(all="ignore"):
-            for task in schedule(graph.nodes, outputs):
+            for task in schedule(graph.needed(outputs), outputs):
                 self._add(task.results, tuple(sorted(map(self._flag, task.guards))))
             results = [self._full(node) for node in outputs]
         run = straight_line(len(arguments), self._constants, self._steps, results)

@@ -16,7 +16,6 @@ def beta_tails(a: ArrayLike, b: ArrayLike, log_x: ArrayLike, log_1mx: ArrayLike)
     return both_tails(_tail, jnp.subtract(log_x, log_1mx), a, b)
 
 
-@jax.jit
 def _tail(log_odds: Array, a: Array, b: Array) -> Tail:
     a, b = jnp.where(a > 0, a, jnp.nan), jnp.where(b > 0, b, jnp.nan)
     left = log_odds < 0
@@ -50,7 +49,7 @@ def _lower_half(log_odds: Array, shapes: Pair, log_shares: Pair, log_norm: Array
     # Measured from the mode, the log density has no large terms to cancel: the two expm1 terms sum to 0.
     first, second = log_x - log_shares[0], log_y - log_shares[1]
     log_density = a * (first - jnp.expm1(first)) + b * (second - jnp.expm1(second)) + log_peak
-    integral = outward_tail(log_density, _drop, (x, a, b), (a + b) * x * (1.0 - x))
+    integral = outward_tail(log_density, *shared.log_width(_drop, (x, a, b), (a + b) * x * (1.0 - x)))
     return either(b * x <= shared.SERIES_REACH, series, integral)
 
 

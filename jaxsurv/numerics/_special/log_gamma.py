@@ -5,18 +5,22 @@ It is the standard normal law at q = 0. Written in w, nothing in it divides by q
 
 import math
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsurv.numerics._jets import Smooth
 from jaxsurv.numerics._quotients import polynomial
 from jaxsurv.numerics._special import shared
+from jaxsurv.numerics._special.gamma import gamma_tail
 from jaxsurv.numerics._special.normal import LOG_ROOT_TWO_PI
 from jaxsurv.numerics._special.shared import Tail, both_tails, either, outward_tail
 from jaxsurv.numerics._tails import Pair
 
 _EXCESS = tuple(1 / math.factorial(k) for k in range(2, 17))
+"""The series of (e^x - 1 - x) / x^2."""
+_SMALL = 0.1
+"""From this size of q on, the gamma function itself keeps its digits."""
 _REMOTE = 1e12
 """Where the log density has fallen this far, a tail is the density over its rate of decay."""
 
@@ -26,31 +30,23 @@ def log_gamma_tails(q: ArrayLike, w: ArrayLike) -> Pair:
     return both_tails(_tail, w, q)
 
 
-def _excess(x: Array) -> Array:
-    """(e^x - 1 - x) / x^2."""
-    return jnp.where(jnp.abs(x) < 0.5, polynomial(_EXCESS, x), (jnp.expm1(x) - x) / x / x)
-
-
-def _decay_rate(w: Array, q: Array) -> Array:
-    """(e^(q w) - 1) / q."""
-    return w * (1.0 + q * w * _excess(q * w))
-
-
-@jax.jit
 def _tail(w: Array, q: Array) -> Tail:
-    log_size, one = jnp.log(jnp.abs(q)), jnp.ones_like(q)
-    a, log_x = 1.0 / (q * q), q * w - 2.0 * log_size
-    x = jnp.exp(log_x)
-    log_sum = shared.log_series(a, lambda n: -x / n, terms=25)
-    series = Tail(a * log_x - shared.log_rising(one, a) + log_sum, -log_size - x - log_sum, jnp.sign(q))
-
-    correction = jnp.where(jnp.abs(q) < 0.25, shared.stirling_series(q * q), shared.stirling_error(a))
-    log_density = -w * w * _excess(q * w) - LOG_ROOT_TWO_PI - correction
-    integral = outward_tail(log_density, _drop, (w, q), jnp.exp(q * w))
-    log_rate = jnp.log(jnp.abs(_decay_rate(w, q)))
-    remote = Tail(log_density - log_rate, log_rate, -jnp.sign(w))
-    return either(x <= shared.SERIES_REACH, series, either(log_density < -_REMOTE, remote, integral))
+    small, log_size = jnp.abs(q) < _SMALL, jnp.log(jnp.abs(q))
+    log_mass, log_slope, side = Smooth(gamma_tail, 3)(q * w - 2.0 * log_size, 1.0 / (q * q))
+    nearly_normal = Tail(*Smooth(_nearly_normal, 3)(w, q, wanted=small))
+    return either(small, nearly_normal, Tail(log_mass, log_slope + log_size, side * jnp.sign(q)))
 
 
-def _drop(v: Array, w: Array, q: Array) -> Array:
-    return v * (_decay_rate(w, q) + jnp.exp(q * w) * v * _excess(q * v))
+def _nearly_normal(w: Array, q: Array) -> Tail:
+    x = q * w
+    excess = jnp.where(jnp.abs(x) < 0.5, polynomial(_EXCESS, x), (jnp.expm1(x) - x) / x / x)
+    log_density = -w * w * excess - LOG_ROOT_TWO_PI - shared.stirling_series(q * q)
+    rate, bend = w * (1.0 + x * excess), jnp.exp(x)
+    integral = outward_tail(log_density, *shared.log_width(_drop, (rate, bend, q), bend))
+    log_rate = jnp.log(jnp.abs(rate))
+    return either(log_density < -_REMOTE, Tail(log_density - log_rate, log_rate, -jnp.sign(w)), integral)
+
+
+def _drop(v: Array, rate: Array, bend: Array, q: Array) -> Array:
+    """The density has vanished before q v passes 1.1, so the series serves throughout."""
+    return v * (rate + bend * v * polynomial(_EXCESS, q * v))

@@ -17,6 +17,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
+from jaxsurv.numerics._jets import Smooth
 from jaxsurv.numerics._logspace import log_epsilon
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.numerics._quotients import polynomial
@@ -27,7 +28,8 @@ SERIES_REACH = 2.0
 
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _SHIFT = 12
-_NODES = 40
+_NODES = {8: 40, 4: 20}
+"""By the bytes in a number."""
 
 
 class Tail(NamedTuple):
@@ -80,48 +82,13 @@ def gauss_rule(count: int, dtype: np.dtype) -> tuple[Floats, Floats]:
     return ((nodes + 1) / 2).astype(dtype), (weights / 2).astype(dtype)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _mean_height(drop: Callable[..., Array], axes: tuple[int, ...], end: Array, *args: Array) -> Array:
-    """The mean of exp(-drop(v, *args)) from 0 to a constant `end`, differentiated in the `axes` of `args`."""
-    nodes, weights = gauss_rule(_NODES, end.dtype)
-
-    def heights(axes: tuple[int, ...], *at: Array) -> Array:
-        if not axes:
-            return jnp.exp(-drop(end * nodes, *at))
-        j = axes[0]
-        slope: Array = jax.jvp(
-            lambda z: heights(axes[1:], *at[:j], z, *at[j + 1 :]), (at[j],), (jnp.ones_like(end),)
-        )[1]
-        return slope
-
-    return jnp.sum(weights * heights(axes, *args))
-
-
-def _mean_height_jvp(
-    drop: Callable[..., Array], axes: tuple[int, ...], primals: tuple[Array, ...], tangents: Sequence[Array]
-) -> Pair:
-    # One sum for each partial derivative serves every direction in which a caller differentiates.
-    value = _mean_height(drop, axes, *primals)
-    changes = (
-        _mean_height(drop, tuple(sorted((*axes, j))), *primals) * tangent
-        for j, tangent in enumerate(tangents[1:])
-        if not isinstance(tangent, SymbolicZero)
-    )
-    return value, sum(changes, jnp.zeros_like(value))
-
-
-_mean_height.defjvp(_mean_height_jvp, symbolic_zeros=True)
-
-
-def outward_tail(
-    log_density: Array, drop: Callable[..., Array], args: tuple[Array, ...], bend: Array
-) -> Tail:
-    """The tail on the side away from the mode.
+def log_width(drop: Callable[..., Array], args: tuple[Array, ...], bend: Array) -> Pair:
+    """log(tail / density) on the side away from the mode, and that side.
 
     `drop(v, *args)` is how far the log density falls over a step v, and `bend` its second derivative at 0.
     The result is NaN if rounding hides the shape of the density.
     """
-    depth = 3.0 - log_epsilon(log_density)
+    depth = 3.0 - log_epsilon(bend)
     constants, bend = jax.lax.stop_gradient((args, bend))
 
     def drop_and_slope(v: Array) -> tuple[Array, Array]:
@@ -136,45 +103,42 @@ def outward_tail(
     side = jnp.where(slope < 0, jnp.ones_like(slope), -1.0)
     parabolic = -side * 2.0 * depth / (jnp.abs(slope) + jnp.hypot(slope, jnp.sqrt(2.0 * depth * bend)))
     end = jax.lax.fori_loop(0, 6, newton, parabolic)
-    log_width = jnp.log(jnp.abs(end)) + jnp.log(_mean_height(drop, (), end, *args))
-    log_width = jnp.where(jnp.abs(drop(end, *constants) - depth) < 3.0, log_width, jnp.nan)
+    nodes, weights = gauss_rule(_NODES[end.dtype.itemsize], end.dtype)
+    found = jnp.log(jnp.abs(end)) + jnp.log(jnp.sum(weights * jnp.exp(-drop(end * nodes, *args))))
+    return jnp.where(jnp.abs(drop(end, *constants) - depth) < 3.0, found, jnp.nan), side
+
+
+def outward_tail(log_density: Array, log_width: Array, side: Array) -> Tail:
     return Tail(log_density + log_width, -log_width, side)
 
 
 def both_tails(tail: Callable[..., Tail], position: ArrayLike, *shapes: ArrayLike) -> Pair:
     """(log left tail, log right tail) of `tail(position, *shapes)`, for arrays that broadcast together."""
     dtype = jnp.result_type(position, *shapes, 1.0)
-
-    def one(*args: Array) -> Pair:
-        log_mass, side = _log_mass(tail, *args)
-        return completed(side > 0, log_mass)
-
-    pair: Pair = jnp.vectorize(one)(*(jnp.asarray(value, dtype) for value in (position, *shapes)))
-    return pair
+    log_mass, side = _log_mass(Smooth(tail, 3), *(jnp.asarray(value, dtype) for value in (position, *shapes)))
+    return completed(side > 0, log_mass)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _log_mass(tail: Callable[..., Tail], position: Array, *shapes: Array) -> Pair:
-    result = tail(position, *shapes)
-    return result.log_mass, result.side
+def _log_mass(tail: Smooth, position: Array, *shapes: Array) -> Pair:
+    log_mass, _, side = tail(position, *shapes)
+    return log_mass, side
 
 
-def _log_mass_jvp(
-    tail: Callable[..., Tail], primals: tuple[Array, ...], tangents: Sequence[Array]
-) -> tuple[Pair, Pair]:
+def _log_mass_jvp(tail: Smooth, primals: tuple[Array, ...], tangents: Sequence[Array]) -> tuple[Pair, Pair]:
     # An integral's slope in its limit is its integrand, so a hazard costs no derivative of the sums.
     position, *shapes = primals
     moving = [index for index, tangent in enumerate(tangents[1:]) if not isinstance(tangent, SymbolicZero)]
 
     def of_shapes(*values: Array) -> Tail:
         moved = dict(zip(moving, values, strict=True))
-        return tail(position, *(moved.get(index, shape) for index, shape in enumerate(shapes)))
+        return Tail(*tail(position, *(moved.get(index, shape) for index, shape in enumerate(shapes))))
 
     result, change = jax.jvp(of_shapes, [shapes[i] for i in moving], [tangents[i + 1] for i in moving])
-    total = change.log_mass
+    total, side = change.log_mass, jax.lax.stop_gradient(result.side)
     if not isinstance(tangents[0], SymbolicZero):
-        total = total + result.side * jnp.exp(result.log_slope) * tangents[0]
-    return (result.log_mass, result.side), (total, jnp.zeros_like(result.side))
+        total = total + side * jnp.exp(result.log_slope) * tangents[0]
+    return (result.log_mass, side), (total, jnp.zeros_like(side))
 
 
 _log_mass.defjvp(_log_mass_jvp, symbolic_zeros=True)
