@@ -10,6 +10,7 @@ from jaxsurv.models import generators
 from jaxsurv.models._builtin import baselines, named
 from jaxsurv.models._builtin.mixture import mixture
 from jaxsurv.models._constraints import Constraint
+from jaxsurv.models._formula.typeset import TEXTS
 from jaxsurv.models._generator import Generator, as_model
 from jaxsurv.models._model import Model
 from jaxsurv.models._strings import GENERATORS, LAWS
@@ -73,6 +74,7 @@ _LOG_CONCAVE = (
 LAWS.update({law.name: law for law in _LAW_TEXTS})
 LAWS.update({full: LAWS[short] for short, full in _FULL_NAMES.items()})
 GENERATORS.update({generator.name: generator for generator in _GENERATOR_TEXTS}, mixture=mixture)
+TEXTS.update({part.name: text for texts in (_LAW_TEXTS, _GENERATOR_TEXTS) for part, text in texts.items()})
 # In every process these compute the same, so their kernels can be kept on disk under their names.
 for _model in _LAW_TEXTS:
     _model._law.known_by(_model.name)

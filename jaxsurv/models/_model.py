@@ -10,6 +10,7 @@ from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.models._composition import with_fixed, with_ranges
 from jaxsurv.models._constraints import Constraint, restricted
 from jaxsurv.models._evaluator import Evaluator
+from jaxsurv.models._formula.typeset import latex_of
 from jaxsurv.models._law import Law
 from jaxsurv.models._pointwise import refuse_tracer
 from jaxsurv.models._properties.methods import Properties
@@ -47,6 +48,11 @@ class Model:
     @property
     def constraints(self) -> dict[str, Constraint]:
         return dict(self._law.constraints)
+
+    @property
+    def latex(self) -> str:
+        """The law in LaTeX, between dollar signs. One that holds a Python function raises `DataError`."""
+        return latex_of(self._law)
 
     def __call__(self, /, *unnamed: Never, **params: float) -> "Distribution":
         if unnamed:

@@ -13,7 +13,7 @@ from jaxsurv.models._formula.syntax import Node
 
 _LARGEST_EXPONENT = 1e15
 _LARGEST_SPECIAL_ARGUMENT = 1e6
-_ANY_SIZE = ("log", "log1p", "sqrt", "abs", "min", "max", "atan", "asin", "acos")
+_ANY_SIZE = ("log", "log1p", "sqrt", "abs", "min", "max", "atan", "asin", "acos", "asinh", "acosh", "lambertW")
 _NUMPY_NAMES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _MATH_NAMES = {"gamma": "Gamma", "pow": "power", "fabs": "abs"}
 _SHARED_NAMES = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -45,7 +45,7 @@ class Precise:
         import mpmath
 
         # A context of its own has its own number class, and leaves the user's mpmath settings alone.
-        mp = self._mp = mpmath.MPContext()
+        mp = self.mp = mpmath.MPContext()
         mp.dps = digits
         self.number: Callable[[Any], Any] = mp.mpf
         self._failures = (mp.NoConvergence, OverflowError)
@@ -62,6 +62,12 @@ class Precise:
             "gammaP": lambda a, x: mp.gammainc(a, 0, x, regularized=True),
             "gammaQ": lambda a, x: mp.gammainc(a, x, regularized=True),
             "betaI": lambda x, a, b: mp.betainc(a, b, 0, x, regularized=True),
+            "lambertW": mp.lambertw,
+            "lambertWm1": lambda x: mp.lambertw(x, -1),
+            "Ei": mp.ei,
+            "besselI": mp.besseli,
+            "besselK": mp.besselk,
+            "binom": mp.binomial,
         }
         mp.mpf.__float__ = _watched(mp.mpf.__float__)
         # NumPy applies np.exp to an object by calling its method exp, and so on.
@@ -73,7 +79,7 @@ class Precise:
 
     def apply(self, node: Node, args: list[Any]) -> Any:
         """One operation of a syntax tree."""
-        mp = self._mp
+        mp = self.mp
         match node.kind:
             case "number":
                 return mp.mpf(node.number.numerator) / node.number.denominator
@@ -95,13 +101,13 @@ class Precise:
         operands = (arg.args[0] if arg.kind == "negative" else arg for arg in node.args)
         if node.kind not in ("sum", "log", "log1p", "Phiinv") or not any(arg.args for arg in operands):
             return False
-        least = self._mp.eps * 1e20
+        least = self.mp.eps * 1e20
         if node.kind == "sum":
             return bool(abs(value) < least * max(map(abs, args)))
         return bool(abs(args[0] - (-1 if node.kind == "log1p" else 1)) < least)
 
     def call(self, kind: str, *numbers: object) -> Any:
-        mp = self._mp
+        mp = self.mp
         args = [mp.convert(number) for number in numbers]
         if not all(map(mp.isfinite, args)):
             return mp.nan

@@ -1,6 +1,10 @@
 """Laws from text: a parser, an algebra that finds stable forms, and their evaluation."""
 
-# Stored pickles name this class here.
-from jaxsurv.models._formula.law import TextTails
+import importlib
 
-__all__ = ["TextTails"]
+
+def __getattr__(name: str) -> object:
+    """Stored pickles name TextTails here. It loads late, since it needs `Model`, which needs this package."""
+    if name != "TextTails":
+        raise AttributeError(name)
+    return importlib.import_module(f"{__name__}.law").TextTails

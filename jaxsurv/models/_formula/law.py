@@ -17,7 +17,7 @@ from jaxsurv.models._formula.evaluate import TermValues
 from jaxsurv.models._formula.normal_form import Term, TooComplexError
 from jaxsurv.models._formula.parser import RESERVED, checked_abbreviations, checked_name, parse
 from jaxsurv.models._formula.support import TextSupport, text_support
-from jaxsurv.models._formula.syntax import Node, Source, evaluate, free_names, walk
+from jaxsurv.models._formula.syntax import Node, Source, evaluate, free_names, reading, walk
 from jaxsurv.models._formula.translation import log_tails
 from jaxsurv.models._formula.vocabulary import SPECIAL, in_floats
 from jaxsurv.models._law import Law, Tails
@@ -157,8 +157,7 @@ class TextTails:
             return (values.plain(log_cdf), values.plain(log_sf)), values
 
     def __str__(self) -> str:
-        equations = [(f"{_SYMBOLS[self.gives]}(t)", self.text), *self.where]
-        return "; ".join(f"{left} = {' '.join(right.split())}" for left, right in equations)
+        return f"{_SYMBOLS[self.gives]}(t) = {reading(self.tree())}"
 
     def tree(self) -> Node:
         return parse(Source(_LABELS[self.gives], self.text), dict(self.where), dict(self.constraints))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import re
 from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
@@ -10,18 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsurv._errors import DataError
-from jaxsurv.models._formula.syntax import Node, Source
+from jaxsurv.models._formula.latex import plain_name, read_latex
+from jaxsurv.models._formula.latex_tokens import is_latex
+from jaxsurv.models._formula.syntax import MAX_LENGTH, MAX_NESTING, TOO_DEEP, TOO_LONG, Node, Source, evaluate, free_names, substituted
 from jaxsurv.models._formula.vocabulary import ARITY, SPELLINGS, greek_name, in_floats, is_function, spelled
 
-MAX_LENGTH = 5000
-"""Characters in a formula together with the abbreviations that it uses."""
-MAX_NESTING = 40
-"""Brackets, powers and abbreviations inside one another."""
+MAX_TERMS = 100
+"""Terms in all the sums of a law."""
 MAX_ABBREVIATIONS = 200
 RESERVED = ("t", "x", "d", "q")
 
 _MAX_DEPTH = 3 * MAX_NESTING
-_TOO_DEEP = f"the formula is nested too deeply (the limit is {MAX_NESTING} levels). Simplify it."
 _SYMBOLS = {"**": "^", "−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
@@ -52,11 +52,10 @@ def _tokens(source: Source) -> Iterator[_Token]:
         elif greek_name(text[position]) and (suffix := _SUFFIX.match(text, position + 1)):
             kind, word = "name", text[position : suffix.end()]
         else:
-            raise source.error(
-                position,
-                f"{text[position]!r} is not part of a formula. Use numbers, names, + - * / ^, "
-                "brackets and functions such as exp and log.",
-            )
+            advice = "Use numbers, names, + - * / ^, brackets and functions such as exp and log."
+            if text[position] in "\\$":
+                advice = "For LaTeX, put the whole text between dollar signs; in a shell, within single quotes."
+            raise source.error(position, f"{text[position]!r} is not part of a formula. {advice}")
         if kind != "space":
             kind = _SYMBOLS.get(word, word) if kind == "symbol" else kind
             yield _Token(kind, word, position, position + len(word))
@@ -66,7 +65,7 @@ def _tokens(source: Source) -> Iterator[_Token]:
 
 def checked_name(name: object, role: str) -> str:
     """The package's spelling of a name that the user gave to a parameter or an abbreviation."""
-    plain = spelled(name) if isinstance(name, str) and len(name) <= 100 else ""
+    plain = spelled(plain_name(name)) if isinstance(name, str) and len(name) <= 100 else ""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", plain):
         raise DataError(f"{name!r:.100} cannot name {role}: use a letter, then letters, digits or _.")
     if plain in RESERVED or is_function(plain):
@@ -88,14 +87,46 @@ def checked_abbreviations(where: Mapping[str, str] | None) -> dict[str, str]:
     return checked
 
 
-def parse(source: Source, where: Mapping[str, str], parameters: Collection[str] = ()) -> Node:
-    """The tree of a formula. `x` becomes `t`; `e` and `pi` are constants unless among `parameters`."""
+def parse(
+    source: Source, where: Mapping[str, str], parameters: Collection[str] = (), *, series: bool = False
+) -> Node:
+    """The tree of a formula. `x` becomes `t`; `e` and `pi` are constants unless among `parameters`.
+
+    LaTeX is first read as plain text, which is then the nodes' source. Without `series`, sums are written out.
+    """
     if not isinstance(source.text, str):
         raise DataError(f"Give {source.label} as text, not as {type(source.text).__name__}.")
     if clash := [name for name in where if name in parameters]:
         raise DataError(f"{clash[0]} is both a parameter and an abbreviation. Rename one.")
     with np.errstate(all="ignore"):
-        return _Parser(source, _Scope(where, parameters)).whole()
+        tree = _Parser(source, _Scope(where, parameters)).whole()
+        return tree if series else _written_out(tree)
+
+
+def _written_out(root: Node) -> Node:
+    room = MAX_TERMS
+
+    def limit(node: Node) -> int:
+        value = np.nan if free_names(node) or node.kind == "inf" else evaluate(new(node), {}, in_floats)
+        if not float(value).is_integer():
+            advice = "Only a claim may hold an infinite series, or a limit that is a parameter."
+            raise node.source.error(node.start, f"in a law, a sum runs between whole numbers. {advice}")
+        return int(value)
+
+    @functools.cache
+    def new(node: Node) -> Node:
+        nonlocal room
+        if node.kind != "series":
+            args = tuple(map(new, node.args))
+            return node if args == node.args else dataclasses.replace(node, args=args)
+        first, last = map(limit, node.args[1:])
+        if (room := room - max(last + 1 - first, 0)) < 0:
+            raise node.source.error(node.start, f"the sums of a law may have {MAX_TERMS} terms in all.")
+        indices = ({node.name: Node("number", number=Fraction(index))} for index in range(first, last + 1))
+        terms = tuple(new(substituted(node.args[0], index)) for index in indices) or (Node("number"),)
+        return dataclasses.replace(node, kind="sum", args=terms, series=node)
+
+    return new(root)
 
 
 @dataclasses.dataclass
@@ -114,9 +145,11 @@ class _Scope:
 class _Parser:
     def __init__(self, source: Source, scope: _Scope) -> None:
         room = MAX_LENGTH - scope.length
-        scope.length += len(source.text)
+        if is_latex(source.text) and len(source.text) <= room:
+            source = read_latex(source, scope.where, scope.parameters)
+        scope.length += max(len(source.text), len(source.latex))
         if scope.length > MAX_LENGTH:
-            raise source.error(room, f"the text passes the limit of {MAX_LENGTH} characters. Shorten it.")
+            raise source.error(room, TOO_LONG)
         self.source, self.scope = source, scope
         self.tokens = list(_tokens(source))[::-1]
 
@@ -146,10 +179,10 @@ class _Parser:
     ) -> Node:
         depth = 1 + max((arg.depth for arg in args), default=0)
         if depth > _MAX_DEPTH:
-            raise self.source.error(start, _TOO_DEEP)
+            raise self.source.error(start, TOO_DEEP)
         node = Node(kind, tuple(args), name, Fraction(number), self.source, start, end, depth)
         constants = self.scope.constants
-        if kind != "name" and all(arg in constants for arg in args):
+        if kind not in ("name", "series") and all(arg in constants for arg in args):
             values = [constants[arg] for arg in args]
             constants[node] = values[0] if kind == "alias" else in_floats(node, values)
             if not np.isfinite(constants[node]):
@@ -187,7 +220,7 @@ class _Parser:
 
     def power(self) -> Node:
         if self.scope.nesting > MAX_NESTING:
-            raise self.source.error(self.next.start, _TOO_DEEP)
+            raise self.source.error(self.next.start, TOO_DEEP)
         self.scope.nesting += 1
         node = self.operand()
         if self.next.kind == "superscript":
@@ -238,7 +271,7 @@ class _Parser:
             raise self.source.error(
                 token.start,
                 f"{name[:100]} is not a known function.{f' Did you mean {close[0]}?' if close else ''} "
-                f"Write products with *. The functions are {', '.join(ARITY)}.",
+                f"Write products with *. The functions are {' '.join(ARITY)}.",
             )
         self.one_role(token, name, "function")
         kind, opener, args = SPELLINGS[name], self.tokens.pop(), [self.sum()]
@@ -248,7 +281,16 @@ class _Parser:
         end = self.close(opener)
         if len(args) != ARITY[kind]:
             raise self.source.error(token.start, f"{name} takes {ARITY[kind]} argument(s), not {len(args)}.")
-        return self.node(kind, args, token.start, end)
+        return self.series(args, token.start, end) if kind == "sum" else self.node(kind, args, token.start, end)
+
+    def series(self, args: list[Node], start: int, end: int) -> Node:
+        term, index, lower, upper = args
+        if index.kind != "name" or index.name in ("t", "d", *self.scope.parameters):
+            problem = f"in sum(term, index, from, to), the index needs a name of its own, not {index.text[:40]}."
+            raise self.source.error(index.start, problem)
+        if upper.kind == "name" and upper.name == "inf":
+            upper = dataclasses.replace(upper, kind="inf")
+        return self.node("series", [term, lower, upper], start, end, index.name)
 
     def name(self, token: _Token) -> Node:
         name, scope = spelled(token.text), self.scope

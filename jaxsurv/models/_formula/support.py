@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -12,13 +13,14 @@ from jaxsurv._errors import DataError
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._formula.algebra import Algebra
 from jaxsurv.models._formula.evaluate import TermValues
+from jaxsurv.models._formula.latex_tokens import is_latex
 from jaxsurv.models._formula.normal_form import Term, TooComplexError
 from jaxsurv.models._formula.parser import parse
-from jaxsurv.models._formula.syntax import Source, free_names
+from jaxsurv.models._formula.syntax import Node, Source, free_names
 from jaxsurv.models._formula.translation import term_of_tree
 
 _LABELS = ("the lower end of the support", "the upper end of the support")
-_INFINITE = ("inf", "infinity", "∞")
+_INFINITE = ("inf", "infinity", "∞", "\\infty")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,16 @@ class TextSupport:
         return lower, upper
 
     def __str__(self) -> str:
-        return f"({', '.join(' '.join(end.split()) for end in self.ends)})"
+        read = (tree.source.text if is_latex(end) else end for end, tree in zip(self.ends, self.trees(), strict=True))
+        return f"({', '.join(' '.join(end.split()) for end in read)})"
+
+    def trees(self) -> list[Node]:
+        return [
+            Node("inf", source=Source(label, "inf"))
+            if text.lower().strip("$ ").lstrip("+") in _INFINITE
+            else parse(Source(label, text), dict(self.where), dict(self.constraints))
+            for label, text in zip(_LABELS, self.ends, strict=True)
+        ]
 
 
 def text_support(
@@ -60,6 +71,9 @@ def text_support(
 def _split(text: str) -> list[str] | None:
     """The parts between the commas of a bracket that holds the whole text."""
     text = text.strip()
+    if is_latex(text):
+        ends = _split(re.sub(r"\\(left|right|[,;! ])|\$", "", text))
+        return ends and [f"${end}$" for end in ends]
     if len(text) < 2 or text[0] not in "([" or text[-1] not in ")]":
         return None
     parts, depth = [""], 0
@@ -77,10 +91,9 @@ def _terms(support: TextSupport) -> tuple[Algebra, list[Term | float]]:
     constraints = dict(support.constraints)
     algebra = Algebra(constraints)
 
-    def term(label: str, text: str) -> Term | float:
-        if text.lower().lstrip("+") in _INFINITE:
+    def term(label: str, tree: Node) -> Term | float:
+        if tree.kind == "inf":
             return math.inf
-        tree = parse(Source(label, text), dict(support.where), constraints)
         if unknown := [name for name in free_names(tree) if name not in constraints]:
             raise DataError(
                 f"In {label}, {'the time' if unknown[0] == 't' else unknown[0]} is not a parameter of the "
@@ -91,4 +104,4 @@ def _terms(support: TextSupport) -> tuple[Algebra, list[Term | float]]:
         except (ZeroDivisionError, TooComplexError, RecursionError):
             raise DataError(f"In {label}, a divisor is always 0 or the text is too complex.") from None
 
-    return algebra, [term(label, text) for label, text in zip(_LABELS, support.ends, strict=True)]
+    return algebra, [term(label, tree) for label, tree in zip(_LABELS, support.trees(), strict=True)]

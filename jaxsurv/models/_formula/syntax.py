@@ -1,7 +1,8 @@
 """The syntax tree of formula text, its evaluation in any arithmetic, and its way back to text."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
@@ -9,15 +10,29 @@ from jaxsurv._errors import DataError
 
 V = TypeVar("V")
 
+MAX_LENGTH = 5000
+"""Characters in a formula together with the abbreviations that it uses."""
+MAX_NESTING = 40
+"""Brackets, powers and abbreviations inside one another."""
+TOO_LONG = f"the text passes the limit of {MAX_LENGTH} characters. Shorten it."
+TOO_DEEP = f"the formula is nested too deeply (the limit is {MAX_NESTING} levels). Simplify it."
+
 
 class Source(NamedTuple):
-    """A piece of text, and what to call it in a message."""
+    """A piece of text, and what to call it in a message.
+
+    If it was read from `latex`, `places` holds the position there of each of its characters.
+    """
 
     label: str
     text: str
+    latex: str = ""
+    places: tuple[int, ...] = ()
 
     def error(self, position: int, problem: str) -> DataError:
         """A refusal that shows the text around `position`, with a caret under it."""
+        if self.latex:
+            return Source(self.label, self.latex).error(self.places[: position + 1][-1], problem)
         first = max(0, position - 40)
         shown = "".join(c if c.isprintable() else " " for c in self.text[first : position + 30])
         lead, tail = "..." * (first > 0), "..." * (position + 30 < len(self.text))
@@ -32,7 +47,8 @@ class Node:
     """One operation. Nodes compare by identity, and an abbreviation's tree is shared by all its uses.
 
     `kind` is "number", "name", "alias" (a use of an abbreviation), "sum", "negative", "product",
-    "inverse" (a divisor in a product), "power", "e", "pi", or the name of a function.
+    "inverse" (a divisor in a product), "power", "e", "pi", "inf", the name of a function, or "series": a
+    term, a lower and an upper limit, with the index in `name`. One that was written out keeps that `series`.
     """
 
     kind: str
@@ -43,6 +59,7 @@ class Node:
     start: int = 0
     end: int = 0
     depth: int = 1
+    series: "Node | None" = None
 
     @property
     def text(self) -> str:
@@ -61,12 +78,48 @@ def walk(root: Node) -> Iterator[Node]:
         if (node := pending.pop()) not in seen:
             seen.add(node)
             yield node
-            pending.extend(reversed(node.args))
+            pending.extend(reversed(node.series.args if node.series else node.args))
 
 
 def free_names(root: Node) -> list[str]:
-    """The names in a formula, in the order of their first use."""
-    return list(dict.fromkeys(node.name for node in walk(root) if node.kind == "name"))
+    """The names in a formula, in the order of their first use. The index of a series is none."""
+    return list(names_by_node()(root))
+
+
+def names_by_node() -> Callable[[Node], tuple[str, ...]]:
+    """`free_names` for many nodes of one tree, with each node visited once."""
+
+    @functools.cache
+    def names(node: Node) -> tuple[str, ...]:
+        parts = [(node.name,)] if node.kind == "name" else [names(arg) for arg in node.args]
+        if node.kind == "series":
+            parts[0] = tuple(name for name in parts[0] if name != node.name)
+        return tuple(dict.fromkeys(name for part in parts for name in part))
+
+    return names
+
+
+def substituted(root: Node, values: Mapping[str, Node]) -> Node:
+    """The tree with these names replaced, all at once. Its series are as they were typed."""
+
+    @functools.cache
+    def new(node: Node) -> Node:
+        node = node.series or node
+        if node.kind == "series" and node.name in values:
+            term = substituted(node.args[0], {name: x for name, x in values.items() if name != node.name})
+            return replace(node, args=(term, *map(new, node.args[1:])))
+        if node.kind == "name":
+            return values.get(node.name, node)
+        args = tuple(map(new, node.args))
+        return node if args == node.args else replace(node, args=args)
+
+    return new(root)
+
+
+def reading(root: Node) -> str:
+    """The plain text of a tree and then of its abbreviations, on one line."""
+    used = {f"{node.name} = {node.args[0].source.text}": None for node in walk(root) if node.kind == "alias"}
+    return "; ".join(" ".join(text.split()) for text in (root.source.text, *used))
 
 
 def evaluate(

@@ -1,12 +1,15 @@
 """From a syntax tree to the terms of its two log tails."""
 
+import math
 from fractions import Fraction
 
 from jaxsurv.models._formula.algebra import Algebra
-from jaxsurv.models._formula.normal_form import ABOVE_ZERO, ANY, ONE, UNIT, Term, raised, scaled, times
+from jaxsurv.models._formula.normal_form import ABOVE_ZERO, ANY, BELOW_ZERO, ONE, UNIT, Term, raised, scaled, times
 from jaxsurv.models._formula.syntax import Node, evaluate, free_names
+from jaxsurv.models._formula.vocabulary import OF_RECIPROCALS, RECIPROCALS
 
 _HALF = Term(Fraction(1, 2))
+_SPANS = {1: ABOVE_ZERO, -1: BELOW_ZERO, 0: ANY}
 
 
 def term_of_tree(tree: Node, algebra: Algebra) -> Term:
@@ -62,8 +65,24 @@ def _translated(algebra: Algebra, node: Node, args: list[Term]) -> Term:
         case "Beta":
             a, b, both = (_function(algebra, "Gamma", x) for x in (*args, algebra.add(*args)))
             return times(a, b, raised(both, -1))
+        case "binom":
+            return _binomial(algebra, *args)
+        case "besselI" | "besselK":
+            return algebra.exp(algebra.factor("call", args[0], algebra.log(args[1]), name=f"log_{node.kind}"))
         case kind:
             return _function(algebra, kind, args[0])
+
+
+def _small_count(x: Term) -> int | None:
+    return int(x.coefficient) if not x.powers and x.coefficient in range(101) else None
+
+
+def _binomial(algebra: Algebra, a: Term, j: Term) -> Term:
+    if (count := _small_count(j)) is not None:
+        # A product holds for any real a, where the gamma functions need positive arguments.
+        return times(*(scaled(algebra.add(a, scaled(ONE, -k)), Fraction(1, k + 1)) for k in range(count)))
+    top, *bottom = (_function(algebra, "factorial", x) for x in (a, j, algebra.add(a, scaled(j, -1))))
+    return times(top, raised(times(*bottom), -1))
 
 
 def _function(algebra: Algebra, kind: str, x: Term) -> Term:
@@ -96,5 +115,22 @@ def _function(algebra: Algebra, kind: str, x: Term) -> Term:
             return algebra.add(scaled(normal, 2), scaled(ONE, -1))
         case "erfc":
             return _one_minus(algebra, _function(algebra, "erf", x))
+        case "factorial" if (count := _small_count(x)) is not None:
+            return Term(Fraction(math.factorial(count)))
+        case "factorial":
+            return _function(algebra, "Gamma", algebra.add(x, ONE))
+        case "lambertW" if algebra.sign(x) > 0:
+            return algebra.exp(algebra.factor("call", algebra.log(x), name="log_lambertW"))
+        case "lambertWm1":
+            return algebra.factor("call", algebra.log(scaled(x, -1)), name=kind, span=(-math.inf, -1.0))
+        case "Ei":
+            span = BELOW_ZERO if algebra.sign(x) < 0 else ANY
+            return times(algebra.exp(x), algebra.factor("call", x, name="scaled_Ei", span=span))
+        case "asinh" | "atanh" | "lambertW":
+            return algebra.factor("call", x, name=kind, span=_SPANS[algebra.sign(x)])
+        case _ if kind in RECIPROCALS:
+            return raised(_function(algebra, RECIPROCALS[kind], x), -1)
+        case _ if kind in OF_RECIPROCALS:
+            return _function(algebra, OF_RECIPROCALS[kind], raised(x, -1))
         case _:
-            return algebra.factor("call", x, name=kind, span=ABOVE_ZERO if kind == "abs" else ANY)
+            return algebra.factor("call", x, name=kind, span=ABOVE_ZERO if kind in ("abs", "acosh") else ANY)

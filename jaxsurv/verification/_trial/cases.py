@@ -2,16 +2,17 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._precision import Flags, Floats
-from jaxsurv.verification._quantities import ARRAY_ORDERS, INVERSES, Claimable
-from jaxsurv.verification._trial.extremes import extreme_points
+from jaxsurv.verification._quantities import ARRAY_ORDERS, INVERSES, MEANS, Claimable
+from jaxsurv.verification._trial.expectations import TrueMeans, ordinary_sets
+from jaxsurv.verification._trial.extremes import ParameterSet, extreme_points, extreme_sets
 from jaxsurv.verification._trial.points import Points, Region, draw_points
 from jaxsurv.verification._trial.truth import TOLERANCE, Integers, Known, Truth, times_at
 
@@ -20,6 +21,7 @@ Inputs = Mapping[str, Any]
 
 
 Held = tuple[tuple[str, float], ...]
+_ENOUGH_SETS, _ENOUGH_HELD_SETS = 36, 10
 
 
 class ClaimForm(NamedTuple):
@@ -34,7 +36,7 @@ class ClaimForm(NamedTuple):
 class Cases:
     """`true` and `slack` have one row a case, and one column an entry of a vector or matrix.
 
-    `hazards` holds each case's least and greatest cumulative hazard. The rest is as in `Points`.
+    `hazards` holds each case's least and greatest cumulative hazard, or NaN for an expectation. The rest is as in `Points`.
     """
 
     inputs: Inputs
@@ -54,6 +56,11 @@ class Cases:
     @property
     def usable(self) -> Flags:
         return np.asarray(np.isfinite(self.slack).all(axis=1))
+
+    @property
+    def absent(self) -> Flags:
+        """Where an expectation does not exist."""
+        return np.asarray(np.isinf(self.true[:, 0]) & np.isnan(self.hazards[:, 0]))
 
     def agree(self, claimed: Floats, times_slack: float = 1.0) -> Flags:
         """Entry by entry."""
@@ -87,21 +94,28 @@ class Trial:
     """
 
     def __init__(
-        self, law: Law, order: int, draw: Callable[[Held], Points], extremes: "Trial | None" = None
+        self, law: Law, order: int, draw: Callable[[Held], Points], sets: Callable[[Held], Iterable[ParameterSet]], extremes: "Trial | None" = None
     ) -> None:
         self.law, self.order, self.extremes = law, order, extremes
         self._points = functools.cache(draw)
         self._table = functools.cache(self._tabulated)
+        self._sets, self._means = sets, TrueMeans(law, order)
 
     @classmethod
     def seeded(cls, law: Law, order: int, seed: int, data: tuple[Floats, Integers, Floats] | None) -> "Trial":
-        extremes = cls(law, order, lambda _: extreme_points(law, order, seed, data))
-        return cls(law, order, lambda held: draw_points(law, order, seed, dict(held)), extremes)
+        extremes = cls(law, order, lambda _: extreme_points(law, order, seed, data), lambda _: extreme_sets(law, seed, data))
+        points, sets = functools.partial(draw_points, law, order, seed), functools.partial(ordinary_sets, law, seed)
+        return cls(law, order, lambda held: points(dict(held)), lambda held: sets(dict(held)), extremes)
 
     def cases(self, subject: ClaimForm, held: Held = (), nudge: tuple[float, float] = (0.0, 0.0)) -> Cases:
         """The cases, perhaps with parameters `held` at given values, or moved as by `Points.nudged`."""
-        points, truth = self._table(held, nudge)
         quantity = subject.quantity
+        if quantity.base in MEANS:
+            # The true values stay: they are smooth, and would take as long again for each nudge.
+            cases = self._expected(quantity, held)
+            factors = 1 + nudge[0] * np.array([not region.exact for region in cases.regions])
+            return replace(cases, inputs={name: x * factors if name in self.law.names else x for name, x in cases.inputs.items()})
+        points, truth = self._table(held, nudge)
         d = np.ones_like(points.d) if subject.complete else points.d
         if subject.whole_sample:
             rows = np.isfinite(self._table(held, (0.0, 0.0))[1].known(Claimable("loghazard")).slack)
@@ -116,6 +130,23 @@ class Trial:
         inputs |= dict(zip(self.law.names, points.theta.T, strict=True))
         column = Known(known.value[:, None], known.slack[:, None])
         return Cases.at(points, np.arange(len(d)), inputs, column, np.column_stack([hazard, hazard]))
+
+    def _expected(self, quantity: Claimable, held: Held) -> Cases:
+        wanted, rows = np.inf if self.extremes is None else _ENOUGH_HELD_SETS if held else _ENOUGH_SETS, []
+        for index, one in enumerate(self._sets(held)):
+            theta = tuple(one.theta.tolist())
+            arguments = self._means.arguments(quantity, theta, index)[:: 1 if self.extremes else 2]
+            known = [self._means.known(quantity, theta, x) for x in arguments]
+            rows += [(one, x, *pair) for x, pair in zip(arguments, known, strict=True)]
+            if (wanted := wanted - np.isfinite(known).all(axis=1).any()) <= 0:
+                break
+        sets = [row[0] for row in rows]
+        argument, true, slack = np.array([row[1:] for row in rows], float).reshape(-1, 3).T
+        inputs = dict.fromkeys(quantity.variables, argument)
+        inputs |= {name: np.array([one.theta[i] for one in sets]) for i, name in enumerate(self.law.names)}
+        regions, depth = [one.region for one in sets], np.array([one.depth for one in sets])
+        central, hazards = np.array([region.ordinary for region in regions], bool), np.full((len(sets), 2), np.nan)
+        return Cases(inputs, true[:, None], slack[:, None], central, regions, depth, hazards)
 
     def _tabulated(self, held: Held, nudge: tuple[float, float]) -> tuple[Points, Truth]:
         points = self._points(held).nudged(*nudge)

@@ -25,12 +25,14 @@ _LARGE, _SMALL = (25.0, 110.0, 1.3e3, 1.1e4, 1e6), (0.05, 0.011, 1.2e-3, 1.1e-4,
 _SPECIAL = (1.0, 0.0, 2.0, 0.5, 3.0, -1.0)
 _TIES = ([0, 0, 1, 2, 3, 4, 5, 6], [0, 1, 0, 1, 2, 3, 4, 4], [0, 1, 2, 1, 3, 1, 2, 1])
 _MOST_PAIRS = 15
+_DEEPEST_MEAN = 3
+_ON_THE_DATA = Region("on the data, at their estimate", exact=True)
 
 
-class _Set(NamedTuple):
+class ParameterSet(NamedTuple):
     region: Region
     theta: Floats
-    log_odds: Floats
+    log_odds: Floats = np.zeros(0)
     depth: Floats | float = 0.0
 
 
@@ -40,7 +42,7 @@ def extreme_points(law: Law, order: int, seed: int, data: tuple[Floats, Integers
     searches = (_tails, _scales, _special_values, _ties)
     sets = [one for search in searches for one in search(law, random)]
     round_region = Region("at a round time, or one equal to a parameter", exact=True)
-    sets.append(_Set(round_region, *_usual(law, random)))
+    sets.append(ParameterSet(round_region, *_usual(law, random)))
     theta = np.repeat([one.theta for one in sets], TIMES, axis=0)
     log_odds, ever = np.concatenate([one.log_odds for one in sets]), points.failing_share(law, order, theta)
     y = np.where(ever < 1, -np.log1p(-ever / (1 + np.exp(-log_odds))), np.logaddexp(0.0, log_odds))
@@ -53,12 +55,21 @@ def extreme_points(law: Law, order: int, seed: int, data: tuple[Floats, Integers
         time, event, estimate = data
         rows = np.tile(estimate, (len(time), 1))
         samples.append(len(t) + np.arange(len(time)))
-        regions += [Region("on the data, at their estimate", exact=True)] * len(time)
+        regions += [_ON_THE_DATA] * len(time)
         hazard = Truth(law, order, time, rows).value(Claimable("cumulative_hazard"))
         theta, t, d = np.vstack([theta, rows]), np.append(t, time), np.append(d, event)
         y, depth = np.append(y, hazard), np.append(depth, np.zeros(len(time)))
     central = np.array([region.ordinary for region in regions])
     return Points(theta, t, d, -np.expm1(-y), y, central, samples, regions, depth)
+
+
+def extreme_sets(law: Law, seed: int, data: tuple[Floats, Integers, Floats] | None) -> Iterator[ParameterSet]:
+    """The same parameters, for a quantity that does not depend on time."""
+    random = np.random.default_rng([seed, 1])
+    yield from (one for one in _scales(law, random) if np.all(one.depth < _DEEPEST_MEAN))
+    yield from _special_values(law, random)
+    if data is not None:
+        yield ParameterSet(_ON_THE_DATA, data[2])
 
 
 def _usual(law: Law, random: np.random.Generator) -> tuple[Floats, Floats]:
@@ -70,22 +81,22 @@ def _spread(first: float, last: float, random: np.random.Generator) -> Floats:
     return first + (last - first) * (np.arange(TIMES) + random.random(TIMES)) / TIMES
 
 
-def _tails(law: Law, random: np.random.Generator) -> Iterator[_Set]:
+def _tails(law: Law, random: np.random.Generator) -> Iterator[ParameterSet]:
     for (words, steps), _ in itertools.product(_TAILS.items(), range(_LADDERS_A_TAIL)):
         region, theta = Region(words), parameter_set(law, random)
         for first, last in itertools.pairwise(steps):
             log_odds = _spread(first, last, random)
-            yield _Set(region, theta, log_odds, np.abs(log_odds))
+            yield ParameterSet(region, theta, log_odds, np.abs(log_odds))
 
 
-def _scales(law: Law, random: np.random.Generator) -> Iterator[_Set]:
+def _scales(law: Law, random: np.random.Generator) -> Iterator[ParameterSet]:
     for index, (name, allowed) in enumerate(law.constraints.items()):
         for words, values in _towards_the_ends(allowed):
             region, (theta, log_odds) = Region(f"when {name} is {words}"), _usual(law, random)
             for depth, value in enumerate(values):
                 if value in allowed:
                     moved = np.where(np.arange(len(theta)) == index, value, theta)
-                    yield _Set(region, moved, log_odds, depth)
+                    yield ParameterSet(region, moved, log_odds, depth)
 
 
 def _towards_the_ends(allowed: Constraint) -> Iterator[tuple[str, Floats]]:
@@ -98,15 +109,15 @@ def _towards_the_ends(allowed: Constraint) -> Iterator[tuple[str, Floats]]:
             yield f"close to {end:g}", end - sign * np.array(_SMALL) * (width if width < math.inf else 1.0)
 
 
-def _special_values(law: Law, random: np.random.Generator) -> Iterator[_Set]:
+def _special_values(law: Law, random: np.random.Generator) -> Iterator[ParameterSet]:
     """Each parameter at round values and on its bounds, and each pair equal."""
     ranges = list(law.constraints.values())
 
-    def with_value(words: str, indices: list[int], value: float | None) -> Iterator[_Set]:
+    def with_value(words: str, indices: list[int], value: float | None) -> Iterator[ParameterSet]:
         theta, log_odds = _usual(law, random)
         theta[indices] = theta[indices[-1]] if value is None else value
         if all(x in allowed for x, allowed in zip(theta, ranges, strict=True)):
-            yield _Set(Region(f"when {words}", ordinary=True, exact=True), theta, log_odds)
+            yield ParameterSet(Region(f"when {words}", ordinary=True, exact=True), theta, log_odds)
 
     for index, (name, allowed) in enumerate(law.constraints.items()):
         for value in dict.fromkeys((*_SPECIAL, allowed.lower, allowed.upper)):
@@ -117,12 +128,12 @@ def _special_values(law: Law, random: np.random.Generator) -> Iterator[_Set]:
         yield from with_value("every parameter is 1", list(range(len(ranges))), 1.0)
 
 
-def _ties(law: Law, random: np.random.Generator) -> Iterator[_Set]:
+def _ties(law: Law, random: np.random.Generator) -> Iterator[ParameterSet]:
     """Rows alternate between censored and failed, so these tie each kind with itself and with the other."""
     region = Region("when times are tied", ordinary=True)
     for pattern in 3 * _TIES:
         theta, log_odds = _usual(law, random)
-        yield _Set(region, theta, log_odds[pattern])
+        yield ParameterSet(region, theta, log_odds[pattern])
 
 
 def _round_numbers(law: Law, order: int, theta: Floats) -> Floats:

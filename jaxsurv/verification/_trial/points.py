@@ -80,13 +80,13 @@ def draw_points(law: Law, order: int, seed: int, held: Mapping[str, float]) -> P
     strata = random.permuted(np.tile(np.arange(TIMES), (SETS, 1)), axis=1).ravel()
     log_odds = np.where(central, 3.5, 9.0) * (2 * (strata + random.random(strata.size)) / TIMES - 1)
     share = failing_share(law, order, theta) / (1 + np.exp(-log_odds))
-    q = np.where(share < 0.9, _rounded(share, 2), np.round(1 - _rounded(1 - share, 2), 9))
+    q = np.where(share < 0.9, rounded(share, 2), np.round(1 - rounded(1 - share, 2), 9))
     y = -np.log1p(-q)
     t = round_times(times_at(law, y, theta))
     # The sizes differ, so that a stray n is not taken for a constant.
     samples = [index * TIMES + np.arange(TIMES - index % 4) for index in range(SETS)]
     d, regions = np.arange(len(t)) % 2, [Region("at a few points")] * len(t)
-    return Points(theta, t, d, q, _rounded(y, 3), central, samples, regions, np.zeros(len(t)))
+    return Points(theta, t, d, q, rounded(y, 3), central, samples, regions, np.zeros(len(t)))
 
 
 def parameter_set(law: Law, random: np.random.Generator, wide: bool = False) -> Floats:
@@ -99,7 +99,7 @@ def failing_share(law: Law, order: int, theta: Floats) -> Floats:
     return np.where((ever > 0) & (ever < 1), ever, 1.0)
 
 
-def _rounded(values: Iterable[float], digits: int) -> Floats:
+def rounded(values: Iterable[float], digits: int) -> Floats:
     return np.array([float(f"{value:.{digits}g}") for value in values])
 
 
@@ -108,14 +108,14 @@ def round_times(t: Floats) -> Floats:
     rows = np.where((t > 1e-100) & (t < 1e100), t, np.nan).reshape(-1, TIMES)
     spreads = np.log(np.fmax.reduce(rows, axis=1) / np.fmin.reduce(rows, axis=1))
     digits = [3 + int(max(0.0, -math.log10(spread / 3))) if spread > 0 else 3 for spread in spreads]
-    return np.concatenate([_rounded(row, count) for row, count in zip(rows, digits, strict=True)])
+    return np.concatenate([rounded(row, count) for row, count in zip(rows, digits, strict=True)])
 
 
 def _parameter(allowed: Constraint, random: np.random.Generator, wide: bool) -> float:
     """A value of few digits, away from those at which a wrong formula is often right."""
     lower, upper = allowed.lower, allowed.upper
     while True:
-        offset = _rounded([math.exp(random.uniform(*np.log((0.15, 12.0) if wide else (0.4, 3.0))))], 2)[0]
+        offset = rounded([math.exp(random.uniform(*np.log((0.15, 12.0) if wide else (0.4, 3.0))))], 2)[0]
         if upper - lower <= 15:
             margin = 0.02 if wide else 0.1
             value = lower + (upper - lower) * round(random.uniform(margin, 1 - margin), 2)

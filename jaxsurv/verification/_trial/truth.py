@@ -86,6 +86,12 @@ def times_at(law: Law, cumulative_hazard: Floats, theta: Floats) -> Floats:
     return np.exp(_evaluated(partial(_log_times, law), log_cdf, -cumulative_hazard, theta)[0])
 
 
+def scores(law: Law, order: int, log_t: Floats, theta: Floats) -> Floats:
+    """The gradient of the log density at log times of any shape, along one more axis."""
+    tables = _evaluated(partial(_derivatives, law, order), log_t.ravel(), np.tile(theta, (log_t.size, 1)))
+    return tables[1][:, _BASES.index("logdensity")].reshape(*log_t.shape, -1)
+
+
 class Truth:
     """A law at the times `t`, each with its own row of `theta`, with derivatives up to `order`.
 
