@@ -69,7 +69,7 @@ def _contents(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise DataError(
             f"{path.name} is not valid TOML: {error}. Names with a / and all formulas need quotes, as in "
-            '"dloglik/dtheta" = "d/theta".'
+            """"dloglik/dtheta" = "d/theta". LaTeX needs single quotes, as in hazard = '$\\lambda$'."""
         ) from None
 
 

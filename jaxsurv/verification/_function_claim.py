@@ -12,7 +12,7 @@ from jaxsurv._errors import DataError
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats
 from jaxsurv.verification._precise import precise, roundings
-from jaxsurv.verification._quantities import ARRAY_ORDERS, Claimable
+from jaxsurv.verification._quantities import ARRAY_ORDERS, MEANS, Claimable
 from jaxsurv.verification._trial.cases import Cases, ClaimForm, Inputs, Trial, shape_of
 from jaxsurv.verification._trial.points import Region
 
@@ -31,13 +31,13 @@ class FunctionClaim:
     def __init__(
         self, label: str, quantity: Claimable, model: Model, function: Callable[..., object], trial: Trial
     ) -> None:
-        self.label, self._function, self._model = label, function, model
+        self.label, self._function, self.model = label, function, model
         self._shape = shape_of(quantity, len(model.parameters))
         self._variables, self._keywords = _calling(label, quantity, model, function)
         complete = "d" in quantity.variables and "d" not in self._variables
         self.subject = ClaimForm(quantity, quantity.base in ARRAY_ORDERS, complete)
         self._needs_arrays = False
-        if not self.subject.whole_sample:
+        if not self.subject.whole_sample and quantity.variables:
             self._learn_its_form(trial)
 
     def floats(self, inputs: Inputs, among: Flags | bool = True, extreme: bool = False) -> Floats:
@@ -149,15 +149,15 @@ class FunctionClaim:
             self.subject, self._needs_arrays = self.subject._replace(whole_sample=True), False
 
     def _call(self, function: Callable[..., object], case: dict[str, Any]) -> object:
-        first = case[self.subject.quantity.variables[0]]
-        values = {"d": np.ones(np.shape(first), int)[()]} | self._model._fixed | case
+        first = next(iter(case.values()))
+        values = {"d": np.ones(np.shape(first), int)[()]} | self.model._fixed | case
         # Copies, since the function may sort or overwrite its arguments.
         args = [np.array(values[name], ndmin=int(self._needs_arrays))[()] for name in self._variables]
         return function(*args, **{name: values[name] for name in self._keywords})
 
     def _entries(self, result: object) -> Floats:
-        if isinstance(result, dict) and set(result) == set(self._model.parameters):
-            result = [result[name] for name in self._model.parameters]
+        if isinstance(result, dict) and set(result) == set(self.model.parameters):
+            result = [result[name] for name in self.model.parameters]
         try:
             if result is None or isinstance(result, str):
                 raise TypeError
@@ -172,7 +172,7 @@ class FunctionClaim:
             raise DataError(
                 f"The function for {self.label} returned the shape {values.shape}, but must return "
                 f"{f'the shape {self._shape}' if self._shape else 'one number'}. "
-                f"The parameters are, in order: {', '.join(self._model.parameters)}."
+                f"The parameters are, in order: {', '.join(self.model.parameters)}."
             )
         return np.where(values.imag == 0, values.real, np.nan).ravel()
 
@@ -193,7 +193,7 @@ def _calling(
     label: str, quantity: Claimable, model: Model, function: Callable[..., object]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The variables to pass by position, and the parameters to pass by name."""
-    offered = tuple(dict.fromkeys((*quantity.variables, "d")))
+    offered = tuple(dict.fromkeys((*quantity.variables, *["d"] * (quantity.base not in MEANS))))
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):
@@ -201,7 +201,7 @@ def _calling(
     arguments, names = signature.parameters.values(), (*model.parameters, *model._fixed)
     any_keyword = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
     keywords = tuple(n for n in names if n in signature.parameters or (any_keyword and n in model.parameters))
-    for count in range(len(offered), 2 if quantity.base == "C" else 0, -1):
+    for count in range(len(offered), 2 if quantity.base == "C" else 0 if offered else -1, -1):
         try:
             signature.bind(*offered[:count], **dict.fromkeys(keywords))
         except TypeError:

@@ -11,9 +11,21 @@ from typing import Any
 from jaxsurv._context import setting
 from jaxsurv.models._formula.syntax import Node
 
-_LARGEST_EXPONENT = 1e15
 _LARGEST_SPECIAL_ARGUMENT = 1e6
-_ANY_SIZE = ("log", "log1p", "sqrt", "abs", "min", "max", "atan", "asin", "acos", "asinh", "acosh", "lambertW")
+_ANY_SIZE = (
+    "log",
+    "log1p",
+    "sqrt",
+    "abs",
+    "min",
+    "max",
+    "atan",
+    "asin",
+    "acos",
+    "asinh",
+    "acosh",
+    "lambertW",
+)
 _NUMPY_NAMES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _MATH_NAMES = {"gamma": "Gamma", "pow": "power", "fabs": "abs"}
 _SHARED_NAMES = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -41,12 +53,13 @@ class OutOfReachError(ArithmeticError):
 class Precise:
     """The operations of formula text at `digits` digits. A result that is not real is NaN."""
 
-    def __init__(self, digits: int) -> None:
+    def __init__(self, digits: int, largest_exponent: float = 1e15) -> None:
         import mpmath
 
         # A context of its own has its own number class, and leaves the user's mpmath settings alone.
         mp = self.mp = mpmath.MPContext()
         mp.dps = digits
+        self._largest_exponent = largest_exponent
         self.number: Callable[[Any], Any] = mp.mpf
         self._failures = (mp.NoConvergence, OverflowError)
         self._functions: dict[str, Callable[..., Any]] = {
@@ -112,10 +125,10 @@ class Precise:
         if not all(map(mp.isfinite, args)):
             return mp.nan
         if kind == "power":
-            size, limit = abs(args[1]) * (1 + abs(mp.mag(args[0])) if args[0] else 1), _LARGEST_EXPONENT
+            size, limit = abs(args[1]) * (1 + abs(mp.mag(args[0])) if args[0] else 1), self._largest_exponent
         else:
             size = max(map(abs, args))
-            limit = _LARGEST_EXPONENT if kind in _SHARED_NAMES else _LARGEST_SPECIAL_ARGUMENT
+            limit = self._largest_exponent if kind in _SHARED_NAMES else _LARGEST_SPECIAL_ARGUMENT
         if size > limit and kind not in _ANY_SIZE:
             raise OutOfReachError
         try:

@@ -68,7 +68,9 @@ def quantity_of(label: object, parameters: Sequence[str]) -> Claimable:
     base, *entry = name.split("/")
     if (base := _SYNONYMS.get(base, base)) in MEANS:
         if len(entry) != 2 * (base == "expected_information"):
-            example = f"expected_information{2 * f'/{next(iter(known), 0)}'}" if not entry or "_" in base else base
+            example = (
+                f"expected_information{2 * f'/{next(iter(known), 0)}'}" if not entry or "_" in base else base
+            )
             raise DataError(f"Name the claim {name} as in {example}.")
         return Claimable(base, checked(entry), MEANS[base])
     found = _DERIVATIVE.fullmatch(name)

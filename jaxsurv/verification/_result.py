@@ -33,7 +33,7 @@ class Counterexample:
         digits = next(telling, 17)
         gives = "has no real value" if math.isnan(self.claimed) else f"gives {self.claimed:.{digits}g}"
         subject = f"the entry ({self.entry})" if self.entry else "the claim"
-        return f"At {place}, {subject} {gives}; the true value is {self.true:.{digits}g}."
+        return f"{f'At {place}' if place else 'Here'}, {subject} {gives}; the true value is {self.true:.{digits}g}."
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,8 @@ class Check:
         corrected: The formula with the findings applied. It has passed the same check.
         ranges: For a right claim, the least and the greatest value at which it was seen to agree, of each
             parameter and of the "cumulative hazard". The extremes were tried one at a time.
+        reading: For a claim in LaTeX, the plain text that it was read as. Findings quote that text.
+        notes: What limits the verdict, such as where a moment does not exist.
     """
 
     label: str
@@ -85,6 +87,8 @@ class Check:
     corrected: str | None = None
     cost: Cost | None = None
     ranges: Ranges | None = dataclasses.field(default=None, hash=False)
+    reading: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -99,13 +103,14 @@ class Check:
 
     def __repr__(self) -> str:
         scope = [_wrapped(f"Tried for {_stated(self.ranges)}.", 11)] if self.ranges else []
-        return "\n".join([self._report(), *scope])
+        return "\n".join([self._report(), *scope, *(_wrapped(note, 11) for note in self.notes)])
 
     def _report(self) -> str:
         agreeing = self.points - self.wrong_points - self.unsettled_points
         verb, count = ("differs", self.wrong_points) if self.verdict == "wrong" else ("agrees", agreeing)
         tally = f"{verb} at {count} of {self.points} points"
-        details = [finding.message for finding in self.findings]
+        details = [f"Read as: {self.reading}"] if self.reading else []
+        details += [finding.message for finding in self.findings]
         details += [f"Corrected: {self.corrected}"] if self.corrected else []
         details += [str(self.counterexample)] if self.counterexample else []
         details += [self.cost.message] if self.cost else []
@@ -137,7 +142,8 @@ class Verification:
         each = [check.ranges for check in self.checks if check.ranges]
         if not each:
             return ""
-        shared = {name: (max(r[name][0] for r in each), min(r[name][1] for r in each)) for name in each[0]}
+        spans = {name: [other[name] for other in each if name in other] for one in each for name in one}
+        shared = {name: (max(x[0] for x in ends), min(x[1] for x in ends)) for name, ends in spans.items()}
         return f"What is called right was tried for {_stated(shared)}, one extreme at a time."
 
     def __bool__(self) -> bool:
@@ -185,7 +191,8 @@ class Verification:
 
     def _repr_html_(self) -> str:
         found = [(check, (check.counterexample, check.cost and check.cost.message)) for check in self.checks]
-        details = [f"{check.label}: {part}" for check, parts in found for part in parts if part]
+        details = [f"{check.label} was read as: {check.reading}" for check in self.checks if check.reading]
+        details += [f"{check.label}: {part}" for check, parts in found for part in parts if part]
         title = self.title or f"Claims about {self.model.name}"
         return notebook_html(title, self.to_frame(), *details, self.scope, *self.notes)
 
@@ -197,6 +204,8 @@ def _stated(ranges: Ranges) -> str:
         return " to ".join(texts)
 
     parameters = [f"{name} from {span(*ends)}" for name, ends in ranges.items() if name != HAZARDS]
+    if HAZARDS not in ranges:
+        return ", ".join(parameters)
     low, high = ranges[HAZARDS]
     times = f"times with a cumulative hazard from {low:.1g} to {float(f'{high:.2g}'):g}"
     return f"{', '.join(parameters)}, and {times}" if parameters else times

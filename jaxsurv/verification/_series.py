@@ -54,7 +54,7 @@ class Summation:
         """If `shaken`, it takes more digits, and each series is moved by as much as it may be off."""
         self._limit = self.work + _MOST_WORK
         for digits in _DIGITS[shaken:]:
-            self._arithmetic, self.doubt = precise(digits), 0.0
+            self._arithmetic, self.doubt = precise(digits, 1e30), 0.0
             self._shaker = random.Random(0) if shaken else None
             self._point = {name: self._arithmetic.number(float(value)) for name, value in point.items()}
             self._known: dict[object, Any] = {}
@@ -83,7 +83,9 @@ class Summation:
         arithmetic = self._arithmetic
         match node.kind:
             case "name":
-                return arithmetic.number(indices[node.name]) if node.name in indices else self._point[node.name]
+                return (
+                    arithmetic.number(indices[node.name]) if node.name in indices else self._point[node.name]
+                )
             case "series":
                 return self._series(node, indices)
             case "product" if self._summed_over(node) or "d" in self._names(node):
@@ -107,7 +109,9 @@ class Summation:
         if kind == "factorial":
             return self._gamma("Gamma", last + 1)
         if kind == "Beta":
-            return self._gamma("Gamma", args[0]) * self._gamma("Gamma", last) / self._gamma("Gamma", sum(args))
+            return (
+                self._gamma("Gamma", args[0]) * self._gamma("Gamma", last) / self._gamma("Gamma", sum(args))
+            )
         if kind == "Gamma" and mp.isnpint(last):
             return mp.inf
         if (before := known.get((*args[:-1], last - 1))) is not None and last:
@@ -180,7 +184,7 @@ def _converges_far_out(index: str, term: Callable[[int], Any], mp: Any) -> bool:
         if not all(evenly) or not all(map(mp.isfinite, terms)):
             return False
         rate, next_rate = (float(mp.log(abs(b / a))) / 2 for a, b in itertools.pairwise(evenly))
-        if abs(rate - next_rate) > 1e-4:
+        if abs(rate - next_rate) > 1e-4 * max(1.0, abs(rate)):
             return False
         rates.append(rate)
     # The terms change like j^power. If their ratio drifts, a factorial is at work, and wins in the end.
@@ -225,7 +229,9 @@ def _accelerated(terms: Sequence[Any], mp: Any) -> tuple[Any, Any] | None:
 
     earlier = 3 * len(terms) // 4
     values = [(transformed(k, len(terms)), transformed(k, earlier)) for k in _ORDERS if k < earlier]
-    found = [(now, abs(now - then) + abs(now - lower)) for (lower, _), (now, then) in itertools.pairwise(values)]
+    found = [
+        (now, abs(now - then) + abs(now - lower)) for (lower, _), (now, then) in itertools.pairwise(values)
+    ]
     return min((pair for pair in found if mp.isfinite(pair[1])), key=lambda pair: pair[1], default=None)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.models._formula.parser import parse
-from jaxsurv.models._formula.syntax import Node, Source, evaluate, walk
+from jaxsurv.models._formula.syntax import Node, Source, evaluate, free_names, names_by_node, walk
 from jaxsurv.models._formula.vocabulary import in_floats, spelled
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats
@@ -30,7 +30,6 @@ class TextClaim:
         self, label: str, quantity: Claimable, model: Model, text: str, where: Mapping[str, str]
     ) -> None:
         self.label, self.model, self.text, self.where = label, model, text, where
-        self.subject = ClaimForm(quantity)
         if quantity.base in ARRAY_ORDERS:
             raise DataError(
                 f"{quantity} is a vector or a matrix, so it takes a Python function. As text, claim its "
@@ -39,7 +38,14 @@ class TextClaim:
         self._parameters = [spelled(name) for name in (*model.parameters, *model._fixed)]
         if clash := [name for name in quantity.variables if name in where]:
             raise DataError(f"{clash[0]} is the variable of {quantity}. Rename the abbreviation.")
+        # An information with n in it is that of n observations.
+        if quantity.base == "expected_information" and "n" in set(free_names(self._tree(text))) - {
+            *self._parameters
+        }:
+            quantity = quantity._replace(variable="n")
+        self.subject = ClaimForm(quantity)
         self.tree = self.parsed(text)
+        self.has_series = any(node.kind == "series" for node in walk(self.tree))
         products = (node for node in walk(self.tree) if node.kind == "product")
         self._flags = {node: [i for i, arg in enumerate(node.args) if arg.is_event_flag] for node in products}
 
@@ -48,16 +54,26 @@ class TextClaim:
 
     def parsed(self, text: str) -> Node:
         """The tree of any text in this claim's variables, parameters and abbreviations."""
-        tree = parse(Source(f"the claim {self.label}", text), self.where, self._parameters)
-        quantity = self.subject.quantity
-        for node in walk(tree):
-            if node.kind == "name" and node.name not in (*quantity.variables, *self._parameters):
+        tree, quantity, names = self._tree(text), self.subject.quantity, names_by_node()
+        for name in names(tree):
+            if name not in (*quantity.variables, *self._parameters):
+                node = tree
+                while node.args:
+                    node = next(
+                        arg for arg in node.args[:: -1 if node.kind == "series" else 1] if name in names(arg)
+                    )
+                variables = " and ".join(quantity.variables) + ", " * bool(quantity.variables)
                 raise node.source.error(
                     node.start,
-                    f"{node.text[:99]} is unknown. Write {quantity} in {' and '.join(quantity.variables)}, "
-                    f"the parameters ({', '.join(self._parameters)}) and the abbreviations in where.",
+                    f"{node.text[:99]} is unknown. Write {quantity} in {variables}"
+                    f"the parameters ({', '.join(self._parameters)}) and the abbreviations in where."
+                    + " Give one observation's term, with no sum over the sample."
+                    * (name == "n"),
                 )
         return tree
+
+    def _tree(self, text: str) -> Node:
+        return parse(Source(f"the claim {self.label}", text), self.where, self._parameters, series=True)
 
     def floats(
         self,
@@ -67,7 +83,7 @@ class TextClaim:
         apply: Operation = in_floats,
     ) -> Floats:
         """The values as written, as a column. `changes` may give it leading axes."""
-        values = self._values(inputs)
+        values = self.values(inputs)
         result = evaluate(tree or self.tree, values, self._masked(apply), changes)
         return np.asarray(result * np.ones(len(next(iter(inputs.values())))))[..., None]
 
@@ -90,11 +106,15 @@ class TextClaim:
         self, inputs: Inputs, among: Flags | bool, extreme: Cases | None = None
     ) -> tuple[Floats, Floats]:
         claimed, error = self.floats(inputs), self._rounding(inputs)
-        values = {name: np.broadcast_to(value, len(claimed)) for name, value in self._values(inputs).items()}
+        values = {name: np.broadcast_to(value, len(claimed)) for name, value in self.values(inputs).items()}
         for row in np.flatnonzero(among & ~(error < 1e-7 * np.abs(claimed))[:, 0]):
             known = Known(extreme.true[row, 0], extreme.slack[row, 0]) if extreme else None
             point = {name: values[name][row] for name in values}
             claimed[row], error[row] = self._with_many_digits(point, known)
+            if self.subject.quantity.base == "moment" and np.isnan(claimed[row]):
+                # A moment such as Gamma(r)/Gamma(r - 2) may be a limit at a whole order.
+                point[self.subject.quantity.variable] *= 1 + 2.0**-44
+                claimed[row], error[row] = self._with_many_digits(point, known)
         return claimed, error
 
     def _masked(self, apply: Operation) -> Operation:
@@ -108,7 +128,7 @@ class TextClaim:
 
         return masked
 
-    def _values(self, inputs: Inputs) -> dict[str, Floats]:
+    def values(self, inputs: Inputs) -> dict[str, Floats]:
         return {spelled(name): np.asarray(x, float) for name, x in {**self.model._fixed, **inputs}.items()}
 
     def _rounding(self, inputs: Inputs) -> Floats:

@@ -14,11 +14,14 @@ from jaxsurv.estimation._result import Fit
 from jaxsurv.models._catalogue import get
 from jaxsurv.models._formula.law import TextTails
 from jaxsurv.models._formula.parser import checked_abbreviations
+from jaxsurv.models._formula.syntax import free_names, reading, walk
+from jaxsurv.models._formula.vocabulary import spelled
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.numerics._tuning import on_the_host
 from jaxsurv.verification import _judge
 from jaxsurv.verification._diagnosis.cost import checked_rows, cost, has_cost
+from jaxsurv.verification._diagnosis.existence import divergence, remarks
 from jaxsurv.verification._diagnosis.layout import unsigned
 from jaxsurv.verification._diagnosis.patterns import patterns
 from jaxsurv.verification._diagnosis.repairs import repair
@@ -50,9 +53,9 @@ def verify(
 
     Args:
         model: The law, as a `Model` or a catalogue string.
-        claims: Formulas by what they claim to be, such as "hazard", "loglik", "dloglik/dtheta" or "score".
-            A remark may follow a colon: "hazard: as printed". Each is text, a function of
-            (t, d, **params), or {"formula": text, "where": its own abbreviations}.
+        claims: Formulas by what they claim to be, such as "hazard", "loglik", "dloglik/dtheta" or "moment".
+            A remark may follow a colon: "hazard: as printed". Each is text, LaTeX between dollar signs, a
+            function of (t, d, **params), or {"formula": text, "where": its own abbreviations}.
         where: Abbreviations for all the claims.
         data: A sample. The claims are then also tried at its times and its estimate, and each wrong score or
             log-likelihood is solved on it, to show what it costs.
@@ -76,7 +79,8 @@ def verify(
         checks = [_check(claim, trial) for claim in read]
         complete = [claim.label for claim in read if claim.subject.complete]
         notes += [f"The function for {x} {_COMPLETE_ONLY}" for x in complete]
-        costly = [i for i in range(len(read)) if checks[i].verdict == "wrong" and has_cost(read[i].subject)]
+        notes += [f"{check.label}: {note}" for check in checks for note in check.notes]
+        costly = [i for i in range(len(read)) if checks[i].verdict == "wrong" and has_cost(read[i])]
         if costly and data is None:
             notes.append("Give a data set (data) to see the estimates to which the wrong formulas lead.")
         elif costly and fitted is not None:
@@ -125,14 +129,21 @@ def assert_formulas(
 def _claim(
     label: str, quantity: Claimable, given: object, model: Model, where: dict[str, str], trial: Trial
 ) -> Claim:
+    if isinstance(given, Mapping) and "formula" in given and set(given) <= {"formula", "where"}:
+        given, where = given["formula"], where | checked_abbreviations(given.get("where"))
+    if (taken := quantity.variable) in (*where, *map(spelled, (*model.parameters, *model._fixed))):
+        quantity = quantity._replace(variable=f"{taken}_")
     if clash := [name for name in quantity.variables if name in model.parameters]:
         raise DataError(
             f"{clash[0]} is a variable of {quantity}, and a parameter of the law. Rename the parameter."
         )
-    if isinstance(given, Mapping) and "formula" in given and set(given) <= {"formula", "where"}:
-        given, where = given["formula"], where | checked_abbreviations(given.get("where"))
     if isinstance(given, str):
-        return TextClaim(label, quantity, model, given, where)
+        claim = TextClaim(label, quantity, model, given, where)
+        if quantity.variable != taken and quantity.variable not in free_names(claim.tree):
+            raise DataError(
+                f"The law has its own {taken}, so write {label} in {taken}_, which in LaTeX is {taken}_{{}}."
+            )
+        return claim
     if callable(given):
         return FunctionClaim(label, quantity, model, given, trial)
     raise DataError(
@@ -147,8 +158,11 @@ def _check(claim: Claim, trial: Trial) -> Check:
     points, wrong, unsettled = (int(np.concatenate(parts).sum()) for parts in zip(*flags, strict=True))
     quantity = str(claim.subject.quantity)
     check = Check(claim.label, quantity, claim.text, judgement.verdict, points, wrong, unsettled)
+    check = replace(check, notes=tuple(remarks(claim, trial, judgements)))
+    if isinstance(claim, TextClaim) and any(node.source.latex for node in walk(claim.tree)):
+        check = replace(check, reading=reading(claim.tree))
     if check.verdict == "right":
-        return replace(check, ranges=_judge.ranges(judgements, trial.law.names))
+        return replace(check, ranges=_judge.ranges(claim, judgements))
     example = _judge.counterexample(claim, judgement, trial.law.names) if judgement.wrong.any() else None
     if check.verdict == "undecided":
         findings = (Finding("undecided", _judge.why_undecided(judgement)),)
@@ -158,6 +172,8 @@ def _check(claim: Claim, trial: Trial) -> Check:
     else:
         where = _judge.whereabouts(judgement)
         general = [Finding("region", f"It passes at ordinary values, but is wrong {where}.")]
+    if judgement.divergent is not None:
+        return replace(check, counterexample=example, findings=(*divergence(claim, judgement), *general))
     traced, corrected = repair(claim, trial, judgement) if isinstance(claim, TextClaim) else ((), None)
     if isinstance(claim, TextClaim) and any(finding.kind in ("sign", "factor") for finding in general):
         # The whole formula is off, so no single term is to blame.

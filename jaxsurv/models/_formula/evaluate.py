@@ -19,8 +19,11 @@ from jaxsurv.models._formula.algebra import Algebra
 from jaxsurv.models._formula.normal_form import Factor, Powers, Term, raised, scaled, times
 from jaxsurv.numerics._logspace import one_minus_exp, ratio
 from jaxsurv.numerics._quotients import log1p_shortfall, log_erlang, log_mean_decay
+from jaxsurv.numerics._special.bessel import log_bessel_i, log_bessel_k
 from jaxsurv.numerics._special.beta import beta_tails
+from jaxsurv.numerics._special.exponential_integral import scaled_ei
 from jaxsurv.numerics._special.gamma import gamma_tails
+from jaxsurv.numerics._special.lambert import lambert_w, lambert_wm1_of_log, log_lambert_w
 from jaxsurv.numerics._special.normal import normal_score, normal_tails
 from jaxsurv.numerics._tails import steady_log
 from jaxsurv.numerics._user.cuts import Cuts, Moving
@@ -35,6 +38,12 @@ _CALLS: dict[str, Callable[..., Array]] = {
     "digamma": special.digamma,
     "trigamma": functools.partial(special.polygamma, 1),
     "Phiinv": normal_score,
+    "lambertW": lambert_w,
+    "log_lambertW": log_lambert_w,
+    "lambertWm1": lambert_wm1_of_log,
+    "scaled_Ei": scaled_ei,
+    "log_besselI": log_bessel_i,
+    "log_besselK": log_bessel_k,
 }
 
 

@@ -271,7 +271,11 @@ class _LatexReader:
         # Braces are not printed, so {a + b}c and {ab}^2 look like something else than they group.
         alone = before in ("=", "+", "/", *_CLOSERS) and self.next.kind != "*" and not self.starts_a_factor()
         loose = piece.level == SUM and not (alone and self.next.kind != "/")
-        if start.kind == "{" and not piece.printed_as_one and (loose or (piece.level < POWER and self.next.kind in ("^", "!"))):
+        if (
+            start.kind == "{"
+            and not piece.printed_as_one
+            and (loose or (piece.level < POWER and self.next.kind in ("^", "!")))
+        ):
             raise self.source.error(start.start, "braces alone are ambiguous here. Use brackets that show.")
         if self.accept("!"):
             piece = _Piece(f"factorial({piece.text})")
@@ -294,7 +298,11 @@ class _LatexReader:
             case "sqrt":
                 order = self.closed("[", token.start)[0] if self.accept("[") else None
                 inner = self.inside(self.argument())
-                return _Piece(f"{inner.at(ATOM)}^(1/{order.at(POWER)})", POWER) if order else _Piece(f"sqrt({inner.text})")
+                return (
+                    _Piece(f"{inner.at(ATOM)}^(1/{order.at(POWER)})", POWER)
+                    if order
+                    else _Piece(f"sqrt({inner.text})")
+                )
             case "sum":
                 return self.series(token)
             case "|" | "(|":
@@ -315,7 +323,11 @@ class _LatexReader:
         if not below or not above or not (found := re.match(r"l(,l)*=", shape)):
             raise self.source.error(token.start, r"a sum needs both its limits, as in \sum_{j=0}^{\infty}.")
         indices, lower = [each.text for each in below[: found.end() : 2]], self.inside(below[found.end() :])
-        upper = "inf" if [each.kind for each in above if each.kind != "+"] == ["infty"] else self.inside(above).text
+        upper = (
+            "inf"
+            if [each.kind for each in above if each.kind != "+"] == ["infty"]
+            else self.inside(above).text
+        )
         self.indices += indices
         term = self.unbracketed(token, self.product).text
         del self.indices[-len(indices) :]
@@ -349,9 +361,13 @@ class _LatexReader:
                 if form := _LETTER_FUNCTIONS.get((token.text, mark, count)):
                     return self.call(token, form, below if mark == "*" else None, above)
         if name in self.where and [each.text for each in self.tokens[:3]] in (list("(t)"), list("(x)")):
-            raise self.ambiguous(f"{name} before the time in brackets", rf"Write {name} alone, or {name} \cdot t")
+            raise self.ambiguous(
+                f"{name} before the time in brackets", rf"Write {name} alone, or {name} \cdot t"
+            )
         if name not in (*self.where, "t", "x", "d") and {each.text for each in below or ()} & {*self.indices}:
-            problem = f"{name} has a sum's index as a subscript. Define {name} as an abbreviation in that index."
+            problem = (
+                f"{name} has a sum's index as a subscript. Define {name} as an abbreviation in that index."
+            )
             raise self.source.error(token.start, problem)
         if name == "e" and (token.kind == "word" or name not in self.declared):
             return _Piece(f"exp({'1' if above is None else self.inside(above).text})")
@@ -361,18 +377,27 @@ class _LatexReader:
         r"""\theta_1 is theta1, w_{j,k} is w_jk and z' is zprime. An observation's i and an estimate's hat may go."""
         index = "".join(each.text for each in below or () if each.kind != ",")
         endings = [""] if below is None else [index, f"_{index}"] if index.isdigit() else [f"_{index}"]
-        stems = [spelled(stem) + accent + "prime" * len(primes), *[spelled(stem)] * (accent == "hat" and not primes)]
+        stems = [
+            spelled(stem) + accent + "prime" * len(primes),
+            *[spelled(stem)] * (accent == "hat" and not primes),
+        ]
         options = [each + ending for each in stems for ending in endings]
         known = [option for option in options if option in self.declared]
         if index == "i":
-            known += [each for each in stems if each in (*self.where, "t", "x", "d")] + ["d"] * (stem == "delta")
+            known += [each for each in stems if each in (*self.where, "t", "x", "d")] + ["d"] * (
+                stem == "delta"
+            )
         return (known or options)[0]
 
-    def call(self, token: Lexeme, form: str, below: list[Lexeme] | None, above: list[Lexeme] | None) -> _Piece:
+    def call(
+        self, token: Lexeme, form: str, below: list[Lexeme] | None, above: list[Lexeme] | None
+    ) -> _Piece:
         if _joined(above) == "-1":
             inverse = {"Phi": "Phiinv"}.get(token.text, f"a{token.text}")
             if inverse not in SPELLINGS:
-                raise self.source.error(token.start, "this -1 is ambiguous. For a reciprocal, use a fraction.")
+                raise self.source.error(
+                    token.start, "this -1 is ambiguous. For a reciprocal, use a fraction."
+                )
             form, above = f"{inverse}({{0}})", None
         if self.accept(*_BRACKETS):
             args = [piece.text for piece in self.closed(self.last.kind, self.last.start, several=True)]
@@ -385,7 +410,9 @@ class _LatexReader:
         text = form.format(*args, all=", ".join(args), s=below and self.inside(below).text)
         return self.raised(_Piece(text), above)
 
-    def function(self, token: Lexeme, below: list[Lexeme] | None, above: list[Lexeme] | None, primes: str) -> _Piece:
+    def function(
+        self, token: Lexeme, below: list[Lexeme] | None, above: list[Lexeme] | None, primes: str
+    ) -> _Piece:
         if primes or (below is not None and token.text != "log"):
             raise self.source.error(token.start, f"{token.text} takes no subscript or prime.")
         form = "(log({all})/log({s}))" if below else f"{token.text}({{all}})"

@@ -24,7 +24,9 @@ _TOKEN = re.compile(
     r"|(?P<number>[0-9]+(?:\.[0-9]+)?|\.[0-9]+)|(?P<letters>[A-Za-z]+)"
     r"|\\(?P<command>left\s*\||[A-Za-z]+|[{}])|(?P<symbol>.)"
 )
-_LAYOUT = re.compile(r"left|right|[bB]igg?[lrm]?|q?quad|(display|text)style|(no)?limits|nonumber|notag|mathbf|bm")
+_LAYOUT = re.compile(
+    r"left|right|[bB]igg?[lrm]?|q?quad|(display|text)style|(no)?limits|nonumber|notag|mathbf|bm"
+)
 _KINDS = {"{": "\\{", "}": "\\}", "lbrace": "\\{", "rbrace": "\\}", "lbrack": "[", "rbrack": "]"}
 _KINDS |= {"cdot": "*", "times": "*", "div": "/", "lvert": "(|", "rvert": "|", "vert": "|", "prime": "'"}
 _KINDS |= {"dfrac": "frac", "tfrac": "frac", "cfrac": "frac", "dbinom": "binom", "tbinom": "binom"}
@@ -65,7 +67,7 @@ def _of_match(source: Source, match: re.Match[str], declared: Collection[str]) -
     kind, (start, end) = str(match.lastgroup), match.span()
     text = match[kind].replace("\\_", "_")
     if kind == "slip":
-        advice = "Type each once, in a raw string in Python (r\"...\") and between single quotes in TOML."
+        advice = 'Type each once, in a raw string in Python (r"...") and between single quotes in TOML.'
         raise source.error(start, f"a backslash was doubled, or taken for an escape. {advice}")
     if kind == "layout" or (kind == "command" and (_LAYOUT.fullmatch(text) or text == "boldsymbol")):
         return
@@ -102,6 +104,8 @@ def _letters(source: Source, run: str, start: int, declared: Collection[str]) ->
         run in (*GREEK, *SPELLINGS, *declared) or "e" in run[2:-1] + run[2:][-1:] * (after[:1] != "^")
     ):
         name = f"\\{run}" if run in (*GREEK, *SPELLINGS) else f"\\mathrm{{{run[:40]}}}"
-        raise source.error(start, f"{run[:40]} is ambiguous. Write {name}, or {' '.join(run[:40])} for a product.")
+        raise source.error(
+            start, f"{run[:40]} is ambiguous. Write {name}, or {' '.join(run[:40])} for a product."
+        )
     else:
         yield from (Lexeme("letter", letter, at, at + 1) for at, letter in enumerate(run, start))

@@ -13,7 +13,17 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv.models._formula.latex import plain_name, read_latex
 from jaxsurv.models._formula.latex_tokens import is_latex
-from jaxsurv.models._formula.syntax import MAX_LENGTH, MAX_NESTING, TOO_DEEP, TOO_LONG, Node, Source, evaluate, free_names, substituted
+from jaxsurv.models._formula.syntax import (
+    MAX_LENGTH,
+    MAX_NESTING,
+    TOO_DEEP,
+    TOO_LONG,
+    Node,
+    Source,
+    evaluate,
+    free_names,
+    substituted,
+)
 from jaxsurv.models._formula.vocabulary import ARITY, SPELLINGS, greek_name, in_floats, is_function, spelled
 
 MAX_TERMS = 100
@@ -54,7 +64,9 @@ def _tokens(source: Source) -> Iterator[_Token]:
         else:
             advice = "Use numbers, names, + - * / ^, brackets and functions such as exp and log."
             if text[position] in "\\$":
-                advice = "For LaTeX, put the whole text between dollar signs; in a shell, within single quotes."
+                advice = (
+                    "For LaTeX, put the whole text between dollar signs; in a shell, within single quotes."
+                )
             raise source.error(position, f"{text[position]!r} is not part of a formula. {advice}")
         if kind != "space":
             kind = _SYMBOLS.get(word, word) if kind == "symbol" else kind
@@ -281,12 +293,16 @@ class _Parser:
         end = self.close(opener)
         if len(args) != ARITY[kind]:
             raise self.source.error(token.start, f"{name} takes {ARITY[kind]} argument(s), not {len(args)}.")
-        return self.series(args, token.start, end) if kind == "sum" else self.node(kind, args, token.start, end)
+        return (
+            self.series(args, token.start, end) if kind == "sum" else self.node(kind, args, token.start, end)
+        )
 
     def series(self, args: list[Node], start: int, end: int) -> Node:
         term, index, lower, upper = args
         if index.kind != "name" or index.name in ("t", "d", *self.scope.parameters):
-            problem = f"in sum(term, index, from, to), the index needs a name of its own, not {index.text[:40]}."
+            problem = (
+                f"in sum(term, index, from, to), the index needs a name of its own, not {index.text[:40]}."
+            )
             raise self.source.error(index.start, problem)
         if upper.kind == "name" and upper.name == "inf":
             upper = dataclasses.replace(upper, kind="inf")

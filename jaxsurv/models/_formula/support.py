@@ -40,7 +40,10 @@ class TextSupport:
         return lower, upper
 
     def __str__(self) -> str:
-        read = (tree.source.text if is_latex(end) else end for end, tree in zip(self.ends, self.trees(), strict=True))
+        read = (
+            tree.source.text if is_latex(end) else end
+            for end, tree in zip(self.ends, self.trees(), strict=True)
+        )
         return f"({', '.join(' '.join(end.split()) for end in read)})"
 
     def trees(self) -> list[Node]:

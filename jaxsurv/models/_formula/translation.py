@@ -4,7 +4,17 @@ import math
 from fractions import Fraction
 
 from jaxsurv.models._formula.algebra import Algebra
-from jaxsurv.models._formula.normal_form import ABOVE_ZERO, ANY, BELOW_ZERO, ONE, UNIT, Term, raised, scaled, times
+from jaxsurv.models._formula.normal_form import (
+    ABOVE_ZERO,
+    ANY,
+    BELOW_ZERO,
+    ONE,
+    UNIT,
+    Term,
+    raised,
+    scaled,
+    times,
+)
 from jaxsurv.models._formula.syntax import Node, evaluate, free_names
 from jaxsurv.models._formula.vocabulary import OF_RECIPROCALS, RECIPROCALS
 

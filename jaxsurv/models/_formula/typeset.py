@@ -21,7 +21,14 @@ TEXTS: dict[str, str | Callable[..., tuple[str, str]]] = {}
 _HEADS = {"cdf": "F", "survival": "S", "cumulative_hazard": "H", "pdf": "f", "hazard": "h", "quantile": "Q"}
 _AS_CDF = {"cdf": "G", "survival": "1 - G", "cumulative_hazard": "1 - exp(-G)"}
 _COMMANDS = {name: name for name in ("log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sec", "csc", "cot")}
-_COMMANDS |= {"coth": "coth", "min": "min", "max": "max", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+_COMMANDS |= {
+    "coth": "coth",
+    "min": "min",
+    "max": "max",
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+}
 # The letter that a parameter must not be, and the form, in which <> are brackets and #0 is an argument.
 _FORMS = {
     "log1p": ("", r"\log<1 + #0>"),
@@ -44,7 +51,9 @@ _FORMS = {
     "abs": ("", r"\left|#0\right|"),
 }
 _WORD = re.compile(r"\\mathrm\{[\w\\]{2,}\}(_\{\d+\})?")
-_LOOKS_LIKE_A_FUNCTION = re.compile(r"(\b[BEIKW]|\\(Gamma|[pP]si|Phi))(_\{\w*\})?$|\\mathrm\{(%s)\}$" % "|".join(SPELLINGS))
+_LOOKS_LIKE_A_FUNCTION = re.compile(
+    r"(\b[BEIKW]|\\(Gamma|[pP]si|Phi))(_\{\w*\})?$|\\mathrm\{(%s)\}$" % "|".join(SPELLINGS)
+)
 
 
 def _bracketed(text: str) -> str:
@@ -78,7 +87,9 @@ class Typesetter:
         twins = "_" in name and name.replace("_", "") in self.names
         stem, index = (name, "") if twins else (stem, index)
         word = r"\mathrm{" + stem.replace("_", r"\_") + "}"
-        return (f"\\{stem}" if stem in GREEK else word if len(stem) > 1 else stem) + f"_{{{index}}}" * bool(index)
+        return (f"\\{stem}" if stem in GREEK else word if len(stem) > 1 else stem) + f"_{{{index}}}" * bool(
+            index
+        )
 
     def _typeset(self, node: Node) -> tuple[str, int]:
         args = node.args
@@ -87,7 +98,10 @@ class Typesetter:
                 exact = Context(prec=60)
                 number = exact.divide(*node.number.as_integer_ratio()).normalize(exact)
                 if abs(number.adjusted()) > 5:
-                    return rf"{number.scaleb(-number.adjusted(), exact)} \times 10^{{{number.adjusted()}}}", SUM
+                    return (
+                        rf"{number.scaleb(-number.adjusted(), exact)} \times 10^{{{number.adjusted()}}}",
+                        SUM,
+                    )
                 return f"{number:f}", SUM if number < 0 else ATOM
             case "name":
                 return self.symbol(node.name), ATOM
@@ -111,7 +125,11 @@ class Typesetter:
             case "product":
                 top = [arg for arg in args if arg.kind != "inverse"]
                 bottom = [arg.args[0] for arg in args if arg.kind == "inverse"]
-                text = rf"\frac{{{self._product(top)}}}{{{self._product(bottom)}}}" if bottom else self._product(top)
+                text = (
+                    rf"\frac{{{self._product(top)}}}{{{self._product(bottom)}}}"
+                    if bottom
+                    else self._product(top)
+                )
                 return text, PRODUCT
             case "power":
                 return f"{self(args[0], ATOM)}^{{{self(args[1])}}}", POWER
@@ -185,7 +203,9 @@ class _LawWriter:
                 own = [key for key in free_names(rule) if key not in ("G", "t")]
                 values = dict(zip(own, theta[count:], strict=True))
                 if not moves_time:
-                    return "cdf", substituted(rule, values | {"G": self.cdf(inner, theta[:count], time, mixed)})
+                    return "cdf", substituted(
+                        rule, values | {"G": self.cdf(inner, theta[:count], time, mixed)}
+                    )
                 time = substituted(rule, values | {"t": time})
                 if law.support and not inner.support:
                     time = self.confined(time, Node("number"), Node("inf"), mixed)

@@ -18,7 +18,7 @@ def of_verification(result: "Verification") -> Writeup:
             verdicts.append(Headline("bad" if name == "wrong" else "caution", lead, "; ".join(labels)))
     checks = Table("Formulas against automatic differentiation", result.to_frame(), ("quantity", "diagnosis"))
     title = result.title or f"Formulas for {result.model.name}"
-    passages = [_passage(check) for check in result.checks if not check.ok]
+    passages = [_passage(check) for check in result.checks if check.reading or not check.ok]
     notes = [*filter(None, [result.scope]), *result.notes]
     return Writeup(title, verdicts, {"checks": checks}, passages, notes=notes, seeds=[result.seed])
 
@@ -26,6 +26,7 @@ def of_verification(result: "Verification") -> Writeup:
 def _passage(check: "Check") -> Passage:
     paragraphs = [
         ("Claimed formula", check.text and " ".join(check.text.split())),
+        ("Read as", check.reading),
         ("Counterexample", str(check.counterexample or "")),
         ("Diagnosis", check.diagnosis),
         ("Corrected formula", check.corrected and " ".join(check.corrected.split())),

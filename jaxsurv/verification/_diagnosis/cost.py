@@ -13,7 +13,8 @@ from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._judge import Claim
 from jaxsurv.verification._quantities import Claimable
 from jaxsurv.verification._result import Cost
-from jaxsurv.verification._trial.cases import ClaimForm, Trial
+from jaxsurv.verification._text_claim import TextClaim
+from jaxsurv.verification._trial.cases import Trial
 from jaxsurv.verification._trial.truth import Integers, Truth
 
 MAX_ROWS = 2000
@@ -22,9 +23,10 @@ _CLOSE = 1e-4
 """A root must be this many standard errors from exact."""
 
 
-def has_cost(subject: ClaimForm) -> bool:
-    """Whether estimates are computed from this quantity."""
-    return subject.quantity.base in ("loglik", "logdensity", "score") and subject.quantity.order < 2
+def has_cost(claim: Claim) -> bool:
+    """Whether estimates are computed from its quantity, and it is quick enough to be solved."""
+    quantity, slow = claim.subject.quantity, isinstance(claim, TextClaim) and claim.has_series
+    return quantity.base in ("loglik", "logdensity", "score") and quantity.order < 2 and not slow
 
 
 def checked_rows(sample: Sample) -> tuple[Floats, Integers]:

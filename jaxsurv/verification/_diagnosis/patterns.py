@@ -9,14 +9,29 @@ from jaxsurv.data._reading.options import joined
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._diagnosis.wording import number_text
 from jaxsurv.verification._judge import Claim, Judgement
-from jaxsurv.verification._quantities import ARRAY_ORDERS, CURVES, INVERSES, LOGS, Claimable
+from jaxsurv.verification._quantities import ARRAY_ORDERS, CURVES, INVERSES, LOGS, MEANS, Claimable
 from jaxsurv.verification._result import Finding
 from jaxsurv.verification._trial.cases import Trial, entry_names
 from jaxsurv.verification._trial.truth import Integers
 
 
 def patterns(claim: Claim, trial: Trial, judgement: Judgement) -> list[Finding]:
-    searches = (_undefined, _multiple, _harmless, _another_quantity, _entries, _rows, _special_values)
+    searches = (
+        _undefined,
+        _multiple,
+        _harmless,
+        _another_quantity,
+        _entries,
+        _rows,
+        _orders,
+        _special_values,
+    )
+    if judgement.divergent is not None:
+        return [
+            finding
+            for search in (_undefined, _multiple, _orders)
+            for finding in search(claim, trial, judgement)
+        ]
     return [finding for search in searches for finding in search(claim, trial, judgement)]
 
 
@@ -81,6 +96,8 @@ def _another_quantity(claim: Claim, trial: Trial, judgement: Judgement) -> Itera
         if cases.mostly_agree(claim.floats(renamed)):
             yield Finding("another_quantity", f"It is right as a formula for {other}.")
         return
+    if quantity.base in MEANS:
+        return
     if quantity.base in ARRAY_ORDERS:
         others = [Claimable("hazard_information")] if quantity.base == "information" else []
     else:
@@ -118,6 +135,19 @@ def _rows(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Finding]
         yield Finding("censored_only", "It is wrong only for censored rows (d = 0).")
     elif right_for[0]:
         yield Finding("failures_only", "It is wrong only for failures (d = 1).")
+
+
+def _orders(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Finding]:
+    if (quantity := claim.subject.quantity).base == "moment":
+        orders = judgement.cases.inputs[quantity.variable]
+        for words, among in (("is a whole number", orders % 1 == 0), ("= 1", orders == 1)):
+            if (
+                judgement.agrees[among].any()
+                and not judgement.wrong[among].any()
+                and not judgement.agrees[~among].any()
+            ):
+                yield Finding("special_value", f"It is right only when {quantity.variable} {words}.")
+                return
 
 
 def _special_values(claim: Claim, trial: Trial, judgement: Judgement) -> Iterator[Finding]:

@@ -13,13 +13,13 @@ _MOST_NAMES = 7
 
 def region(columns: Mapping[str, Floats], inside: Flags, outside: Flags) -> str:
     """Words for the points `inside`. They hold at all of these, and if they are a rule, at none `outside`."""
-    if not outside.any():
-        return "at any of the points tried"
     rules = list(_rules(dict(itertools.islice(columns.items(), _MOST_NAMES)), inside))
     simple = [rule for rule in rules if rule[0].split()[0] in columns]
     for chosen in itertools.chain(zip(rules), itertools.product(simple, rules)):
-        if not np.all([holds[outside] for _, holds in chosen], axis=0).any() and inside.sum() >= 3:
-            return f"where {' and '.join(text for text, _ in chosen)}, as far as the points tried show"
+        if not np.all([holds[outside] for _, holds in chosen], axis=0).any() and inside.sum() >= 3 * len(
+            chosen
+        ):
+            return f"where {' and '.join(text for text, _ in chosen)}"
     spans = (f"{name} from {x[inside].min():.3g} to {x[inside].max():.3g}" for name, x in columns.items())
     return f"at {inside.sum()} of {(inside | outside).sum()} points, which have {', '.join(spans)}"
 

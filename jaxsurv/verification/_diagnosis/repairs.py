@@ -29,7 +29,7 @@ Repair = tuple[tuple[Finding, ...], list[Splice]]
 
 def repair(claim: TextClaim, trial: Trial, judgement: Judgement) -> tuple[tuple[Finding, ...], str | None]:
     """The findings of the first change that passes the whole check, and the claim's text with it."""
-    if len(list(walk(claim.tree))) > MAX_NODES:
+    if claim.has_series or len(list(walk(claim.tree))) > MAX_NODES:
         return (), None
     search = _Mender(claim, judgement)
     for findings, splices in itertools.islice(search.repairs(), _MOST_TRIED):

@@ -94,7 +94,12 @@ class Trial:
     """
 
     def __init__(
-        self, law: Law, order: int, draw: Callable[[Held], Points], sets: Callable[[Held], Iterable[ParameterSet]], extremes: "Trial | None" = None
+        self,
+        law: Law,
+        order: int,
+        draw: Callable[[Held], Points],
+        sets: Callable[[Held], Iterable[ParameterSet]],
+        extremes: "Trial | None" = None,
     ) -> None:
         self.law, self.order, self.extremes = law, order, extremes
         self._points = functools.cache(draw)
@@ -103,8 +108,16 @@ class Trial:
 
     @classmethod
     def seeded(cls, law: Law, order: int, seed: int, data: tuple[Floats, Integers, Floats] | None) -> "Trial":
-        extremes = cls(law, order, lambda _: extreme_points(law, order, seed, data), lambda _: extreme_sets(law, seed, data))
-        points, sets = functools.partial(draw_points, law, order, seed), functools.partial(ordinary_sets, law, seed)
+        extremes = cls(
+            law,
+            order,
+            lambda _: extreme_points(law, order, seed, data),
+            lambda _: extreme_sets(law, seed, data),
+        )
+        points, sets = (
+            functools.partial(draw_points, law, order, seed),
+            functools.partial(ordinary_sets, law, seed),
+        )
         return cls(law, order, lambda held: points(dict(held)), lambda held: sets(dict(held)), extremes)
 
     def cases(self, subject: ClaimForm, held: Held = (), nudge: tuple[float, float] = (0.0, 0.0)) -> Cases:
@@ -114,7 +127,12 @@ class Trial:
             # The true values stay: they are smooth, and would take as long again for each nudge.
             cases = self._expected(quantity, held)
             factors = 1 + nudge[0] * np.array([not region.exact for region in cases.regions])
-            return replace(cases, inputs={name: x * factors if name in self.law.names else x for name, x in cases.inputs.items()})
+            return replace(
+                cases,
+                inputs={
+                    name: x * factors if name in self.law.names else x for name, x in cases.inputs.items()
+                },
+            )
         points, truth = self._table(held, nudge)
         d = np.ones_like(points.d) if subject.complete else points.d
         if subject.whole_sample:
@@ -142,10 +160,14 @@ class Trial:
                 break
         sets = [row[0] for row in rows]
         argument, true, slack = np.array([row[1:] for row in rows], float).reshape(-1, 3).T
-        inputs = dict.fromkeys(quantity.variables, argument)
+        # The number of cases is read from the inputs, so there must be one.
+        inputs = dict.fromkeys(quantity.variables or [""] * (not self.law.names), argument)
         inputs |= {name: np.array([one.theta[i] for one in sets]) for i, name in enumerate(self.law.names)}
         regions, depth = [one.region for one in sets], np.array([one.depth for one in sets])
-        central, hazards = np.array([region.ordinary for region in regions], bool), np.full((len(sets), 2), np.nan)
+        central, hazards = (
+            np.array([region.ordinary for region in regions], bool),
+            np.full((len(sets), 2), np.nan),
+        )
         return Cases(inputs, true[:, None], slack[:, None], central, regions, depth, hazards)
 
     def _tabulated(self, held: Held, nudge: tuple[float, float]) -> tuple[Points, Truth]:

@@ -42,7 +42,11 @@ class TrueMeans:
         """The values of r, z or n for the set of parameters with this number."""
         spread = np.random.default_rng(index).random(4)
         if quantity.base == "moment":
-            return [1 + index % 2, 3 + index % 2, *rounded([0.11 + 0.83 * spread[0], 1.1 + 2.8 * spread[1]], 2)]
+            return [
+                1 + index % 2,
+                3 + index % 2,
+                *rounded([0.11 + 0.83 * spread[0], 1.1 + 2.8 * spread[1]], 2),
+            ]
         if quantity.base == "mgf" and (meshed := self._meshed(theta)):
             in_medians = np.array([-0.05, -0.5, 0.02, 0.3]) * 10**spread
             return list(rounded(in_medians * np.exp(-meshed[1].centre), 2))
@@ -62,15 +66,23 @@ class TrueMeans:
         try:
             if quantity.by:
                 one, other = map(self._law.names.index, quantity.by)
-                pairs = {pair: self._product(law, *pair) for pair in {(one, other), (one, one), (other, other)}}
+                pairs = {
+                    pair: self._product(law, *pair) for pair in {(one, other), (one, one), (other, other)}
+                }
                 value = argument * pairs[one, other]
                 size = argument * math.sqrt(pairs[one, one]) * math.sqrt(pairs[other, other])
             elif quantity.base == "variance":
                 size = value = float(integrals.central_moment(law, 2))
             else:
-                size = value = float((integrals.mgf if quantity.base == "mgf" else integrals.moment)(law, argument))
+                size = value = float(
+                    (integrals.mgf if quantity.base == "mgf" else integrals.moment)(law, argument)
+                )
         except Undefined as cause:
-            return (math.inf, math.nan) if np.isinf(cause.value) and "too large" not in cause.reason else _UNKNOWN
+            return (
+                (math.inf, math.nan)
+                if np.isinf(cause.value) and "too large" not in cause.reason
+                else _UNKNOWN
+            )
         trusted = law.error < _WORST_ERROR and 1e-100 < size < 1e100
         return (value, (TOLERANCE + 10 * law.error) * size) if trusted else _UNKNOWN
 
