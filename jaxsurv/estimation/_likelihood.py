@@ -18,7 +18,12 @@ def log_likelihood(law: Law, row: Rows, theta: Sequence[Array]) -> Array:
     """One row's term, before its weight."""
     log_time = jnp.asarray(row.log_time) if row.log_upper is None else _finite(row.log_time, row.log_upper)
     here = law.terms(log_time, *theta)
-    if law.support is None:
+    if law.has_plain_density:
+        # A failure or a spare row needs no integral, and at a time of NaN none is taken.
+        spare = jnp.equal(row.weight, 0) & (row.log_upper is None)
+        log_cdf, log_sf = law.tails(jnp.where(row.event | spare, jnp.nan, log_time), *theta)
+        here = here._replace(log_cdf=log_cdf, log_sf=jnp.where(spare, 0.0, log_sf))
+    if law.support is None and not law.has_plain_density:
         term = here.log_sf + jnp.where(row.event, here.log_hazard, 0.0)
     else:
         # On an upper end the hazard is infinite, though the density need not be.

@@ -55,4 +55,5 @@ def rearranged(law: Law, name: str, sources: Mapping[str, str], held: Mapping[st
         survival_only=law.survival_only,
         support=support if law.support else None,
         has_cliffs=law.has_cliffs,
+        has_plain_density=law.has_plain_density,
     )

@@ -12,6 +12,8 @@ from jax import Array
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.models._builtin.baselines import exponential
 from jaxsurv.models._constraints import Constraint
+from jaxsurv.models._derived import Given
+from jaxsurv.models._derived_checks import checked_flag, checked_law
 from jaxsurv.models._formula.support import text_support
 from jaxsurv.models._generator import Generator, generate, mapping
 from jaxsurv.models._law import Law, Tails
@@ -20,8 +22,9 @@ from jaxsurv.models._model import Model
 from jaxsurv.models._probes import typical_value
 from jaxsurv.models._support.place import Support
 from jaxsurv.numerics._digest import Computation
-from jaxsurv.numerics._logspace import log1mexp
+from jaxsurv.numerics._logspace import log1mexp, one_minus_exp
 from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._tails import steady_log
 from jaxsurv.numerics._user.function import FunctionOfTime, UserFunction
 
 Function = Callable[..., Any]
@@ -37,6 +40,7 @@ TAILS_OF: dict[str, Callable[[Array], Tails]] = {
 """The pair (log F, log S) from each thing that a user's function may return."""
 
 _GIVES = ("tails", *TAILS_OF)
+_OF_A_LAW = (*TAILS_OF, "pdf", "log_pdf", "hazard", "log_hazard", "quantile")
 
 
 def model(
@@ -49,12 +53,14 @@ def model(
     start: Start | None = None,
     name: str | None = None,
     support: Function | str | tuple[float | str, float | str] | Constraint | None = None,
+    normalize: bool | Constraint = False,
     **constraints: Constraint,
 ) -> Callable[[Function], Model]:
     """Declare a lifetime law from one `jax.numpy` function of (t, *parameters).
 
     Args:
-        gives: What the function returns: "log_survival", "survival", "cumulative_hazard", "cdf" or "log_cdf".
+        gives: What the function returns: "log_survival", "survival", "cumulative_hazard", "cdf", "log_cdf",
+            "pdf", "log_pdf", "hazard" or "log_hazard". With "quantile" it maps a probability to a time.
         log_hazard: log h(t, **parameters), to be used in place of the derivative.
         quantile: t(q, **parameters), which starts the root search for quantiles.
         start: Starting values by name, or a function (time, event) that returns them. Fits need none.
@@ -62,6 +68,7 @@ def model(
         support: The ends of the lifetimes: a pair, text such as "(mu, inf)", or a function of some of the
             parameters that returns the pair. The law then need only be right between them. In a law with
             a parameter named support, this is that one's range.
+        normalize: Divide a density by its integral. As `support`, it may instead be a parameter's range.
         **constraints: Each parameter's range: `positive`, `nonnegative`, `real` or `interval(a, b)`.
 
     The law, `log_hazard` and `quantile` are checked when they are declared; a fault raises `DataError`.
@@ -73,32 +80,52 @@ def model(
     """
     if function is not None:
         raise DataError("@model needs the range of each parameter, as in @model(rate=jaxsurv.positive).")
-    if not isinstance(gives, str) or gives not in TAILS_OF:
-        raise unknown_name("value of gives=", gives, TAILS_OF)
+    if not isinstance(gives, str) or gives not in _OF_A_LAW:
+        raise unknown_name("value of gives=", gives, _OF_A_LAW)
+    if isinstance(normalize, Constraint):
+        constraints["normalize"], normalize = normalize, False
+    scales, derived = checked_flag(normalize, gives), gives not in TAILS_OF
 
     def declare(function: Function) -> Model:
         label = name_of(function, name)
         given, ends = dict(constraints), support
         if isinstance(support, Constraint) and _may_take(function, "support"):
             given["support"], ends = support, None
-        ranges = declared_parameters(function, label, given, ["the time"])
+        ranges = declared_parameters(function, label, given, ["q" if gives == "quantile" else "the time"])
         value = FunctionOfTime(by_position(function, label, ranges), function)
-        law = Law(
-            label,
-            ranges,
-            lambda log_t, *theta: TAILS_OF[gives](value(jnp.exp(log_t), *theta)),
-            survival_only=gives not in ("cdf", "log_cdf"),
-        ).within(_support(ends, label, ranges))
+        within = _support(ends, label, ranges)
+        if derived:
+            kind = gives.removeprefix("log_")
+            law = checked_law(label, ranges, kind, _given(value, gives, within), within, scales)
+        else:
+            law = Law(
+                label,
+                ranges,
+                lambda log_t, *theta: TAILS_OF[gives](value(jnp.exp(log_t), *theta)),
+                survival_only=gives not in ("cdf", "log_cdf"),
+            ).within(within)
         law, extras = _with_extras(law, gives, log_hazard, quantile, start)
         size = len(ranges)
         parts = *((part, size + 1) for part in (value, *extras)), (law.support, size)
         sources = function, log_hazard, quantile, ends
         computation = Computation(label, [(part, count) for part, count in parts if part], sources)
-        declared = Model(law.known_by(computation, gives, *(part is None for part, _ in parts)))
+        absent = (part is None for part, _ in parts)
+        declared = Model(law.known_by(computation, gives, *absent, *["derived", scales] * derived))
         declared.__doc__ = function.__doc__
         return declared
 
     return declare
+
+
+def _given(value: FunctionOfTime, gives: str, support: Support | None) -> Given:
+    def at(x: Array, *theta: Array) -> Array:
+        result: Array = value(one_minus_exp(-jnp.exp(x)) if gives == "quantile" else jnp.exp(x), *theta)
+        return result
+
+    if gives.startswith("log_"):
+        return Given(lambda *args: (jnp.ones_like(args[0]), at(*args)), at, False, (value, support))
+    functions = lambda *args: (at(*args), jnp.zeros_like(args[0])), lambda *args: steady_log(at(*args))
+    return Given(*functions, False, (value, support))
 
 
 def _may_take(function: Function, name: str) -> bool:
@@ -188,7 +215,7 @@ def _with_extras(
         time_of = UserFunction(by_position(quantile, f"quantile= of {law.name}", law.constraints), quantile)
     found = check_law(
         law,
-        gives=f'what gives="{gives}" says (the others are {", ".join(k for k in TAILS_OF if k != gives)})',
+        gives=f'what gives="{gives}" says (the others are {", ".join(k for k in _OF_A_LAW if k != gives)})',
         log_hazard=written,
         quantile=time_of,
         also_at=None if start is None or callable(start) else _complete_start(law, start),
@@ -201,9 +228,11 @@ def _with_extras(
         return _complete_start(law, start)
 
     law = law.within(found)
-    inverse = None if time_of is None else _polished(law, time_of)
+    inverse = law.inverse or (time_of and _polished(law, time_of))
     begin = None if start is None else starting_values
-    law = dataclasses.replace(law, written_log_hazard=written, inverse=inverse, start=begin)
+    law = dataclasses.replace(
+        law, written_log_hazard=written or law.written_log_hazard, inverse=inverse, start=begin
+    )
     return law, (of_time, time_of)
 
 

@@ -41,7 +41,8 @@ class Law:
         name: The catalogue string, or the user's name for the law.
         constraints: Each parameter's range, in the order of the arguments.
         tails: (log t, *parameters) -> (log F, log S).
-        written_log_hazard: (log t, *parameters) -> log h, in place of the derivative of `tails`.
+        written_log_hazard: (log t, *parameters) -> log h, in place of the derivative of `tails`. It may
+            give the pair (log h, log f).
         inverse: (log F, log S, *parameters) -> log t, in place of root finding.
         start: (time, event) as NumPy arrays -> a start by parameter name, tried beside the search's own.
         survival_only: log F is merely derived from log S, so it adds nothing to the hazard.
@@ -49,6 +50,7 @@ class Law:
         ordered: (*parameters) -> those of the same law with its interchangeable parts in their fixed order.
         has_cliffs: At infinite parameters it tends to laws that start or end abruptly on an observation. Like
             a spike, such a limit does not displace a regular maximum.
+        has_plain_density: Its density costs far less than its tails.
         token: The law's identity. It survives pickling, so a worker compiles a law once.
         recipe: What it computes, if that is known. Laws with one recipe share their kernels.
         log_concave: In some parameters, the log of the density and of the chance of any interval are concave.
@@ -58,13 +60,14 @@ class Law:
     name: str
     constraints: Mapping[str, Constraint]
     tails: Callable[..., Tails]
-    written_log_hazard: Callable[..., Array] | None = None
+    written_log_hazard: Callable[..., Array | tuple[Array, Array]] | None = None
     inverse: Callable[..., Array] | None = None
     start: Callable[..., Mapping[str, Any]] | None = None
     survival_only: bool = False
     support: Support | None = None
     ordered: Callable[..., tuple[Array, ...]] | None = None
     has_cliffs: bool = False
+    has_plain_density: bool = False
     token: str = field(default_factory=lambda: uuid.uuid4().hex, init=False, repr=False)
     recipe: Any = field(default=None, init=False, repr=False)
     log_concave: bool = field(default=False, init=False, repr=False)
@@ -83,6 +86,12 @@ class Law:
         """This law, with parts that decide all that it computes. A law that is made from it has no recipe."""
         object.__setattr__(self, "recipe", (*recipe, tuple(self.constraints.items())))
         return self
+
+    @property
+    def is_derived(self) -> bool:
+        """Whether a part of it was given by a density, a hazard or a quantile function."""
+        parts = self.recipe or ()
+        return any(part.is_derived if isinstance(part, Law) else part == "derived" for part in parts)
 
     def refresh(self) -> None:
         """Notice a change in a variable that a user's function reads, so that no old kernel answers."""
@@ -124,8 +133,9 @@ class Law:
         """The hazard is the slope of the smaller tail, which does not underflow."""
         if self.written_log_hazard is not None:
             log_cdf, log_sf = self.tails(log_t, *theta)
-            log_hazard = self.written_log_hazard(log_t, *theta)
-            return LogValues(log_cdf, log_sf, log_hazard, log_hazard + log_sf)
+            written = self.written_log_hazard(log_t, *theta)
+            rates = written if isinstance(written, tuple) else (written, written + log_sf)
+            return LogValues(log_cdf, log_sf, *rates)
         (log_cdf, log_sf), (rise, fall) = jax.jvp(
             lambda x: self.tails(x, *theta), (log_t,), (jnp.ones_like(log_t),)
         )

@@ -88,7 +88,7 @@ def check_law(
         with explaining_trace_errors(law.name):
             return _table(law, vectors, log_hazard, quantile)
 
-    places, rows = [_describe(law.names, vector) for vector in vectors], table(law)
+    places, rows = [described(law.names, vector) for vector in vectors], table(law)
     remedy = f"Check its signs and its parameters' ranges, and that it is {gives}."
     with np.errstate(all="ignore"):
         found = missing_support(law, vectors, rows) if find_support else SupportHint()
@@ -138,7 +138,7 @@ def _table(
     return [{key: column[index] for key, column in table.items()} for index in range(len(vectors))]
 
 
-def _describe(names: Sequence[str], vector: Floats) -> str:
+def described(names: Sequence[str], vector: Floats) -> str:
     values = ", ".join(f"{name}={value:.3g}" for name, value in zip(names, vector, strict=True))
     return f"with {values}, " if values else ""
 

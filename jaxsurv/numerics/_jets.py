@@ -6,7 +6,7 @@ one, so a kernel's trace holds one equation for the function however often it is
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import jax
@@ -17,9 +17,13 @@ from jax.extend import core
 from jax.interpreters import ad, batching, mlir
 from jax.typing import ArrayLike
 
+from jaxsurv.numerics._batching import lanes_of
 from jaxsurv.numerics._cpu.lowering import accelerated
+from jaxsurv.numerics._tuning import ACCELERATOR, tuning
 
 Function = Callable[..., Sequence[Array]]
+
+_ENTRIES_AT_ONCE = 64
 
 
 @functools.cache
@@ -53,14 +57,18 @@ class Smooth:
     Attributes:
         results: How many numbers it gives.
         fixed: How many of its first arguments have no derivative.
+        loops: Whether its work is a loop of unknown length, and worth the gathering of the wanted entries.
+        version: It changes when a user's function inside may compute something else.
     """
 
     function: Function
     results: int = 1
     fixed: int = 0
+    loops: bool = False
+    version: Hashable = None
 
     def __call__(self, *args: ArrayLike, wanted: ArrayLike = True) -> list[Array]:
-        """Where a result is not `wanted` it means nothing, and the quick route does not compute it."""
+        """Where a result is not `wanted` it means nothing, and may not have been computed."""
         dtype = jnp.result_type(*args, 1.0)
         operands = [wanted, *(lax.convert_element_type(arg, dtype) for arg in args)]
         rank = max(map(np.ndim, operands))
@@ -73,6 +81,13 @@ class Smooth:
 
         found: Sequence[Array] = jnp.vectorize(one)(*args)
         return found
+
+    def compiled(self, order: int, wanted: Array, *args: Array) -> Sequence[Array]:
+        """The jet on arrays of one rank."""
+        jet, whole = functools.partial(self.jet, order), jnp.broadcast_arrays(wanted, *args)
+        if self.loops:
+            return [x.reshape(whole[0].shape) for x in _where_wanted(jet, *map(jnp.ravel, whole))]
+        return [jnp.broadcast_to(value, whole[0].shape) for value in accelerated(jet)(*args)]
 
 
 _jet = core.Primitive("jet")
@@ -89,9 +104,22 @@ def _eager(*operands: Array, rule: Smooth, order: int) -> list[Array]:
     return list(_jet.bind(*operands, rule=rule, order=order))
 
 
-def _compiled(wanted: Array, *args: Array, rule: Smooth, order: int) -> list[Array]:
-    found = accelerated(functools.partial(rule.jet, order))(*args)
-    return list(jnp.broadcast_arrays(wanted, *args, *found)[len(args) + 1 :])
+def _where_wanted(function: Function, wanted: Array, *columns: Array) -> list[Array]:
+    """A CPU takes a few wanted entries at a time, so that they stay in its cache and few wait for the slowest."""
+    size, run = _ENTRIES_AT_ONCE, jax.jit(jax.vmap(function))
+    if wanted.size <= size or tuning() == ACCELERATOR:
+        return list(run(*columns))
+    ranks = jnp.cumsum(wanted, dtype=np.int32)
+
+    def store(turn: Array, results: Array) -> Array:
+        index = jnp.searchsorted(ranks, jnp.minimum(turn * size + 1 + np.arange(size, dtype=np.int32), ranks[-1]))
+        found = jnp.stack(run(*lanes_of(columns, index)), axis=1)
+        return lax.dynamic_update_slice_in_dim(results, found, turn * size, 0)
+
+    count = len(run.eval_shape(*(column[:size] for column in columns)))
+    empty = jnp.zeros((wanted.size + size, count), columns[0].dtype)
+    results = lax.fori_loop(np.int32(0), (ranks[-1] + size - 1) // size, store, empty)
+    return list(lanes_of(results, jnp.maximum(ranks - 1, 0)).T)
 
 
 def _slopes(
@@ -122,6 +150,6 @@ def _batched(
 
 _jet.def_abstract_eval(_kinds)
 _jet.def_impl(_eager)
-mlir.register_lowering(_jet, mlir.lower_fun(_compiled))
+mlir.register_lowering(_jet, mlir.lower_fun(lambda *operands, rule, order: rule.compiled(order, *operands)))
 ad.primitive_jvps[_jet] = _slopes
 batching.primitive_batchers[_jet] = _batched

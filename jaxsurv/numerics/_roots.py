@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsurv.numerics._cpu.lowering import accelerated
+
 LIMIT = 1e5
 """Roots are sought in [-LIMIT, LIMIT]. On the log-time axis that is far more than a double can hold."""
 _MAX_STEPS = 200
@@ -35,7 +37,12 @@ def increasing_root(function: Callable[[Array], Array], guess: Array) -> Array:
     return root
 
 
-def _solve(function: Callable[[Array], Array], guess: Array) -> Array:
+def plain_root(function: Callable[[Array], Array], guess: Array) -> Array:
+    """The same root with no derivative, and so with the CPU's fast arithmetic."""
+    return _solve(function, guess, fast=True)
+
+
+def _solve(function: Callable[[Array], Array], guess: Array, fast: bool = False) -> Array:
     epsilon = float(jnp.finfo(guess.dtype).eps)
 
     def advance(state: _Bracket) -> _Bracket:
@@ -69,5 +76,6 @@ def _solve(function: Callable[[Array], Array], guess: Array) -> Array:
     infinity = jnp.full_like(guess, jnp.inf)
     nowhere, no = jnp.full_like(guess, jnp.nan), jnp.bool_(False)
     first = _Bracket(guess, -infinity, infinity, nowhere, (no, no), infinity, jnp.int32(0), no)
-    last = jax.lax.while_loop(lambda state: ~state.done & (state.steps < _MAX_STEPS), advance, first)
+    step = accelerated(advance) if fast else advance
+    last = jax.lax.while_loop(lambda state: ~state.done & (state.steps < _MAX_STEPS), step, first)
     return jnp.where(last.done, last.x, jnp.nan)

@@ -1,4 +1,4 @@
-"""`formula`: a law from the text of its CDF, survival function or cumulative hazard."""
+"""`formula`: a law from the text of its CDF, survival function, density, hazard or quantile function."""
 
 import functools
 import re
@@ -12,13 +12,15 @@ from jax import Array
 
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.models._constraints import Constraint, interval, nonnegative, positive, real
+from jaxsurv.models._derived import DERIVED, Given
+from jaxsurv.models._derived_checks import checked_flag, checked_law
 from jaxsurv.models._formula.algebra import Algebra
 from jaxsurv.models._formula.evaluate import TermValues
 from jaxsurv.models._formula.normal_form import Term, TooComplexError
 from jaxsurv.models._formula.parser import RESERVED, checked_abbreviations, checked_name, parse
 from jaxsurv.models._formula.support import TextSupport, text_support
-from jaxsurv.models._formula.syntax import Node, Source, evaluate, free_names, reading, walk
-from jaxsurv.models._formula.translation import log_tails
+from jaxsurv.models._formula.syntax import Node, Source, evaluate, free_names, reading, substituted, walk
+from jaxsurv.models._formula.translation import log_tails, term_of_tree
 from jaxsurv.models._formula.vocabulary import SPECIAL, in_floats
 from jaxsurv.models._law import Law, Tails
 from jaxsurv.models._law_checks import check_law
@@ -27,12 +29,16 @@ from jaxsurv.models._probes import probe_values
 
 MAX_PARAMETERS = 20
 
-_SYMBOLS = {"cdf": "F", "survival": "S", "cumulative_hazard": "H"}
-_LABELS = {
-    "cdf": "the CDF",
-    "survival": "the survival function",
-    "cumulative_hazard": "the cumulative hazard",
+_KINDS = {
+    "cdf": ("F(t)", "the CDF"),
+    "survival": ("S(t)", "the survival function"),
+    "cumulative_hazard": ("H(t)", "the cumulative hazard"),
+    "pdf": ("f(t)", "the density"),
+    "hazard": ("h(t)", "the hazard"),
+    "quantile": ("Q(q)", "the quantile function"),
 }
+_LABELS = {gives: label for gives, (_, label) in _KINDS.items()}
+_ONE_TEXT = f"Give a law's text as exactly one of {', '.join(f'{gives}=' for gives in _KINDS)}."
 _NAMED_RANGES = {"positive": positive, "nonnegative": nonnegative, "real": real}
 _INTERVAL = re.compile(r"([\[(])([^,]*),([^,]*)([\])])")
 
@@ -42,6 +48,10 @@ def formula(
     *,
     survival: str | None = None,
     cumulative_hazard: str | None = None,
+    pdf: str | Constraint | None = None,
+    hazard: str | Constraint | None = None,
+    quantile: str | Constraint | None = None,
+    normalize: bool | str | Constraint = False,
     where: Mapping[str, str] | None = None,
     name: str | None = None,
     support: str | tuple[float | str, float | str] | Constraint | None = None,
@@ -50,9 +60,14 @@ def formula(
     """A lifetime law from text in `t` (or `x`). The text is parsed, never executed.
 
     Args:
-        cdf: F(t). Give exactly one of `cdf`, `survival` and `cumulative_hazard`.
+        cdf: F(t). Give exactly one of the first six arguments.
         survival: S(t) = 1 - F(t).
         cumulative_hazard: H(t) = -log S(t).
+        pdf: The density f(t). It must integrate to 1.
+        hazard: h(t) = f(t) / S(t).
+        quantile: The time by which a share `q` has failed, as text in `q`.
+        normalize: Divide `pdf` by its integral. Beside one of the first three arguments, this and the three
+            before it give the range of a parameter of that name.
         where: Abbreviations, by name. They may use one another.
         name: The law's name in output. The default is the text.
         support: The ends of the lifetimes, such as "(mu, inf)", "(0, theta)" or "(0, 1)". The text then need
@@ -66,16 +81,20 @@ def formula(
         jaxsurv.formula(cdf="1 - exp(-((x - mu)/s)^k)", support="(mu, inf)")
         jaxsurv.formula(cdf="(1 - exp(-u))^a", where={"u": "(t/s)^k"})
     """
-    texts = zip(_SYMBOLS, (cdf, survival, cumulative_hazard), strict=True)
-    given = [(gives, text) for gives, text in texts if text is not None]
-    if len(given) != 1:
-        raise DataError("Give a law's text as exactly one of cdf=, survival= and cumulative_hazard=.")
-    gives, text = given[0]
-    if support is not None:
-        tree = parse(Source(_LABELS[gives], text), checked_abbreviations(where), bounds)
-        if "support" in free_names(tree):
-            return formula_model(gives, text, where, {**bounds, "support": support}, name)
-    return formula_model(gives, text, where, bounds, name, support)
+    texts = zip(_KINDS, (cdf, survival, cumulative_hazard, pdf, hazard, quantile), strict=True)
+    given: dict[str, Any] = {gives: text for gives, text in texts if text is not None}
+    gives = next(iter(given), None)
+    if gives is None or any(key not in DERIVED or gives in DERIVED for key in list(given)[1:]):
+        raise DataError(_ONE_TEXT)
+    text = given.pop(gives)
+    options = given | {"normalize": normalize, "support": support}
+    options = {key: value for key, value in options.items() if value is not None and value is not False}
+    if options:
+        names = free_names(parse(Source(_LABELS[gives], text), checked_abbreviations(where), bounds))
+        bounds |= {key: options.pop(key) for key in names if key in options and options[key] is not True}
+    if options.keys() & given.keys():
+        raise DataError(_ONE_TEXT)
+    return formula_model(gives, text, where, bounds, name, **options)
 
 
 def formula_model(
@@ -85,31 +104,35 @@ def formula_model(
     bounds: Mapping[str, object],
     name: str | None = None,
     support: object = None,
+    normalize: object = False,
 ) -> Model:
     """`formula`, for callers whose parameter names come from a file and may be those of its options."""
     ranges = {checked_name(key, "a parameter"): _constraint(key, bound) for key, bound in bounds.items()}
     abbreviations = checked_abbreviations(where)
     tree = parse(Source(_LABELS[gives], text), abbreviations, ranges)
-    names = _parameters(tree)
+    names = _parameters(tree, "q" if gives == "quantile" else "t")
     if unused := [key for key in ranges if key not in names]:
         raise unknown_name("parameter of the formula", unused[0], names)
     used = {node.name: abbreviations[node.name] for node in walk(tree) if node.kind == "alias"}
     constraints = {key: ranges.get(key, positive) for key in names}
-    tails = TextTails(gives, text, tuple(used.items()), tuple(constraints.items()))
+    scales = checked_flag(normalize, gives)
+    tails = TextTails(gives, text, tuple(used.items()), tuple(constraints.items()), scales)
     if support is None:
         return _model(tails, str(name or tails), None)
     ends = text_support(support, abbreviations, constraints)
     return _model(tails, str(name or f"{tails} on {ends}"), ends)
 
 
-def _parameters(tree: Node) -> list[str]:
-    for node in walk(tree):
-        if node.kind == "name" and node.name != "t" and node.name in (*RESERVED, "inf", "nan"):
-            raise node.source.error(node.start, f"{node.name} is reserved. Give the parameter another name.")
+def _parameters(tree: Node, variable: str) -> list[str]:
     names = free_names(tree)
-    if "t" not in names:
+    if variable == "q" and "q" not in names:
+        raise tree.source.error(0, "the formula does not depend on the probability. Write that as q.")
+    for node in walk(tree):
+        if node.kind == "name" and node.name != variable and node.name in (*RESERVED, "inf", "nan"):
+            raise node.source.error(node.start, f"{node.text} is reserved. Give the parameter another name.")
+    if variable not in names:
         raise tree.source.error(0, "the formula does not depend on time. Write the time as t or x.")
-    names.remove("t")
+    names.remove(variable)
     if len(names) > MAX_PARAMETERS:
         raise DataError(f"The formula has {len(names)} parameters; the limit is {MAX_PARAMETERS}.")
     return names
@@ -133,31 +156,44 @@ def _constraint(name: str, bound: object) -> Constraint:
 
 @dataclass(frozen=True)
 class TextTails:
-    """The `tails` of a law from text. It holds nothing but that text, so it pickles as text."""
+    """The `tails` of a law from text, or what they are derived from. It pickles as its text."""
 
     gives: str
     text: str
     where: tuple[tuple[str, str], ...]
     constraints: tuple[tuple[str, Constraint], ...]
+    normalize: bool = False
 
+    # A constant may overflow in float32; the engine then falls back to float64.
+    @np.errstate(over="ignore")
     def __call__(self, log_t: Array, *theta: Array) -> Tails:
-        return self._evaluated(log_t, *theta)[0]
+        values, (log_cdf, log_sf) = self._values(log_t, theta), _terms(self)[1]
+        return values.plain(log_cdf), values.plain(log_sf)
+
+    @np.errstate(over="ignore")
+    def factored(self, log_t: Array, *theta: Array) -> tuple[Array, Array]:
+        values = self._values(log_t, theta)
+        return values._filled(values._scaled(_terms(self)[1][0]))
+
+    @np.errstate(over="ignore")
+    def logarithm(self, log_t: Array, *theta: Array) -> Array:
+        return self._values(log_t, theta).plain(_terms(self)[1][1])
 
     def cancellation(self, log_t: Array, *theta: Array) -> tuple[Array]:
         """Whether a sum in the text has lost all its digits here."""
-        return (self._evaluated(log_t, *theta)[1].has_cancelled,)
+        values = self._values(log_t, theta)
+        for term in _terms(self)[1] * (self.gives != "quantile"):
+            values.plain(term)
+        return (values.has_cancelled,)
 
-    def _evaluated(self, log_t: Array, *theta: Array) -> tuple[Tails, TermValues]:
-        algebra, (log_cdf, log_sf) = _terms(self)
+    def _values(self, log_t: Array, theta: tuple[Array, ...]) -> TermValues:
         log_t = jnp.asarray(log_t, jnp.result_type(log_t, *theta, 1.0))
         named = zip(self.constraints, theta, strict=True)
-        values = TermValues(algebra, log_t, {key: jnp.asarray(x, log_t.dtype) for (key, _), x in named})
-        # A constant may overflow in float32; the engine then falls back to float64.
-        with np.errstate(over="ignore"):
-            return (values.plain(log_cdf), values.plain(log_sf)), values
+        return TermValues(_terms(self)[0], log_t, {key: jnp.asarray(x, log_t.dtype) for (key, _), x in named})
 
     def __str__(self) -> str:
-        return f"{_SYMBOLS[self.gives]}(t) = {reading(self.tree())}"
+        relation = "is proportional to" if self.normalize else "="
+        return f"{_KINDS[self.gives][0]} {relation} {reading(self.tree())}"
 
     def tree(self) -> Node:
         return parse(Source(_LABELS[self.gives], self.text), dict(self.where), dict(self.constraints))
@@ -182,9 +218,15 @@ def _in_elementary_floats(node: Node, args: list[Any]) -> Any:
 
 @functools.lru_cache(maxsize=256)
 def _terms(tails: TextTails) -> tuple[Algebra, tuple[Term, Term]]:
+    """log F and log S; or else the text itself and its logarithm."""
     tree, constraints = tails.tree(), dict(tails.constraints)
+    if tails.gives == "quantile":
+        # With H in the place of the time, both q and 1 - q keep their digits.
+        tree = substituted(tree, {"q": parse(Source("q", "1 - exp(-t)"), {})})
     algebra = Algebra(constraints, _singular_at_one(tree, constraints))
     try:
+        if tails.gives in DERIVED:
+            return algebra, (term := term_of_tree(tree, algebra), algebra.log(term))
         return algebra, log_tails(tree, tails.gives, algebra)
     except ZeroDivisionError:
         raise DataError(f"In {_LABELS[tails.gives]}, a divisor is always 0. Check its brackets.") from None
@@ -197,5 +239,11 @@ def _terms(tails: TextTails) -> tuple[Algebra, tuple[Term, Term]]:
 @functools.lru_cache(maxsize=256)
 def _model(tails: TextTails, name: str, support: TextSupport | None) -> Model:
     _terms(tails)
-    law = Law(name, dict(tails.constraints), tails).within(support)
-    return Model(law.within(check_law(law, gives=_LABELS[tails.gives])).known_by(tails, support))
+    ranges, derived = dict(tails.constraints), tails.gives in DERIVED
+    if derived:
+        given = Given(tails.factored, tails.logarithm, in_logs=True)
+        law = checked_law(name, ranges, tails.gives, given, support, tails.normalize)
+    else:
+        law = Law(name, ranges, tails).within(support)
+    law = law.within(check_law(law, gives=_LABELS[tails.gives]))
+    return Model(law.known_by(tails, support, *["derived"] * derived))

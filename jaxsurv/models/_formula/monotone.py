@@ -32,9 +32,12 @@ _RISING |= {"log": 0.0, "sqrt": 0.0, "log1p": -1.0}
 def is_always_a_law(tree: Node, gives: str, constraints: Mapping[str, Constraint]) -> bool:
     """Whether the text, which `gives` the "cdf" or one of its kin, is monotone and in range."""
     values = {name: Trend(allowed.lower, allowed.upper, 0) for name, allowed in constraints.items()}
+    variables = {"t": Trend(0, math.inf, 1), "q": Trend(0, 1, 1)}
     with np.errstate(all="ignore"):
-        low, high, direction = evaluate(tree, values | {"t": Trend(0, math.inf, 1)}, _trend)
-    in_range = low >= 0 and (high <= 1 or gives == "cumulative_hazard")
+        low, high, direction = evaluate(tree, values | variables, _trend)
+    if gives in ("pdf", "hazard"):
+        return bool(low >= 0)
+    in_range = low >= 0 and (high <= 1 or gives in ("cumulative_hazard", "quantile"))
     return bool(in_range and direction == (-1 if gives == "survival" else 1))
 
 

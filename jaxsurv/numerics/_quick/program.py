@@ -29,15 +29,16 @@ _ON_ANY_LANES = {*elementwise.RULES, *arrays.ON_ANY_LANES, "scan", "custom_linea
 
 
 class Builder:
-    """Makes the routine for values whose last `depth` axes run over lanes.
+    """Makes the routine for values whose last `depth` axes run over lanes. It gives the `kept` results.
 
     Raises `NotImplementedError` for a trace with a primitive that has no rule here.
     """
 
-    def __init__(self, traced: core.ClosedJaxpr, depth: int = 1) -> None:
+    def __init__(self, traced: core.ClosedJaxpr, depth: int = 1, kept: Sequence[int] | None = None) -> None:
         graph, self._size, self.depth = Graph(rank=None), 0, depth
         arguments = [Vertex(kind.shape, kind.dtype) for kind in traced.in_avals]
         outputs = graph.inline(traced, arguments)
+        outputs = outputs if kept is None else [outputs[index] for index in kept]
         self._widest = max([1, *(math.prod(node.shape) for node in [*arguments, *outputs, *graph.nodes])])
         self._slots = {node: slot for slot, node in enumerate(arguments)}
         self._constants: list[Any] = [None] * len(arguments)
@@ -95,8 +96,8 @@ class Builder:
             self._slots[first] = self._step(_where, inputs, flags)
             return
         if name == "jet":
-            depth, params = self.depth + len(first.shape), equation.params
-            routine = _jet(params["rule"], params["order"], len(operands) - 1, first.dtype, depth)
+            traced = _traced_jet(equation.params["rule"], equation.params["order"], len(operands), first.dtype)
+            routine = _shared(traced, self.depth + len(first.shape), tuple(node.index for node in group))
             function = lanes.where_wanted(self._counted(routine, math.prod(first.shape)), first.shape)
         elif name in _ENCLOSING:
             function = _ENCLOSING[name](equation, self)
@@ -117,9 +118,9 @@ class Builder:
         if isinstance(function, np.ufunc) and any(len(node.shape) == len(first.shape) for node in varied):
             inputs = list(map(self._as_number, inputs))
         slot = self._step(function, inputs, flags)
-        for node in group:
-            several = equation.primitive.multiple_results
-            self._slots[node] = self._step(itemgetter(node.index), [slot], flags) if several else slot
+        for place, node in enumerate(group):
+            several, entry = equation.primitive.multiple_results, place if name == "jet" else node.index
+            self._slots[node] = self._step(itemgetter(entry), [slot], flags) if several else slot
 
     def _step(self, function: Function, inputs: list[int], flags: tuple[int, ...]) -> int:
         """The slot of a call's result. Work on constants is done now."""
@@ -142,15 +143,15 @@ class Builder:
         return routine
 
 
-@functools.lru_cache(maxsize=256)
-def _jet(rule: Smooth, order: int, count: int, dtype: np.dtype, depth: int) -> Routine:
-    """A function's derivatives at one point. They are traced and built once, for all kernels."""
-    return Builder(_traced_jet(rule, order, count, dtype), depth).routine
-
-
 @functools.lru_cache(maxsize=64)
-def _traced_jet(rule: Smooth, order: int, count: int, dtype: np.dtype) -> core.ClosedJaxpr:
-    return trace_of(functools.partial(rule.jet, order), *np.ones(count, dtype))[0]
+def _traced_jet(rule: Smooth, order: int, operands: int, dtype: np.dtype) -> core.ClosedJaxpr:
+    """A function's derivatives at one point. They are traced once, for all kernels."""
+    return trace_of(functools.partial(rule.jet, order), *np.ones(operands - 1, dtype))[0]
+
+
+@functools.lru_cache(maxsize=128)
+def _shared(traced: core.ClosedJaxpr, depth: int, kept: tuple[int, ...]) -> Routine:
+    return Builder(traced, depth, kept).routine
 
 
 def _where(

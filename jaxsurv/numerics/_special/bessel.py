@@ -7,11 +7,13 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
 from jaxsurv.numerics._jets import Smooth
+from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._quotients import log_mean_decay
 from jaxsurv.numerics._special.shared import gauss_rule
 
@@ -39,22 +41,33 @@ def _far_out(order: Array, log_x: Array, sign: int, value: Array) -> Array:
     return jnp.where(log_x == jnp.inf, x, jnp.where(sign * x > 2e3 * (1.0 + jnp.abs(order)), far, value))
 
 
+def _peak(order: Array, log_x: Array) -> Array:
+    """The place of the largest term of the power series."""
+    return 0.5 * (jnp.hypot(order, jnp.exp(log_x)) - order)
+
+
 def _log_i(order: Array, log_x: Array) -> tuple[Array]:
-    """The power series. Where its peak is broad, every few terms give the same sum as all of them."""
-    nu, x = jax.lax.stop_gradient((order, jnp.exp(log_x)))
-    peak = jnp.maximum(0.5 * (jnp.hypot(nu, x) - nu), 0.0)
-    width = jnp.sqrt(peak * (peak + nu) / (2.0 * peak + nu))
-    stride = jnp.where(peak > 20.0, jnp.ceil(width / 3.5), 1.0)
-    first = jnp.maximum(jnp.round(peak) - 31.0 * stride, 0.0)
-    k = first + stride * jnp.arange(_TERMS, dtype=x.dtype)
-    powers = 2.0 * k + order
-    terms = powers * (log_x - math.log(2.0)) - gammaln(k + 1.0) - gammaln(k + order + 1.0)
-    # Measured from the largest term, the others keep their digits when it is nearly all of the sum.
-    top = jnp.arange(_TERMS) == jnp.argmax(terms)
-    leader = jnp.sum(jnp.where(top, terms, 0.0))
-    value = leader + jnp.log1p(jnp.sum(jnp.where(top, 0.0, jnp.exp(terms - leader)))) + jnp.log(stride)
+    late = _peak(order, log_x) > 20.0
+    early = _log_terms(order, log_x, np.arange(_TERMS, dtype=log_x.dtype))
+    value = jnp.where(late, Smooth(_log_i_by_strides)(order, log_x, wanted=late)[0], early)
     value = jnp.where(log_x == -jnp.inf, jnp.where(order == 0, 0.0, order * log_x), value)
     return (jnp.where(order > -1, _far_out(order, log_x, 1, value), jnp.nan),)
+
+
+def _log_i_by_strides(order: Array, log_x: Array) -> tuple[Array]:
+    """Where the peak is broad, every few terms give the same sum as all of them."""
+    nu, peak = jax.lax.stop_gradient((order, _peak(order, log_x)))
+    stride = jnp.ceil(jnp.sqrt(peak * (peak + nu) / (2.0 * peak + nu)) / 3.5)
+    k = jnp.maximum(jnp.round(peak) - 31.0 * stride, 0.0) + stride * np.arange(_TERMS, dtype=log_x.dtype)
+    return (_log_terms(order, log_x, k) + jnp.log(stride),)
+
+
+def _log_terms(order: Array, log_x: Array, k: AnyArray) -> Array:
+    terms = (2.0 * k + order) * (log_x - math.log(2.0)) - (gammaln(k + 1.0) + gammaln(k + order + 1.0))
+    # Measured from the largest term, the others keep their digits when it is nearly all of the sum.
+    top = np.arange(_TERMS) == jnp.argmax(terms)
+    leader = jnp.sum(jnp.where(top, terms, 0.0))
+    return leader + jnp.log1p(jnp.sum(jnp.where(top, 0.0, jnp.exp(jnp.maximum(terms - leader, -80.0)))))
 
 
 def _log_k(order: Array, log_x: Array) -> tuple[Array]:

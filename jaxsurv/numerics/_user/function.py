@@ -34,6 +34,9 @@ class _Trace:
 class UserFunction:
     """`function`, from numbers to numbers. `source` is the user's own function inside it."""
 
+    version = ""
+    """It changes whenever the function may have."""
+
     def __init__(self, function: Callable[..., object], source: object) -> None:
         self._function, self._source = function, source
         self._reading = snapshot(source)
@@ -56,6 +59,8 @@ class UserFunction:
         reading = snapshot(self._source)
         if reading != self._reading or (reading is None and self._nests):
             self._epoch = uuid.uuid4().hex
+        if reading is None or reading != self._reading:
+            self.version = uuid.uuid4().hex
         self._reading, self._traces = reading, {}
         return self._trace(numbers).written
 
