@@ -60,7 +60,7 @@ def _rewritten(traced: core.ClosedJaxpr, values: Sequence[Array]) -> list[Array]
     rank = int(any(argument.shape for argument in arguments))
     graph = Graph(rank)
     outputs = graph.inline(traced, arguments)
-    return _emit(graph.nodes, arguments, outputs, rank)
+    return _emit(graph.needed(outputs), arguments, outputs, rank)
 
 
 @functools.cache
@@ -81,15 +81,11 @@ def _check_the_rewrite() -> None:
 def _emit(
     nodes: Sequence[Vertex], arguments: Sequence[Vertex], outputs: Sequence[Vertex], rank: int
 ) -> list[Array]:
-    needed = set(outputs)
-    for node in reversed(nodes):
-        if node in needed:
-            needed.update(node.inputs)
+    needed = {*outputs, *(operand for node in nodes for operand in node.inputs)}
     calls: dict[tuple[int, tuple[Vertex, ...]], Sequence[Array]] = {}
     stored = [node.value for node in arguments if node.shape and node in needed]
     for node in nodes:
-        if node not in needed or node.equation is None:
-            continue
+        assert node.equation is not None
         primitive = node.equation.primitive
         if (key := (id(node.equation), node.inputs)) not in calls:
             calls[key] = _apply(node.equation, [operand.value for operand in node.inputs])

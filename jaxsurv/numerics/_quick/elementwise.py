@@ -66,8 +66,10 @@ def _flushed(rule: Rule, signed: bool = False) -> Rule:
 
         def run(*operands: np.ndarray) -> Any:
             result = function(*operands)
-            lost = np.abs(result) < tiny
-            result[lost] = 0 * result[lost] if signed else 0
+            if signed:
+                result[np.abs(result) < tiny] *= 0
+            else:
+                np.putmask(result, result < tiny, 0)
             return result
 
         return run
@@ -119,7 +121,7 @@ def _integer_power(equation: Equation) -> Function:
             return x if power else np.ones_like(x)
         return np.square(raised(x, power // 2)) * x if power % 2 else np.square(raised(x, power // 2))
 
-    return raised
+    return np.square if equation.params["y"] == 2 else raised
 
 
 def _convert(equation: Equation) -> Function:
@@ -189,6 +191,13 @@ def _polynomial(x: np.ndarray, *coefficients: np.ndarray) -> Any:
     return functools.reduce(lambda total, term: total * x + term, rest, highest + np.zeros_like(x))
 
 
+def _polygamma(equation: Equation) -> Function:
+    from scipy import special
+
+    dtype = dtype_of(equation)
+    return lambda k, x: np.where(np.isinf(x), np.nan, special.polygamma(k.astype(int), x)).astype(dtype)
+
+
 def _fixed(function: Function) -> Rule:
     return lambda equation: function
 
@@ -203,6 +212,7 @@ RULES: dict[str, Rule] = {
     "erf_inv": _special("erfinv", lambda x, y: np.copysign(y, x)),
     "lgamma": _special("gammaln", lambda x, y: np.where(x == -np.inf, np.inf, y)),
     "digamma": _special("digamma", _undefined_at_zero if jax.__version_info__ < (0, 11) else None),
+    "polygamma": _polygamma,
     "erfc": _flushed(_special("erfc")),
     "rsqrt": _fixed(lambda x: 1 / np.sqrt(x)),
     "max": _extreme(np.maximum),
