@@ -167,7 +167,8 @@ def _to_infinity(
                 break
     if best is None and any(terms):
         raise OutOfReachError
-    return terms, *(best or (total, 0))
+    total, error = best or (total, 0)
+    return terms, total, error
 
 
 def _converges_far_out(index: str, term: Callable[[int], Any], mp: Any) -> bool:

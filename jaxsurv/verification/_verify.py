@@ -158,7 +158,7 @@ def _check(claim: Claim, trial: Trial) -> Check:
     points, wrong, unsettled = (int(np.concatenate(parts).sum()) for parts in zip(*flags, strict=True))
     quantity = str(claim.subject.quantity)
     check = Check(claim.label, quantity, claim.text, judgement.verdict, points, wrong, unsettled)
-    check = replace(check, notes=tuple(remarks(claim, trial, judgements)))
+    check = replace(check, notes=tuple(remarks(claim, trial, judgements[0])))
     if isinstance(claim, TextClaim) and any(node.source.latex for node in walk(claim.tree)):
         check = replace(check, reading=reading(claim.tree))
     if check.verdict == "right":

@@ -1,19 +1,17 @@
 """Read LaTeX as plain formula text. What a reader could take in two ways is refused."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from jaxsurv._display import printable
 from jaxsurv._errors import DataError
-from jaxsurv.models._formula.latex_tokens import Lexeme, lexemes
+from jaxsurv.models._formula.latex_tokens import BRACKETS, Cursor, Lexeme, joined, top_level
 from jaxsurv.models._formula.syntax import MAX_LENGTH, MAX_NESTING, TOO_DEEP, TOO_LONG, Source
 from jaxsurv.models._formula.vocabulary import SPELLINGS, is_function, spelled
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 
 _CLOSERS = {"(": ")", "[": "]", "\\{": "\\}", "{": "}", "(|": "|", "|": "|"}
-_BRACKETS = ("(", "[", "\\{", "{")
 _ACCENTS = ("hat", "bar", "tilde")
 _STARTS = ("number", "letter", "word", "function", "frac", "binom", "sqrt", "sum", *_ACCENTS, *_CLOSERS)
 # By the letter, its subscript ("*" for any, which is then {s}) and primes, and the number of arguments.
@@ -70,59 +68,16 @@ def read_latex(source: Source, where: Collection[str], parameters: Collection[st
     return Source(source.label, text, source.text, tuple(places))
 
 
-def _joined(tokens: Sequence[Lexeme] | None) -> str:
-    return "".join(token.text for token in tokens or ())
-
-
-def _top_level(tokens: Sequence[Lexeme]) -> list[int]:
-    """The positions of the tokens outside all brackets, up to the first bracket that closes unopened."""
-    depth, outside = 0, []
-    for position, token in enumerate(tokens):
-        depth += (token.kind in _BRACKETS) - (token.kind in (")", "]", "\\}", "}"))
-        if depth <= 0:
-            outside.append(position)
-        if depth < 0:
-            break
-    return outside
-
-
-class _LatexReader:
+class _LatexReader(Cursor):
     def __init__(self, source: Source, where: Collection[str], parameters: Collection[str]) -> None:
-        self.source, self.where, self.declared = source, where, {*where, *parameters}
-        self.tokens = lexemes(source, self.declared)
-        self.last = Lexeme("=", "", 0, 0)
+        self.where, self.declared = where, {*where, *parameters}
+        super().__init__(source, self.declared)
         self.openers: list[str] = []
         self.indices: list[str] = []
 
-    @property
-    def next(self) -> Lexeme:
-        return self.tokens[0]
-
-    def take(self) -> Lexeme:
-        self.last = self.next if self.next.kind == "end" else self.tokens.pop(0)
-        return self.last
-
-    def accept(self, *kinds: str) -> bool:
-        return self.next.kind in kinds and bool(self.take())
-
-    def expect(self, kind: str, wanted: str) -> None:
-        if not self.accept(kind):
-            raise self.unexpected(wanted)
-
-    def unexpected(self, wanted: str) -> DataError:
-        shown = printable(self.next.text[:40])
-        if self.next.kind == "unknown":
-            advice = r"Use Greek letters, \frac, \sqrt, \sum, \binom and functions such as \exp and \ln."
-            return self.source.error(self.next.start, f"{shown} is not part of a formula. {advice}")
-        found = f"found {shown}" if shown else "the text ends"
-        return self.source.error(self.next.start, f"expected {wanted}, but {found}.")
-
-    def ambiguous(self, what: str, advice: str) -> DataError:
-        return self.source.error(self.next.start, f"{what} is ambiguous. {advice}.")
-
     def whole(self) -> str:
         """The formula, without a left side such as F(x) = and conditions that say nothing new."""
-        kinds = {self.tokens[position].kind: position for position in _top_level(self.tokens)[::-1]}
+        kinds = {self.tokens[position].kind: position for position in top_level(self.tokens)[::-1]}
         others = [kinds[kind] for kind in ("+", "-", ",", "number") if kind in kinds]
         if "=" in kinds and all(position > kinds["="] for position in others):
             del self.tokens[: kinds["="] + 1]
@@ -191,36 +146,6 @@ class _LatexReader:
             total = _Piece(f"{total.at(PRODUCT)}{operator or '*'}{factor}", PRODUCT)
         return total
 
-    def check_the_joint(self) -> None:
-        """Refuse factors side by side that may be meant as one number or one name."""
-        before, rest = self.source.text[: self.last.start].rstrip(), self.source.text[self.next.start :]
-        touching = self.last.end == self.next.start
-        if self.last.kind == "number" and not before.endswith(("^", "_")):
-            if self.next.kind == "number" or re.match(r"\\[dt]?frac\s*(\{\d+\}\s*\{\d+\}|\d\d)", rest):
-                raise self.ambiguous("a number beside a number", r"Put \cdot or + between them")
-            if touching and re.match(r"[eE][-+]?[0-9]", rest):
-                raise self.ambiguous("e after a number", r"Write 2 \times 10^{-3}, or 2 \mathrm{e} - 3")
-        elif self.last.kind == "letter" and self.next.kind == "number" and touching:
-            raise self.ambiguous("a number that touches a name", r"Write a_1, a^1 or a \cdot 1")
-
-    def argument(self, splits: bool = False) -> list[Lexeme]:
-        """The tokens of a group in braces, or one token, as TeX takes them. \\frac12 `splits` its number."""
-        token = self.next
-        if token.kind == "number" and len(token.text) > 1:
-            if not splits or "." in token.text:
-                raise self.ambiguous(f"{token.text[:40]} without braces", "TeX takes only its first digit")
-            self.tokens[0] = token._replace(text=token.text[1:], start=token.start + 1)
-            return [token._replace(text=token.text[0])]
-        if token.kind not in ("{", "number", "letter", "word", "infty", "'"):
-            raise self.unexpected("one symbol, or a group in braces")
-        group, depth = [self.take()], int(token.kind == "{")
-        while depth:
-            if self.next.kind == "end":
-                raise self.unexpected(f"}} to close the brace at character {token.start + 1}")
-            group.append(self.take())
-            depth += (self.last.kind == "{") - (self.last.kind == "}")
-        return group[1:-1] if token.kind == "{" else group
-
     def inside(self, group: list[Lexeme]) -> _Piece:
         """The value of an `argument`."""
         outer, end = (self.tokens, self.last), group[-1].end if group else self.last.start
@@ -240,25 +165,6 @@ class _LatexReader:
         self.expect(_CLOSERS[opener], f"{_CLOSERS[opener]} to close the bracket at character {start + 1}")
         self.openers.pop()
         return pieces
-
-    def script(self, kind: str) -> list[Lexeme]:
-        group = self.argument()
-        if self.next.kind == kind:
-            raise self.ambiguous(f"a second {kind}", "Use braces or brackets")
-        return group
-
-    def scripts(self) -> tuple[list[Lexeme] | None, list[Lexeme] | None, str]:
-        """The subscript, the superscript and the primes, in any order."""
-        found: dict[str, list[Lexeme]] = {}
-        primes = ""
-        while self.next.kind in ("_", "^", "'") and self.next.kind not in found:
-            kind = self.take().kind
-            group = [self.last] if kind == "'" else self.script(kind)
-            if group and all(token.kind == "'" for token in group):
-                primes += "'" * len(group)
-            else:
-                found[kind] = group
-        return found.get("_"), found.get("^"), primes
 
     def raised(self, base: _Piece, exponent: list[Lexeme] | None) -> _Piece:
         if exponent is None:
@@ -307,12 +213,12 @@ class _LatexReader:
                 return self.series(token)
             case "|" | "(|":
                 return _Piece(f"abs({self.closed(token.kind, token.start)[0].text})")
-            case kind if kind in _BRACKETS:
+            case kind if kind in BRACKETS:
                 piece = self.closed(kind, token.start)[0]
                 return piece if kind == "{" else piece._replace(printed_as_one=True)
             case kind if kind in _ACCENTS:
-                self.tokens[:0] = self.argument()
-                if not self.accept("letter", "word"):
+                self.tokens[:0] = group = self.argument()
+                if joined(group[1:2]) not in ("", "_") or not self.accept("letter", "word"):
                     raise self.unexpected("a letter under the accent")
                 return self.symbol(self.last, kind)
         return self.symbol(token)
@@ -321,7 +227,9 @@ class _LatexReader:
         below, above, _ = self.scripts()
         shape = "".join(each.kind[0] for each in below or ())
         if not below or not above or not (found := re.match(r"l(,l)*=", shape)):
-            raise self.source.error(token.start, r"a sum needs both its limits, as in \sum_{j=0}^{\infty}.")
+            raise self.source.error(
+                token.start, r"a sum needs both its limits and no condition, as in \sum_{j=0}^{\infty}."
+            )
         indices, lower = [each.text for each in below[: found.end() : 2]], self.inside(below[found.end() :])
         upper = (
             "inf"
@@ -348,18 +256,21 @@ class _LatexReader:
         """A letter or a word with its scripts: a function with its arguments, or a name."""
         below, above, primes = self.scripts()
         name, count = self.name(token.text, accent, below, primes), 0
-        if self.next.kind in _BRACKETS[: 3 + (token.text in SPELLINGS)]:
+        if self.next.kind in BRACKETS[: 3 + (token.text in SPELLINGS)]:
             inner = self.tokens[1:]
-            count = 1 + sum(inner[position].kind in (",", ";") for position in _top_level(inner))
+            count = 1 + sum(inner[position].kind in (",", ";") for position in top_level(inner))
         if token.kind == "function" or (token.kind == "word" and token.text in SPELLINGS):
             if token.kind == "function" or is_function(token.text) or (count and name not in self.declared):
                 return self.function(token, below, above, primes)
         elif not accent and (count > 1 or name not in self.declared):
-            if token.text in ("psi", "Psi") and count and _joined(above) == "(1)":
+            if token.text in ("psi", "Psi") and count and joined(above) == "(1)":
                 above, primes = None, primes + "'"
-            for mark in (_joined(below) + primes, *["*"] * bool(below and not primes)):
+            for mark in (joined(below) + primes, *["*"] * bool(below and not primes)):
                 if form := _LETTER_FUNCTIONS.get((token.text, mark, count)):
                     return self.call(token, form, below if mark == "*" else None, above)
+        if not re.fullmatch(r"\w+", name) or re.fullmatch(r"\(\w+\)", joined(above)):
+            problem = "a name's subscript holds only letters and digits, and a^{(2)} may be no power."
+            raise self.source.error(token.start, f"{problem} Give it a plainer name.")
         if name in self.where and [each.text for each in self.tokens[:3]] in (list("(t)"), list("(x)")):
             raise self.ambiguous(
                 f"{name} before the time in brackets", rf"Write {name} alone, or {name} \cdot t"
@@ -392,14 +303,14 @@ class _LatexReader:
     def call(
         self, token: Lexeme, form: str, below: list[Lexeme] | None, above: list[Lexeme] | None
     ) -> _Piece:
-        if _joined(above) == "-1":
+        if joined(above) == "-1":
             inverse = {"Phi": "Phiinv"}.get(token.text, f"a{token.text}")
             if inverse not in SPELLINGS:
                 raise self.source.error(
                     token.start, "this -1 is ambiguous. For a reciprocal, use a fraction."
                 )
             form, above = f"{inverse}({{0}})", None
-        if self.accept(*_BRACKETS):
+        if self.accept(*BRACKETS):
             args = [piece.text for piece in self.closed(self.last.kind, self.last.start, several=True)]
         else:
             args = [self.unbracketed(token, self.power).text]

@@ -91,7 +91,7 @@ def names_by_node() -> Callable[[Node], tuple[str, ...]]:
 
     @functools.cache
     def names(node: Node) -> tuple[str, ...]:
-        parts = [(node.name,)] if node.kind == "name" else [names(arg) for arg in node.args]
+        parts = [names(arg) for arg in node.args] + [(node.name,)] * (node.kind == "name")
         if node.kind == "series":
             parts[0] = tuple(name for name in parts[0] if name != node.name)
         return tuple(dict.fromkeys(name for part in parts for name in part))

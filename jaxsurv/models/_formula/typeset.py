@@ -52,7 +52,7 @@ _FORMS = {
 }
 _WORD = re.compile(r"\\mathrm\{[\w\\]{2,}\}(_\{\d+\})?")
 _LOOKS_LIKE_A_FUNCTION = re.compile(
-    r"(\b[BEIKW]|\\(Gamma|[pP]si|Phi))(_\{\w*\})?$|\\mathrm\{(%s)\}$" % "|".join(SPELLINGS)
+    r"(\b[BEIKW]|\\(Gamma|[pP]si|Phi))(_\{\w*\})?$|\\mathrm\{(" + "|".join(SPELLINGS) + r")\}$"
 )
 
 

@@ -13,11 +13,10 @@ from jaxsurv.verification._text_claim import TextClaim
 from jaxsurv.verification._trial.cases import Trial
 
 
-def _columns(claim: Claim, judgements: list[Judgement]) -> dict[str, Floats]:
-    names = [name for name in judgements[0].cases.inputs if name not in ("", "d")]
-    columns = {name: np.concatenate([each.cases.inputs[name] for each in judgements]) for name in names}
+def _columns(claim: Claim, judgement: Judgement) -> dict[str, Floats]:
+    columns = {name: x for name, x in judgement.cases.inputs.items() if name not in ("", "d")}
     if "t" in claim.subject.quantity.variables:
-        columns["F(t)"] = -np.expm1(-np.concatenate([each.cases.hazards[:, 0] for each in judgements]))
+        columns["F(t)"] = -np.expm1(-judgement.cases.hazards[:, 0])
     return columns
 
 
@@ -26,7 +25,7 @@ def divergence(claim: Claim, judgement: Judgement) -> Iterator[Finding]:
         return
     indices = " or ".join(dict.fromkeys(judgement.divergent[diverges]))
     converges = np.isfinite(judgement.claimed[:, 0])
-    where = region(_columns(claim, [judgement]), diverges, converges)
+    where = region(_columns(claim, judgement), diverges, converges)
     where = where if converges.any() else f"at {diverges.sum()} points, and was seen to converge at none"
     message = f"Among the points tried, the sum over {indices} diverges {where}."
     message += f" The {claim.subject.quantity} is finite there."
@@ -35,14 +34,15 @@ def divergence(claim: Claim, judgement: Judgement) -> Iterator[Finding]:
     yield Finding("diverges", message)
 
 
-def remarks(claim: Claim, trial: Trial, judgements: list[Judgement]) -> Iterator[str]:
+def remarks(claim: Claim, trial: Trial, ordinary: Judgement) -> Iterator[str]:
     """What a reader should know of any verdict."""
-    quantity, ordinary = claim.subject.quantity, judgements[0]
-    absent = np.concatenate([each.cases.absent for each in judgements])
-    if absent.any():
-        exists = np.concatenate([np.isfinite(each.cases.true[:, 0]) for each in judgements])
-        where = region(_columns(claim, judgements), absent, exists) if exists.any() else "anywhere"
+    quantity = claim.subject.quantity
+    if (absent := ordinary.cases.absent).any():
+        exists = np.isfinite(ordinary.cases.true[:, 0])
+        where = region(_columns(claim, ordinary), absent, exists) if exists.any() else "anywhere"
         yield f"Among the points tried, the {quantity} does not exist {where}."
+    if quantity.base == "expected_information" and trial.law.support and ordinary.verdict == "wrong":
+        yield "It was compared with the mean product of the scores. Where a parameter moves the support, minus the mean second derivative may differ from that."
     if not (isinstance(claim, TextClaim) and claim.has_series):
         return
     if held := held_whole(claim):

@@ -156,7 +156,7 @@ class Trial:
             arguments = self._means.arguments(quantity, theta, index)[:: 1 if self.extremes else 2]
             known = [self._means.known(quantity, theta, x) for x in arguments]
             rows += [(one, x, *pair) for x, pair in zip(arguments, known, strict=True)]
-            if (wanted := wanted - np.isfinite(known).all(axis=1).any()) <= 0:
+            if (wanted := wanted - bool(np.isfinite(known).all(axis=1).any())) <= 0:
                 break
         sets = [row[0] for row in rows]
         argument, true, slack = np.array([row[1:] for row in rows], float).reshape(-1, 3).T
