@@ -109,6 +109,7 @@ def right_formulas():
     for path in sorted(EXAMPLES.glob("*.toml")):
         file = tomllib.loads(path.read_text())
         last = {label.partition(":")[0]: claim for label, claim in file["claims"].items()}
+        last.pop("moment", None)  # The printed series diverge, and have no corrected form.
         for quantity, claim in last.items():
             claim = claim if isinstance(claim, dict) else {"formula": claim}
             where = file["where"] | claim.get("where", {})

@@ -147,8 +147,9 @@ def why_undecided(judgement: Judgement) -> str:
         return "What it claims to be is infinite at all the points tried, or at all but a few."
     if judgement.divergent is not None:
         return (
-            f"Its sums could be taken at only {judgement.agrees.sum()} points. At the others they converge too "
-            "slowly, or have limits that are not whole numbers. Try a sub-model, or write an inner sum in closed form."
+            f"Its sums could be taken at only {judgement.agrees.sum()} points. At the others they converge "
+            "too slowly, or have limits that are not whole numbers. Write an inner sum in closed form, or "
+            "check a sub-model."
         )
     if not _enough_usable(judgement.cases):
         return (

@@ -33,7 +33,8 @@ class Counterexample:
         digits = next(telling, 17)
         gives = "has no real value" if math.isnan(self.claimed) else f"gives {self.claimed:.{digits}g}"
         subject = f"the entry ({self.entry})" if self.entry else "the claim"
-        return f"{f'At {place}' if place else 'Here'}, {subject} {gives}; the true value is {self.true:.{digits}g}."
+        at = f"At {place}" if place else "Here"
+        return f"{at}, {subject} {gives}; the true value is {self.true:.{digits}g}."
 
 
 @dataclass(frozen=True)

@@ -192,7 +192,8 @@ def _converges_far_out(index: str, term: Callable[[int], Any], mp: Any) -> bool:
     drift, (earlier, power) = rates[1] - rates[0], np.multiply(rates, _FAR)
     if drift > 1e-3 or (drift > -1e-3 and rates[1] > 1e-4):
         raise DivergenceError(index, True)
-    if abs(power - earlier) < 0.01 and power > _least_divergent_power(terms) - 1e-4:
+    # A power of log j adds about five times the change in the power.
+    if (change := abs(power - earlier)) < 0.01 and power - 6 * change > _least_divergent_power(terms) - 1e-4:
         raise DivergenceError(index, False)
     return drift < -1e-3 or power < _least_divergent_power(terms)
 
@@ -207,13 +208,15 @@ def _seems_to_converge(index: str, terms: Sequence[Any], mp: Any) -> bool:
     if len(late) < 6:
         return False
     j, size = np.array(list(late), float), np.array([float(mp.log(abs(x))) for x in late.values()])
-    excess = np.polyfit(np.log(j), size, 1)[0] - _least_divergent_power(list(late.values()))
-    if excess < 0.1 or len(late) < 12:
-        return bool(excess < 0)
-    # Terms may grow for a while, and still be turned by a factorial or by a ratio just below 1.
-    columns = np.column_stack([j * np.log(j), j, np.log(j), j**0, 1 / j, j**-2])
-    factorial, ratio = (np.linalg.lstsq(columns[:, k:], size)[0] for k in (0, 1))
-    if np.abs(columns @ factorial - size).max() < 1e-6 and factorial[0] > -0.05 and ratio[0] > -0.002:
+    least = _least_divergent_power(list(late.values()))
+    if (falls := np.polyfit(np.log(j), size, 1)[0] < least) or len(late) < 12:
+        return bool(falls)
+    # Terms may grow for a while, and still be turned by a factorial or by a ratio just below 1. A factor
+    # such as log j also passes for a power, but shows as a trace of a ratio.
+    columns = np.column_stack([j * np.log(j), j, np.log(j), j**0, 1 / j, j**-2, j**-3])
+    full, (rate, power, *_) = (np.linalg.lstsq(columns[:, k:], size)[0] for k in (0, 1))
+    grows = rate > 0.02 or (abs(rate) < 2e-5 and power > least + 0.1)
+    if grows and full[0] > -0.05 and np.abs(columns @ full - size).max() < 1e-6:
         raise DivergenceError(index, False)
     return False
 

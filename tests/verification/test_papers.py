@@ -1,6 +1,7 @@
 """The example claims files against the independently checked verdicts on the papers' formulas."""
 
 import functools
+import re
 import tomllib
 from pathlib import Path
 
@@ -28,18 +29,31 @@ WRONG = {
 }
 
 
+# Worked by hand. In bxw the terms in i go as i^(j - theta), and those in k as k^(2j + 1) times a power of
+# log k. In bxii_ir those in j go as j^(alpha + r/2 - 1) at k = 1. None has a corrected form.
+DIVERGENT = {"bxw": "[ik]( or [ik])?", "bxii_ir": "j"}
+MOMENT = "moment: as printed"
+
+
 @functools.cache
-def verified(law):
+def verified(law, folder=""):
     """Without the file's data set, whose fit would take longer than all the checks."""
-    file = tomllib.loads((EXAMPLES / f"{law}.toml").read_text())
-    return js.verify(file["model"], file["claims"], file["where"])
+    file = tomllib.loads((EXAMPLES / folder / f"{law}.toml").read_text())
+    return js.verify(file.get("model") or js.formula(file["cdf"]), file["claims"], file["where"])
 
 
+@pytest.mark.parametrize("folder", ["", "latex"])
 @pytest.mark.parametrize("law", WRONG)
-def test_the_verdicts_match_row_by_row(law):
+def test_the_verdicts_match_row_by_row(law, folder):
     wrong = {f"{name}: {remark}" for remark, names in WRONG[law].items() for name in names.split()}
-    result = verified(law)
-    assert {check.label for check in result if not check.ok} == wrong
+    result = verified(law, folder) if folder else verified(law)
+    assert [check.label for check in result] == [check.label for check in verified(law)]
+    assert all(bool(check.reading) == bool(folder) for check in result)
+    assert {check.label for check in result if not check.ok} == wrong | (
+        {MOMENT} if law in DIVERGENT else set()
+    )
+    if law in DIVERGENT:
+        assert re.search(f"sum over {DIVERGENT[law]} diverges .* converge at none", result[MOMENT].diagnosis)
     assert result.counts["undecided"] == 0
     assert all(result[label.partition(":")[0] + ": corrected"].ok for label in wrong)
 

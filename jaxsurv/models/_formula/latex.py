@@ -285,7 +285,7 @@ class _LatexReader(Cursor):
         return self.raised(_Piece(name), above)
 
     def name(self, stem: str, accent: str, below: list[Lexeme] | None, primes: str) -> str:
-        r"""\theta_1 is theta1, w_{j,k} is w_jk and z' is zprime. An observation's i and an estimate's hat may go."""
+        r"""\theta_1 is theta1, w_{j,k} is w_jk and z' is zprime. A row's i and an estimate's hat may go."""
         index = "".join(each.text for each in below or () if each.kind != ",")
         endings = [""] if below is None else [index, f"_{index}"] if index.isdigit() else [f"_{index}"]
         stems = [

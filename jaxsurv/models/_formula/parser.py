@@ -104,7 +104,7 @@ def parse(
 ) -> Node:
     """The tree of a formula. `x` becomes `t`; `e` and `pi` are constants unless among `parameters`.
 
-    LaTeX is first read as plain text, which is then the nodes' source. Without `series`, sums are written out.
+    LaTeX is read as plain text, which is then the nodes' source. Without `series`, sums are written out.
     """
     if not isinstance(source.text, str):
         raise DataError(f"Give {source.label} as text, not as {type(source.text).__name__}.")

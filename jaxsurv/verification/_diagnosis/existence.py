@@ -42,7 +42,10 @@ def remarks(claim: Claim, trial: Trial, ordinary: Judgement) -> Iterator[str]:
         where = region(_columns(claim, ordinary), absent, exists) if exists.any() else "anywhere"
         yield f"Among the points tried, the {quantity} does not exist {where}."
     if quantity.base == "expected_information" and trial.law.support and ordinary.verdict == "wrong":
-        yield "It was compared with the mean product of the scores. Where a parameter moves the support, minus the mean second derivative may differ from that."
+        yield (
+            "It was compared with the mean product of the scores. Where a parameter moves the support, "
+            "minus the mean second derivative may differ from that."
+        )
     if not (isinstance(claim, TextClaim) and claim.has_series):
         return
     if held := held_whole(claim):

@@ -36,7 +36,8 @@ class ClaimForm(NamedTuple):
 class Cases:
     """`true` and `slack` have one row a case, and one column an entry of a vector or matrix.
 
-    `hazards` holds each case's least and greatest cumulative hazard, or NaN for an expectation. The rest is as in `Points`.
+    `hazards` holds each case's least and greatest cumulative hazard, or NaN for an expectation.
+    The rest is as in `Points`.
     """
 
     inputs: Inputs
