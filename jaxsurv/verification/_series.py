@@ -120,6 +120,16 @@ class Summation:
             known[args] = mp.gamma(last) if kind == "Gamma" else mp.binomial(*args)
         return known[args]
 
+    def _vanishes(self, node: Node, running: set[str], indices: Mapping[str, int], at: float = 0) -> bool:
+        """Whether a factor is 0 whatever the `running` indices are, which spares a sum of zeros."""
+        if running.isdisjoint(self._names(node)) and not self._summed_over(node):
+            return bool(abs(self._of(node, indices)) == at)
+        if node.kind == "series":
+            return not at and self._vanishes(node.args[0], running | {node.name}, indices)
+        at = (0 if at else math.inf) if node.kind == "inverse" else at
+        multiplies = node.kind in ("product", "inverse", "negative", "alias")
+        return multiplies and any(self._vanishes(arg, running, indices, at) for arg in node.args)
+
     def _series(self, node: Node, indices: Mapping[str, int]) -> Any:
         body, *limits = node.args
         mp = self._arithmetic.mp
@@ -127,6 +137,8 @@ class Summation:
         if not all(abs(end) < 1e15 and abs(end - mp.nint(end)) < 1e-9 for end in ends):
             raise FractionalLimitError
         first, *last = (int(mp.nint(end)) for end in ends)
+        if self._vanishes(body, {node.name}, indices):
+            return mp.zero
 
         def term(count: int) -> Any:
             self.work += 1
