@@ -19,6 +19,7 @@ FEWEST_POINTS, _MOST_POINTS = 8, 72
 _WORK = 300_000
 """Operations for one claim."""
 _LOOSEST = 1e-4
+_WHOLE = ((2.0, 3.0, 4.0, 5.0), (3.0, 2.0, 4.0), (2.0, 4.0, 3.0, 1.0, 2.0))
 
 
 class Summed(NamedTuple):
@@ -31,13 +32,12 @@ class Summed(NamedTuple):
 
 
 def held_whole(claim: TextClaim, every: bool = False) -> Held:
-    """A whole number for each parameter that is in a limit of a sum, or for `every` one."""
+    """Whole numbers for each parameter that is in a limit of a sum, or for `every` one."""
     series = [node for node in walk(claim.tree) if node.kind == "series"]
     names = {name for node in series for limit in node.args[1:] for name in free_names(limit)}
-    pairs = zip(claim.model.constraints.items(), itertools.cycle((4.0, 3.0, 2.0)))
-    return tuple(
-        (name, x) for (name, allowed), x in pairs if (every or spelled(name) in names) and x in allowed
-    )
+    pairs = zip(claim.model.constraints.items(), itertools.cycle(_WHOLE))
+    held = {name: tuple(x for x in values if x in allowed) for (name, allowed), values in pairs}
+    return tuple((name, x) for name, x in held.items() if x and (every or spelled(name) in names))
 
 
 def summed(claim: TextClaim, cases: Cases, extreme: bool) -> Summed:

@@ -81,7 +81,7 @@ def test_a_divergence_is_a_finding_with_its_region():
 
 
 def test_a_double_series_with_a_logarithm_in_its_terms():
-    """The mean of the Kumaraswamy exponential law. For a small b its first terms fall more slowly than 1/i."""
+    """The mean of the Kumaraswamy exponential law. For a small b its terms start slower than 1/i."""
     text = (
         "a*b*sum(sum((-1)^(i + j)*binom(b - 1, i)*binom(a*(i + 1) - 1, j)/(j + 1)^2, j, 0, inf), i, 0, inf)"
     )
@@ -95,13 +95,14 @@ def test_limits_are_tried_at_whole_numbers():
     law = js.models.get(POWERED)
     check = js.verify(law, {"mean": "sum(1/j, j, 1, alpha)"})["mean"]
     assert check.ok
-    assert "alpha = 4" in check.notes[0]
+    assert check.notes == ("It was tried at whole values of alpha only.",)
     check = js.verify("exponential", {"moment": "sum(factorial(r - 1), j, 1, r)/rate^r"})["moment"]
     assert (check.verdict, check.notes) == ("right", ("It was tried at whole values of r only.",))
 
 
 def test_a_triple_series_ends_at_whole_parameters():
-    term = "(-1)^(i + j + k)*binom(b - 1, i)*binom(a*(i + 1) - 1, j)*Gamma(2*j + 2)/(factorial(k)*Gamma(2*j + 2 - k))"
+    term = "(-1)^(i + j + k)*Gamma(b)/(factorial(k)*Gamma(b - i)*factorial(i))*binom(a*(i + 1) - 1, j)"
+    term += "*Gamma(2*j + 2)/Gamma(2*j + 2 - k)"
     text = f"2*a*b*sum(sum(sum({term}/(k + 1)^2, k, 0, inf), j, 0, inf), i, 0, inf)"
     mean = mp.quad(lambda t: 1 - (1 - (1 - mp.expm1(-t) ** 2) ** 3) ** 4, [0, 1, 5, 30])
     assert value(text, a=3, b=4) == pytest.approx(float(mean))

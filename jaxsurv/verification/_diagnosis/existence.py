@@ -49,8 +49,7 @@ def remarks(claim: Claim, trial: Trial, ordinary: Judgement) -> Iterator[str]:
     if not (isinstance(claim, TextClaim) and claim.has_series):
         return
     if held := held_whole(claim):
-        values = ", ".join(f"{name} = {value:g}" for name, value in held)
-        yield f"The limits of a sum must be whole numbers, so the ordinary points have {values}."
+        yield f"It was tried at whole values of {' and '.join(dict(held))} only."
     usable = ordinary.cases.usable
     if (
         quantity.base == "moment"

@@ -20,7 +20,8 @@ Inputs = Mapping[str, Any]
 """The variables and the parameters by name, with one item a case."""
 
 
-Held = tuple[tuple[str, float], ...]
+Held = tuple[tuple[str, float | tuple[float, ...]], ...]
+"""Parameters with a value each, or with several that the sets of parameters take in turn."""
 _ENOUGH_SETS, _ENOUGH_HELD_SETS = 36, 10
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._law import Law
@@ -22,12 +23,14 @@ _WORST_ERROR = 1e-6
 _UNKNOWN = (math.nan, math.nan)
 
 
-def ordinary_sets(law: Law, seed: int, held: Mapping[str, float]) -> Iterator[ParameterSet]:
+def ordinary_sets(law: Law, seed: int, held: Mapping[str, ArrayLike]) -> Iterator[ParameterSet]:
     """More than are needed as a rule, since a moment may exist at only a few."""
     random, region = np.random.default_rng([seed, 2]), Region("at a few points", ordinary=True)
     for index in range(_MOST_SETS):
         drawn = parameter_set(law, random, wide=index >= _MODERATE_SETS)
-        yield ParameterSet(region, np.array([held.get(*pair) for pair in zip(law.names, drawn, strict=True)]))
+        for name, values in held.items():
+            drawn[law.names.index(name)] = np.resize(values, _MOST_SETS)[index]
+        yield ParameterSet(region, drawn)
 
 
 class TrueMeans:

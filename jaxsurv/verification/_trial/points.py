@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._law import Law
@@ -69,13 +70,13 @@ class Points:
         )
 
 
-def draw_points(law: Law, order: int, seed: int, held: Mapping[str, float]) -> Points:
+def draw_points(law: Law, order: int, seed: int, held: Mapping[str, ArrayLike]) -> Points:
     """Points across the law's parameters and quantiles, with the parameters in `held` at those values."""
     random = np.random.default_rng(seed)
     sets = [parameter_set(law, random, wide=index >= _MODERATE_SETS) for index in range(SETS)]
     theta = np.repeat(np.array(sets).reshape(SETS, -1), TIMES, axis=0)
     for name, value in held.items():
-        theta[:, law.names.index(name)] = value
+        theta[:, law.names.index(name)] = np.repeat(np.resize(value, SETS), TIMES)
     central = np.arange(SETS * TIMES) < _CENTRAL_SETS * TIMES
     strata = random.permuted(np.tile(np.arange(TIMES), (SETS, 1)), axis=1).ravel()
     log_odds = np.where(central, 3.5, 9.0) * (2 * (strata + random.random(strata.size)) / TIMES - 1)
