@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv.models._formula.parser import parse
-from jaxsurv.models._formula.syntax import Node, Source, evaluate, free_names, names_by_node, walk
+from jaxsurv.models._formula.syntax import Node, Source, evaluate, free_names, has_series, names_by_node, walk
 from jaxsurv.models._formula.vocabulary import in_floats, spelled
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Flags, Floats
@@ -45,7 +45,7 @@ class TextClaim:
             quantity = quantity._replace(variable="n")
         self.subject = ClaimForm(quantity)
         self.tree = self.parsed(text)
-        self.has_series = any(node.kind == "series" for node in walk(self.tree))
+        self.has_series = has_series(self.tree)
         products = (node for node in walk(self.tree) if node.kind == "product")
         self._flags = {node: [i for i, arg in enumerate(node.args) if arg.is_event_flag] for node in products}
 

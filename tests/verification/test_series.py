@@ -106,3 +106,8 @@ def test_a_triple_series_ends_at_whole_parameters():
     text = f"2*a*b*sum(sum(sum({term}/(k + 1)^2, k, 0, inf), j, 0, inf), i, 0, inf)"
     mean = mp.quad(lambda t: 1 - (1 - (1 - mp.expm1(-t) ** 2) ** 3) ** 4, [0, 1, 5, 30])
     assert value(text, a=3, b=4) == pytest.approx(float(mean))
+
+
+def test_an_unused_series_does_not_disturb_the_search_for_a_fault():
+    result = js.verify("exponential", {"mean": "2/rate"}, {"A": "sum(j^-2, j, 1, inf)"})
+    assert result["mean"].corrected == "1/rate"

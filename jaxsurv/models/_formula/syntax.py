@@ -81,6 +81,10 @@ def walk(root: Node) -> Iterator[Node]:
             pending.extend(reversed(node.series.args if node.series else node.args))
 
 
+def has_series(root: Node) -> bool:
+    return any(node.kind == "series" for node in walk(root))
+
+
 def free_names(root: Node) -> list[str]:
     """The names in a formula, in the order of their first use. The index of a series is none."""
     return list(names_by_node()(root))

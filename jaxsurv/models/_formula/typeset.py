@@ -13,7 +13,16 @@ from jaxsurv._errors import DataError
 from jaxsurv.models._formula.latex import ATOM, POWER, PRODUCT, SUM
 from jaxsurv.models._formula.latex_tokens import GREEK
 from jaxsurv.models._formula.parser import parse
-from jaxsurv.models._formula.syntax import MAX_LENGTH, Node, Source, evaluate, free_names, substituted, walk
+from jaxsurv.models._formula.syntax import (
+    MAX_LENGTH,
+    Node,
+    Source,
+    evaluate,
+    free_names,
+    has_series,
+    substituted,
+    walk,
+)
 from jaxsurv.models._formula.vocabulary import SPELLINGS, in_floats
 from jaxsurv.models._law import Law
 
@@ -177,11 +186,7 @@ def _filled(text: str, values: Mapping[str, Node]) -> Node:
 def _divides_by_zero(tree: Node) -> bool:
     divisors = (node.args[0] for node in walk(tree) if node.kind == "inverse" and not free_names(node))
     with np.errstate(all="ignore"):
-        return any(
-            evaluate(node, {}, in_floats) == 0
-            for node in divisors
-            if all(part.kind != "series" for part in walk(node))
-        )
+        return any(evaluate(node, {}, in_floats) == 0 for node in divisors if not has_series(node))
 
 
 class _LawWriter:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from jaxsurv._errors import DataError
-from jaxsurv.models._formula.syntax import Node, walk
+from jaxsurv.models._formula.syntax import Node, has_series, walk
 from jaxsurv.models._formula.vocabulary import spelled
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.verification._diagnosis.edits import FAR_FETCHED, Edit, edits, rescaling
@@ -88,7 +88,8 @@ class _Mender:
         values = {}
         for text in texts:
             with contextlib.suppress(DataError):
-                values[text] = self.claim.floats(self.inputs, self.claim.parsed(text))[:, 0]
+                if not has_series(tree := self.claim.parsed(text)):
+                    values[text] = self.claim.floats(self.inputs, tree)[:, 0]
         return values
 
     def _repair(self, found: list[Edit]) -> Repair:
