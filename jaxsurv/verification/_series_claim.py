@@ -19,6 +19,7 @@ FEWEST_POINTS, _MOST_POINTS = 8, 72
 _WORK = 300_000
 """Operations for one claim."""
 _LOOSEST = 1e-4
+_WHOLE = ((2.0, 3.0, 4.0, 5.0), (3.0, 2.0, 4.0), (2.0, 4.0, 3.0, 1.0, 2.0))
 
 
 class Summed(NamedTuple):
@@ -31,13 +32,12 @@ class Summed(NamedTuple):
 
 
 def held_whole(claim: TextClaim, every: bool = False) -> Held:
-    """A whole number for each parameter that is in a limit of a sum, or for `every` one."""
+    """Whole numbers for each parameter that is in a limit of a sum, or for `every` one."""
     series = [node for node in walk(claim.tree) if node.kind == "series"]
     names = {name for node in series for limit in node.args[1:] for name in free_names(limit)}
-    pairs = zip(claim.model.constraints.items(), itertools.cycle((4.0, 3.0, 2.0)))
-    return tuple(
-        (name, x) for (name, allowed), x in pairs if (every or spelled(name) in names) and x in allowed
-    )
+    pairs = zip(claim.model.constraints.items(), itertools.cycle(_WHOLE))
+    held = {name: tuple(x for x in values if x in allowed) for (name, allowed), values in pairs}
+    return tuple((name, x) for name, x in held.items() if x and (every or spelled(name) in names))
 
 
 def summed(claim: TextClaim, cases: Cases, extreme: bool) -> Summed:
@@ -47,7 +47,7 @@ def summed(claim: TextClaim, cases: Cases, extreme: bool) -> Summed:
     divergent, doubtful = np.full(len(claimed), "", object), np.zeros(len(claimed), bool)
     for row in np.random.default_rng(0).permutation(np.flatnonzero(cases.usable)):
         settled = ((np.abs(claimed - cases.true) <= slack) | np.isfinite(error)).sum()
-        work = _WORK // 3 if extreme else _WORK if settled >= FEWEST_POINTS else 3 * _WORK
+        work = _WORK // 3 if extreme else 3 * _WORK if 0 < settled < FEWEST_POINTS else _WORK
         if summation.work > work or np.isfinite(slack).sum() >= _MOST_POINTS:
             break
         point = {name: float(np.broadcast_to(x, len(claimed))[row]) for name, x in values.items()}

@@ -37,3 +37,13 @@ def test_bad_input_gives_exit_code_2(run, line):
     claims("d/rate -")
     done = run(line)
     assert (done.code, done.out, done.err.count("Error: ")) == (2, "", 1)
+
+
+def test_a_claims_file_in_latex_shows_its_readings(run):
+    Path("claims.toml").write_text(
+        "cdf = '$1 - e^{-u}$'\n[where]\nu = '$\\lambda x$'\n[claims]\nmean = '$\\frac{1}{\\lambda}$'\n"
+    )
+    done = run("verify claims.toml --report out.html")
+    assert "F(t) = 1 - exp(-u); u = lam*x: 1 right" in done.out
+    assert "Read as: 1/lam" in done.out
+    assert "Read as" in Path("out.html").read_text(encoding="utf-8")

@@ -81,6 +81,10 @@ def walk(root: Node) -> Iterator[Node]:
             pending.extend(reversed(node.series.args if node.series else node.args))
 
 
+def has_series(root: Node) -> bool:
+    return any(node.kind == "series" for node in walk(root))
+
+
 def free_names(root: Node) -> list[str]:
     """The names in a formula, in the order of their first use. The index of a series is none."""
     return list(names_by_node()(root))
@@ -91,7 +95,7 @@ def names_by_node() -> Callable[[Node], tuple[str, ...]]:
 
     @functools.cache
     def names(node: Node) -> tuple[str, ...]:
-        parts = [(node.name,)] if node.kind == "name" else [names(arg) for arg in node.args]
+        parts = [names(arg) for arg in node.args] + [(node.name,)] * (node.kind == "name")
         if node.kind == "series":
             parts[0] = tuple(name for name in parts[0] if name != node.name)
         return tuple(dict.fromkeys(name for part in parts for name in part))

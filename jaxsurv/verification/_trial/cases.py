@@ -20,7 +20,8 @@ Inputs = Mapping[str, Any]
 """The variables and the parameters by name, with one item a case."""
 
 
-Held = tuple[tuple[str, float], ...]
+Held = tuple[tuple[str, float | tuple[float, ...]], ...]
+"""Parameters with a value each, or with several that the sets of parameters take in turn."""
 _ENOUGH_SETS, _ENOUGH_HELD_SETS = 36, 10
 
 
@@ -36,7 +37,8 @@ class ClaimForm(NamedTuple):
 class Cases:
     """`true` and `slack` have one row a case, and one column an entry of a vector or matrix.
 
-    `hazards` holds each case's least and greatest cumulative hazard, or NaN for an expectation. The rest is as in `Points`.
+    `hazards` holds each case's least and greatest cumulative hazard, or NaN for an expectation.
+    The rest is as in `Points`.
     """
 
     inputs: Inputs
@@ -156,7 +158,7 @@ class Trial:
             arguments = self._means.arguments(quantity, theta, index)[:: 1 if self.extremes else 2]
             known = [self._means.known(quantity, theta, x) for x in arguments]
             rows += [(one, x, *pair) for x, pair in zip(arguments, known, strict=True)]
-            if (wanted := wanted - np.isfinite(known).all(axis=1).any()) <= 0:
+            if (wanted := wanted - bool(np.isfinite(known).all(axis=1).any())) <= 0:
                 break
         sets = [row[0] for row in rows]
         argument, true, slack = np.array([row[1:] for row in rows], float).reshape(-1, 3).T
