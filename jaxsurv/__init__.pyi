@@ -10,6 +10,7 @@ from .assessment import compare as compare
 from .assessment import goodness_of_fit as goodness_of_fit
 from .assessment import likelihood_ratio_test as likelihood_ratio_test
 from .data import Sample as Sample
+from .data import aalen_johansen as aalen_johansen
 from .data import datasets as datasets
 from .data import kaplan_meier as kaplan_meier
 from .data import nelson_aalen as nelson_aalen

@@ -19,8 +19,8 @@ from jaxsurv.estimation._needs import Need, require
 from jaxsurv.estimation._options import model_to_fit
 from jaxsurv.estimation._shown import WALD_NOTE
 from jaxsurv.estimation._ties import TIED
-from jaxsurv.estimation._view import Refit, Result, refit_of
-from jaxsurv.models._model import Model
+from jaxsurv.estimation._view import CAUSES_APART, Refit, Result, refit_of
+from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._devices import side_by_side, thread_count
 from jaxsurv.numerics._tuning import counts_as_small
 from jaxsurv.statistics._base import Caution, Test
@@ -112,6 +112,16 @@ def rank(
         raise unknown_name("criterion", by, _CRITERIA)
     items = [item if isinstance(item, Result) else model_to_fit(item) for item in listed(models, "models")]
     fitting = _common_fitting(sample, [item for item in items if isinstance(item, Result)])
+    if (
+        len(
+            {
+                bool((law_of(item) if isinstance(item, Model) else item._fitted.family.base).causes)
+                for item in items
+            }
+        )
+        > 1
+    ):
+        raise DataError(CAUSES_APART)
     tests, resampling, data = _by_column(test), Resampling.checked(bootstrap, seed), fitting.sample
     for each in [*tests.values(), *[KolmogorovSmirnov()] * classical_ks]:
         require(each.name, each._needs, fitting.lacks)

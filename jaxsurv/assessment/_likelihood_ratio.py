@@ -68,7 +68,8 @@ def likelihood_ratio_test(
 
     A sub-model made with `.fix()` has an asymptotic p-value: chi-square, or a mixture of chi-squares when
     one or two of the held values lie on a bound. Any other smaller model is tested by the bootstrap.
-    Two regressions of one law, with nested formulas, get the chi-square p-value.
+    Two regressions of one law, with nested formulas, get the chi-square p-value. So do two fits of groups,
+    of which the smaller shares more parameters.
 
     Args:
         null, full: Maximum-likelihood fits of the smaller and the larger model.
@@ -106,7 +107,10 @@ def _by_chi_square(
 ) -> GoodnessOfFit:
     """For a special case that holds no parameter by name, and so none on a bound."""
     if resampling.replicates or resampling.scheme:
-        raise DataError("The test of nested formulas has no bootstrap. Leave out bootstrap= and censoring=.")
+        raise DataError(
+            "The test of nested formulas or of shared parameters has no bootstrap. Leave out bootstrap= and "
+            "censoring=."
+        )
     df = full.theta.size - null.theta.size
     pvalue = mixture_pvalue(result.statistic, {df: 1.0})
     result = replace(result, df=df, pvalue=pvalue, calibration="asymptotic", pvalue_asymptotic=pvalue)
@@ -133,6 +137,11 @@ def _calibrated(
     doubt = _doubt(null, full, result.details)
     if resampling.replicates or (resampling.replicates is None and doubt):
         try:
+            require(
+                "The bootstrap of this test",
+                {Need.ONE_SAMPLE: "Use a sub-model from .fix(), with bootstrap=0."},
+                full._fitted.lacks,
+            )
             time, event = sorted_rows(null.sample, "The bootstrap")
         except DataError:
             if resampling.replicates or not weights:
@@ -218,7 +227,8 @@ def _mixture(null: Fit, full: Fit, held: dict[str, float], on_bound: tuple[str, 
 
 def _covariance_at_null(null: Fit, full: Fit, held: dict[str, float]) -> Floats | None:
     """The inverse information of the family, rescaled; None where it is singular."""
-    kind = "hazard" if null.sample.upper is None and null.sample.truncation is None else "observed"
+    plain = null.sample.upper is None and null.sample.truncation is None and not law_of(full.model).causes
+    kind = "hazard" if plain else "observed"
     with collected_warnings(), np.errstate(all="ignore"):
         matrix = information(full.model, _in_family(null, full, held), null.sample, kind)
         scale = np.sqrt(np.diagonal(matrix))

@@ -28,6 +28,7 @@ class Reading:
     time: Annotated[Text, _column("The times. 30*, 30+, >30 and <5 are censored.")] = None
     event: Annotated[Text, _column("What tells failures from censored rows, or none.")] = None
     failure: Annotated[Text, _option("CODES", "The codes of a failure, such as 0 or 1,2.")] = None
+    cause: Annotated[Text, _column("Each failure's cause, for competing risks. 0 is censored.")] = None
     left: Annotated[Text, _option("CODES", "The codes of left censoring, or a column that flags it.")] = None
     weights: Annotated[Text, _column("Counts or weights, or none.")] = None
     entry: Annotated[Text, _column("Late-entry times, or none.")] = None

@@ -21,15 +21,26 @@ class Analysis(NamedTuple):
     error: str | None = None
 
 
-Work = Callable[["js.Sample"], Analysis]
+Work = Callable[[Any], Analysis]
+"""It takes a sample, or a dict of them."""
 
 
-def analyse(work: Work, task: str, data: str, reading: Reading, group: str | None, output: Output) -> int:
+def analyse(
+    work: Work,
+    task: str,
+    data: str,
+    reading: Reading,
+    group: str | None,
+    output: Output,
+    jointly: bool = False,
+) -> int:
     """Deliver `work` on the sample, or on each group. One group that fails does not stop the others."""
-    if group is None:
-        sample = reading.sample(data)
+    if jointly and group is None:
+        raise DataError("Name the column that tells the groups apart, with --group.")
+    if group is None or jointly:
+        given = reading.groups(data, group) if group else reading.sample(data)
         with working(task):
-            analysis = _with_data(work(sample), sample)
+            analysis = _with_data(work(given), _together(given) if isinstance(given, dict) else given)
         errors, any_fit = [analysis.error] * bool(analysis.error), not analysis.error
     else:
         analyses = {}
@@ -49,6 +60,12 @@ def analyse(work: Work, task: str, data: str, reading: Reading, group: str | Non
     for error in errors:
         print(f"Error: {printable_lines(error)}", file=sys.stderr)
     return FAILED if errors else 0
+
+
+def _together(samples: dict[str, "js.Sample"]) -> "js.Sample":
+    from jaxsurv.data._sample import pooled
+
+    return pooled(samples)
 
 
 def _of_group(work: Work, name: str, sample: "js.Sample", output: Output) -> Analysis:

@@ -27,7 +27,15 @@ _WITH_A_LIST = {
     "inspections": "inspections(1, 2, 4)",
 }
 _SYMBOLS = {"S": "survival", "R": "survival", "h": "hazard", "Q": "quantile"}
-_QUANTITIES = "survival(T)", "hazard(T)", "quantile(P)", "mean", "restricted_mean(T)"
+_QUANTITIES = (
+    "survival(T)",
+    "hazard(T)",
+    "quantile(P)",
+    "mean",
+    "restricted_mean(T)",
+    "incidence(CAUSE,T)",
+    "exceeds(X,Y)",
+)
 QUANTITY = f"Also estimate one of {', '.join(_QUANTITIES)}. Repeatable."
 
 
@@ -69,6 +77,10 @@ def quantity_of(text: str) -> "js.quantities.Quantity":
     """By the name of its function, or by its label in a table."""
     name, arguments = split_call(text)
     name = _SYMBOLS.get(name, name)
+    if name == "exceeds" and len(arguments) == 2:
+        return js.quantities.exceeds(*arguments)
+    if name == "incidence" and len(arguments) > 1:
+        return js.quantities.incidence(arguments[0], [number(each, text) for each in arguments[1:]])
     if f"{name}({'P' if name == 'quantile' else 'T'})" in _QUANTITIES and arguments:
         found: js.quantities.Quantity = getattr(js.quantities, name)(
             [number(each, text) for each in arguments]

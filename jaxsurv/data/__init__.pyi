@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from ._incidence import aalen_johansen as aalen_johansen
 from ._nonparametric import kaplan_meier as kaplan_meier
 from ._nonparametric import nelson_aalen as nelson_aalen
 from ._nonparametric import total_time_on_test as total_time_on_test

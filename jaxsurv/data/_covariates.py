@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection, Mapping, Sized
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,9 @@ from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._lazy import pd
 from jaxsurv._options import is_list
 from jaxsurv.data import datasets
-from jaxsurv.data._checks import is_instance
+from jaxsurv.data._checks import Floats, is_instance
 from jaxsurv.data._lifetimes import uninformative
-from jaxsurv.data._read import _labels, _name, _table
+from jaxsurv.data._read import _labels, _name, _table, columns_of
 from jaxsurv.data._reading import names
 from jaxsurv.data._reading.cells import label
 from jaxsurv.data._reading.meaning.columns import Columns
@@ -27,6 +27,14 @@ from jaxsurv.data._variables import as_fitted, explain_levels, variable
 _OUTCOMES = ("time", "event", "lower", "upper", "end", "failed")
 
 
+class History(NamedTuple):
+    """The stretches of units whose covariates change. `rows` is (units, stretches), into `variables`."""
+
+    variables: "pd.DataFrame"
+    rows: NDArray[np.intp]
+    log_changes: Floats
+
+
 @dataclass(frozen=True)
 class Observed:
     """One row of `variables` for each of the sample's, labelled by its place in the source.
@@ -35,6 +43,8 @@ class Observed:
         variables: Numbers, or categories of text.
         clusters: Each row's cluster, numbered from 0, or None.
         missing: How many rows were left out because they lack a variable.
+        subjects: Each row's unit, by name, if the rows are stretches of units.
+        history: Where those have been joined into one row a unit, which has the variables of its last.
     """
 
     sample: Sample
@@ -42,10 +52,17 @@ class Observed:
     place_word: str
     clusters: NDArray[np.intp] | None
     missing: int
+    subjects: NDArray[np.str_] | None = None
+    history: History | None = None
 
 
 def read_observed(
-    source: object, wanted: Collection[str], as_text: Collection[str], cluster: Any, given: Mapping[str, Any]
+    source: object,
+    wanted: Collection[str],
+    as_text: Collection[str],
+    cluster: Any,
+    given: Mapping[str, Any],
+    subject: Any = None,
 ) -> Observed:
     """The sample of `read`, less the rows that lack a `wanted` variable. `as_text` ones may be any text."""
     known = [field.name for field in fields(Options) if field.name not in ("group", "labels")]
@@ -54,15 +71,15 @@ def read_observed(
     bundled = isinstance(source, str) and source in datasets.names() and not os.path.isfile(source)
     if bundled or isinstance(source, Sample):
         raise DataError("A Sample or a bundled data set holds no covariates. Give a frame, or a file.")
-    options = Options(**given, labels=(*as_text, cluster))
-    table = _table(source, options)
-    columns = Columns(table, options)
+    options = Options(**given, labels=(*as_text, cluster, subject))
+    table = (columns := columns_of(source, options)).table
     places = _places(table, wanted)
-    grouping = [] if cluster is None else [*_places(table, [cluster], "cluster= (--cluster)").values()]
-    _reserve(columns, [*places.values(), *grouping])
+    named = {role: name for role, name in (("cluster", cluster), ("subject", subject)) if name is not None}
+    grouping = {role: _places(table, [name], f"{role}= (--{role})")[name] for role, name in named.items()}
+    _reserve(columns, [*places.values(), *grouping.values()])
     variables = _frame(source, table, places, as_text, options.missing)
     _check_variables(columns, list(places.values()))
-    clustering = [_labels(table, column, options.missing) for column in grouping]
+    clustering = [_labels(table, column, options.missing) for column in grouping.values()]
     records = read_records(columns)
     for name, column in places.items():
         explain_levels(table, column, variables[name], options.missing)
@@ -86,16 +103,25 @@ def read_observed(
     # The rows that a sample keeps, as lines of the table.
     rows, line = records.rows, np.arange(len(records.rows.lower)) % len(table)
     line = line[lines[line] & ~uninformative(rows) & (rows.weights is None or rows.weights > 0)]
-    clusters = None
-    for column, (cells, index) in zip(grouping, clustering, strict=True):
+    found = {}
+    for (role, column), (cells, index) in zip(grouping.items(), clustering, strict=True):
         if (blank := np.array([cell is None for cell in cells])[index[line]]).any():
             raise DataError(
                 f"{table.title(column).capitalize()} is missing in {table.place(line[blank][0])}. Give every "
-                "row a cluster; a row that stands alone needs one of its own."
+                f"row a {role}; a row that stands alone needs one of its own."
             )
-        clusters = pd.factorize(pd.factorize(np.array(list(map(label, cells)), object))[0][index[line]])[0]
+        found[role] = np.array(list(map(label, cells)))[index[line]]
+    if subject is not None and (lost := ~lines & table.rejected() | gaps.any(axis=1)).any():
+        raise DataError(
+            f"{table.place(lost.argmax()).capitalize()} cannot be used, so its subject's exposure would be "
+            "wrong. "
+            "Complete it, or remove all that subject's rows."
+        )
+    clusters = pd.factorize(found["cluster"])[0] if cluster is not None else None
     kept = variables if len(line) == len(table) and lines.all() else variables.iloc[line]
-    return Observed(sample, without_unused_levels(kept), table.place_word, clusters, missing)
+    return Observed(
+        sample, without_unused_levels(kept), table.place_word, clusters, missing, found.get("subject")
+    )
 
 
 def read_variables(source: Any, wanted: Collection[str], as_text: Collection[str]) -> "pd.DataFrame":

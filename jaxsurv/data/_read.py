@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date
 from typing import Any
 
@@ -14,6 +14,7 @@ from jaxsurv._errors import DataError, unknown_name, warn
 from jaxsurv.data import datasets
 from jaxsurv.data._checks import is_table
 from jaxsurv.data._reading.cells import label
+from jaxsurv.data._reading.meaning.causes import with_causes
 from jaxsurv.data._reading.meaning.columns import Columns as TableColumns
 from jaxsurv.data._reading.meaning.records import read_records
 from jaxsurv.data._reading.options import Codes, Column, Columns, Options, listed, option, quoted
@@ -61,6 +62,7 @@ def read(
     resolution: float | None = None,
     rounding: str | None = None,
     ignore: Columns = None,
+    cause: Column = None,
 ) -> Sample:
     """Read lifetimes from text, a workbook, a Stata, SAS or SPSS file, or a table in memory.
 
@@ -73,6 +75,7 @@ def read(
         time: The column of times. 30*, 30+ and >30 are right-censored, and <5 is left-censored.
         event: The column that tells failures from censored rows, or "none".
         failure: The code or codes of a failure, such as 0, [1, 2] or "1,2". Others are right-censored.
+        cause: For competing risks, the column of each failure's cause. A row with 0 is censored.
         left: The code or codes of left censoring, such as -1 or "ND", or the name of a column that flags it.
         weights: The column of counts or weights, or "none".
         entry: The column of late-entry times, or "none".
@@ -111,7 +114,7 @@ def read(
         data = datasets.load(source)
         about: dict[str, Any] = {"name": data.name, "unit": data.unit, "notes": data.notes}
         return Sample(data.time, data.event, resolution=resolution, rounding=rounding, **about)
-    records = read_records(TableColumns(_table(source, options), options))
+    records = read_records(columns_of(source, options))
     return records.sample(records.usable, _name(source))
 
 
@@ -134,9 +137,8 @@ def read_groups(source: object, group: str | int, **options: Any) -> dict[str, S
     if group is None:
         raise DataError(f"{option('group')} takes a column's name or number.")
     chosen = Options(group=group, labels=(group,), **options)
-    table = _table(source, chosen)
-    columns = TableColumns(table, chosen)
-    roles = columns.roles
+    columns = columns_of(source, chosen)
+    table, roles = columns.table, columns.roles
     title = table.title(roles["group"])
     cells, index = _labels(table, roles["group"], chosen.missing)
     needed = f"a group is needed; {option('missing', 'none')} takes any text for one"
@@ -186,6 +188,11 @@ def _is_text(source: object) -> bool:
 def _name(source: Any) -> str | None:
     is_path = isinstance(source, str | os.PathLike) and source != "-" and not _is_text(source)
     return os.path.basename(source) if is_path else None
+
+
+def columns_of(source: object, options: Options) -> TableColumns:
+    table = _table(source, replace(options, labels=(*options.labels, options.cause)))
+    return TableColumns(table, with_causes(table, options))
 
 
 def _table(source: object, options: Options) -> RawTable:

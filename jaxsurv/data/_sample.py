@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from jaxsurv import _options
 from jaxsurv._errors import DataError
 from jaxsurv._lazy import pd
+from jaxsurv.data._causes import Causes, causes_of, code_of
 from jaxsurv.data._checks import Flags, Floats, is_instance
 from jaxsurv.data._lifetimes import Spans, checked_rows, uninformative
 
@@ -29,6 +30,7 @@ class Sample:
     Args:
         time: The times: a list, or a NumPy, pandas or JAX array. Or a `scipy.stats.CensoredData`.
         event: 1 or True for a failure, 0 or False for a right-censored row. By default all are failures.
+        cause: For competing risks, each row's cause as a number or a name, and 0 if it is censored.
         weights: How many units each row stands for. Rows of weight 0 are dropped.
         entry: The age at which each unit came under observation (left truncation).
         truncation: The age by which each unit had to fail to be seen at all (right truncation), or inf.
@@ -45,6 +47,7 @@ class Sample:
             right-censored rows and `time` for exact ones.
         entry: None if every unit was observed from time 0.
         truncation: None if no row is right-truncated.
+        cause: None, or each row's code as text, which is empty for a censored row.
 
     >>> Sample([6, 7, 9, 10], [1, 1, 0, 1])
     <Sample: 4 observations, 3 failures, 1 censored>
@@ -62,12 +65,14 @@ class Sample:
     notes: tuple[str, ...]
     truncation: Floats | None = None
     resolution: float | None = None
+    cause: Causes | None = None
 
     def __init__(
         self,
         time: "ArrayLike | CensoredData",
         event: ArrayLike | None = None,
         *,
+        cause: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         truncation: ArrayLike | None = None,
@@ -77,6 +82,9 @@ class Sample:
         unit: str | None = None,
         notes: Iterable[str] = (),
     ) -> None:
+        causes = None if cause is None else causes_of(cause)
+        if causes is not None and (event is None or np.shape(time) != causes.shape):
+            event = _failures(time, cause, causes)
         if is_instance(time, "scipy.stats", "CensoredData"):
             if not (event is None and weights is None and entry is None) or _options.is_list(truncation):
                 raise DataError(
@@ -87,7 +95,7 @@ class Sample:
         else:
             given = {"time": time, "event": event, "weights": weights, "entry": entry}
         rows, remarks = checked_rows(given, truncation, resolution, rounding)
-        self._fill(rows, name, unit, [*_texts(notes), *remarks], resolution)
+        self._fill(rows, name, unit, [*_texts(notes), *remarks], resolution, causes)
 
     @classmethod
     def intervals(
@@ -161,9 +169,19 @@ class Sample:
         return cls(np.repeat(failed.time, 2), event, weights=weights, name=name, unit=unit, notes=notes)
 
     def _fill(
-        self, rows: Spans, name: str | None, unit: str | None, notes: list[str], resolution: float | None
+        self,
+        rows: Spans,
+        name: str | None,
+        unit: str | None,
+        notes: list[str],
+        resolution: float | None,
+        cause: Causes | None = None,
     ) -> Self:
         """Take over rows that have no faults, in the one form that equivalent data share."""
+        if cause is not None:
+            cause = np.where(rows.upper < np.inf, cause, "")[
+                ~uninformative(rows) & (rows.weights is None or rows.weights > 0)
+            ]
         if rows.weights is not None and not rows.weights.all():
             if not rows.weights.any():
                 raise DataError("Every weight is 0, so the sample is empty. Give some row a positive weight.")
@@ -184,6 +202,7 @@ class Sample:
             upper = np.minimum(upper, truncation)
         event = upper == time
         state = {
+            "cause": cause,
             # A left-censored unit is known to have been alive when it entered.
             "time": time if entry is None else np.maximum(time, entry),
             "event": event,
@@ -231,7 +250,8 @@ class Sample:
             columns["entry"] = self.entry
         if self.truncation is not None:
             columns["right_truncation"] = self.truncation
-        return pd.DataFrame(columns, copy=True)
+        causes = {} if self.cause is None else {"cause": np.where(self._failed, self.cause, "0")}
+        return pd.DataFrame(columns | causes, copy=True)
 
     def to_scipy(self) -> "CensoredData":
         """The sample as `scipy.stats.CensoredData`, with each row repeated by its count."""
@@ -248,6 +268,13 @@ class Sample:
         text = f"{counted(self.n, 'observation')}, {counted(self.events, 'failure')}"
         if self.upper is not None:
             text += f" ({_total(self.weights[self._failed & ~self.event]):,.10g} within intervals)"
+        if self.cause is not None and (codes := np.unique(self.cause[self._failed])).size:
+            counts = (
+                f"{_total(self.weights[self._failed & (self.cause == code)]):,.10g} by "
+                f"{code or 'an unknown cause'}"
+                for code in codes[:12]
+            )
+            text += f" ({', '.join(counts)}{', ...' * (codes.size > 12)})"
         text += f", {self.censored:,.10g} censored"
         if self.entry is not None:
             text += f", {_total(self.weights[self.entry > 0]):,.10g} with late entry"
@@ -266,6 +293,81 @@ class Sample:
 
     def __str__(self) -> str:
         return "\n  ".join([repr(self)[1:-1], *self.notes])
+
+
+def _failures(time: object, given: Any, causes: Causes) -> Flags:
+    if np.shape(time) != causes.shape:  # type: ignore[arg-type]
+        raise DataError(f"cause has {len(causes):,} codes. Give a list of times, and one code for each.")
+    if not all(map(code_of, given)):
+        raise DataError(
+            "A cause is missing. Write 0 for a censored unit, or give event= to tell them from failures."
+        )
+    return np.asarray(causes != "")
+
+
+def part_of(sample: Sample, rows: np.ndarray, name: str | None = None) -> Sample:
+    cause = None if sample.cause is None else sample.cause[rows]
+    return Sample.__new__(Sample)._fill(
+        lifetimes_of(sample).take(rows), name, sample.unit, [], sample.resolution, cause
+    )
+
+
+def pooled(samples: Mapping[str, Sample]) -> Sample:
+    """Their rows, one sample after another."""
+    if len(units := {sample.unit for sample in samples.values()} - {None}) > 1:
+        raise DataError(
+            f"The samples are in different units of time: {', '.join(sorted(map(str, units)))}. Convert them "
+            "to one."
+        )
+    each = [lifetimes_of(sample) for sample in samples.values()]
+    blanks = 0.0, 0.0, 0.0, np.inf, 1.0
+    columns = (
+        np.concatenate(
+            [np.full(len(rows.lower), blank) if rows[field] is None else rows[field] for rows in each]
+        )
+        for field, blank in enumerate(blanks)
+    )
+    common = [
+        note
+        for note in next(iter(samples.values())).notes
+        if all(note in each.notes for each in samples.values())
+    ]
+    notes = common + [
+        f"{name}: {note}" for name, each in samples.items() for note in each.notes if note not in common
+    ]
+    steps = [sample.resolution for sample in samples.values()]
+    return Sample.__new__(Sample)._fill(
+        Spans(*columns), None, next(iter(units), None), notes, None if None in steps else steps[0]
+    )
+
+
+def cause_numbers(sample: Sample, codes: Iterable[str]) -> NDArray[np.int8]:
+    """For each row, the place of its cause among a model's `codes`, from 1. It is 0 for a censored row."""
+    if sample.cause is None:
+        raise DataError(
+            "Competing risks need each failure's cause. Give js.Sample(time, cause=codes), or name the "
+            "column "
+            "of a table with cause= (--cause)."
+        )
+    if sample.upper is not None:
+        raise _not_defined(
+            "A model of competing risks", "left- or interval-censored data", "exact or right-censored times."
+        )
+    (found, index), known = np.unique(sample.cause, return_inverse=True), ["", *codes]
+    if (unknown := sample.event & (sample.cause == "")).any():
+        raise DataError(
+            f"The failure at {sample.time[unknown][0]:g} has no cause. Give it one, or a code of its own for "
+            "other causes."
+        )
+    numbers = {code.casefold(): number for number, code in enumerate(known)}
+    if others := [code for code in found.tolist() if code.casefold() not in numbers]:
+        raise DataError(
+            f"The sample has the cause {others[0]!r:.40}, and the model has only {', '.join(known[1:])}. "
+            "Give that "
+            "cause a law too. If it marks censored units, write 0, or in a table name the others with "
+            "failure=."
+        )
+    return np.array([numbers[code.casefold()] for code in found.tolist()], np.int8)[index]
 
 
 def counted(count: float, noun: str) -> str:
@@ -301,6 +403,8 @@ def same_sample(one: Sample, other: Sample) -> bool:
     def rows(sample: Sample) -> Floats:
         columns = lifetimes_of(sample)
         values = np.array([np.zeros(len(sample)) if column is None else column for column in columns])
+        if sample.cause is not None and one.cause is not None and other.cause is not None:
+            values = np.vstack([values, np.unique(sample.cause, return_inverse=True)[1]])
         return values[:, np.lexsort(values)]
 
     return one is other or np.array_equal(rows(one), rows(other))

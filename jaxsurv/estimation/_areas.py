@@ -4,6 +4,7 @@ The pieces end at quantiles, so that over each one neither the time nor the shar
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -58,3 +59,39 @@ def _area(law: Law, theta: Sequence[Array], edges: Array, log_unit: Array) -> Ar
     log_sf = jax.vmap(lambda log_t: law.tails(log_t, *theta)[1])(log_time)
     mass = (half * _WEIGHTS).ravel() * jnp.exp(log_time + log_sf - log_unit)
     return jnp.sum(jnp.where(mass == 0, 0.0, mass))
+
+
+_FEW_LOG_ODDS = np.array([-36.0, -24, -16, -10, -6, -3.5, -1.75, 0, 1.75, 3.5, 7, 14, 36])
+_MANY_LOG_ODDS = np.interp(np.arange(0, 12.01, 1 / 8), np.arange(13), _FEW_LOG_ODDS)
+_FEW_NODES = np.polynomial.legendre.leggauss(6)
+Lifetime = tuple[Law, Sequence[Array]]
+
+
+def log_odds_of_being_first(own: Lifetime, others: Sequence[Lifetime], log_end: Any, fine: bool) -> Array:
+    """That one of some independent lifetimes ends before the others, and by `log_end`.
+
+    The pieces end at the quantiles of all. Each has its exact mass, so a jump in the density costs little.
+    The `fine` rule is for a single fit, and the other for the many of a study.
+    """
+    odds, (law, theta) = _MANY_LOG_ODDS if fine else _FEW_LOG_ODDS, own
+    tails = [-np.logaddexp(0, side * odds) for side in (-1, 1)]
+    steps = jnp.hstack([_log_times(*each, *tails) for each in (own, *others)])
+    end = jnp.minimum(log_end, jnp.max(jnp.where(jnp.isfinite(steps), steps, -700.0)))
+    edges = jnp.sort(jnp.fmin(jnp.hstack([steps, end - _BEFORE[:8:2]]), end).clip(min=-700.0))
+    log_time = edges[:-1, None] + jnp.diff(edges)[:, None] * (1 + _FEW_NODES[0]) / 2
+
+    def at(log_t: Array) -> tuple[Array, Array]:
+        alive = sum(other.tails(log_t, *at)[1] for other, at in others)
+        return law.terms(log_t, *theta).log_pdf + log_t, jnp.asarray(alive)
+
+    def exp(values: Array) -> Array:
+        return jnp.where(values > -700, jnp.exp(values), 0.0)
+
+    log_weight, log_alive = (each.reshape(log_time.shape) for each in jax.vmap(at)(log_time.ravel()))
+    log_weight = jnp.where(jnp.isnan(log_weight), -np.inf, log_weight)
+    weight = _FEW_NODES[1] * exp(log_weight - lax.stop_gradient(log_weight.max(axis=1, keepdims=True)))
+    failed, left = map(exp, jax.vmap(lambda log_t: law.tails(log_t, *theta))(edges))
+    mass = jnp.where(failed[1:] < 0.5, jnp.diff(failed), -jnp.diff(left))
+    mass = jnp.where(weight > 0, weight * (mass / weight.sum(axis=1))[:, None], 0.0)
+    beaten = jnp.where(log_alive > -700, -jnp.expm1(log_alive), 1.0)
+    return jnp.log(failed[0] + jnp.sum(mass * exp(log_alive))) - jnp.log(left[-1] + jnp.sum(mass * beaten))

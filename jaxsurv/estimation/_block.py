@@ -112,6 +112,7 @@ def estimates(estimator: Estimator, samples: Data, start: AnyArray | None, wante
 
 def _valid(family: Family, criterion: Criterion, samples: Data, wanted: Array) -> Array:
     enough = jnp.sum(samples.rows.failed, axis=1) >= (samples.n if unmet(criterion.needs, CENSORED) else 1)
+    enough &= family.has_failures(samples.rows, samples.design).all(axis=1)
     enough &= samples.n >= (family.own if criterion.prepare else 1)
     return wanted & enough & jnp.isfinite(jnp.sum(samples.rows.last_seen, axis=1))
 
@@ -294,7 +295,7 @@ def estimate_block(
     start: Floats | None,
     design: AnyArray | None = None,
     room: Room | None = None,
-    log_upper: AnyArray | None = None,
+    **more: AnyArray,
 ) -> Estimates:
     """`estimates` for samples on the host, one a row. Calls that share a `room` learn what fits in it."""
     total, n = log_time.shape
@@ -305,7 +306,11 @@ def estimate_block(
     def fitted(first: int, count: int, lanes: int) -> Estimates:
         part, size = slice(first, first + count), len(estimator.family.law.names)
         samples = Data.of_units(
-            log_time[part], event[part], design, lanes, None if log_upper is None else log_upper[part]
+            log_time[part],
+            event[part],
+            design,
+            lanes,
+            **{name: column[part] for name, column in more.items()},
         )
         own = None if start is None else padded(np.broadcast_to(start, (total, size))[part], (lanes, size))
         if own is None or tuning() != ACCELERATOR:

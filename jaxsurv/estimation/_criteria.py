@@ -49,6 +49,7 @@ class Criterion:
         if not self.prepare:
             return {}
         sorts = {
+            Need.ONE_SAMPLE: 'Use "mle".',
             Need.IDENTICAL_UNITS: "That is fitted by maximum likelihood only.",
             Need.EXACT_TIMES: 'Use "mle".',
         }

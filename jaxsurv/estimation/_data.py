@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsurv.data._sample import Sample, refuse_failures_at_zero
+from jaxsurv.data._sample import Sample, cause_numbers, refuse_failures_at_zero
+from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded, padded_length
 from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import AnyArray, Floats
@@ -22,6 +23,8 @@ class Rows(NamedTuple):
     """-inf for a row that was watched from the start."""
     log_truncation: AnyArray | None = None
     """inf for a row that would have been seen however late it failed."""
+    cause: AnyArray | None = None
+    """The place of a failure's cause among the law's, from 1."""
 
     @property
     def failed(self) -> AnyArray:
@@ -53,33 +56,31 @@ class Data(NamedTuple):
 
     @classmethod
     def of_units(
-        cls,
-        log_time: AnyArray,
-        event: AnyArray,
-        design: AnyArray | None,
-        lanes: int = 1,
-        log_upper: AnyArray | None = None,
+        cls, log_time: AnyArray, event: AnyArray, design: AnyArray | None, lanes: int = 1, **more: AnyArray
     ) -> "Data":
         """Samples with one row a unit, in the shape of a study's. A spare row repeats the last time."""
         n = event.shape[1]
         shape = lanes, padded_length(n, batch=True)
-        weight, upper = (
+        columns = {name: padded(column, shape) for name, column in more.items()}
+        rows = Rows(
+            padded(log_time, shape),
+            padded(event, shape),
             np.tile(np.arange(shape[1]) < n, (lanes, 1)),
-            None if log_upper is None else padded(log_upper, shape),
+            **columns,
         )
-        rows = Rows(padded(log_time, shape), padded(event, shape), weight, upper)
         rows.event[:, n:] = False
         return cls(rows, n, padded_design(design, shape[1]))
 
 
-def rows_of(sample: Sample) -> Rows:
-    """A sample as a block of one."""
+def rows_of(sample: Sample, law: Law) -> Rows:
+    """A sample as a block of one. Only a law that has causes reads them."""
     refuse_failures_at_zero(sample)
     with np.errstate(divide="ignore"):
         log_upper = None if sample.upper is None else np.where(sample.event, np.inf, np.log(sample.upper))
         window = (None if ends is None else np.log(ends)[None] for ends in (sample.entry, sample.truncation))
         exact = np.log(sample.time)[None], sample.event[None], sample.weights.astype(float)[None]
-        return Rows(*exact, None if log_upper is None else log_upper[None], *window)
+        rows = Rows(*exact, None if log_upper is None else log_upper[None], *window)
+    return rows._replace(cause=cause_numbers(sample, law.causes)[None]) if law.causes else rows
 
 
 def normalised(rows: Rows) -> tuple[Rows, float]:

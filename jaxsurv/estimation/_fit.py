@@ -7,24 +7,25 @@ import numpy as np
 
 from jaxsurv._errors import DataError, FitError, warn
 from jaxsurv._options import checked_seed
-from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._criteria import criterion_of, no_term
 from jaxsurv.estimation._custom import CustomEstimator, as_method
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Plain
+from jaxsurv.estimation._group_fit import GroupFit
 from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._likelihood import log_likelihood
 from jaxsurv.estimation._local.climb import TIE
 from jaxsurv.estimation._local.kernels import Optimizer
 from jaxsurv.estimation._local.problem import take
-from jaxsurv.estimation._maximum import Optimum, rows_to_fit
-from jaxsurv.estimation._options import checked_optimizer, model_to_fit
+from jaxsurv.estimation._maximum import Optimum
+from jaxsurv.estimation._needs import Need
+from jaxsurv.estimation._options import checked_optimizer
 from jaxsurv.estimation._result import Fit, Rival
 from jaxsurv.estimation._search.explain import Account, rival_note
+from jaxsurv.estimation._setting import setting_of
 from jaxsurv.estimation._shown import notes_on_wald
 from jaxsurv.estimation._status import Status
-from jaxsurv.estimation._terms import Terms
 from jaxsurv.estimation._ties import note_on_ties
 from jaxsurv.models._model import Model, law_of, vector_of
 from jaxsurv.numerics._precision import Floats, in_float64
@@ -49,7 +50,8 @@ def fit(
 
     Args:
         model: A model, or a catalogue string such as "weibull".
-        sample: A `Sample`, a list of failure times, or the name of a bundled data set.
+        sample: A `Sample`, a list of failure times, or the name of a bundled data set. For a model
+            of groups, a dict of them.
         method: "mle", "spacings", or for complete data "ls", "wls", "cvm", "ad", "rad", "percentile"
             or "lmoments". Or a `CustomEstimator`.
         start: One more starting point, by parameter name. None is needed.
@@ -86,20 +88,20 @@ def _fitted(
     *,
     names_limit: bool,
 ) -> Fit:
-    read_here = not isinstance(sample, Sample)
-    model, sample, criterion = model_to_fit(model), as_sample(sample), criterion_of(method)
+    model, terms, sample, rows, design, read, _ = setting_of(model, sample, method)
+    family, criterion = terms.family, criterion_of(method)
     optimizer, seed = checked_optimizer(optimizer), checked_seed(seed)
     if not search and start is None:
         raise DataError("With search=False the fit needs start=, a value for each parameter.")
     given = None if start is None else vector_of(model, start)[None]
-    family, rows = Plain(law_of(model)), rows_to_fit(model, sample, method)
+    names_limit &= Need.ONE_SAMPLE not in family.lacks
     if criterion.term is no_term and criterion_of(method, family.law, rows.event.size).solve:
-        return _by_closed_form(model, sample, method, rows, [*sample.notes * read_here])
-    found = Optimum(family, rows, None, method, given=given, search=search, optimizer=optimizer, seed=seed)
+        return _by_closed_form(model, sample, method, rows, [*read])
+    found = Optimum(family, rows, design, method, given=given, search=search, optimizer=optimizer, seed=seed)
     account = Account(model, sample, found.problem, found.search, found.weight, names_limit)
     if found.status > Status.NOT_IDENTIFIED:
         raise account.error()
-    fitted, fault = found.fitted(Terms(family), sample)
+    fitted, fault = found.fitted(terms, sample)
 
     def named(values: Floats) -> dict[str, float]:
         return dict(zip(model.parameters, values.tolist(), strict=True))
@@ -125,10 +127,11 @@ def _fitted(
         notes.append("The search was off: this is the maximum near the start, and a higher one may exist.")
     if by_newton:
         notes.append("The first optimiser did not finish; damped Newton steps did.")
-    notes += [*notes_on_wald(fitted), *sample.notes * read_here]
+    notes += [*notes_on_wald(fitted), *read]
     se = named(np.where(fitted.free, fitted.spread.se, np.nan))
     outcome = fitted.loglik, fitted.status, fitted.on_bound, rivals, by_newton, tuple(notes)
-    return Fit(model, sample, method, params, se, *outcome, fitted.spread.correlation)
+    fields = model, sample, method, params, se, *outcome, fitted.spread.correlation
+    return Fit(*fields) if design is None else GroupFit(*fields, design)
 
 
 def _by_closed_form(model: Model, sample: Sample, method: str, rows: Rows, notes: list[str]) -> Fit:

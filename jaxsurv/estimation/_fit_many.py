@@ -17,7 +17,7 @@ from jaxsurv.estimation._custom import CustomEstimator, as_method
 from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._local.kernels import Optimizer
 from jaxsurv.estimation._local.problem import joined
-from jaxsurv.estimation._needs import CENSORED
+from jaxsurv.estimation._needs import CENSORED, Need, require
 from jaxsurv.estimation._options import checked_optimizer, model_to_fit
 from jaxsurv.estimation._status import Status, labels, succeeded
 from jaxsurv.models._model import Model, law_of, vector_of
@@ -87,6 +87,7 @@ def fit_many(
         jaxsurv.fit_many("exponential", [[1, 2, 5], [2, 3, 4]], start={"rate": 1}).params["rate"]
     """
     model, method = model_to_fit(model), as_method(method)
+    require("fit_many", {Need.ONE_SAMPLE: "Use js.fit or js.simulate."}, Plain(law_of(model)).lacks)
     theta = None if start is None else vector_of(model, start)
     times, events = _arrays(times, events)
     require_method(method, {} if criterion_of(method) is MLE or events.all() else CENSORED)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxsurv.data._sample import Sample, sorted_units
+from jaxsurv.data._sample import Sample, part_of, sorted_units
 from jaxsurv.estimation._criteria import MLE, lacks_of
 from jaxsurv.estimation._data import Data, normalised, rows_of
-from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._families.base import Family, Plain
 from jaxsurv.estimation._local.problem import Problem
 from jaxsurv.estimation._local.walls import Walls
 from jaxsurv.estimation._needs import CENSORED, Lacks, Need
@@ -66,14 +66,37 @@ class Fitted:
             **({} if sample.event.all() else CENSORED),
         }
 
+    def of_group(self, group: int) -> "Fitted":
+        """One of several samples, with its own part of the estimate."""
+        assert self.design is not None
+        (law, places), name = self.family.parts[group], [*self.terms.groups.laws][group]
+        sample, own = part_of(self.sample, self.design[:, 0] == group, name), list(places)
+        spread = Spread(self.spread.se[own], self.spread.correlation[np.ix_(own, own)])
+        on_bound = tuple(name for name, free in zip(law.names, self.free[own], strict=True) if not free)
+        return Fitted(
+            Terms(Plain(law)),
+            self.method,
+            sample,
+            None,
+            self.theta[own],
+            spread,
+            self.loglik,
+            self.status,
+            on_bound,
+        )
+
     def ranges(self) -> dict[str, Constraint]:
         """The values that the sample leaves to each term."""
         law = self.family.law
-        return Walls(law, rows_of(self.sample)).ranges() if law.support else dict(self.terms.ranges)
+        return (
+            Walls(law, rows_of(self.sample, self.family.base)).ranges()
+            if law.support
+            else dict(self.terms.ranges)
+        )
 
     def problem(self) -> tuple[Problem, float]:
         """Its likelihood, and the factor that restores the sample's own weights."""
-        rows, weight = normalised(rows_of(self.sample))
+        rows, weight = normalised(rows_of(self.sample, self.family.base))
         return Problem(self.family, MLE, Data.of(rows, self.design), batch=False), weight
 
     def units(self, purpose: str) -> tuple[Floats, Flags, Floats | None]:

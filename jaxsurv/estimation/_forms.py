@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import each_entry, in_pieces
-from jaxsurv.numerics._compile import kernel
+from jaxsurv.numerics._compile import kernel, namespace
 from jaxsurv.numerics._logspace import log_cumulative_hazard, tails_of_log_cumulative_hazard
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.numerics._tuning import work_of
@@ -77,3 +77,11 @@ def _with_slopes(form: Form, law: Law, points: Any, slots: Array) -> tuple[Array
 def with_gradient(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
     gradient, value = jax.jacfwd(lambda at: (function(at),) * 2, has_aux=True)(x)
     return value, gradient
+
+
+def chosen_causes(log_hazards: Sequence[Any], uniforms: Any) -> Any:
+    """Each failure's cause, from 1, with chances in proportion to the hazards."""
+    xp = namespace(uniforms)
+    stacked = xp.stack(log_hazards)
+    passed = xp.cumsum(xp.exp(stacked - stacked.max(axis=0)), axis=0)
+    return (1 + xp.sum(passed[:-1] < uniforms * passed[-1], axis=0)).astype(np.int8)

@@ -79,6 +79,7 @@ def no_laws(family: Family, data: Data, theta: AnyArray) -> Array:
         first, last, slots = jnp.min(log_time), jnp.max(log_time), family.slots(at, data.design)
         # A spare row of a design repeats the last real one.
         extremes = [pick(slot) for slot in slots if jnp.ndim(slot) for pick in (jnp.argmin, jnp.argmax)]
+        extremes += [jnp.argmax(slots[-1] == group) for group in range(1, len(family.parts) - 1)]
         if not extremes:
             return on_grid(first, last, slots)
         chosen = [slot[jnp.stack(extremes)] if jnp.ndim(slot) else slot for slot in slots]

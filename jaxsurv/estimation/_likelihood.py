@@ -1,5 +1,6 @@
 """The one likelihood: exact, right-, left- and interval-censored rows, truncation on either side, weights."""
 
+import functools
 from collections.abc import Sequence
 
 import jax.numpy as jnp
@@ -28,6 +29,12 @@ def log_likelihood(law: Law, row: Rows, theta: Sequence[Array]) -> Array:
     else:
         # On an upper end the hazard is infinite, though the density need not be.
         term = jnp.where(row.event, here.log_pdf, here.log_sf)
+    if law.causes and row.cause is not None:
+        each = [own.terms(log_time, *theta) for own in law.causes.values()]
+        rates = (
+            jnp.where(row.event & (row.cause == k), own.log_hazard, 0.0) for k, own in enumerate(each, 1)
+        )
+        term = functools.reduce(jnp.add, [*(own.log_sf for own in each), *rates])
     if row.log_upper is not None:
         at_upper = law.tails(_finite(row.log_upper, log_time), *theta)
         between = _log_between((here.log_cdf, here.log_sf), at_upper)

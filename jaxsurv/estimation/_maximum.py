@@ -9,7 +9,7 @@ from jaxsurv.data._sample import Sample, sorted_rows
 from jaxsurv.estimation._block import errors
 from jaxsurv.estimation._criteria import MLE, criterion_of, require_method
 from jaxsurv.estimation._data import Data, Rows, normalised, rows_of
-from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._families.base import Family, Plain
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._likelihood import log_likelihood
@@ -100,9 +100,9 @@ def rows_to_fit(model: Model, sample: Sample, method: str = "mle") -> Rows:
     if not sample.events > 0:
         raise without_failures(model, sample)
     if criterion_of(method).prepare is None:
-        rows = rows_of(sample)
+        rows = rows_of(sample, law_of(model))
     else:
-        require_method(method, {} if sample.event.all() else CENSORED)
+        require_method(method, {**Plain(law_of(model)).lacks, **({} if sample.event.all() else CENSORED)})
         time, event = sorted_rows(sample, f'The method "{method}"')
         if len(time) < len(model.parameters):
             raise DataError(
@@ -110,6 +110,16 @@ def rows_to_fit(model: Model, sample: Sample, method: str = "mle") -> Rows:
             )
         rows = Rows(np.log(time)[None], event[None], np.ones((1, len(time))))
     _require_within_fixed_ends(model, rows)
+    for code, seen in zip(
+        law_of(model).causes or (), Plain(law_of(model)).has_failures(rows, None)[0], strict=False
+    ):
+        if not seen:
+            raise FitError(
+                f"No unit failed by the cause {code}, so its law has no estimate: the likelihood rises as "
+                "its "
+                "hazard falls to 0. Leave that cause out of the model, or use js.bayes with a proper prior.",
+                Status.NO_FINITE_MAXIMUM.label,
+            )
     return rows
 
 

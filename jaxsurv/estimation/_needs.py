@@ -15,6 +15,8 @@ class Need(Enum):
     IDENTICAL_UNITS = "needs units that share one law"
     INDEPENDENT_ROWS = "takes the rows as independent and the weights as counts"
     LIKELIHOOD = 'needs the maximum-likelihood estimate of method="mle"'
+    ONE_SAMPLE = "needs one sample with one kind of failure"
+    REDRAWING = "draws each unit's lifetime again"
     ERRORS = "needs standard errors"
     FIXED_SUPPORT = "needs a support that stays in place"
 

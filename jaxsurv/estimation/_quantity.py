@@ -51,6 +51,7 @@ class OfRow(Static):
     form: Form
 
     def __call__(self, family: Family, point: tuple[Array, Array | None], theta: Array) -> Array:
+        family = family.steady
         slots = family.slots(theta, None if point[1] is None else point[1][None])
         return self.form(family.row, point[0], [jnp.reshape(slot, ()) for slot in slots])
 
@@ -67,12 +68,18 @@ class Quantity(ABC):
     _falling: ClassVar[bool] = False
     _of_parameters: ClassVar[bool] = False
     """Whether it has a value only for a member of the fitted family."""
+    _joint: ClassVar[bool] = False
+    """Whether several groups have one value of it, and not one each."""
 
     def __repr__(self) -> str:
         return f"<quantity {', '.join(self._labels(self._points.size))}>"
 
     def _labels(self, size: int) -> list[str]:
         return [f"{self._name}({point:.12g})" for point in self._points]
+
+    def _labels_at(self, places: Sequence[str], count: int) -> list[str]:
+        """For `count` values in all, at some rows. Each of `places` ends the labels of one."""
+        return [label + place for place in places for label in self._labels(count // len(places))]
 
     def _keys(self, column: str, size: int) -> ArrayLike:
         """A table's leading column: the labels if it is called "quantity", and otherwise the points."""
@@ -111,7 +118,7 @@ def _exp(value: AnyArray) -> AnyArray:
 
 
 def _on_grid(form: Form, terms: Terms, points: Floats, slots: Floats, *most: int) -> Measured:
-    value, slopes = evaluated(form, terms.family.row, points, slots[:, None], *most)
+    value, slopes = evaluated(form, terms.family.steady.row, points, slots[:, None], *most)
     return form, np.broadcast_to(points, value.shape), value, slopes
 
 
@@ -157,9 +164,9 @@ class Hazard(_AtTimes):
         if self._points.all():
             return _on_grid(log_hazard_at, terms, np.log(self._points), slots)
         distinct, index = np.unique(slots, axis=0, return_inverse=True)
-        limit, early = np.array([_at_origin(terms.family.row, row) for row in distinct])[index.ravel()].T[
-            ..., None
-        ]
+        limit, early = np.array([_at_origin(terms.family.steady.row, row) for row in distinct])[
+            index.ravel()
+        ].T[..., None]
         points = np.where(self._points > 0, np.log(self._points), early)
         form, points, value, slopes = _on_grid(log_hazard_at, terms, points, slots)
         return form, points, np.where(self._points > 0, value, limit), slopes + 0 * points[..., None]
@@ -235,6 +242,7 @@ class OfParameters(Quantity):
     _function: Callable[..., object]
 
     _of_parameters: ClassVar[bool] = True
+    _joint: ClassVar[bool] = True
 
     def _compiled(self, terms: Terms, slots: Floats) -> Measured:
         def values(at: Array) -> Array:
@@ -264,7 +272,7 @@ class OfParameters(Quantity):
             ) from error
 
     def _size(self, terms: Terms, theta: Floats) -> int:
-        return self._values(terms, jnp.resize(theta, (len(terms.family.row.names),))).size
+        return self._values(terms, jnp.resize(theta, (len(terms.family.steady.row.names),))).size
 
     def _measured(self, terms: Terms, slots: Floats) -> Measured:
         # A new form each time, since a kernel cannot know whether the user's still computes the same.

@@ -79,6 +79,11 @@ class Fit(Result):
         outcome = self._theta, Spread(se, self._correlation), self.loglik, self.status, self.on_bound, rivals
         return Fitted(Terms(Plain(law_of(self.model))), self.method, self.sample, None, *outcome)
 
+    @property
+    def _by_group(self) -> dict[str, "Fit"]:
+        """For plots: each of several samples, with its own part of the estimate."""
+        return {}
+
     def _held_in(self, full: "Fit") -> dict[str, float] | None:
         small, large = self.model, full.model
         if small._parent != (large._parent or large) or not large._fixed.items() <= small._fixed.items():

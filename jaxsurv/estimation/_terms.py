@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxsurv._errors import DataError
 from jaxsurv.estimation._families.base import Family
+from jaxsurv.models._builtin.groups import Groups
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.numerics._precision import AnyArray, Floats
 
@@ -77,12 +78,18 @@ class Terms:
         """Inside a kernel, the parameters of a row's law by name."""
         return dict(zip(self.family.row.names, slots, strict=True))
 
-    def rows(self, given: object) -> tuple[list[str], Floats | None]:
-        """The rows of a design at which a study takes its quantities, and what each adds to a label."""
+    @property
+    def groups(self) -> Groups:
+        raise DataError(f"That needs a model from js.models.groups, which {self.family.base.name} is not.")
+
+    def rows(self, given: object, joint: bool = False) -> tuple[list[str], Floats | None]:
+        """The rows of a design at which quantities are taken, and what each adds to a label.
+
+        A `joint` quantity is one for all groups.
+        """
         if given is not None or not self.family.identical_units:
             raise DataError(
-                "rows= gives the covariates at which a regression's quantities are taken, and this is no "
-                "regression."
+                "rows= gives the covariates of a regression's quantities, and this is no regression."
             )
         return [""], None
 

@@ -42,6 +42,12 @@ def note_on_ties(fitted: Fitted, information: Spread | None = None) -> str | Non
         return None
     name = list(fitted.terms.ranges)[int(shifts.argmax())]
     value = f"{step:.6g}"
+    if fitted.family.base.causes:
+        return (
+            f"{TIED}, in steps of {value}, and were taken as exact. If they are not, {name} may be off by "
+            f"{shifts.max():.1f} standard errors. If they were rounded up or down, move them by half a step. "
+            "A resolution of 0 says that they are to be taken as they are."
+        )
     rounded = f"resolution={value} (--resolution {value})" if is_even else "resolution= (--resolution)"
     return (
         f"{TIED}, in steps of {value}{'' if is_even else ' or more'}, and were taken as exact. If they are "

@@ -16,6 +16,10 @@ from jaxsurv.estimation._uncertainty.tables import Line, of_terms
 from jaxsurv.estimation._uncertainty.targets import Asked, Plan
 from jaxsurv.models._model import Model
 
+CAUSES_APART = (
+    "Only some of these models explain the causes of failure, so their likelihoods cannot be compared."
+)
+
 
 @dataclass(frozen=True)
 class Refit:
@@ -50,6 +54,8 @@ class Result(ABC):
 
     def _other_data(self, other: Self) -> str | None:
         """If their likelihoods cannot be compared, the reason and the remedy."""
+        if bool(self._fitted.family.base.causes) != bool(other._fitted.family.base.causes):
+            return CAUSES_APART
         same = same_sample(self._fitted.sample, other._fitted.sample)
         return None if same else "The fits are to different samples. Fit both models to the same one."
 

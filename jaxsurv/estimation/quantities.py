@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
+from jaxsurv.data._causes import code_of
+from jaxsurv.estimation._chances import CumulativeIncidence, Exceeds
 from jaxsurv.estimation._quantity import (
     FailedBy,
     Hazard,
@@ -22,7 +24,17 @@ from jaxsurv.models._constraints import Constraint, nonnegative, positive, real
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.numerics._user_arrays import label_of
 
-__all__ = ["Quantity", "hazard", "mean", "of", "quantile", "restricted_mean", "survival"]
+__all__ = [
+    "Quantity",
+    "exceeds",
+    "hazard",
+    "incidence",
+    "mean",
+    "of",
+    "quantile",
+    "restricted_mean",
+    "survival",
+]
 
 _SHARE = Constraint(0, 1)
 
@@ -66,6 +78,30 @@ def restricted_mean(t: ArrayLike) -> Quantity:
         jaxsurv.quantities.restricted_mean(365)
     """
     return RestrictedMean("restricted_mean", _checked(t, "time", positive), _SHARE)
+
+
+def exceeds(first: object, second: object) -> Quantity:
+    """P(X > Y) for two groups, such as a strength and a stress. Wald's interval is on the logit scale.
+
+    Example:
+        jaxsurv.quantities.exceeds("x", "y")
+    """
+    if code_of(first) == code_of(second):
+        raise DataError("exceeds compares two groups. Give two different names.")
+    return Exceeds("P", np.full(1, np.inf), _names=(code_of(first), code_of(second)))
+
+
+def incidence(cause: object, t: ArrayLike) -> Quantity:
+    """The share that this cause has ended by `t`, which may be inf. Wald's interval is on the logit scale.
+
+    Example:
+        jaxsurv.quantities.incidence(1, [60, 120])
+    """
+    endless = np.ravel(np.asarray(t, object) == np.inf)
+    times = np.where(
+        endless, np.inf, _checked(np.where(endless, 1, np.ravel(np.asarray(t, object))), "time", nonnegative)
+    )
+    return CumulativeIncidence(f"F_{code_of(cause)}", times, _names=(code_of(cause),))
 
 
 def of(function: Callable[..., object], name: str | None = None, within: Constraint = real) -> Quantity:

@@ -14,6 +14,8 @@ from jaxsurv.models._builtin.baselines import makeham as makeham
 from jaxsurv.models._builtin.baselines import rayleigh as rayleigh
 from jaxsurv.models._builtin.baselines import signed_gompertz as signed_gompertz
 from jaxsurv.models._builtin.baselines import weibull as weibull
+from jaxsurv.models._builtin.causes import competing as competing
+from jaxsurv.models._builtin.groups import groups as groups
 from jaxsurv.models._builtin.mixture import mixture as mixture
 from jaxsurv.models._builtin.named import bxii_ir as bxii_ir
 from jaxsurv.models._builtin.named import bxw as bxw
@@ -53,7 +55,8 @@ __all__ = [name for name in dir() if not name.startswith("_")]
 
 # The private modules that other layers may import.
 _SHARED = """
-    _builtin.maps _catalogue _constraints _distribution _evaluator _formula.latex _formula.law _formula.parser
-    _formula.syntax _formula.vocabulary _generator _inversion _law _model _origin _pointwise _probes
-    _properties.expectation _properties.integrals _properties.mesh _support.ends
+    _builtin.causes _builtin.groups _builtin.maps _builtin.steps _catalogue _constraints _declare
+    _distribution _evaluator _formula.latex _formula.law _formula.parser _formula.syntax _formula.vocabulary
+    _generator _inversion _law _model _origin _pointwise _probes _properties.expectation _properties.integrals
+    _properties.mesh _support.ends
 """

@@ -139,7 +139,7 @@ def in_catalogue(model: Model) -> bool:
 
 def _pickled(model: Model) -> Any:
     """A model of the catalogue pickles as its name. Any other may hold code, which needs cloudpickle."""
-    return (get, (model.name,)) if in_catalogue(model) else model.__reduce_ex__(2)
+    return (get, (model.name,)) if in_catalogue(model) else model._made_by or model.__reduce_ex__(2)
 
 
 copyreg.pickle(Model, _pickled)

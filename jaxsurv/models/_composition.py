@@ -55,5 +55,7 @@ def rearranged(law: Law, name: str, sources: Mapping[str, str], held: Mapping[st
         survival_only=law.survival_only,
         support=support if law.support else None,
         has_cliffs=law.has_cliffs,
+        causes=law.causes
+        and {code: rearranged(own, name, sources, held) for code, own in law.causes.items()},
         has_plain_density=law.has_plain_density,
     )

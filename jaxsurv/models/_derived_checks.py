@@ -72,7 +72,8 @@ def _require_rising(law: Law, given: Given, vectors: Floats) -> None:
             faults.append(f"{described(law.names, theta)}Q falls at q={shares[bad[bad.size // 2]]:.3g}")
     if len(faults) == len(vectors):
         raise DataError(
-            f"{law.name} is not the quantile function of a lifetime: {faults[0]}. Q(q) is the time by which a "
+            f"{law.name} is not the quantile function of a lifetime: {faults[0]}. Q(q) is the time by which "
+            "a "
             "share q has failed, so it must be positive and rise with q. Check its signs and its ranges."
         )
     if faults:
@@ -102,7 +103,8 @@ def _require_unit_mass(law: Law, density: Density, vectors: Floats) -> None:
     if not known.all():
         warn(
             f"{law.name} is not a density for all the values that its constraints allow: "
-            f"{described(law.names, vectors[~known][0])}it has no finite, positive integral. Narrow the constraints."
+            f"{described(law.names, vectors[~known][0])}it has no finite, positive integral. Narrow the "
+            "constraints."
         )
 
 
@@ -136,7 +138,9 @@ def _require_fixed_corners(law: Law, vectors: Floats) -> None:
     # A single time may lie within a step of the corner itself.
     if (off.any(axis=2) & (found[:, 1, :, 0] > -10)).sum(axis=0).max() > 1:
         raise DataError(
-            f"{law.name} has a corner or a jump at a time that moves with its parameters, where the derivatives "
-            "of its integral would be wrong. Give its CDF or its cumulative hazard instead, or write that time "
+            f"{law.name} has a corner or a jump at a time that moves with its parameters, where the "
+            "derivatives "
+            "of its integral would be wrong. Give its CDF or its cumulative hazard instead, or write that "
+            "time "
             "as a number. If the law starts or ends there, say so with support=."
         )

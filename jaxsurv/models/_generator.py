@@ -59,6 +59,8 @@ class Generator:
 
 def as_model(spec: object) -> Model:
     if isinstance(spec, Model):
+        if spec._refusal:
+            raise DataError(spec._refusal)
         spec._law.refresh()
         return spec
     if isinstance(spec, str):

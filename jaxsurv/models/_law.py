@@ -51,6 +51,7 @@ class Law:
         has_cliffs: At infinite parameters it tends to laws that start or end abruptly on an observation. Like
             a spike, such a limit does not displace a regular maximum.
         has_plain_density: Its density costs far less than its tails.
+        causes: Where causes of failure compete, the law of each by its code. They take all the parameters.
         token: The law's identity. It survives pickling, so a worker compiles a law once.
         recipe: What it computes, if that is known. Laws with one recipe share their kernels.
         log_concave: In some parameters, the log of the density and of the chance of any interval are concave.
@@ -68,6 +69,7 @@ class Law:
     ordered: Callable[..., tuple[Array, ...]] | None = None
     has_cliffs: bool = False
     has_plain_density: bool = False
+    causes: Mapping[str, "Law"] | None = None
     token: str = field(default_factory=lambda: uuid.uuid4().hex, init=False, repr=False)
     recipe: Any = field(default=None, init=False, repr=False)
     log_concave: bool = field(default=False, init=False, repr=False)

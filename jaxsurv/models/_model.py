@@ -29,6 +29,11 @@ class Model:
         jaxsurv.models.weibull(shape=1.5, scale=2.0).mean()
     """
 
+    _made_by: tuple[object, tuple[object, ...]] | None = None
+    """The function and the arguments that make it again, for a pickle."""
+    _refusal: str | None = None
+    """Why it is not one law, where it is not."""
+
     def __init__(self, law: Law, *, not_all_zero: tuple[str, ...] = ()) -> None:
         self._law = law
         # Parameters that may each be 0, but leave no law when all of them are.

@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxsurv.models._builtin import maps
 from jaxsurv.models._builtin.mixture import mixture
+from jaxsurv.models._builtin.steps import step_stress
 from jaxsurv.models._constraints import interval, nonnegative, positive
 from jaxsurv.models._generator import Generator, Kernels, mapping
 from jaxsurv.models._law import Law, Tails
@@ -119,5 +120,6 @@ __all__ = [
     "odd_weibull",
     "scaled",
     "shifted",
+    "step_stress",
     "transmuted",
 ]

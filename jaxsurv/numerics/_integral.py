@@ -159,7 +159,9 @@ class Integral(Smooth):
             seen = jax.vmap(lambda u: self._log_size(u, *theta))(start + side * width * _SCOUTS)
             return width, width * jnp.max(jnp.where(seen[1:] > seen[:-1], 1.5 * _SCOUTS[1:], 0.0))
 
-        slope, bend = accelerated(lambda u: jax.jvp(lambda x: self._slope(x, *theta), (u,), (zero + 1,)))(start)
+        slope, bend = accelerated(lambda u: jax.jvp(lambda x: self._slope(x, *theta), (u,), (zero + 1,)))(
+            start
+        )
         empty = [zero] * len(indices(len(theta), order))
 
         def attempt(
@@ -213,7 +215,9 @@ class Integral(Smooth):
         for k in range(0, len(found), self.results):
             inner = sums[..., k // self.results, :] * jnp.exp(log_unit - common)
             results[k] = jnp.where(smooth, outer[k] * jnp.exp(outer[1] - common) + inner, results[k])
-        results[1:4] = (jnp.where(smooth, *pair) for pair in zip((common, side, slope), results[1:4], strict=True))
+        results[1:4] = (
+            jnp.where(smooth, *pair) for pair in zip((common, side, slope), results[1:4], strict=True)
+        )
         return results
 
     def _by_series(self, order: int, u: Array, *numbers: Array) -> tuple[Array, ...]:
@@ -239,7 +243,10 @@ def _side(asked: Array, slope: Array) -> Array:
 @functools.cache
 def _chebyshev(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, float]:
     """Nodes on [0, 1]; the map from values there to the series of their integral from 0; and a tolerance."""
-    (count, tolerance), chebyshev = (32, 1e-10) if dtype == np.float64 else (16, 1e-3), np.polynomial.chebyshev
+    (count, tolerance), chebyshev = (
+        (32, 1e-10) if dtype == np.float64 else (16, 1e-3),
+        np.polynomial.chebyshev,
+    )
     x = chebyshev.chebpts2(count)
     to_series = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(x, count - 1)), lbnd=-1, scl=0.5)
     return ((x + 1) / 2).astype(dtype), to_series.astype(dtype), tolerance

@@ -112,7 +112,9 @@ def _where_wanted(function: Function, wanted: Array, *columns: Array) -> list[Ar
     ranks = jnp.cumsum(wanted, dtype=np.int32)
 
     def store(turn: Array, results: Array) -> Array:
-        index = jnp.searchsorted(ranks, jnp.minimum(turn * size + 1 + np.arange(size, dtype=np.int32), ranks[-1]))
+        index = jnp.searchsorted(
+            ranks, jnp.minimum(turn * size + 1 + np.arange(size, dtype=np.int32), ranks[-1])
+        )
         found = jnp.stack(run(*lanes_of(columns, index)), axis=1)
         return lax.dynamic_update_slice_in_dim(results, found, turn * size, 0)
 

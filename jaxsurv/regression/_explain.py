@@ -108,7 +108,7 @@ class Diagnosis:
         structure = self.structure
         if structure.request.kind == PARAMETERS or structure.drift is not None:
             return ""
-        (part,) = structure.parts
+        part = structure.parts[0]
         design = self._design
         if not part.names or np.linalg.norm(design.mean(axis=0)) < 0.99:
             return ""
@@ -122,7 +122,10 @@ class Diagnosis:
         part, inner, _ = placed
         sample, own = self.observed.sample, self.structure.family.own
         design = self._design[:, inner.start - own : inner.stop - own]
-        side = (~sample._failed).astype(float)
+        cause, failed = self.problem.rows.cause, sample._failed
+        if self.structure.stretches > 1 or (cause is not None and part.slot < own):
+            return None
+        side = (~(failed if cause is None else failed & (cause[0] == part.slot - own + 1))).astype(float)
         if sample.upper is not None and sample.truncation is None:
             side[sample._failed & (sample.time == 0)] = -1.0
         free_intercept = bool(part.prefix or self.structure.drift)
@@ -130,7 +133,7 @@ class Diagnosis:
             return None
         coefficients, rows = direction
         # A parameter need not move survival one way only, as an effect does, so the search must agree.
-        if part.prefix and self.search.verdict.status <= Status.NOT_IDENTIFIED:
+        if part.slot < own and self.search.verdict.status <= Status.NOT_IDENTIFIED:
             theta = self.problem.parameters(take(self.search.history.points, self.search.verdict.lane))
             if (self.problem.scores(take(self.problem.rows, 0), theta)[0][rows] < _CERTAIN).any():
                 return None
@@ -140,6 +143,7 @@ class Diagnosis:
         lost = f"{joined(columns)} {'has' if len(columns) == 1 else 'have'} no finite estimate"
         if levels := self._levels_within(part, rows):
             what = "failed" if (side[rows] > 0).all() else "has a failure that is bounded on both sides"
+            what += "" if cause is None else f" by the cause {part.prefix[:-1]}"
             return f"No unit with {joined(levels, 'or')} {what}, so {lost}. Merge levels, or drop those rows."
         return (
             f"The columns set {counted(rows.sum(), 'censored row')} apart from the failures, so {lost}. "

@@ -29,7 +29,7 @@ from jaxsurv.models._model import Model, theta_of
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.regression._explain import Diagnosis, on_redundant_columns
 from jaxsurv.regression._result import Regression
-from jaxsurv.regression._stretches import changes_in_time
+from jaxsurv.regression._stretches import changes_in_time, joined_by_subject
 from jaxsurv.regression._structure import PARAMETERS, Request, Structure
 
 _FEWEST_CLUSTERS = 30
@@ -44,6 +44,7 @@ def regress(
     kind: str | None = None,
     cluster: str | None = None,
     robust: bool = False,
+    subject: str | None = None,
     seed: int = 0,
     **reading: Any,
 ) -> Regression:
@@ -59,8 +60,10 @@ def regress(
             "po" (proportional odds).
         cluster: The column that groups dependent rows. It gives sandwich standard errors.
         robust: Sandwich standard errors, with any weights taken as sampling weights and not as counts.
+        subject: The column that names each row's unit, where a unit has a row for each stretch of time, from
+            entry= to its time. Accelerated exposure then accumulates over them, as in a step-stress test.
         seed: Chooses the search's starting points.
-        **reading: The options of `read`, such as time=, event=, entry=, weights=, lower= and upper=.
+        **reading: The options of `read`, such as time=, event=, entry=, weights=, cause=, lower= and upper=.
             missing= names the texts that stand for a missing covariate, or is "none" if NA or - is a level.
 
     Raises:
@@ -76,23 +79,26 @@ def regress(
     request.check(model)
     if not isinstance(robust, bool | np.bool_):
         raise DataError(f"robust= must be True or False, not {robust!r:.60}.")
-    observed = read_observed(data, request.variables, request.factors, cluster, reading)
+    observed = read_observed(data, request.variables, request.factors, cluster, reading, subject)
     return regression_of(model, request, observed, bool(robust), seed)
 
 
 @in_float64
 def regression_of(model: Model, request: Request, observed: Observed, robust: bool, seed: int) -> Regression:
     request.check(model)
+    observed = joined_by_subject(observed, request.kind)
     sample, rows = observed.sample, rows_to_fit(model, observed.sample)
     log_time, failed = failure_times(rows)
-    structure, design = Structure.of(
-        model, request, observed.variables, observed.place_word, log_time[failed]
-    )
-    found = Optimum(structure.family, rows, design, seed=seed)
+    variables = history.variables if (history := observed.history) else observed.variables
+    structure, design = Structure.of(model, request, variables, observed.place_word, log_time[failed])
+    if history and structure.family.added:
+        structure = replace(structure, stretches=history.rows.shape[1])
+        design = np.hstack([design[history.rows].reshape(len(sample), -1), history.log_changes])
+    found = Optimum(structure.of_units, rows, design := design[: len(sample)], seed=seed)
     diagnosis = Diagnosis(structure, observed, found.problem, found.search, found.weight)
     if error := diagnosis.error():
         raise error
-    estimate, fault = found.fitted(Terms(structure.family), sample)
+    estimate, fault = found.fitted(Terms(structure.of_units), sample)
     theta, cov = estimate.theta, covariances(found.problem.spec, found.point)[0] / found.weight
     errors = "cluster" if observed.clusters is not None else "sandwich" if robust else "information"
     if errors != "information":
@@ -129,8 +135,8 @@ def _(result: Regression) -> Refit:
 
 def _sandwich(structure: Structure, observed: Observed, design: Floats, theta: Floats, cov: Floats) -> Floats:
     """Each cluster, or else each row, gives one weighted score. There is no correction for small samples."""
-    rows = take(rows_of(observed.sample), 0)
-    scores = rows.weight[:, None] * structure.family.scores(log_likelihood, rows, theta, design)[1]
+    rows = take(rows_of(observed.sample, structure.family.base), 0)
+    scores = rows.weight[:, None] * structure.of_units.scores(log_likelihood, rows, theta, design)[1]
     if observed.clusters is not None:
         scores = np.transpose([np.bincount(observed.clusters, column) for column in scores.T])
     if len(scores) <= len(theta):
@@ -165,9 +171,9 @@ def _cautions(result: Regression, diagnosis: Diagnosis, status: Status) -> Itera
     if _forgets_exposure(result) and changes_in_time(result._observed):
         yield (
             "The covariates change in time, but this model does not accumulate exposure: each row has the "
-            "hazard of a unit that had its covariates from time 0. The cumulative-exposure model of a "
-            'step-stress test is not available, and its coefficients can be far from these. With kind="ph" '
-            "(--kind ph) this is the usual model for such rows."
+            "hazard of a unit that had its covariates from time 0. For the cumulative-exposure model of a "
+            "step-stress test, whose coefficients can be far from these, name each row's unit with subject= "
+            '(--subject). With kind="ph" (--kind ph) this is the usual model for such rows.'
         )
 
 
@@ -189,6 +195,11 @@ def _notes(result: Regression, given: Model) -> Iterator[str]:
         )
     if _forgets_exposure(result):
         yield "A row that enters late is taken to have had its covariates from time 0."
+    if result._observed.history:
+        yield (
+            "Exposure accumulates over each subject's rows, and n counts subjects. Predictions are for "
+            "constant covariates."
+        )
     if result.errors == "cluster":
         assert result._observed.clusters is not None
         yield f"These are sandwich standard errors, over {result._observed.clusters.max() + 1:,} clusters."

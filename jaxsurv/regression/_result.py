@@ -25,13 +25,13 @@ from jaxsurv.estimation._terms import Spread, Terms
 from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
 from jaxsurv.estimation._uncertainty.tables import Line, of_terms
 from jaxsurv.estimation._uncertainty.targets import Asked, Plan
-from jaxsurv.estimation._view import Result
+from jaxsurv.estimation._view import CAUSES_APART, Result
 from jaxsurv.models._constraints import real
-from jaxsurv.models._model import Model
+from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.regression._baseline import link_name
 from jaxsurv.regression._coding import INTERCEPT
-from jaxsurv.regression._predict import predicted
+from jaxsurv.regression._predict import contrasted, predicted
 from jaxsurv.regression._structure import KINDS, PARAMETERS, Structure
 from jaxsurv.regression._terms import RegressionTerms
 
@@ -145,6 +145,7 @@ class Regression(Result):
         level: float = 0.95,
         method: str = "wald",
         *,
+        average: bool = False,
         side: str = "both",
         replicates: int = BOOTSTRAP_DRAWS,
         seed: int = 0,
@@ -158,13 +159,58 @@ class Regression(Result):
         Args:
             quantity: One from `jaxsurv.quantities`, or a list of them. Each row gets a line for each value.
             rows: New rows: a frame, a file, a dict of columns, one row as a dict, or a list of such dicts.
+            average: One line for the mean over the rows, as in standardised survival. They count as fixed.
             level, method, side, replicates, seed, censoring: As in `confint`, for each interval.
 
         Example:
             reg.estimate(jaxsurv.quantities.quantile(0.1), {"load": 1.5}, method="profile", side="lower")
         """
         asked = checked_interval(level, method, side, replicates, seed, censoring)
+        if average:
+            return contrasted(
+                self._structure, self._fitted, as_quantities(quantity), [rows], "mean", True, asked
+            )
         return predicted(self._structure, self._fitted, as_quantities(quantity), rows, "quantity", asked)
+
+    def contrast(
+        self,
+        quantity: Quantity | Sequence[Quantity],
+        rows_a: Any,
+        rows_b: Any,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        average: bool = False,
+        ratio: bool = False,
+        side: str = "both",
+        replicates: int = BOOTSTRAP_DRAWS,
+        seed: int = 0,
+        censoring: Plan | None = None,
+    ) -> "pd.DataFrame":
+        """A quantity at `rows_b` minus the same at `rows_a`, as a frame like that of `estimate`.
+
+        Args:
+            quantity, level, method, side, replicates, seed, censoring: As in `estimate`.
+            rows_a, rows_b: Rows as in `estimate`, which are paired in order. A single row meets every other.
+            average: Compare the means over the two sets of rows instead.
+            ratio: Give b / a, with Wald's interval on the log scale.
+
+        Example:
+            reg.contrast(jaxsurv.quantities.quantile(0.5), {"load": 2}, {"load": 1}, ratio=True)
+        """
+        asked, wanted = (
+            checked_interval(level, method, side, replicates, seed, censoring),
+            as_quantities(quantity),
+        )
+        return contrasted(
+            self._structure,
+            self._fitted,
+            wanted,
+            [rows_a, rows_b],
+            "ratio" if ratio else "difference",
+            average,
+            asked,
+        )
 
     def survival(
         self,
@@ -326,7 +372,8 @@ class Regression(Result):
     def _heading(self) -> tuple[str, str, str]:
         data = f"{self.sample.name}: " if self.sample.name else ""
         missing = f"; rows left out for missing values: {self.n_missing:,}" * bool(self.n_missing)
-        title = f"{self.model.name}, {KINDS[self.kind][0]}: {self.status}"
+        exposure = " with cumulative exposure" if self._observed.history else ""
+        title = f"{self.model.name}, {KINDS[self.kind][0]}{exposure}: {self.status}"
         return title, printable(self.formula), data + self.sample._counts_text() + missing
 
     def _footing(self) -> list[str]:
@@ -367,7 +414,7 @@ class Regression(Result):
             coefficients[INTERCEPT] = _Term(
                 estimate / drift, error / abs(drift), gradient / drift, place=place, divisor=drift
             )
-        for slot, allowed in enumerate([*ranges.values(), None]):
+        for slot, allowed in enumerate([*ranges.values(), *[None] * len(structure.parts)]):
             if allowed and self.kind == PARAMETERS:
                 coefficients[structure.names[slot]] = terms[slot]
             for part, _, outer in structure.placed():
@@ -378,7 +425,7 @@ class Regression(Result):
     @np.errstate(over="ignore")
     def _cumulative_hazards(self, times: Floats, rows: Any = slice(None)) -> Floats:
         """For the rows of the fit. The last axis of `times` runs over them."""
-        family, log_times = self._structure.family, np.log(np.where(times > 0, times, 1.0))
+        family, log_times = self._structure.of_units, np.log(np.where(times > 0, times, 1.0))
         slots = family.by_row(self._theta, self._design[rows])
         return np.where(
             times > 0, np.exp(evaluated(log_cumulative_hazard_at, family.row, log_times, slots)[0]), 0
@@ -390,7 +437,7 @@ class Regression(Result):
 
     @property
     def _fitted(self) -> Fitted:
-        family, spread = self._structure.family, Spread.of(self._cov)
+        family, spread = self._structure.of_units, Spread.of(self._cov)
         terms = RegressionTerms(family, self._structure, self._theta) if family.added else Terms(family)
         outcome = self._theta, spread, self.loglik, self.status, self.on_bound, self._rivals
         return Fitted(terms, "mle", self.sample, self._design, *outcome, self.errors == "information")
@@ -411,12 +458,29 @@ class Regression(Result):
         return lines
 
     @property
+    def _columns(self) -> Floats:
+        """The design, with a row for each stretch of each unit."""
+        count = (
+            self._structure.stretches
+            if self._observed.history is None
+            else self._observed.history.rows.shape[1]
+        )
+        width = max(len(self._structure.family.added), 1)
+        return (
+            self._design[:, : count * width].reshape(-1, width)
+            if self._structure.stretches > 1
+            else np.repeat(self._design, count, axis=0)
+        )
+
+    @property
     def _title(self) -> str:
         return f"{self.model.name} [{self.formula}]"
 
     def _other_data(self, other: "Regression") -> str | None:
         same_places = self._observed.variables.index.equals(other._observed.variables.index)
         pairs: Any = zip(lifetimes_of(self.sample), lifetimes_of(other.sample), strict=True)
+        if bool(law_of(self.model).causes) != bool(law_of(other.model).causes):
+            return CAUSES_APART
         if same_places and all(np.array_equal(*pair) for pair in pairs):
             return None
         remedy = "Fit both to one table."
@@ -436,7 +500,7 @@ class Regression(Result):
                 f"and {full.model.name} ({full.kind}). Rank other models with js.compare."
             )
         for slot, place in small.blocks:
-            inner, outer = self._design[:, place], full._design[:, places.get(slot, slice(0))]
+            inner, outer = self._columns[:, place], full._columns[:, places.get(slot, slice(0))]
             if np.abs(inner - outer @ np.linalg.lstsq(outer, inner)[0]).max() > 1e-5:
                 raise DataError(
                     f"The formula {self.formula!r} is not a special case of {full.formula!r}. Rank formulas "

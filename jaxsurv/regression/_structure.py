@@ -9,8 +9,11 @@ import numpy as np
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._lazy import pd
 from jaxsurv.data._covariates import read_variables
+from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._families.exposed import Exposed
 from jaxsurv.estimation._families.linked import EFFECTS, Linked, Links, linked
 from jaxsurv.estimation._search.starts import has_scale
+from jaxsurv.models._builtin.steps import has_steps
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.models._support.ends import movers
 from jaxsurv.models.generators import scaled
@@ -67,6 +70,14 @@ class Request(NamedTuple):
         )
 
     def check(self, model: Model) -> None:
+        if self.kind == "aft" and (
+            has_steps(law_of(model)) or (law_of(model).causes and not has_scale(law_of(model)))
+        ):
+            raise DataError(
+                f"The times of {model.name} cannot be accelerated, since it keeps to the times of its steps, "
+                "or "
+                'a cause has no scale. Use kind="ph", or a formula for a parameter.'
+            )
         for name in self.formulas if self.kind == PARAMETERS else ():
             if name not in model.parameters:
                 raise unknown_name(f"parameter of {model.name}", name, model.parameters)
@@ -102,12 +113,14 @@ class Structure:
     Attributes:
         model: The user's, with a scale added if times are accelerated and it has none.
         drift: How the law absorbs an effect. Without one, the columns of an effect are not centred.
+        stretches: Where exposure accumulates, the most that a unit has.
     """
 
     model: Model
     request: Request
     parts: tuple[FormulaPart, ...]
     drift: Drift | None
+    stretches: int = 1
 
     @classmethod
     def of(
@@ -118,14 +131,17 @@ class Structure:
         require_room(request.formulas.values(), variables)
         if request.kind == "aft" and not has_scale(law_of(model)):
             model = scaled(model)
-        drift = Drift.find(model, request.kind, log_times) if request.kind in EFFECTS else None
+        causes = law_of(model).causes
+        drift = Drift.find(model, request.kind, log_times) if request.kind in EFFECTS and not causes else None
         parts: list[FormulaPart] = []
         designs = []
-        for slot, name in enumerate([*model.parameters, ""]):
+        prefixes = [f"{name}:" for name in (*model.parameters, *(causes or ()))] + [""] * (not causes)
+        for slot, prefix in enumerate(prefixes):
+            name = prefix[:-1] if slot < len(model.parameters) else ""
             if name in request.formulas:
                 coding, columns = Coding.of(request.formulas[name], variables, word)
                 basis = Basis.of(columns, centred=bool(name or drift))
-                parts.append(FormulaPart(slot, name and f"{name}:", coding, basis))
+                parts.append(FormulaPart(slot, prefix, coding, basis))
                 designs.append(basis.design(columns))
         return cls(model, request, tuple(parts), drift), _side_by_side(designs, len(variables))
 
@@ -138,8 +154,13 @@ class Structure:
     def family(self) -> Linked:
         widths = {part.slot: part.basis.to_user.shape[1] for part in self.parts}
         own = len(self.model.parameters)
-        slots = range(own) if self.request.kind == PARAMETERS else [own]
+        slots = range(own) if self.request.kind == PARAMETERS else [part.slot for part in self.parts]
         return linked(law_of(self.model), self.request.kind, tuple(widths.get(slot, 0) for slot in slots))
+
+    @property
+    def of_units(self) -> Family:
+        """The family of the rows that were fitted. `family` is that of a row with steady covariates."""
+        return self.family if self.stretches == 1 else Exposed(self.family.base, self.family, self.stretches)
 
     @property
     def names(self) -> list[str]:
@@ -236,7 +257,11 @@ class Structure:
                 terms = (relation * part.basis.centre)[columns]
                 if abs(terms.sum()) > 1e-8 * np.abs(terms).sum():
                     links = Links(law_of(self.model)).of(theta[:own])
-                    flags[:own] |= self.drift.at(links) != 0 if self.drift else np.arange(own) == part.slot
+                    flags[:own] |= (
+                        self.drift.at(links) != 0
+                        if self.drift
+                        else (np.arange(own) == part.slot) | (bool(part.prefix) and part.slot >= own)
+                    )
         return flags
 
 

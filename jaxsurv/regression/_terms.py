@@ -67,7 +67,7 @@ class _AtRow(Static):
     def __call__(self, family: Family, point: tuple[Array, Array, Array], theta: Array) -> Array:
         """As a `Function`. The point is a row of the design, and weights for its law and for `theta`."""
         row, of_law, of_theta = point
-        slots = [jnp.reshape(slot, ()) for slot in family.slots(theta, row[None])]
+        slots = [jnp.reshape(slot, ()) for slot in self.family.slots(theta, row[None])]
         values = jnp.stack(self.values(slots, _reach_bounds(self.family).tolist()))
         return jnp.sum(jnp.where(of_law != 0, of_law * values, 0.0)) + jnp.sum(of_theta * theta)
 
@@ -82,7 +82,6 @@ def _reach_bounds(family: Linked) -> Flags:
 class RegressionTerms(Terms):
     """`near` is a fitted vector, at which it is seen which parameters absorb an effect."""
 
-    family: Linked
     structure: Structure
     near: Floats
 
@@ -91,22 +90,26 @@ class RegressionTerms(Terms):
     @property
     def ranges(self) -> dict[str, Constraint]:
         entries: list[tuple[str, Constraint]] = [(name, LINEAR) for name in self.structure.names]
-        for place in np.flatnonzero(_reach_bounds(self.family)):
-            entries[place] = list(self.family.base.constraints.items())[place]
+        for place in np.flatnonzero(_reach_bounds(self.structure.family)):
+            entries[place] = list(self.structure.family.base.constraints.items())[place]
         return dict(entries)
 
     @np.errstate(all="ignore")
     def values(self, theta: Floats, spread: Spread | None = None) -> tuple[Floats, Floats]:
         values, jacobian = self.structure.reported(theta)
         se = np.where(np.isfinite(values), spread.carried(jacobian) if spread else np.nan, np.nan)
-        own, links, plain = self.family.own, Links(self.family.base), _reach_bounds(self.family)
+        own, links, plain = (
+            self.structure.family.own,
+            Links(self.structure.family.base),
+            _reach_bounds(self.structure.family),
+        )
         se[:, :own] *= np.where(plain, np.abs(links.slopes(values[:, :own])), 1.0)
         values[:, :own] = np.where(plain, links.parameters(values[:, :own]), values[:, :own])
         return values, se
 
     def tie(self) -> Tie:
         """In units that make a term's error about that of an entry, however the columns are scaled."""
-        structure, own, size = self.structure, self.family.own, len(self.structure.names)
+        structure, own, size = self.structure, self.structure.family.own, len(self.structure.names)
         origin = np.zeros(max(self.near.size - own, 1))
         weights = np.zeros((size, self.near.size))
         units = np.ones(size)
@@ -115,24 +118,27 @@ class RegressionTerms(Terms):
             weights[outer, inner] = part.basis.to_user
             units[outer] = np.hypot.reduce(part.basis.to_user, axis=1, initial=0)
         at_row = self._at_row()
-        moved = (self.family.on_link | np.isin(np.arange(own), at_row.moving)) & ~_reach_bounds(self.family)
+        moved = (self.structure.family.on_link | np.isin(np.arange(own), at_row.moving)) & ~_reach_bounds(
+            self.structure.family
+        )
         units[:own] = np.where(moved, max(1.0, float(np.linalg.norm(origin))), 1.0)
         units[units == 0] = 1.0
         points = np.tile(origin, (size, 1)), np.eye(size, own) / units[:, None], weights / units[:, None]
         return Tie(at_row, points, units)
 
     def of_row(self, slots: Sequence[Array]) -> dict[str, Array]:
-        if self.family.effect and self.structure.drift is None:
+        if self.structure.family.effect and self.structure.drift is None:
             raise DataError(
-                f"Under this effect a row's law is no longer a {self.family.base.name}, so it has no such "
+                f"Under this effect a row's law is no longer a {self.structure.family.base.name}, so it has "
+                "no such "
                 "parameters. Ask for its survival, hazard, quantiles or mean, or use a formula by parameter."
             )
-        names, at_row = self.family.base.names, self._at_row()
+        names, at_row = self.structure.family.base.names, self._at_row()
         # Outside a kernel each of its many operations would be compiled apart.
         values = jax.jit(lambda *at: at_row.values(at, [True] * len(names)))(*slots)
         return dict(zip(names, values, strict=True))
 
-    def rows(self, given: object) -> tuple[list[str], Floats]:
+    def rows(self, given: object, joint: bool = False) -> tuple[list[str], Floats]:
         if given is None:
             raise DataError(
                 "A regression's quantities depend on the covariates. Give those as rows=, such as "
@@ -148,18 +154,18 @@ class RegressionTerms(Terms):
         return [f", row {row}" * (len(design) > 1) for row in variables.index], design
 
     def _at_row(self) -> _AtRow:
-        if (drift := self.structure.drift) is None or not self.family.effect:
-            return _AtRow(self.family)
+        if (drift := self.structure.drift) is None or not self.structure.family.effect:
+            return _AtRow(self.structure.family)
         with np.errstate(all="ignore"):
-            here = drift.at(Links(self.family.base).of(self.near[: self.family.own]))
+            here = drift.at(Links(self.structure.family.base).of(self.near[: self.structure.family.own]))
         moving, rates = (tuple(np.flatnonzero(flags).tolist()) for flags in (here != 0, drift.rates))
         if drift.constant is None:
-            return _AtRow(self.family, moving, rates, None, tuple(drift.probes.tolist()))
-        return _AtRow(self.family, moving, rates, tuple(drift.constant.tolist()))
+            return _AtRow(self.structure.family, moving, rates, None, tuple(drift.probes.tolist()))
+        return _AtRow(self.structure.family, moving, rates, tuple(drift.constant.tolist()))
 
     def identity(self, design: Floats) -> tuple[str, list[Floats]]:
         """The columns are the user's, as the terms are: the fitted ones are the same in any unit."""
-        tables, own = [], self.family.own
+        tables, own = [], self.structure.family.own
         for (_, _, _, basis), inner, _ in self.structure.placed():
             standard = np.linalg.inv(basis.to_user * basis.spread[:, None])
             tables += [design[:, inner.start - own : inner.stop - own] @ standard]

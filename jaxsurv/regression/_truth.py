@@ -88,7 +88,7 @@ def regression_truth(
     theta = np.append(theta_of(baseline), 1.0)[: structure.family.own]
     links, names = Links(law_of(structure.model)).of(theta), structure.names[len(theta) :]
     for part in structure.parts:
-        if part.prefix and part.names and np.isinf(links[part.slot]):
+        if part.slot < len(links) and part.names and np.isinf(links[part.slot]):
             raise DataError(
                 f"{part.prefix[:-1]} has a formula, so it cannot lie on its bound. Move it inside."
             )

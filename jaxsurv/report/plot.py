@@ -2,12 +2,14 @@
 
 from jaxsurv.report._plots._curves import density as density
 from jaxsurv.report._plots._curves import hazard as hazard
+from jaxsurv.report._plots._curves import incidence as incidence
 from jaxsurv.report._plots._curves import survival as survival
 from jaxsurv.report._plots._diagnostics import cells as cells
 from jaxsurv.report._plots._diagnostics import pp as pp
 from jaxsurv.report._plots._diagnostics import profile as profile
 from jaxsurv.report._plots._diagnostics import qq as qq
 from jaxsurv.report._plots._diagnostics import ttt as ttt
+from jaxsurv.report._plots._paper import probability as probability
 from jaxsurv.report._plots._posterior import posterior as posterior
 from jaxsurv.report._plots._regression import coefficients as coefficients
 from jaxsurv.report._plots._regression import groups as groups

@@ -1,6 +1,7 @@
 """Censoring schemes, Monte Carlo studies, the bootstrap and checkpoints."""
 
-from jaxsurv.simulation import _regression as _regression  # It registers its kinds of truth.
+from jaxsurv.simulation import _groups as _groups  # These two register their kinds of truth.
+from jaxsurv.simulation import _regression as _regression
 from jaxsurv.simulation import censoring
 from jaxsurv.simulation._critical import critical_values
 from jaxsurv.simulation._information import expected_information

@@ -97,8 +97,10 @@ def cautions_on(
             yield UNPROVEN.format(f'of "{believer.labels[0]}" is improper or seems so')
     if believers and (worst := max(outcomes, key=lambda row: row["doubtful"]))["doubtful"]:
         yield (
-            f'{worst["doubtful"]:,} of {replicates:,} posteriors of "{worst["method"]}" (n = {worst["n"]}) may be '
-            "inexact even after the fallback, since they rest on a far tail or a long ridge. They are kept, and "
+            f'{worst["doubtful"]:,} of {replicates:,} posteriors of "{worst["method"]}" (n = {worst["n"]}) '
+            "may be "
+            "inexact even after the fallback, since they rest on a far tail or a long ridge. They are kept, "
+            "and "
             "counted as doubtful in the outcomes. The absolute loss or a more informative prior avoids most."
         )
 
@@ -115,7 +117,8 @@ def notes_on_posteriors(believers: Sequence[Believer], outcomes: Sequence[dict[s
         if any(row["no_estimate"] > row["not_converged"] for row in rows):
             fails = ", or where an approximation fails" * bool(believer.approximation)
             yield (
-                "Where an expectation is infinite there is no Bayes estimate, nor under entropy loss for a value "
+                "Where an expectation is infinite there is no Bayes estimate, nor under entropy loss for a "
+                "value "
                 f"that may be negative{fails}. That is counted as failed. The median, which is the estimate "
                 "under absolute loss, and the intervals always exist."
             )

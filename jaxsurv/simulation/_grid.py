@@ -26,7 +26,7 @@ from jaxsurv.simulation._program import Null, PlannedTest
 from jaxsurv.simulation._sampling.censor import Complete
 from jaxsurv.simulation._sampling.lifetimes import Labelled, label
 from jaxsurv.simulation._scenario import Scenario
-from jaxsurv.simulation._subjects import Fitting, repeated, subject_of
+from jaxsurv.simulation._subjects import Fitting, Subject, subject_of
 from jaxsurv.simulation._targets import plan_quantities
 from jaxsurv.statistics._base import Test
 from jaxsurv.statistics._names import as_test
@@ -35,7 +35,7 @@ MAX_BOOTSTRAP = 10**6
 STATISTIC_ONLY = object()
 """As `calibration`, asks for no p-value at all."""
 
-KEYS = "law", "censoring", "n"
+KEYS = "law", "censoring", "n", "sizes"
 """The columns that tell a study's settings apart."""
 
 
@@ -73,8 +73,8 @@ def plan(
 ) -> list[Entry]:
     subjects = list(map(subject_of, _options.listed(law, "law")))
     if len(set(map(type, subjects))) > 1:
-        raise DataError("One study cannot mix regressions with laws that have no covariates. Run two.")
-    schemes = [as_scheme(item) for item in _options.listed(censoring, "censoring")]
+        raise DataError("One study cannot mix regressions, groups and single laws. Run two.")
+    schemes = [as_scheme(subjects[0].scheme(item)) for item in _options.listed(censoring, "censoring")]
     methods, bayes = apart(methods)
     estimators, seed = as_methods(methods), _options.checked_seed(seed)
     checked_tests, scheme_labels = (
@@ -85,6 +85,7 @@ def plan(
     for subject, name in zip(subjects, names, strict=True):
         fixed = [scheme._size for scheme in schemes] if n is None and subject.design is None else [None]
         sizes, fitting = subject.sizes(fixed if all(fixed) else n), subject.fitting(model, start)
+        _check_truth(subject, fitting, subjects[0], schemes)
         studied = plan_quantities(quantities, rows, subject, fitting)
         if studied and not estimators and not bayes:
             raise DataError("Quantities are estimated by the methods, so give at least one of those.")
@@ -93,11 +94,11 @@ def plan(
         believers = believers_of(bayes, estimators, fitting, studied, exact)
         planned = plan_tests(checked_tests, fitting, calibration)
         for index, size in _pair_up(schemes, sizes):
-            lifetimes, design = subject.lifetimes(size), repeated(fitting.design, size)
+            lifetimes, design = subject.lifetimes(size), subject.design_of(fitting, size)
             rule = schemes[index]._checked_rule(fitting.terms.family, lifetimes, size)
             scenario = Scenario(
                 lifetimes,
-                size,
+                int(size),
                 rule,
                 fitting.terms,
                 design,
@@ -112,8 +113,21 @@ def plan(
             key: dict[str, object] = {"law": name} if _options.is_list(law) else {}
             key |= {"censoring": scheme_labels[index]} if _options.is_list(censoring) else {}
             about = subject.truth, schemes[index], true, fitting.notes
-            entries.append(Entry(scenario, key | {"n": size}, *about))
+            entries.append(Entry(scenario, key | subject.labels_of(size), *about))
     return entries
+
+
+def _check_truth(subject: Subject, fitting: Fitting, first: Subject, schemes: list[Scheme]) -> None:
+    family, causes = subject.terms.family, [*(fitting.terms.family.base.causes or ())]
+    require("A study", {Need.REDRAWING: "Study a law from js.generators.step_stress."}, family.lacks)
+    if family.parts and [*subject.terms.groups.laws] != [*first.terms.groups.laws]:
+        raise DataError("The laws of one study must have the same groups, in the same order.")
+    if causes and causes != [*(family.base.causes or ())]:
+        raise DataError(
+            f"{fitting.model.name} needs a truth with the causes {', '.join(causes)}, in that order."
+        )
+    for scheme in schemes if family.base.causes else ():
+        require("A study of competing causes", {Need.EXACT_TIMES: ""}, scheme._lacks)
 
 
 def with_intervals(entry: Entry, *intervals: Asked) -> Entry:
@@ -201,7 +215,7 @@ def plan_tests(tests: list[Test], fitting: Fitting, calibration: Any) -> tuple[P
 
 
 def _check_applies(scenario: Scenario, model: Model, scheme: Scheme) -> None:
-    if scenario.needs_fits or scenario.believers:
+    if (scenario.needs_fits or scenario.believers) and not model.parameters:
         model_to_fit(model)
     censored = not isinstance(scenario.rule, Complete)
     lacks = {Need.COMPLETE_DATA: f"not defined under censoring {scheme}"} if censored else {}

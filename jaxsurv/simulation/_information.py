@@ -12,6 +12,7 @@ from jaxsurv.estimation._data import Rows
 from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._forms import evaluated, log_hazard_at
 from jaxsurv.estimation._likelihood import log_likelihood
+from jaxsurv.estimation._needs import Need, require
 from jaxsurv.models._distribution import Distribution
 from jaxsurv.models._evaluator import Evaluator
 from jaxsurv.models._support.ends import movers
@@ -48,9 +49,14 @@ def expected_information(law: Distribution, n: int | None = None, censoring: Sch
     """
     scheme, subject = as_scheme(censoring), subject_of(law)
     if not isinstance(law, Distribution) or is_list(n):
-        raise DataError("The expected information is that of one law without covariates, and one n.")
+        raise DataError(
+            "The expected information is that of one law without groups or covariates, and one n."
+        )
     (size,), lifetimes = subject.sizes(scheme._size if n is None else n), Lifetimes.of(law)
     rule, evaluator = scheme._rule(lifetimes, size), lifetimes.evaluator
+    require(
+        "A model of competing causes", {Need.EXACT_TIMES: ""}, scheme._lacks if evaluator.law.causes else {}
+    )
     with np.errstate(all="ignore"):
         if isinstance(rule, Cells):
             found = size * _of_cells(evaluator, np.asarray(rule.edges))
@@ -78,6 +84,16 @@ def _of_cells(evaluator: Evaluator, edges: Floats) -> Floats:
     return np.asarray(np.nan_to_num(np.exp(log_chance)) * scores.T @ scores)
 
 
+def _slopes(evaluator: Evaluator, log_time: Floats) -> Floats:
+    """Along a first axis for the causes: u, times the root of that cause's share of the hazard."""
+    laws = (evaluator.law.causes or {"": evaluator.law}).values()
+    rates, slopes = map(
+        np.array,
+        zip(*(evaluated(log_hazard_at, law, log_time, evaluator.theta) for law in laws), strict=True),
+    )
+    return np.asarray(slopes * np.exp((rates - np.logaddexp.reduce(rates)) / 2)[..., None])
+
+
 def _integrated(evaluator: Evaluator, watched: AtRisk) -> Floats:
     """By Gauss-Legendre in log H. A panel is halved until its halves agree with it."""
 
@@ -86,10 +102,10 @@ def _integrated(evaluator: Evaluator, watched: AtRisk) -> Floats:
         hazard = np.exp(left[:, None] + half * (1 + _NODES))
         log_time = evaluator.log_quantile(np.log(-np.expm1(-hazard)), -hazard)
         mass = watched.mean(hazard.ravel(), log_time.ravel()).reshape(hazard.shape) * hazard * half * _WEIGHTS
-        slopes = evaluated(log_hazard_at, evaluator.law, log_time, evaluator.theta)[1]
+        slopes = _slopes(evaluator, log_time)
         # A law that is not written in log space cannot be evaluated far out in its tails.
         slopes = np.where(np.isfinite(slopes) | (mass > 1e-11)[..., None], slopes, 0.0)
-        return np.asarray(np.einsum("pn,pni,pnj->pij", mass, slopes, slopes))
+        return np.asarray(np.einsum("pn,cpni,cpnj->pij", mass, slopes, slopes))
 
     last = np.log(min(_LAST_HAZARD, -float(evaluator.log_cured), watched.last))
     first = min(last, 0.0) + _FIRST_LOG_HAZARD
@@ -119,11 +135,8 @@ def _integrated(evaluator: Evaluator, watched: AtRisk) -> Floats:
 def _simulated(lifetimes: Lifetimes, rule: Rule, n: int) -> Floats:
     evaluator, count = lifetimes.evaluator, max(_SIMULATED_UNITS // n, 16)
     rows = on_the_host(lifetimes.source, rule, 0, n, count)
-    slopes = np.zeros((*rows.event.shape, evaluator.theta.size))
-    slopes[rows.event] = evaluated(log_hazard_at, evaluator.law, rows.log_time[rows.event], evaluator.theta)[
-        1
-    ]
-    each = slopes.swapaxes(1, 2) @ slopes
+    slopes = np.where(rows.event[..., None], _slopes(evaluator, np.asarray(rows.log_time)), 0.0)
+    each = np.sum(slopes.swapaxes(2, 3) @ slopes, axis=0)
     error = np.diagonal(each.std(axis=0) / each.mean(axis=0)).max() / count**0.5
     warn(
         f"This expected information is the mean of {count:,} simulated tests. Its error is about {error:.2%}."

@@ -48,4 +48,4 @@ class _OnCovariates(Stated[RegressionTruth]):
 def _(given: Regression | RegressionTruth) -> Subject:
     truth = truth_of(given)
     structure, theta = truth._structure, theta_of(truth)
-    return _OnCovariates(RegressionTerms(structure.family, structure, theta), theta, truth._design, truth)
+    return _OnCovariates(RegressionTerms(structure.of_units, structure, theta), theta, truth._design, truth)

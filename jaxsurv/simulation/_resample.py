@@ -145,7 +145,11 @@ def _redrawn(
         case = Case(theta, theta, log_time, event, parents.samples.n, 0)
         log_sf = observed_tails(family.row, case)[1] if how.keeps_order else None
         own = as_observed(family, log_time, event, how.censored, log_sf) if rule is None else rule
-        return one_sample(own, Units(quantile, streams, length, how.ordered, truth.in_place))
+        return one_sample(
+            own,
+            Units(quantile, streams, length, how.ordered, truth.in_place),
+            (family, theta, parents.samples.design) if family.base.causes else None,
+        )
 
     seen = each_lane(one, draw_chunk(length), wanted, parent, copy)
     theta, failures = lanes_of((parents.fits.theta, parents.failures), parent)

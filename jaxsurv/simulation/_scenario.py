@@ -336,7 +336,9 @@ class Scenario:
             fit, (log_time, event) = take(fits, lane), take(found.rows, (lane, slice(self.n)))[:2]
             status = Status(int(fit.status)).label
             outcome = Spread.of(np.asarray(fit.cov)), float(fit.loglik), status, (*names[~fit.free],)
-            sample = Sample(np.exp(log_time), event)
+            codes = np.array(["0", *(self.terms.family.base.causes or ())])
+            cause = codes[take(found.rows, (lane, slice(self.n))).cause * event] if codes.size > 1 else None
+            sample = Sample(np.exp(log_time), event, cause=cause)
             fitted = Fitted(
                 self.terms, self.methods[index], sample, self.design, np.asarray(fit.theta), *outcome
             )

@@ -76,6 +76,17 @@ class Subject:
             )
         return list(dict.fromkeys(sizes))
 
+    def scheme(self, given: object) -> object:
+        """What `as_scheme` is to take for a user's censoring."""
+        return given
+
+    def labels_of(self, n: int) -> dict[str, object]:
+        """The columns that give a size in the tables."""
+        return {"n": n}
+
+    def design_of(self, fitting: Fitting, n: int) -> Floats | None:
+        return None if fitting.design is None else np.resize(fitting.design, (n, fitting.design.shape[1]))
+
     @cached_property
     def _lifetimes(self) -> Lifetimes:
         if self.design is None:
@@ -86,7 +97,7 @@ class Subject:
         return self._lifetimes.of_size(n)
 
     def fitting(self, model: Model | str | None, start: object) -> Fitting:
-        if not _is_named(start):
+        if not is_named_start(start):
             raise DataError(f"For a regression, start must be 'truth' or 'search', not {start!r:.60}.")
         near = self if model is None else self._nearest(model_to_fit(model))
         true = np.array([*self.params.values()])
@@ -109,12 +120,8 @@ class Subject:
         raise DataError("This truth can only be fitted by its own law. Leave model= out.")
 
 
-def _is_named(start: object) -> bool:
+def is_named_start(start: object) -> bool:
     return start is None or (isinstance(start, str) and start in ("truth", "search"))
-
-
-def repeated(design: Floats | None, n: int) -> Floats | None:
-    return None if design is None else np.resize(design, (n, design.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +168,7 @@ def _(law: Distribution) -> Subject:
 def _truth_and_start(
     truth: Distribution, lifetimes: Lifetimes, family: Model, start: object
 ) -> tuple[Floats, Floats | None]:
-    if not (_is_named(start) or isinstance(start, Mapping)):
+    if not (is_named_start(start) or isinstance(start, Mapping)):
         raise DataError(f"start must be 'truth', 'search' or a dict of parameter values, not {start!r:.60}.")
     given = vector_of(family, start) if isinstance(start, Mapping) else None
     true = _member(family, truth, lifetimes, {**truth.model._fixed, **truth.params})

@@ -32,10 +32,12 @@ def plan_quantities(given: object, rows: object, subject: Subject, fitting: Fitt
             raise DataError("rows= says where quantities are taken. Give quantities= too, or leave it out.")
         return ()
     terms, taken, found = fitting.terms, [*fitting.terms.ranges], []
-    (places, design), of_truth = terms.rows(rows), subject.terms.rows(rows)[1]
     member = fitting.true if terms.are_entries else subject.theta
     member = np.full(len(terms.family.law.names), np.nan) if np.isnan(fitting.true).any() else member
     for quantity in as_quantities(wanted):
+        (places, design), (_, of_truth) = (
+            each.rows(rows, quantity._joint) for each in (terms, subject.terms)
+        )
         if not 0 < quantity._points.size * len(places) <= MOST_TARGETS - len(taken):
             raise DataError(
                 f"Each quantity needs a time or a probability, and a study takes up to {MOST_TARGETS} in all."
@@ -43,7 +45,7 @@ def plan_quantities(given: object, rows: object, subject: Subject, fitting: Fitt
         at = (terms, member, design) if quantity._of_parameters else (subject.terms, subject.theta, of_truth)
         with collected_warnings():
             gauge, points, value = Gauge.of_quantity(quantity, *at)
-        labels = [label + place for place in places for label in quantity._labels(value.size // len(places))]
+        labels = quantity._labels_at(places, value.size)
         if (odd := ~np.isfinite(value)).any() and not np.isnan(at[1]).any():
             raise DataError(
                 f"The true {labels[odd.argmax()]} is infinite or undefined, or lies on an end of its range, "

@@ -121,6 +121,8 @@ class Test:
     @property
     def _needs(self) -> Needs:
         return {
+            Need.ONE_SAMPLE: "Test each group or cause on its own, or see js.plot.probability.",
+            Need.REDRAWING: "See the residuals.",
             Need.IDENTICAL_UNITS: "Use HazardChiSquare or BagdonaviciusNikulin.",
             Need.INDEPENDENT_ROWS: "Use the intervals and p-values of its table.",
         }

@@ -1,6 +1,6 @@
 """`jaxsurv bayes`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import jaxsurv as js
 from jaxsurv._errors import DataError, FitError
@@ -8,6 +8,7 @@ from jaxsurv.cli._data import Data, Group, Reading
 from jaxsurv.cli._groups import Analysis, analyse
 from jaxsurv.cli._laws import Laws
 from jaxsurv.cli._output import Output
+from jaxsurv.cli._parts import Parts
 from jaxsurv.cli._priors import Approximation, Losses, Priors, losses_of, prior_of
 from jaxsurv.cli._schemes import QUANTITY, quantity_of
 from jaxsurv.cli._tests import Seed
@@ -18,6 +19,7 @@ def bayes(
     data: Data,
     *,
     laws: Laws,
+    parts: Parts,
     prior: Priors = None,
     loss: Losses = None,
     approximation: Approximation = None,
@@ -33,13 +35,14 @@ def bayes(
     Example: jaxsurv bayes head_neck --model weibull --prior "shape=gamma(2,1),scale=lognormal(6,1)"
     """
     output.check(["posterior"], [data, *laws.files()])
-    model, priors, losses = laws.one(), prior_of(prior), losses_of(loss)
+    priors, losses = prior_of(prior), losses_of(loss)
     quantities = [*map(quantity_of, items(quantity))]
-    if not priors:
-        example = ",".join(f"{name}=gamma(2,1)" for name in model.parameters)
-        raise DataError(f'Give a prior for each parameter of {model.name}, as in --prior "{example}".')
 
-    def work(sample: "js.Sample") -> Analysis:
+    def work(sample: Any) -> Analysis:
+        model = parts.model(laws, sample)
+        if not priors:
+            example = ",".join(f"{name}=gamma(2,1)" for name in model.parameters)
+            raise DataError(f'Give a prior for each parameter of {model.name}, as in --prior "{example}".')
         try:
             found = js.bayes(model, sample, priors, approximation=approximation, seed=seed)
         except FitError as error:
@@ -48,4 +51,4 @@ def bayes(
         found = found._showing(level, losses, quantities)
         return Analysis(repr(found), found.to_dict(), found)
 
-    return analyse(work, f"Integrating {model.name}", data, reading, group, output)
+    return analyse(work, "Integrating", data, reading, group, output, parts.are_groups)

@@ -10,6 +10,7 @@ from jaxsurv.cli._groups import Analysis, analyse
 from jaxsurv.cli._laws import Laws
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
+from jaxsurv.cli._parts import Parts
 from jaxsurv.cli._schemes import QUANTITY, quantity_of, scheme_of
 from jaxsurv.cli._tests import Bootstrap, Cells, Seed, Tests, chosen_tests
 from jaxsurv.cli._values import Text, Texts, items, numbers_by_name, option
@@ -21,6 +22,7 @@ def fit(
     data: Data,
     *,
     laws: Laws,
+    parts: Parts,
     method: Annotated[str, option("NAME", f"One of {METHODS}. Most need complete data.")] = "mle",
     quantity: Annotated[Texts, option("QUANTITY", QUANTITY)] = None,
     interval: Annotated[Text, option("KIND", _INTERVAL)] = None,
@@ -63,9 +65,10 @@ def fit(
     )
     output.check(tables + ["cells"] * any(hasattr(each, "cells") for each in tests), [data, *laws.files()])
     start = numbers_by_name(reading.take_starting_values(), "Without --end, --start") or None
-    model = laws.one()
+    name = "the model" if parts.groups or parts.causes else laws.one().name
 
-    def work(sample: "js.Sample") -> Analysis:
+    def work(sample: Any) -> Analysis:
+        model = parts.model(laws, sample)
         try:
             result = js.fit(model, sample, method=method, start=start, seed=seed)
         except FitError as error:
@@ -97,4 +100,4 @@ def fit(
             texts, results = [*texts, f"{caption}\n{frame.to_string(index=False)}"], [*results, table]
         return Analysis("\n\n".join(texts), result.to_dict() | found, results)
 
-    return analyse(work, f"Fitting {model.name}", data, reading, group, output)
+    return analyse(work, f"Fitting {name}", data, reading, group, output, parts.are_groups)

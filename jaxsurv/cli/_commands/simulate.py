@@ -1,6 +1,8 @@
 """`jaxsurv simulate`."""
 
 import importlib.util
+import re
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import jaxsurv as js
@@ -10,6 +12,7 @@ from jaxsurv.cli._cluster import dask_client
 from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
+from jaxsurv.cli._parts import Parts
 from jaxsurv.cli._priors import Approximation, Losses, Priors, losses_of, prior_of
 from jaxsurv.cli._schemes import QUANTITY, quantity_of, scheme_of
 from jaxsurv.cli._tests import PANEL, Cells, Seed, Tests, chosen_tests
@@ -31,6 +34,7 @@ _INTERVAL = "wald (the default), rstar, profile, bootstrap, boot-p or boot-t. Re
 def simulate(
     *,
     laws: Laws,
+    parts: Parts,
     params: Annotated[Texts, option("NAME=VALUE,...", "The true parameters. Repeat it for a grid.")] = None,
     n: Annotated[
         Texts, option("N,...", "The sample sizes, unless the schemes fix them.", None, "--n")
@@ -80,13 +84,13 @@ def simulate(
         # Declaring a law starts JAX, which would take the memory that the workers need.
         share_gpus()
         gpus = visible_gpus() if device != "cpu" and importlib.util.find_spec("jax_plugins") else []
-    model, sizes = laws.one(), [number(size, "--n") for size in items(n)]
+    model, sizes = parts.model(laws), _by_group(n, lambda text: number(text, "--n"))
     if model.parameters and not params:
         example = ",".join(f"{name}=..." for name in model.parameters)
         raise DataError(f"Give the true parameters of {model.name}: --params {example}")
     truths = [model(**numbers_by_name([text], "--params")) for text in params or [""]]
-    schemes = [scheme_of(text) for text in items(censoring) or ["none"]]
-    if not sizes and not all(scheme._size for scheme in schemes):
+    schemes = _by_group(censoring or ["none"], scheme_of)
+    if not sizes and not all(isinstance(scheme, dict) or scheme._size for scheme in schemes):
         raise DataError(
             "Give the sample sizes: --n 20,50. They may be left out only where every scheme fixes its own."
         )
@@ -109,6 +113,21 @@ def simulate(
         study = js.simulate(truth, sizes or None, replicates, scheme, seed=seed, executor=client, **settings)
     output.deliver(repr(study), study.to_dict(), study)
     return 0
+
+
+def _by_group(texts: Texts, read: Callable[[str], Any]) -> list[Any]:
+    """One use of an option may give each group its own value, as x=20,y=30 does."""
+    found: list[Any] = []
+    for text in texts or ():
+        named = [match.groups() for each in items([text]) if (match := re.fullmatch(r"([^=(]+)=(.*)", each))]
+        if named and len(named) < len(items([text])):
+            raise DataError(f"In {text!r:.60}, name the group of each value or of none.")
+        found += (
+            [{name.strip(): read(value.strip()) for name, value in named}]
+            if named
+            else map(read, items([text]))
+        )
+    return found
 
 
 def _one_or_list(values: list[Any]) -> Any:

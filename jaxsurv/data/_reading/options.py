@@ -64,6 +64,7 @@ class Options:
     resolution: float | None = None
     rounding: str | None = None
     ignore: Columns = None
+    cause: Column = None
     group: Column = None
     missing: Codes = None
     labels: tuple[Column, ...] = ()

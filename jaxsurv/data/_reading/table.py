@@ -52,6 +52,7 @@ class RawTable:
     uncomputed: dict[int, str] = field(default_factory=dict)
     merged: dict[int, list[int]] = field(default_factory=dict)
     codes: dict[int, dict[str, Any]] = field(default_factory=dict)
+    causes: NDArray[np.str_] | None = None
 
     def __len__(self) -> int:
         return len(self.places)

@@ -6,18 +6,15 @@ import math
 from typing import Any
 
 from jaxsurv._options import checked_seed
-from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._bayes.approximations import checked_approximation
 from jaxsurv.estimation._bayes.posterior import Posterior
 from jaxsurv.estimation._bayes.prior import GivenPrior, stance_of
 from jaxsurv.estimation._bayes.propriety import UNPROVEN, is_surely_proper, normaliser
 from jaxsurv.estimation._bayes.survey import Survey, Surveyed
-from jaxsurv.estimation._data import Data, rows_of
-from jaxsurv.estimation._families.base import Plain
-from jaxsurv.estimation._maximum import rows_to_fit
-from jaxsurv.estimation._options import model_to_fit
-from jaxsurv.models._model import Model, law_of
+from jaxsurv.estimation._data import Data
+from jaxsurv.estimation._setting import setting_of
+from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import in_float64
 
 
@@ -50,10 +47,9 @@ def bayes(
         post = jaxsurv.bayes("weibull", "head_neck", prior)
         post.mean, post.estimate(jaxsurv.losses.linex(0.5)), post.interval(0.95, kind="hpd")
     """
-    read_here = not isinstance(sample, Sample)
-    model, sample, seed = model_to_fit(model), as_sample(sample), checked_seed(seed)
-    approximation, stance = checked_approximation(approximation), stance_of(Plain(law_of(model)), prior)
-    data = Data.of(rows_to_fit(model, sample) if sample.events > 0 else rows_of(sample))
+    setting, seed = setting_of(model, sample, needs_failures=False), checked_seed(seed)
+    approximation, stance = checked_approximation(approximation), stance_of(setting.terms.family, prior)
+    model, data = setting.model, Data.of(setting.rows, setting.design)
     survey, log_constant = Survey(stance, data, seed), normaliser(stance)
     if math.isnan(log_constant) and not stance.belief.is_proper and not is_surely_proper(stance, data.rows):
         survey.doubts.append(
@@ -61,6 +57,9 @@ def bayes(
         )
     targets = tuple(Surveyed(survey, target) for target in survey.parameters)
     evidence = float(survey.cloud.log_integral) + log_constant
-    again = functools.partial(bayes, model, sample, copy.copy(prior), approximation=approximation, seed=seed)
-    notes = sample.notes * read_here
-    return Posterior(model, sample, approximation, evidence, survey, targets, notes, again)._warned()
+    again = functools.partial(
+        bayes, model, setting.given, copy.copy(prior), approximation=approximation, seed=seed
+    )
+    return Posterior(
+        model, setting.sample, approximation, evidence, survey, targets, setting.notes, again
+    )._warned()

@@ -17,9 +17,10 @@ from jaxsurv.estimation._bayes.approximations import APPROXIMATIONS, approximate
 from jaxsurv.estimation._bayes.marginal import ABSOLUTE, SECOND_MOMENT, SQUARED, Loss, checked_losses
 from jaxsurv.estimation._bayes.survey import Figure, Survey, Surveyed, in_groups, standard_error
 from jaxsurv.estimation._bayes.targets import Target, targets_of
+from jaxsurv.estimation._chances import CumulativeIncidence
+from jaxsurv.estimation._families.grouped import terms_of
 from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._quantity import Hazard, Quantity, Survival, as_quantities
-from jaxsurv.estimation._terms import Terms
 from jaxsurv.estimation._uncertainty.gauges import Gauge
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._precision import Floats, in_float64
@@ -141,13 +142,16 @@ class Posterior:
         Example:
             post.of(jaxsurv.quantities.hazard(100)).interval(kind="hpd")
         """
-        survey, terms, found = self._survey, Terms(self._survey.stance.belief.family), list[Target]()
+        survey, terms, found = self._survey, terms_of(self.model), list[Target]()
         for each in (given := (*as_quantities(quantity),)):
-            if not each._points.size or (isinstance(each, Survival | Hazard) and not each._points.all()):
+            if not each._points.size or (
+                isinstance(each, Survival | Hazard | CumulativeIncidence) and not each._points.all()
+            ):
                 raise DataError("A quantity of a posterior needs a probability, or a time after 0.")
+            places, design = terms.rows(None, each._joint)
             with collected_warnings():
-                gauge, points, values = Gauge.of_quantity(each, terms, survey.theta, None)
-            found += targets_of(each._labels(values.size), gauge, points)
+                gauge, points, values = Gauge.of_quantity(each, terms, survey.theta, design)
+            found += targets_of(each._labels_at(places, values.size), gauge, points)
         return replace(
             self, _targets=tuple(Surveyed(survey, each) for each in found), _quantities=given
         )._warned()
@@ -218,9 +222,15 @@ class Posterior:
         label, _, mark = surveyed.target
         name = {SQUARED: "posterior mean", SECOND_MOMENT: "posterior sd"}.get(loss, f"estimate under {loss}")
         if loss._needs_positive and mark.ends[0] < 0:
-            return f"The loss {loss} is for positive values, and {label} may be negative. Use linex() or squared()."
+            return (
+                f"The loss {loss} is for positive values, and {label} may be negative. Use linex() or "
+                "squared()."
+            )
         if math.isnan(surveyed.spread):
-            return f"{label} is not defined for part of the posterior, such as a hazard beyond the end of the support."
+            return (
+                f"{label} is not defined for part of the posterior, such as a hazard beyond the end of the "
+                "support."
+            )
         if math.isnan(figure.value):
             name = (
                 "posterior mean or sd"
@@ -233,7 +243,8 @@ class Posterior:
         if not figure.is_sound or (loss == SECOND_MOMENT and figure.value > _WIDEST * surveyed.spread > 0):
             name = "posterior mean and sd" if loss in (SQUARED, SECOND_MOMENT) else name
             return (
-                f"{_FRAGILE} the {name} of {label}. There the prior decides more than the data, and the figure "
+                f"{_FRAGILE} the {name} of {label}. There the prior decides more than the data, and the "
+                "figure "
                 "may be inexact. Report its median and an interval."
             )
         return None
@@ -262,7 +273,8 @@ class Posterior:
             label = f"{each.target.label} under {loss} loss"
             if math.isnan(value):
                 notes.append(
-                    f"{title} fails for {label}: it has no maximum to expand around, or takes the log of a negative number."
+                    f"{title} fails for {label}: it has no maximum to expand around, or takes the log of a "
+                    "negative number."
                 )
             elif math.isnan(true):
                 notes.append(f"{title} would give {value:.6g} for {label}, where no estimate exists.")
@@ -304,7 +316,8 @@ class Posterior:
         error = standard_error([group.log_integral for _, group in in_groups(cloud)])
         lines = [
             f"These are {100 * self._level:g}% credible limits, equal-tailed and shortest (HPD).",
-            f"The error is numerical, from {len(cloud.weight):,} weighted points, worth {cloud.effective:,.0f} draws.",
+            f"The error is numerical, from {len(cloud.weight):,} weighted points, worth "
+            f"{cloud.effective:,.0f} draws.",
         ]
         return lines + [f"log evidence {self.log_evidence:.3f} (error {error:.1g})"] * math.isfinite(
             self.log_evidence

@@ -29,7 +29,7 @@ from jaxsurv.estimation._data import Data, Rows, padded_design
 from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._local.kernels import kernel_spec
 from jaxsurv.estimation._local.problem import take
-from jaxsurv.estimation._search.starts import failure_times, starting_points
+from jaxsurv.estimation._search.starts import family_starts
 from jaxsurv.numerics._batching import in_pieces, padded, padded_length, power_below
 from jaxsurv.numerics._precision import AnyArray, Floats
 from jaxsurv.numerics._tuning import work_of
@@ -62,7 +62,7 @@ class Survey:
                 Data(rows, data.n, padded_design(data.design, length)),
             )
         )
-        self._modes = self._climbed(data.rows, start)
+        self._modes = self._climbed(data, start)
         self.mode, self.cov = self._modes.x[0], self._modes.inverse[0]
         self._trail = trail = self._walked(*(each[0] for each in outward(self.mode[None], self.cov[None])))
         self.curves = Curves(trail.along, self.mode)
@@ -105,7 +105,8 @@ class Survey:
             )
         if not (ended := self.curves.ended).all():
             notes.append(
-                f"The tail could not be followed as {self._way(~ended)}. Unless the prior or the support ends "
+                f"The tail could not be followed as {self._way(~ended)}. Unless the prior or the support "
+                "ends "
                 "there, an infinite expectation may have gone unnoticed."
             )
         if self.stance.belief.family.law.ordered:
@@ -126,12 +127,16 @@ class Survey:
     def _lanes(self) -> int:
         return 4 * len(self._names) + 2
 
-    def _climbed(self, rows: Rows, start: Floats | None) -> Spot:
+    def _climbed(self, data: Data, start: Floats | None) -> Spot:
         """The distinct modes that matter, with the most mass first; or else the highest point."""
         belief, family = self.stance.belief, self.stance.belief.family
         theta = np.tile([prior._typical for prior in self.stance.priors], (self._lanes, 1))
-        if belief.with_data and failure_times(rows)[1].any():
-            own = family.starts(starting_points(family.base, rows, self._lanes - 2, 0)[0])
+        if (
+            belief.with_data
+            and np.any(found := family.has_failures(data.rows, data.design))
+            and (found.all() or not family.parts)
+        ):
+            own = family.starts(family_starts(family, data.rows, data.design, self._lanes - 2, 0)[0])
             theta = np.vstack(
                 [own, np.where(np.isnan(theta[0]), own[0], theta[0]), own[0] if start is None else start]
             )
@@ -143,7 +148,8 @@ class Survey:
         spots = take(trail.spot, (slice(None), -1))
         if not np.isfinite(spots.value).any():
             raise FitError(
-                "No parameters were found that both the prior and the data allow. Check that the prior suits the "
+                "No parameters were found that both the prior and the data allow. Check that the prior "
+                "suits the "
                 "unit of time, and that a log density of your own is a number there."
             )
         found = np.flatnonzero(trail.in_order[:, -1] & (spots.gain < 1e-4))
@@ -206,13 +212,16 @@ class Survey:
         )
         if not (share > 0.01 and (hidden := max(hidden, self.curves.out_of_range)) < 0.5):
             raise FitError(
-                "The posterior cannot be computed: much of its mass lies along a ridge that runs to the ends of "
-                "the parameters' ranges, where only the prior decides. Give more informative priors, or use a "
+                "The posterior cannot be computed: much of its mass lies along a ridge that runs to the "
+                "ends of "
+                "the parameters' ranges, where only the prior decides. Give more informative priors, or use "
+                "a "
                 "law with fewer parameters."
             )
         if share < LEAST_SHARE_OF_A_MIXTURE or hidden > MOST_HIDDEN:
             self.doubts.append(
-                f"The posterior is hard to integrate: {share:.0%} of the fallback's points are effective, and "
+                f"The posterior is hard to integrate: {share:.0%} of the fallback's points are effective, "
+                "and "
                 f"about {hidden:.0%} of the mass lies beyond them. The figures may be further off than their "
                 "numerical errors say. Give more informative priors, or use a law with fewer parameters."
             )

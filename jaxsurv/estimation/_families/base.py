@@ -57,7 +57,31 @@ class Family(Static, ABC):
     @property
     def lacks(self) -> Lacks:
         moving = {Need.FIXED_SUPPORT: "the parameters move an end of the support"}
-        return {**({} if self.identical_units else VARIED), **(moving if movers(self.base).either else {})}
+        causes = {Need.ONE_SAMPLE: "this model has competing causes"} if self.base.causes else {}
+        return {
+            **({} if self.identical_units else VARIED),
+            **(moving if movers(self.base).either else {}),
+            **causes,
+        }
+
+    @property
+    def steady(self) -> "Family":
+        """The family of a row at which a quantity is taken. It has the same fitted vector."""
+        return self
+
+    @property
+    def parts(self) -> tuple[tuple[Law, tuple[int, ...]], ...]:
+        """For several samples, each one's law and the places of its parameters. The design numbers them."""
+        return ()
+
+    def has_failures(self, rows: Rows, design: Any) -> Any:
+        """(samples, kinds): whether each cause has a failure, or each group, or else the sample."""
+        kinds = [rows.failed]
+        if self.base.causes:
+            kinds = [rows.event & (rows.cause == k + 1) for k in range(len(self.base.causes))]
+        elif self.parts:
+            kinds = [rows.failed & (design[:, 0] == k) for k in range(len(self.parts))]
+        return namespace(rows.event).stack([flags.any(axis=1) for flags in kinds], axis=1)
 
     @cached_property
     def law(self) -> Law:
@@ -65,7 +89,7 @@ class Family(Static, ABC):
         base, row, own = self.base, self.row, self.own
 
         def tails(log_t: Array, *theta: Array) -> Tails:
-            return row.tails(log_t, *[*theta[:own], jnp.zeros_like(log_t)][: len(row.names)])
+            return row.tails(log_t, *theta[:own], *[jnp.zeros_like(log_t)] * (len(row.names) - own))
 
         def ordered(*theta: Array) -> tuple[Array, ...]:
             assert base.ordered is not None

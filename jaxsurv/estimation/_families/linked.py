@@ -22,6 +22,7 @@ from jaxsurv.estimation._families.chained import chained
 from jaxsurv.estimation._forms import Form
 from jaxsurv.estimation._local.coordinates import LINEAR, Coordinates, parameter
 from jaxsurv.estimation._local.derivatives import Sums
+from jaxsurv.models._builtin.causes import of_causes, taking
 from jaxsurv.models._builtin.maps import times_odds
 from jaxsurv.models._constraints import Constraint, Restricted, real, unrestricted
 from jaxsurv.models._generator import Generator, Kernels, mapping
@@ -37,7 +38,7 @@ _FEW_COLUMNS = 8
 
 @dataclass(frozen=True)
 class Linked(Family):
-    """Make one with `linked`. The slots are the parameters of `base`, and then any effect.
+    """Make one with `linked`. The slots are the parameters of `base`, and then any effect, or one a cause.
 
     Attributes:
         effect: A key of `EFFECTS`, or None where the columns move the parameters themselves.
@@ -53,6 +54,8 @@ class Linked(Family):
 
     @cached_property
     def row(self) -> Law:
+        if self.effect and self.base.causes:
+            return _by_cause(self.base, self.effect)
         if self.effect:
             return law_of(EFFECTS[self.effect](Model(self.base)))
         return _on_links(self.base, tuple(self.on_link.tolist())) if any(self.widths) else self.base
@@ -80,7 +83,7 @@ class Linked(Family):
         return [(slot, slice(*pair)) for slot, pair in enumerate(ends) if self.widths[slot]]
 
     def slots(self, theta: AnyArray, design: Any) -> list[Any]:
-        slots = [*theta[: self.own], 0.0][: len(self.widths)]
+        slots = [*theta[: self.own], *[0.0] * (len(self.widths) - self.own)]
         for slot, place in self.blocks:
             columns, coefficients = design[:, place], theta[self.own :][place]
             if namespace(theta, design) is np:
@@ -165,6 +168,17 @@ for _kind, _effect in EFFECTS.items():
     _effect._token = f"{_kind} effect"
 
 
+def _by_cause(law: Law, effect: str) -> Law:
+    """Each cause has an effect of its own."""
+    causes, own = law.causes or {}, len(law.names)
+    ranges = {**law.constraints, **{f"effect on {code}": LINEAR for code in causes}}
+    moved = {
+        code: taking(law_of(EFFECTS[effect](Model(part))), [*range(own), own + place], ranges)
+        for place, (code, part) in enumerate(causes.items())
+    }
+    return of_causes(law.name, moved).known_by(effect, law)
+
+
 def _on_links(law: Law, linked: tuple[bool, ...]) -> Law:
     """`law`, with the `linked` parameters on the scale of their links."""
     ranges = list(law.constraints.values())
@@ -186,12 +200,13 @@ def _on_links(law: Law, linked: tuple[bool, ...]) -> Law:
     functions = {
         part: adapted(getattr(law, part)) for part in ("tails", "written_log_hazard", "inverse", "support")
     }
+    functions["causes"] = law.causes and {code: _on_links(part, linked) for code, part in law.causes.items()}
     return replace(law, constraints=constraints, start=None, ordered=None, **functions).known_by(linked, law)
 
 
 @functools.lru_cache(maxsize=256)
 def linked(law: Law, kind: str, widths: tuple[int, ...]) -> Linked:
-    """`kind` is a key of `EFFECTS`, with one width, or else there is one width for each parameter."""
+    """`kind` is a key of `EFFECTS`, with a width for each effect. Otherwise each parameter has a width."""
     own = len(law.names)
     if any(widths) and kind in EFFECTS:
         return Linked(law, kind, (*[0] * own, *widths))

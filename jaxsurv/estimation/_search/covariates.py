@@ -35,6 +35,10 @@ class DesignSolver(Solver):
     ) -> tuple[SearchHistory, Floats]:
         """It ends early on a plain answer, and meets only spikes that starts lead to."""
         own, wide = self._family.own, count is None
+        if given is not None:
+            known = climb(self.problem, samples, given)
+            if count == 0:
+                return persevere(self.problem, known), given[:, None]
         solver = self._sketch() or self
         starts = solver._starts(samples, count or min(MAX_STARTS, 12 * own))
         # The law's own suggestion, if it has one, comes last.
@@ -56,7 +60,7 @@ class DesignSolver(Solver):
     def _sketch(self) -> "DesignSolver | None":
         """Random rows, half of them failures if there are enough, weighted to stand for all."""
         size = max(_SKETCH_ROWS, _SKETCH_ROWS_A_PARAMETER * len(self._law.names))
-        if self._batch or self._design is None or len(self._design) <= 2 * size:
+        if self._batch or self._design is None or self._family.parts or len(self._design) <= 2 * size:
             return None
         generator, rows = np.random.default_rng(self._seed), take(self._rows, 0)
         failed = failure_times(rows)[1]

@@ -19,7 +19,7 @@ from jaxsurv.estimation._local.whole import rescaled
 from jaxsurv.estimation._search.digits import withdraw_rounding
 from jaxsurv.estimation._search.explore import SearchHistory, climb, excursions, finalists, persevere
 from jaxsurv.estimation._search.spikes import unbounded_lanes
-from jaxsurv.estimation._search.starts import MAX_STARTS, failure_times, starting_points, thinned
+from jaxsurv.estimation._search.starts import MAX_STARTS, failure_times, family_starts, thinned
 from jaxsurv.estimation._search.supports import at_the_ends
 from jaxsurv.estimation._search.verdict import Verdict, judge, status_at
 from jaxsurv.models._evaluator import mapped
@@ -184,7 +184,7 @@ class Solver:
         rows, base = take(self._rows, samples), self._family.base
         if count == 0:
             return np.empty((len(samples), 0, len(self._law.names)))
-        starts = starting_points(base, rows, count, self._seed)
+        starts = family_starts(self._family, rows, self._design, count, self._seed)
         if base.start is not None:
             own = np.stack([self._own_start(base, take(rows, index)) for index in range(len(samples))])
             starts = np.concatenate([starts, own[:, None]], axis=1)

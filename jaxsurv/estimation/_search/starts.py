@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._local.coordinates import Coordinates
 from jaxsurv.estimation._local.problem import Indices, joined, take
 from jaxsurv.estimation._local.walls import OUTWARDS, outermost
@@ -23,7 +24,7 @@ from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._batching import each_entry, in_pieces
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._logspace import tails_of_log_cumulative_hazard
-from jaxsurv.numerics._precision import Flags, Floats
+from jaxsurv.numerics._precision import AnyArray, Flags, Floats
 
 _SHARES = np.array([0.15, 0.85])
 
@@ -217,6 +218,18 @@ def starting_points(law: Law, rows: Rows, count: int, seed: int) -> Floats:
         x[matched] = _matched(law, confined, *(a[matched] for a in (x, levels, origin, centre, spread)))
         theta = confined(x)
         return (mapped(law.ordered, theta) if law.ordered else theta).reshape(samples, count, -1)
+
+
+def family_starts(family: Family, rows: Rows, design: AnyArray | None, count: int, seed: int) -> Floats:
+    """The same for the `base` of a family. Each of several samples places its own parameters."""
+    if not family.parts:
+        return starting_points(family.base, rows, count, seed)
+    assert design is not None
+    starts = np.empty((len(rows.weight), count, family.own))
+    for group, (law, places) in enumerate(family.parts):
+        own = take(rows, (slice(None), np.flatnonzero(design[: rows.weight.shape[1], 0] == group)))
+        starts[..., places] = starting_points(law, own, count, seed) if places else 0.0
+    return starts
 
 
 def quantile_misfit(law: Law, rows: Rows, log_time: Floats, levels: Floats) -> float:

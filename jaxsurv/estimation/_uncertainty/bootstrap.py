@@ -1,6 +1,7 @@
 """The samples of a parametric bootstrap, and the quantiles of the signed likelihood root among them."""
 
 import math
+from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
 
@@ -14,8 +15,12 @@ from jaxsurv.data._sample import Sample, refuse_intervals
 from jaxsurv.estimation._block import Estimates, Estimator, estimate_block
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data, Rows
+from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._families.grouped import group_design
 from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._forms import chosen_causes, evaluated, log_hazard_at
 from jaxsurv.estimation._local.problem import Problem
+from jaxsurv.estimation._needs import Need, require
 from jaxsurv.estimation._status import succeeded
 from jaxsurv.estimation._uncertainty.surface import HostSurface, Scale
 from jaxsurv.estimation._uncertainty.targets import Asked
@@ -51,6 +56,9 @@ def redrawn(fitted: Fitted, tail: float, asked: Asked, as_progressive: bool = Fa
             f"A bootstrap interval draws at most {_MOST_VALUES:,} lifetimes, and this one needs "
             f'{replicates * fitted.sample.n:,.0f}. Ask for fewer replicates, or use method="rstar".'
         )
+    require("A bootstrap", {Need.REDRAWING: 'Use "profile" or "rstar".'}, fitted.lacks)
+    if fitted.family.parts or isinstance(asked.censoring, Mapping):
+        return _by_group(fitted, tail, asked, as_progressive)
     if asked.censoring:
         return asked.censoring._redrawn(fitted, replicates, asked.seed)
     refuse_intervals(
@@ -69,10 +77,32 @@ def redrawn(fitted: Fitted, tail: float, asked: Asked, as_progressive: bool = Fa
             tails = np.log(-np.expm1(log_sf[:, units])), log_sf[:, units]
             lifetimes[:, units] = np.exp(Evaluator(fitted.family.row, slots).log_quantile(*tails))
         if at_failures:
-            return Data.of(Rows(np.log(lifetimes), np.tile(event, (replicates, 1)), np.ones(lifetimes.shape)))
-        limits = _limits(time, event, lifetimes, generator, by_unit=len(laws) > 1)
-        rows = Rows(np.log(np.minimum(lifetimes, limits)), lifetimes <= limits, np.ones(lifetimes.shape))
+            rows = Rows(np.log(lifetimes), np.tile(event, (replicates, 1)), np.ones(lifetimes.shape))
+        else:
+            limits = _limits(time, event, lifetimes, generator, by_unit=len(laws) > 1)
+            rows = Rows(np.log(np.minimum(lifetimes, limits)), lifetimes <= limits, np.ones(lifetimes.shape))
+    if causes := fitted.family.row.causes:
+        with work_of(lifetimes.size):
+            rates = [
+                evaluated(log_hazard_at, law, rows.log_time, laws[own.ravel()])[0] for law in causes.values()
+            ]
+        rows = rows._replace(cause=chosen_causes(rates, generator.random(lifetimes.shape)))
     return Data.of(rows, design)
+
+
+def _by_group(fitted: Fitted, tail: float, asked: Asked, as_progressive: bool) -> Data:
+    """Each group has its own censoring."""
+    groups, given, parts = fitted.terms.groups, asked.censoring, []
+    plans = groups._each(given, "a scheme") if isinstance(given, Mapping) else [given] * len(groups.laws)
+    seeds = np.random.SeedSequence(asked.seed).generate_state(len(plans)).tolist()
+    for group, (plan, seed) in enumerate(zip(plans, seeds, strict=True)):
+        rows = redrawn(
+            fitted.of_group(group), tail, asked._replace(seed=seed, censoring=plan), as_progressive
+        ).rows
+        unbounded = None if fitted.sample.upper is None else np.full(rows.event.shape, np.inf)
+        parts.append(rows._replace(log_upper=unbounded) if rows.log_upper is None else rows)
+    sizes = [rows.event.shape[1] for rows in parts]
+    return Data.of(jax.tree.map(lambda *columns: np.hstack(columns), *parts), group_design(sizes))
 
 
 def _withdrew_at_failures(fitted: Fitted, time: Floats, event: Flags) -> bool:
@@ -81,13 +111,13 @@ def _withdrew_at_failures(fitted: Fitted, time: Floats, event: Flags) -> bool:
     return bool(Evaluator(fitted.family.law, fitted.theta).log_cured == -np.inf)
 
 
-def obstacle_in(samples: Data, tail: float) -> str | None:
+def obstacle_in(family: Family, samples: Data, tail: float) -> str | None:
     """Samples with no failure have no estimate, and all belong to one tail of r.
 
     Counting them there would not do: they share one value of r, at which that tail would end.
     """
-    failed = samples.rows.failed
-    if (empty := int(np.sum(~failed.any(axis=1)))) <= _MOST_OF_A_TAIL * tail * len(failed):
+    failed = family.has_failures(samples.rows, samples.design)
+    if (empty := int(np.sum(~failed.all(axis=1)))) <= _MOST_OF_A_TAIL * tail * len(failed):
         return None
     return (
         f"{empty:,} of its {len(failed):,} samples have no failure, and an interval without them would be "
@@ -101,7 +131,10 @@ def refitted(fitted: Fitted, samples: Data, with_cov: bool = False) -> Estimates
         samples.rows,
     )
     with work_of(rows.event.size):
-        return estimate_block(estimator, *rows[:2], fitted.theta, samples.design, log_upper=rows.log_upper)
+        more = {name: column for name, column in [*rows._asdict().items()][3:] if column is not None}
+        return estimate_block(
+            estimator, rows.log_time, rows.event, fitted.theta, samples.design, None, **more
+        )
 
 
 @waiting("Running the bootstrap")

@@ -67,7 +67,7 @@ class Gauge(NamedTuple):
     ) -> tuple[Self, Points, Floats]:
         """Also its values at `theta`, before they are shown. They run over its points within each row."""
         with np.errstate(all="ignore"):
-            form, at, value, _ = quantity._compiled(terms, terms.family.by_row(theta, design))
+            form, at, value, _ = quantity._compiled(terms, terms.family.steady.by_row(theta, design))
         own, rows = (
             np.resize(quantity._points, value.size),
             None if design is None else np.repeat(design, value.shape[1], axis=0),

@@ -71,7 +71,7 @@ def score(model: Model | str, params: Mapping[str, float], sample: Sample | Any)
 
 def _by_row(model: Model, params: Mapping[str, float], sample: object) -> tuple[Floats, Floats, Floats]:
     """Each row's weight, term and score."""
-    rows = take(rows_of(as_sample(sample)), 0)
+    rows = take(rows_of(as_sample(sample), law_of(model)), 0)
     terms, scores = Plain(law_of(model)).scores(log_likelihood, rows, vector_of(model, params))
     return np.asarray(rows.weight), terms, scores
 
@@ -95,6 +95,8 @@ def information(
     law, theta = law_of(model), vector_of(model, params)
     if kind not in _KINDS:
         raise unknown_name("kind of information", kind, _KINDS)
+    if law.causes and kind != "observed":
+        raise DataError('With competing causes, use kind="observed" or js.expected_information.')
     if kind == "expected":
         return _checked(_complete_size(sample) * _fisher(model, theta), "expected information", model)
     if sample is None:
@@ -102,7 +104,7 @@ def information(
     sample = as_sample(sample)
     if kind == "hazard":
         refuse_intervals(sample, "The hazard form of the information")
-    matrix = _information_kernel(law, kind, _padded(take(rows_of(sample), 0)), theta)
+    matrix = _information_kernel(law, kind, _padded(take(rows_of(sample, law), 0)), theta)
     return _checked(np.asarray(matrix), f"{kind} information", model)
 
 

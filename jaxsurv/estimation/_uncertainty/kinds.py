@@ -1,7 +1,7 @@
 """The kinds of interval. An entry here serves every family and target, on real data and in studies."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -80,7 +80,10 @@ def checked_interval(
         raise unknown_name("side", side, SIDES)
     if (share := fraction(level, "level")) <= 0.5 and side != "both":
         raise DataError(f"A one-sided limit needs a level above 0.5, such as 0.95, not {share:g}.")
-    if censoring is not None and not hasattr(censoring, "_redrawn"):
+    if not all(
+        plan is None or hasattr(plan, "_redrawn")
+        for plan in (censoring.values() if isinstance(censoring, Mapping) else [censoring])
+    ):
         raise DataError(f"censoring must be a scheme such as js.censoring.type2(15), not {censoring!r:.60}.")
     if censoring is not None and not INTERVALS[method].resamples:
         raise DataError(

@@ -41,7 +41,7 @@ def likelihood_limits(fitted: Fitted, targets: Targets, asked: Asked) -> Limits:
     why, tail = None if method == "profile" else obstacle(fitted, method, z), (1 - asked.central) / 2
     if method == "bootstrap" and not why:
         samples = redrawn(fitted, tail, asked)
-        if not (why := obstacle_in(samples, tail)):
+        if not (why := obstacle_in(fitted.family, samples, tail)):
             goals = -root_quantiles(fitted, _scale(targets), known, tail, samples)
     if why:
         warn(f"These are profile limits, which may be too short. {_NAMES[method]} does not apply: {why}.")

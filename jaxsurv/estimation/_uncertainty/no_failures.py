@@ -49,7 +49,11 @@ def no_failure_bound(
             f"A sample with no failures bounds only one parameter, and {model.name} has "
             f'{len(model.parameters)}. Hold all but the scale, as in "weibull.fix(shape=2)".'
         )
-    rows, coordinates, anchor = take(rows_of(sample), 0), Coordinates(model.constraints.values()), np.ones(1)
+    rows, coordinates, anchor = (
+        take(rows_of(sample, law_of(model)), 0),
+        Coordinates(model.constraints.values()),
+        np.ones(1),
+    )
 
     def excess(x: float) -> float:
         theta = coordinates.parameters(np.array([x]), anchor)

@@ -195,6 +195,8 @@ def sample_directions(scores: AnyArray, of_survivors: Slopes, rows: Rows) -> Any
     planned = _distinct(rows.log_time, real) == _distinct(rows.log_time, failed)
     # The empirical form's coverage has been measured without truncation only.
     planned |= rows.log_entry is not None or rows.log_truncation is not None
+    # Times do not move a cause.
+    planned &= rows.cause is None
     moves = -of_survivors.in_x * (rows.weight / of_survivors.in_time)[..., None]
     kinds = (failed & planned, moves), (real & ~planned, scores * rows.weight[..., None])
     return xp.concatenate([xp.where(used[..., None], weights, 0.0) for used, weights in kinds], axis=-2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxsurv._errors import collected_warnings, warn
 from jaxsurv.estimation._fitted import Fitted
+from jaxsurv.estimation._forms import Form
 from jaxsurv.estimation._quantity import OfRow, Quantity
 from jaxsurv.estimation._uncertainty.kinds import limits, require_interval
 from jaxsurv.estimation._uncertainty.targets import Asked, Targets
@@ -42,12 +43,7 @@ def of_quantity(fitted: Fitted, quantity: Quantity, design: Floats | None, asked
     """The columns of a table, each as (rows of `design`, points)."""
     rows, size = 1 if design is None else len(design), quantity._size(fitted.terms, fitted.theta)
     require_interval(asked.method, {}, rows * size)
-    if fitted.on_bound:
-        held, what = (
-            ", ".join(fitted.on_bound),
-            "intervals" if asked.method in ("wald", "boot-t") else "standard errors",
-        )
-        warn(f"These {what} hold {held} fixed on the bound and may be too short.")
+    warn_of_bounds(fitted, asked)
     step = max(_AT_ONCE // max(size, 1), 1)
     columns = {
         name: np.empty((rows, size), object if name == "interval" else float) for name in Line._fields[1:]
@@ -62,17 +58,33 @@ def of_quantity(fitted: Fitted, quantity: Quantity, design: Floats | None, asked
     return {name: column for name, column in columns.items() if name != "interval" or asked.method != "wald"}
 
 
-@np.errstate(all="ignore")
-def _estimates(fitted: Fitted, quantity: Quantity, design: Floats | None, asked: Asked) -> list[Any]:
-    family, theta = fitted.family, fitted.theta
+def by_row(
+    fitted: Fitted, quantity: Quantity, design: Floats | None
+) -> tuple[Form, Floats, Floats, Floats, Floats]:
+    """The form; and for each row and point: what it is given, its value, its error and its gradient."""
+    family, theta = fitted.family.steady, fitted.theta
     slots = family.by_row(theta, design)
     form, points, value, slopes = quantity._measured(fitted.terms, slots)
+    rows = None if design is None else np.repeat(design, value.shape[1], axis=0)
+    gradient = family.spread(slopes.reshape(value.size, -1).T, theta, rows).T
+    error = quantity._errors(family.row, slots, value, fitted.spread.carried(gradient).reshape(value.shape))
+    return form, points, value, error, gradient.reshape(*value.shape, -1)
+
+
+def warn_of_bounds(fitted: Fitted, asked: Asked) -> None:
+    if fitted.on_bound:
+        what = "intervals" if asked.method in ("wald", "boot-t") else "standard errors"
+        warn(f"These {what} hold {', '.join(fitted.on_bound)} fixed on the bound and may be too short.")
+
+
+@np.errstate(all="ignore")
+def _estimates(fitted: Fitted, quantity: Quantity, design: Floats | None, asked: Asked) -> list[Any]:
+    form, points, value, error, _ = by_row(fitted, quantity, design)
     size, own = value.shape[1], np.resize(quantity._points, value.size)
-    rows = None if design is None else np.repeat(design, size, axis=0)
-    error = fitted.spread.carried(family.spread(slopes.reshape(value.size, -1).T, theta, rows).T)
-    error, value = (
-        quantity._errors(family.row, slots, value, error.reshape(value.shape)).ravel(),
+    rows, value, error = (
+        None if design is None else np.repeat(design, size, axis=0),
         value.ravel(),
+        error.ravel(),
     )
     shown, labels = functools.partial(quantity._shown, own), quantity._labels(size)
     held = OfRow(form), (points.ravel(), rows), (quantity._within,)

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from jaxsurv._errors import DataError
 from jaxsurv._options import fraction, is_list
+from jaxsurv.data._incidence import aalen_johansen
 from jaxsurv.data._nonparametric import kaplan_meier
 from jaxsurv.data._turnbull import turnbull
+from jaxsurv.estimation import quantities
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.report._plots._observed import corners, estimate_name, failure_rates, histogram, needs_turnbull
 from jaxsurv.report._plots._series import Series, SeriesList, series_of, thinned
@@ -19,7 +21,9 @@ _MOST_BINS = 1000
 _MOST_TICKS = 200
 
 
-def survival(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
+def survival(
+    fits: object, *, level: float | None = 0.95, until: float | None = None, ax: "Axes | None" = None
+) -> Axes:
     """The Kaplan-Meier estimate, with a tick at each censored time, under each fitted survival curve.
 
     Interval-censored or right-truncated data get Turnbull's estimate, drawn straight across each span.
@@ -28,12 +32,13 @@ def survival(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = No
         fits: A `Fit` or a sample, or a list of them, or a dict of them by label.
         level: The coverage of the pointwise bands, or None for no bands. Several fits of one sample share
             the Kaplan-Meier band and get none of their own.
+        until: Extrapolate the fitted curves to this time. A line marks where the data end.
         ax: The axes to draw on, by default those of a new figure.
 
     >>> import jaxsurv as js
     >>> ax = js.plot.survival(js.fit("weibull", "head_neck"), level=0.9)
     """
-    series, level = series_of(fits, need_fits=False), _checked(level)
+    series, level = series_of(fits, need_fits=False, until=until), _checked(level)
     ax, shared = axes(ax), series.shared_sample()
     alone = shared is None or sum(each.fit is not None for each in series) == 1
     banded = [alone and _has_band(each) and not each.is_conditional for each in series]
@@ -57,19 +62,21 @@ def survival(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = No
     return finish(ax, series.with_unit("Time"), series.with_conditions("Survival"), title=title)
 
 
-def hazard(fits: object, *, level: float | None = 0.95, ax: "Axes | None" = None) -> Axes:
+def hazard(
+    fits: object, *, level: float | None = 0.95, until: float | None = None, ax: "Axes | None" = None
+) -> Axes:
     """Each fitted hazard, over the failures per time at risk in bins that hold equally many failures.
 
     Right-truncated data do not show how many were at risk, so their fit is drawn alone.
 
     Args:
         fits: A `Fit`, or a list of them, or a dict of them by label.
-        level, ax: As in `survival`.
+        level, until, ax: As in `survival`.
 
     >>> import jaxsurv as js
     >>> ax = js.plot.hazard(js.fit("weibull", "head_neck"))
     """
-    series, level = series_of(fits, need_fits=True), _checked(level)
+    series, level = series_of(fits, need_fits=True, until=until), _checked(level)
     ax, shared = axes(ax), series.shared_sample()
     heights, banded = [], False
     for each in series:
@@ -122,6 +129,47 @@ def density(fits: object, *, bins: int | ArrayLike | None = None, ax: "Axes | No
         heights.append(_height(grid, curve))
     _set_rate_axes(ax, series, 1.15 * max(heights))
     return finish(ax, series.with_unit("Time"), series.with_conditions("Density"))
+
+
+def incidence(
+    fits: object, *, level: float | None = 0.95, until: float | None = None, ax: "Axes | None" = None
+) -> Axes:
+    """Each cause's cumulative incidence: the Aalen-Johansen estimate, under the curve of a fit.
+
+    Args:
+        fits: One `Fit` of competing causes, or one sample with causes.
+        level, until, ax: As in `survival`.
+
+    >>> import jaxsurv as js
+    >>> ax = js.plot.incidence(js.Sample([1, 2, 3, 4, 5], cause=[1, 0, 2, 1, 2]))
+    """
+    series, level = series_of(fits, need_fits=False, until=until), _checked(level)
+    if len(series) > 1 or (each := series[0]).origin:
+        raise DataError("This plot takes one fit or sample, in which some units were followed from time 0.")
+    curves, grid = aalen_johansen(each.sample, level or 0.95), each.grid()
+    fitted = {
+        code: each.fit.estimate(quantities.incidence(code, grid), level or 0.95)
+        for code in curves.estimate
+        if each.fit
+    }
+    ax, kept = axes(ax), np.append(0.0, curves.time[thinned(len(curves.time))])
+    for code, table in curves.to_frame(kept).groupby("cause"):
+        style, band = next_style(ax) | {"label": plain(f"Cause {code}")}, table
+        ax.plot(
+            kept,
+            table["estimate"],
+            drawstyle="steps-post",
+            **{"color": style["color"], "linewidth": 1} if fitted else style,
+        )
+        if fitted:
+            ax.plot(grid, (band := fitted[code])["estimate"], **style)
+        if level and (not fitted or _has_band(each)):
+            look = {"color": style["color"], "step": None if fitted else "post", **BAND}
+            ax.fill_between(grid if fitted else kept, band["lower"], band["upper"], **look)
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
+    series.set_time_axis(ax)
+    title = _band_title(level if not fitted or _has_band(each) else None)
+    return finish(ax, series.with_unit("Time"), "Cumulative incidence", title=title)
 
 
 def _checked(level: float | None) -> float | None:

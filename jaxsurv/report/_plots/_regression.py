@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv._lazy import pd
+from jaxsurv._options import positive_time
 from jaxsurv.data._lifetimes import Spans
 from jaxsurv.data._nonparametric import kaplan_meier, nelson_aalen
 from jaxsurv.data._reading.cells import label
@@ -14,7 +15,7 @@ from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import KINDS, PARAMETERS
 from jaxsurv.report._plots._observed import corners, estimate_name, needs_turnbull
-from jaxsurv.report._plots._series import result_of
+from jaxsurv.report._plots._series import mark_the_end, result_of
 from jaxsurv.report._plots._style import BAND, DATA, GUIDE, PALETTE, Axes, axes, finish, next_style, plain
 
 MOST_GROUPS = 6
@@ -61,7 +62,7 @@ def coefficients(reg: Regression, *, level: float = 0.95, ax: "Axes | None" = No
 
 
 @in_float64
-def groups(reg: Regression, by: str, *, ax: "Axes | None" = None) -> Axes:
+def groups(reg: Regression, by: str, *, until: float | None = None, ax: "Axes | None" = None) -> Axes:
     """The mean fitted survival of each group's rows, over the group's Kaplan-Meier or Turnbull estimate.
 
     With late entry or start-stop rows, the mean is taken at each time over the rows then at risk.
@@ -69,6 +70,7 @@ def groups(reg: Regression, by: str, *, ax: "Axes | None" = None) -> Axes:
     Args:
         reg: The result of `regress`.
         by: A variable of the formula. One with more than six numbers is cut into thirds.
+        until: Extrapolate the fitted curves to this time. A line marks where the data end.
         ax: As in `coefficients`.
 
     Example:
@@ -79,7 +81,12 @@ def groups(reg: Regression, by: str, *, ax: "Axes | None" = None) -> Axes:
         raise DataError(
             "Curves by group are not drawn under right truncation, or for intervals with late entry."
         )
-    names = _group_names(column)
+    names, end = _group_names(column), 0.0 if until is None else positive_time(until, "until")
+    if end and sample.entry is not None:
+        raise DataError(
+            "With late entry these curves follow the rows at risk, and so end with the data. Leave out "
+            "until=."
+        )
     ax = axes(ax)
     for name in names.cat.categories:
         rows = np.flatnonzero(names == name)
@@ -92,8 +99,9 @@ def groups(reg: Regression, by: str, *, ax: "Axes | None" = None) -> Axes:
             time, estimate = np.append(origin, curve.time), np.append(1.0, curve.estimate)
         kept, steps = _few(len(time)), "default" if needs_turnbull(group) else "steps-post"
         ax.plot(time[kept], estimate[kept], drawstyle=steps, color=style["color"], linewidth=0.9)
-        grid = np.linspace(origin, max(time.max(), group.time.max()), _GRID)
+        grid = np.linspace(origin, max(time.max(), group.time.max(), end), _GRID)
         ax.plot(grid, _mean_survival(reg, rows[_few(len(rows))], grid), **style, label=plain(name))
+    mark_the_end(ax, sample.time.max(), end)
     ax.set_ylim(0, 1.02)
     unit = f" ({sample.unit})" if sample.unit else ""
     return finish(ax, f"Time{unit}", f"Survival: fitted, and {estimate_name(sample)}", title=by)
@@ -146,6 +154,11 @@ def _martingales(ax: Axes, table: "pd.DataFrame", column: "pd.Series") -> Axes:
 
 def _variable(reg: Regression, name: object) -> "pd.Series":
     variables = reg._observed.variables
+    if reg._structure.stretches > 1:
+        raise DataError(
+            "These units have no one value of a variable, since exposure accumulates. Use "
+            "js.plot.probability."
+        )
     if not isinstance(name, str) or name not in variables:
         raise unknown_name("variable of the formula", name, variables)
     return variables[name]

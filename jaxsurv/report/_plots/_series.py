@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsurv._errors import DataError
+from jaxsurv._options import positive_time
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample, same_sample
 from jaxsurv.estimation._result import Fit
 from jaxsurv.numerics._precision import Floats
-from jaxsurv.report._plots._style import Axes
+from jaxsurv.report._plots._style import GUIDE, Axes
 
 R = TypeVar("R")
 
@@ -25,6 +26,8 @@ class Series(NamedTuple):
     label: str
     sample: Sample
     fit: Fit | None
+    until: float = 0.0
+    """Its curves go on to this time, if the data end sooner."""
 
     @property
     def origin(self) -> float:
@@ -48,7 +51,7 @@ class Series(NamedTuple):
     def grid(self) -> Floats:
         """Times for a smooth curve over the data, on a linear axis or a logarithmic one."""
         times = _known_times(self.sample)
-        first, last = self.origin or min(times.min() / 2, times.max() / _GRID), times.max()
+        first, last = self.origin or min(times.min() / 2, times.max() / _GRID), max(times.max(), self.until)
         return np.union1d(np.linspace(first, last, _GRID * 3 // 4), np.geomspace(first, last, _GRID // 4))
 
     def survival(self, times: Floats) -> Floats:
@@ -73,7 +76,7 @@ def result_of(call: str, kind: type[R], given: object) -> R:
     return given
 
 
-def series_of(given: Any, *, need_fits: bool) -> "SeriesList":
+def series_of(given: Any, *, need_fits: bool, until: object = None) -> "SeriesList":
     """One series for a fit or a sample, or for each in a list or a dict by label."""
     if isinstance(given, Mapping):
         labels, items = [str(label) for label in given], list(given.values())
@@ -87,7 +90,16 @@ def series_of(given: Any, *, need_fits: bool) -> "SeriesList":
         kind = type(items[fits.index(None)]).__name__
         raise DataError(f"This plot takes the result of js.fit, or a list or dict of them, not a {kind}.")
     samples = [item.sample if isinstance(item, Fit) else as_sample(item) for item in items]
-    return SeriesList(map(Series, labels or _labels(samples, fits), samples, fits))
+    end, found = 0.0 if until is None else positive_time(until, "until"), SeriesList()
+    for label, sample, fit in zip(labels or _labels(samples, fits), samples, fits, strict=True):
+        by_group = {
+            group if len(items) == 1 else f"{group}, {label}": own
+            for group, own in (fit._by_group if fit else {}).items()
+        }
+        found += [Series(name, own.sample, own, end) for name, own in by_group.items()] or [
+            Series(label, sample, fit, end)
+        ]
+    return found
 
 
 def _labels(samples: list[Sample], fits: list[Fit | None]) -> list[str]:
@@ -115,9 +127,10 @@ class SeriesList(list[Series]):
 
     def long_tailed(self) -> bool:
         times = np.concatenate([_known_times(each.sample) for each in self])
-        return bool(times.max() > _LONG_TAIL * np.median(times))
+        return bool(max(times.max(), self[0].until) > _LONG_TAIL * np.median(times))
 
     def set_time_axis(self, ax: Axes) -> None:
+        mark_the_end(ax, max(_known_times(each.sample).max() for each in self), self[0].until)
         if self.long_tailed():
             ax.set_xscale("log")
         elif ax.get_xscale() == "linear":
@@ -137,6 +150,13 @@ class SeriesList(list[Series]):
             if ends != {untruncated}
         ]
         return f"{text}, given {' and '.join(conditions)}" if conditions else text
+
+
+def mark_the_end(ax: Axes, end: float, until: float) -> None:
+    """Beyond the data a curve rests on the law alone."""
+    if until > end:
+        ax.axvline(end, **GUIDE, label="End of the data")
+        ax.axvspan(end, until, color=GUIDE["color"], alpha=0.08, linewidth=0)
 
 
 def thinned(count: int, most: int = MOST_POINTS) -> NDArray[np.intp]:

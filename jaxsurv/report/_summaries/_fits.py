@@ -15,7 +15,7 @@ from jaxsurv.estimation._quantity import Quantity
 from jaxsurv.estimation._result import Fit
 from jaxsurv.estimation._shown import WALD_NOTE, shown
 from jaxsurv.estimation._uncertainty.kinds import titled
-from jaxsurv.models._model import theta_of
+from jaxsurv.models._model import law_of, theta_of
 from jaxsurv.report import plot
 from jaxsurv.report._plots._observed import estimate_name, needs_turnbull
 from jaxsurv.report._summary import Headline, Picture, Table, Tone, Writeup
@@ -103,7 +103,7 @@ def data_notes(sample: Sample) -> list[str]:
 
 def curve_pictures(fits: list[Fit]) -> list[Picture]:
     """The plots that compare fits of one sample with it."""
-    sample = fits[0].sample
+    sample, groups = fits[0].sample, {group: fit.sample for group, fit in fits[0]._by_group.items()}
     ticks = "" if sample.event.all() or needs_turnbull(sample) else " Ticks mark censored times."
     # Right-truncated data do not show how many units were at risk.
     has_risk_sets = sample.truncation is None
@@ -112,13 +112,22 @@ def curve_pictures(fits: list[Fit]) -> list[Picture]:
     bands = " A band around the fit is Wald's." * has_band
     survival = f"Fitted survival over the {estimate_name(sample)} estimate.{ticks}{bands}"
     time_on_test = "Total time on test. A rising hazard lies above the diagonal, a falling one below."
+    has_origin = has_risk_sets and (sample.entry is None or not sample.entry.min())
+    by_cause = "Each cause's fitted incidence, over the Aalen-Johansen estimate."
     return [
+        *[
+            Picture(by_cause, partial(plot.incidence, fit))
+            for fit in fits[:1]
+            if law_of(fit.model).causes and has_origin
+        ],
         Picture(survival, partial(plot.survival, fits)),
         Picture(f"Fitted hazard{rates}.{bands}", partial(plot.hazard, fits)),
         Picture("Fitted density over a histogram.", partial(plot.density, fits)),
-        *[Picture(time_on_test, partial(plot.ttt, {"Data": sample}))] * has_risk_sets,
+        *[Picture(time_on_test, partial(plot.ttt, groups or {"Data": sample}))] * has_risk_sets,
         Picture("P-P plot. A good fit follows the diagonal.", partial(plot.pp, fits)),
         Picture("Q-Q plot. It shows the upper tail best.", partial(plot.qq, fits)),
+        *[Picture("Probability paper. A good fit follows its line.", partial(plot.probability, fits))]
+        * has_origin,
     ]
 
 
@@ -126,5 +135,7 @@ def of_estimates(fit: Fit, quantities: list[Quantity], asked: dict[str, Any]) ->
     """The parameters and some quantities in one table. `asked` holds the options of their intervals."""
     frames = [fit.to_frame(**asked).rename(columns={"parameter": "quantity"})]
     frame = pd.concat(frames + ([fit.estimate(quantities, **asked)] if quantities else []), ignore_index=True)
+    if "group" in frame:
+        frame.insert(1, "group", frame.pop("group").fillna(""))
     caption = f"Estimates, with 95% {titled(asked['method'])} limits"
     return frame, Writeup("Estimates", tables={"estimates": Table(caption, frame)})

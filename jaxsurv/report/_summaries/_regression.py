@@ -8,6 +8,7 @@ from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.regression._result import Regression
 from jaxsurv.regression._structure import KINDS, PARAMETERS
 from jaxsurv.report._plots import _regression as plot
+from jaxsurv.report._plots._paper import MOST_LINES, probability
 from jaxsurv.report._summaries._fits import STATUSES, criteria_table, data_notes
 from jaxsurv.report._summary import Headline, Picture, Table, Writeup
 
@@ -57,6 +58,16 @@ def _pictures(reg: Regression) -> Iterator[Picture]:
         yield Picture("The effect of one unit of each column.", partial(plot.coefficients, reg))
     if sample.truncation is not None:
         return
+    if reg._structure.stretches > 1:
+        assert reg._observed.history is not None
+        few, numbers, first = [], [], reg._observed.history.variables.iloc[[reg._observed.history.rows[0, 0]]]
+        if sample.upper is None:
+            yield Picture(
+                "Probability paper, with each unit's equivalent age at the first stress.",
+                partial(probability, reg, rows=first),
+            )
+    elif sample.entry is None and len(reg._observed.variables.drop_duplicates()) <= MOST_LINES:
+        yield Picture("Probability paper, with a line for each distinct row.", partial(probability, reg))
     for name in few or numbers:
         caption = f"Survival by {name}: fitted (thick) and as the data show it."
         yield Picture(caption, partial(plot.groups, reg, name))

@@ -59,7 +59,7 @@ def of_study(study: Study) -> Writeup:
 
 def _median_table(study: Study) -> Table:
     frame = study.estimates[study.estimates["median_bias"].notna()]
-    frame = frame.filter(["law", "censoring", "n", "method", "parameter", *MEDIAN_COLUMNS])
+    frame = frame.filter([*KEYS, "method", "parameter", *MEDIAN_COLUMNS])
     return Table("The median bias and the median absolute error", frame, shown=study._needs_medians)
 
 
@@ -84,7 +84,7 @@ def _journal_tables(study: Study) -> Iterator[tuple[str, Table]]:
     """They are shown where there are several schemes, and left to be asked for otherwise."""
     estimates, intervals = study.estimates, study.intervals[study.intervals["coverage"].notna()]
     rows, samples = (
-        ["parameter", *(key for key in ("law", "n", "censoring") if key in estimates)],
+        ["parameter", *(key for key in ("law", "n", "sizes", "censoring") if key in estimates)],
         f"from {study.replicates:,} samples",
     )
     shown, most = "censoring" in estimates, estimates["failed"].max()
@@ -106,7 +106,7 @@ def method_table(study: Study, title: str = "Estimators") -> Table:
         f"{title}, from {study.replicates:,} samples. MRE is the mean relative error. Ranks are in square "
         "brackets, and close ones may be due to chance"
     )
-    return Table(caption, study.by_method(), nested=("law", "censoring", "n", "parameter"))
+    return Table(caption, study.by_method(), nested=(*KEYS, "parameter"))
 
 
 def _idle(frame: pd.DataFrame) -> tuple[str, ...]:

@@ -86,7 +86,8 @@ def warnings_on(
                 else (name,)
             )
             yield (
-                f"{worst[count]:,} of {replicates:,} {what} ({place(worst, *dict.fromkeys(names))}). The summaries describe "
+                f"{worst[count]:,} of {replicates:,} {what} ({place(worst, *dict.fromkeys(names))}). The "
+                "summaries describe "
                 "only the "
                 "other replicates, which are not a random selection."
             )
@@ -106,6 +107,12 @@ def _on_settings(summary: Summary) -> Iterator[str]:
                 f'The minimum of "{row["method"]}" is found only if it is smooth, with no abs or max of the '
                 "parameters."
             )
+    if Need.ONE_SAMPLE in scenario.terms.family.lacks and any(row["invalid_data"] for row in outcomes):
+        part = "group" if scenario.terms.family.parts else "cause"
+        yield (
+            f"Samples in which a {part} has no failures have no estimate. The outcomes count them as "
+            "invalid_data."
+        )
     if np.isnan([row["duration"] for row in outcomes]).any():
         yield (
             "The mean duration is NaN, since some replicates have none: releases up to 0.3.0 did not record "

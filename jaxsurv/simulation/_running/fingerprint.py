@@ -27,7 +27,6 @@ from jaxsurv.numerics._user_arrays import restored_times
 from jaxsurv.simulation._grid import Entry
 from jaxsurv.simulation._plans.independent import RandomLaw
 from jaxsurv.simulation._program import PlannedTest, null_fits
-from jaxsurv.simulation._sampling.censor import UsersRule
 from jaxsurv.simulation._sampling.lifetimes import Lifetimes
 from jaxsurv.simulation._scenario import Scenario
 from jaxsurv.statistics._block import Fits, statistics
@@ -110,7 +109,7 @@ def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, D
         "seed": scenario.seed,
         "n": scenario.n,
         "law": _numbers([scenario.lifetimes.cured, *scenario.lifetimes.probes()]),
-        "censoring": entry.scheme._identity() + _own_scheme(scenario),
+        "censoring": (own := entry.scheme._identity()) + (_own_scheme(scenario) if "custom" in own else []),
         "ranges": _ranges(terms.ranges),
         "model": [point | {"values": _numbers(_values_at(terms.family.base, point))} for point in points],
         "methods": [
@@ -132,8 +131,6 @@ def _scenario(entry: Entry, points: list[Description], stored_tests: dict[int, D
 
 def _own_scheme(scenario: Scenario) -> list[float | str]:
     """A user's functions are known by what they give on the first samples."""
-    if not isinstance(scenario.rule, UsersRule):
-        return []
     rows = take(
         jax.device_get(scenario.samples(0, _probed(scenario))[0].rows),
         (slice(_probed(scenario)), slice(scenario.n)),

@@ -30,6 +30,7 @@ class Seen(NamedTuple):
     log_upper: Array | None = None
     log_duration: Array | None = None
     """Of the test. By default it ends when its last unit leaves."""
+    cause: Array | None = None
 
 
 _MAGNITUDE = np.int64(0x7FFF_FFFF_FFFF_FFFE)
@@ -50,9 +51,12 @@ def in_time_order(log_time: AnyArray, event: AnyArray, n: int) -> Drawn:
 
 
 class Units(NamedTuple):
-    """What a rule has to work with. `quantile` turns uniform numbers into log lifetimes."""
+    """What a rule has to work with. `quantile` turns uniform numbers into log lifetimes.
 
-    quantile: Callable[[Array], Array]
+    Where there are several samples, it also takes the number of a group.
+    """
+
+    quantile: Callable[..., Array]
     streams: Streams
     length: int
     ordered: bool

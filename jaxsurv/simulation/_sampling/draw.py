@@ -9,9 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxsurv.estimation._data import Rows
+from jaxsurv.estimation._families.base import Family, over_rows
+from jaxsurv.estimation._forms import chosen_causes, log_hazard_at
 from jaxsurv.estimation._local.problem import joined, take
 from jaxsurv.numerics._batching import chunk_size, each_lane, lanes_of, padded_length
 from jaxsurv.numerics._compile import is_traced, kernel
+from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._devices import Room
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._sorting import NETWORK_LANES, NETWORK_LENGTH
@@ -46,19 +49,36 @@ def draw(
     return Samples(*_drawn(source, rule, streams, wanted, length, ordered)[0])
 
 
-def one_sample(rule: Rule, units: Units) -> Seen:
-    """One sample of a block. A spare row repeats the last time, with no failure."""
+def one_sample(
+    rule: Rule, units: Units, causes: tuple[Family, AnyArray, AnyArray | None] | None = None
+) -> Seen:
+    """One sample of a block. A spare row repeats the last time, with no failure.
+
+    With `causes`, as a `Sampler` has them, the rows are always sorted, since each place has its own draw.
+    """
+    units = units._replace(ordered=units.ordered or causes is not None)
     seen, n = Seen(*rule.draw(units)), units.streams.n
     real = np.arange(units.length) < n
     log_time, log_upper = jax.tree.map(
         lambda column: jnp.where(real, column, lanes_of(column, n - 1)), (seen.log_time, seen.log_upper)
     )
-    return Seen(log_time, seen.event & real, log_upper, seen.log_duration)
+    seen = Seen(log_time, seen.event & real, log_upper, seen.log_duration)
+    if causes is None:
+        return seen
+    family, laws = causes[0], (causes[0].row.causes or {}).values()
+
+    def rates(log_time: Array, *slots: Array) -> list[Array]:
+        return list(
+            over_rows(lambda log_t, *at: [log_hazard_at(law, log_t, at) for law in laws], log_time, slots)
+        )
+
+    found = accelerated(rates)(log_time, *family.slots(*causes[1:]))
+    return seen._replace(cause=chosen_causes(found, units.streams.for_causes(units.length)))
 
 
 def unit_rows(seen: Seen, n: int) -> Rows:
     weight = jnp.broadcast_to(np.arange(seen.event.shape[1]) < n, seen.event.shape)
-    return Rows(seen.log_time, seen.event, weight, seen.log_upper)
+    return Rows(seen.log_time, seen.event, weight, seen.log_upper, cause=seen.cause)
 
 
 def draw_chunk(length: int) -> int:
@@ -73,17 +93,19 @@ def _drawn(
         # A rule may hide a lifetime that the table could not give, so all are looked at.
         given = []
 
-        def quantile(uniforms: Array) -> Array:
-            given.append(source.log_quantile(uniforms))
+        def quantile(uniforms: Array, *group: int) -> Array:
+            given.append(source.log_quantile(uniforms, *group))
             return given[-1]
 
         seen = one_sample(
-            rule, Units(quantile, streams._replace(number=number), length, ordered, source.in_place)
+            rule,
+            Units(quantile, streams._replace(number=number), length, ordered, source.in_place),
+            source.with_causes,
         )
         row = Rows(*seen[:2], np.arange(length) < streams.n, seen.log_upper)
         if seen.log_duration is None:
             seen = seen._replace(log_duration=jnp.max(row.last_seen))
-        missed = functools.reduce(jnp.logical_or, map(jnp.isnan, given), jnp.isnan(seen.log_time))
+        missed = jnp.stack([jnp.isnan(each).any() for each in (*given, seen.log_time)])
         return seen, jnp.sum(row.failed & row.weight), missed.any()
 
     seen, failures, missed = each_lane(one, draw_chunk(length), wanted, streams.number)

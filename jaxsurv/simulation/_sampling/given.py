@@ -22,6 +22,8 @@ from jaxsurv.simulation._sampling.streams import Streams
 
 def censored_by(rule_for: Callable[[Lifetimes, int], Rule], about: str, data: Sample, seed: int) -> Sample:
     time, event = sorted_rows(data, "Censoring a data set")
+    if data.cause is not None:
+        raise DataError("A scheme cannot be applied to a sample with causes. Give its times alone.")
     if not event.all():
         raise DataError(
             f"A scheme is applied to complete data, and {np.sum(~event):,} of these are censored."

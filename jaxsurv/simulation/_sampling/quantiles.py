@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxsurv.estimation._families.base import Family
+from jaxsurv.estimation._families.base import Family, Plain
 from jaxsurv.models._inversion import log_times
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import lanes_of, mended
@@ -32,6 +32,10 @@ class Sampler(Protocol):
     """What a kernel draws lifetimes from."""
 
     in_place: ClassVar[bool]
+
+    @property
+    def with_causes(self) -> tuple[Family, AnyArray, AnyArray | None] | None:
+        """The family, its vector and its design, if failures have causes."""
 
     def tabulated(self) -> Self: ...
 
@@ -77,8 +81,16 @@ class QuantileTable:
 
     in_place: ClassVar[bool] = False
 
+    @property
+    def with_causes(self) -> tuple[Family, AnyArray, None] | None:
+        return (
+            (Plain(self.law), self.theta, None)
+            if self.law and self.law.causes and self.theta is not None
+            else None
+        )
+
     def tabulated(self) -> Self:
-        return replace(self, theta=None, law=None)
+        return self if self.with_causes else replace(self, theta=None, law=None)
 
     def log_quantile(self, uniforms: Array) -> Array:
         """The log lifetimes at these probabilities; inf within a cured share."""

@@ -40,6 +40,10 @@ class RowSource:
 
     in_place: ClassVar[bool] = True
 
+    @property
+    def with_causes(self) -> tuple[Family, AnyArray, AnyArray | None] | None:
+        return (self.family, self.theta, self.design) if self.family.base.causes else None
+
     def tabulated(self) -> Self:
         return self
 

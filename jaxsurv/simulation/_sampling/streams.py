@@ -30,6 +30,7 @@ class Streams(NamedTuple):
     n: int
     bootstrap: int
     number: AnyArray
+    group: int = 0
 
     def for_lifetimes(self, length: int) -> Array:
         return self._uniforms(2 * self.bootstrap, length)
@@ -40,8 +41,11 @@ class Streams(NamedTuple):
     def for_withdrawals(self, length: int) -> Array:
         return self._uniforms(8 + self.bootstrap, length)
 
+    def for_causes(self, length: int) -> Array:
+        return self._uniforms(12 + self.bootstrap, length)
+
     def _uniforms(self, stream: int, length: int) -> Array:
-        fields = self.seed, self.n, self.number, stream
+        fields = self.seed, self.n, self.number, stream + 16 * self.group
         seed, n, number, last_word = (jnp.asarray(x, np.uint64) for x in fields)
         # NumPy adds 1 to the counter before it uses it.
         counts = np.arange(1, length // _WORDS_A_COUNT + 1, dtype=np.uint64)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxsurv._errors import DataError
+from jaxsurv.data._causes import Causes
 from jaxsurv.data._checks import Flags, Floats
 from jaxsurv.data._lifetimes import Spans, faults, uninformative, unrounded
 from jaxsurv.data._reading.cells import clean, is_blank, is_value, label
@@ -37,10 +38,14 @@ class Records:
     unit: str | None
     resolution: float | None
     notes: list[str]
+    causes: Causes | None
 
     def sample(self, lines: Flags, name: str | None, *notes: str) -> Sample:
         rows = self.rows if lines.all() else self.rows.take(np.resize(lines, len(self.rows.lower)))
-        sample = Sample.__new__(Sample)._fill(rows, name, self.unit, [*self.notes, *notes], self.resolution)
+        causes = None if self.causes is None else np.resize(self.causes[lines], len(rows.lower))
+        sample = Sample.__new__(Sample)._fill(
+            rows, name, self.unit, [*self.notes, *notes], self.resolution, causes
+        )
         sample.__setstate__({"notes": (*sample.notes, f"Found {sample._counts_text()}.")})
         return sample
 
@@ -75,7 +80,14 @@ def read_records(columns: Columns) -> Records:
         inexact = rows.upper == np.inf if options.resolution else rows.upper > rows.lower
         inexact &= rows.weights is None or rows.weights != 0
         censored = censored | columns.is_tallied | _by_line(inexact, len(table))
-    return Records(rows, _usable_rows(table, options, censored), clock.unit, options.resolution, table.notes)
+    return Records(
+        rows,
+        _usable_rows(table, options, censored),
+        clock.unit,
+        options.resolution,
+        table.notes,
+        table.causes,
+    )
 
 
 def _question_exact_times(columns: Columns, rows: Spans) -> None:
