@@ -46,9 +46,8 @@ class Incidence:
             | {name: step_values(self.time, getattr(self, name)[code], 0.0, at) for name in _COLUMNS}
             for code in self.estimate
         ]
-        return pd.concat(
-            map(pd.DataFrame, frames or [dict.fromkeys(("cause", "time", *_COLUMNS), ())]), ignore_index=True
-        )
+        tables = [*map(pd.DataFrame, frames)] or [pd.DataFrame(columns=["cause", "time", *_COLUMNS])]
+        return pd.concat(tables, ignore_index=True)
 
     def __repr__(self) -> str:
         return (

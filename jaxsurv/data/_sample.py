@@ -296,7 +296,7 @@ class Sample:
 
 
 def _failures(time: object, given: Any, causes: Causes) -> Flags:
-    if np.shape(time) != causes.shape:  # type: ignore[arg-type]
+    if np.shape(time) != causes.shape:
         raise DataError(f"cause has {len(causes):,} codes. Give a list of times, and one code for each.")
     if not all(map(code_of, given)):
         raise DataError(

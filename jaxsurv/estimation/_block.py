@@ -114,7 +114,7 @@ def _valid(family: Family, criterion: Criterion, samples: Data, wanted: Array) -
     enough = jnp.sum(samples.rows.failed, axis=1) >= (samples.n if unmet(criterion.needs, CENSORED) else 1)
     enough &= family.has_failures(samples.rows, samples.design).all(axis=1)
     enough &= samples.n >= (family.own if criterion.prepare else 1)
-    return wanted & enough & jnp.isfinite(jnp.sum(samples.rows.last_seen, axis=1))
+    return jnp.logical_and(wanted & enough, jnp.isfinite(jnp.sum(samples.rows.last_seen, axis=1)))
 
 
 @functools.partial(kernel, static_argnames=("family", "criterion", "n"))

@@ -81,7 +81,7 @@ class _EachGroup:
             seen = one_sample(
                 rule, Units(lambda u, group=group: units.quantile(u, group), streams, length, False)
             )
-            parts.append(Seen(*jax.tree.map(lambda column, n=n: column[:n], seen[:3]), seen.log_duration))
+            parts.append(jax.tree.map(lambda column, n=n: column[:n] if column.ndim else column, seen))
         ends = [
             jnp.full(n, np.inf) if seen.log_upper is None else seen.log_upper
             for seen, n in zip(parts, self.sizes, strict=True)

@@ -337,7 +337,7 @@ class Scenario:
             status = Status(int(fit.status)).label
             outcome = Spread.of(np.asarray(fit.cov)), float(fit.loglik), status, (*names[~fit.free],)
             codes = np.array(["0", *(self.terms.family.base.causes or ())])
-            cause = codes[take(found.rows, (lane, slice(self.n))).cause * event] if codes.size > 1 else None
+            cause = None if found.rows.cause is None else codes[found.rows.cause[lane, : self.n] * event]
             sample = Sample(np.exp(log_time), event, cause=cause)
             fitted = Fitted(
                 self.terms, self.methods[index], sample, self.design, np.asarray(fit.theta), *outcome

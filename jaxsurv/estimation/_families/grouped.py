@@ -23,7 +23,7 @@ from jaxsurv.numerics._precision import AnyArray, Floats
 
 class _Member(NamedTuple):
     row: Rows
-    group: AnyArray
+    group: Array
     weight: AnyArray
 
 

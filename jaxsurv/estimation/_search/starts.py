@@ -177,12 +177,18 @@ def _design(law: Law, seed: int) -> _Design:
 
 def with_units(law: Law) -> Flags:
     """The parameters that change with the unit of time. A law without a scale has none."""
-    return np.asarray(np.median(np.abs(_design(law, 0).drift), axis=0) > 0)
+    drifts = [np.median(np.abs(_design(part, 0).drift), axis=0) for part in _causes(law)]
+    return np.asarray(np.any(drifts, axis=0))
+
+
+def _causes(law: Law) -> list[Law]:
+    """A sum of hazards hides the parts' own scales, so each is examined alone."""
+    return list(law.causes.values()) if law.causes else [law]
 
 
 def has_scale(law: Law) -> bool:
     """Whether a change of the unit of time stays inside the family, its restrictions apart."""
-    return bool(_design(law, 0).drift.any())
+    return all(_design(part, 0).drift.any() for part in _causes(law))
 
 
 def suits_any_unit(law: Law) -> bool:
@@ -193,6 +199,8 @@ def suits_any_unit(law: Law) -> bool:
 
 def starting_points(law: Law, rows: Rows, count: int, seed: int) -> Floats:
     """Parameters of shape (samples, count, p). Fewer starts are the first of more."""
+    if law.causes and rows.cause is not None:
+        return _by_cause(law, rows, count, seed)
     design, marks = _design(law, seed), landmarks(rows)
     samples, confined = len(marks.log_time), _confined(law, design.chart)
     x, drift = (np.tile(array[:count], (samples, 1)) for array in (design.points, design.drift))
@@ -218,6 +226,18 @@ def starting_points(law: Law, rows: Rows, count: int, seed: int) -> Floats:
         x[matched] = _matched(law, confined, *(a[matched] for a in (x, levels, origin, centre, spread)))
         theta = confined(x)
         return (mapped(law.ordered, theta) if law.ordered else theta).reshape(samples, count, -1)
+
+
+@np.errstate(all="ignore")
+def _by_cause(law: Law, rows: Rows, count: int, seed: int) -> Floats:
+    """Each cause places the parameters that it depends on, and sees the other failures as censored."""
+    starts = np.zeros(len(law.names))
+    for number, part in enumerate(_causes(law), 1):
+        chart, points = _design(part, seed)[:2]
+        slopes = _with_slopes(lambda x: _log_quantiles(part, chart(x), _PROBES), points)[1]  # noqa: B023
+        own = starting_points(part, rows._replace(event=rows.event & (rows.cause == number)), count, seed)
+        starts = np.where(np.any(np.abs(slopes) > 0, axis=(0, 1)) | (number == 1), own, starts)
+    return starts
 
 
 def family_starts(family: Family, rows: Rows, design: AnyArray | None, count: int, seed: int) -> Floats:

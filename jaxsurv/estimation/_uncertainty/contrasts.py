@@ -69,8 +69,9 @@ def of_contrast(
     gradient = np.where(
         error[..., None] > 0, gradient * quantity._slope(own, value)[..., None], error[..., None]
     )
+    shown: Any = quantity._shown(own, value)
     (first, its_slopes), (estimate, slopes) = (
-        [each[rows].sum(axis=1) / max(rows.shape[1], 1) for each in (quantity._shown(own, value), gradient)]
+        [each[rows].sum(axis=1) / max(rows.shape[1], 1) for each in (shown, gradient)]
         for rows in (picks[:, :count], picks[:, count:])
     )
     ends: Any = np.broadcast_arrays(*quantity._ends(own), own)[:2]

@@ -33,7 +33,8 @@ def stepped(law: Law, steps: Steps) -> Kernels:
     def step_at(has_begun: Callable[[Any, Any], Array], rest: Sequence[Array]) -> tuple[Any, ...]:
         """When the step began, the mean pace before it, and its own."""
         changes, paces = steps(rest)
-        found = step = -1e30, paces[0], paces[0]
+        step: tuple[Any, ...] = -1e30, paces[0], paces[0]
+        found = step
         for change, pace in zip(changes, paces[1:], strict=True):
             step = change, mean_pace(change, *step), pace
             found = tuple(jnp.where(has_begun(*step[:2]), *pair) for pair in zip(step, found, strict=True))

@@ -73,9 +73,9 @@ def probability(
     for line in lines:
         style, kept = next_style(ax, marker=True), thinned(len(line.points[0]), 600)
         curve = 1 - line.survival(grid, level or 0.95)[["estimate", "lower", "upper"]].to_numpy()
-        ax.plot(grid, curve[:, 0], label=plain(line.label), **style | {"marker": "none"})
+        ax.plot(grid, curve[:, 0], label=plain(line.label), **dict(style, marker="none"))
         ax.plot(
-            *(each[kept] for each in line.points), markerfacecolor="none", **style | {"linestyle": "none"}
+            *(each[kept] for each in line.points), markerfacecolor="none", **dict(style, linestyle="none")
         )
         if level and line.has_band:
             ax.fill_between(grid, curve[:, 1], curve[:, 2], color=style["color"], **BAND)
@@ -170,7 +170,7 @@ def _scale_of(quantile: Callable[[Floats], Any]) -> tuple[Callable[[Any], Any], 
     """From a share to its log quantile, and back. Past the law's reach it goes on in the log odds."""
     with np.errstate(all="ignore"):
         heights = np.log(quantile(1 / (1 + np.exp(-_LOG_ODDS))))
-    rising = np.isfinite(heights) & (np.diff(heights, prepend=-np.inf) > 0)
+        rising = np.isfinite(heights) & (np.diff(heights, prepend=-np.inf) > 0)
     odds, heights = _LOG_ODDS[rising], heights[rising]
     slope = np.median(np.diff(heights) / np.diff(odds))
     odds, heights = (
