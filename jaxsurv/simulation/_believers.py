@@ -97,9 +97,9 @@ def cautions_on(
             yield UNPROVEN.format(f'of "{believer.labels[0]}" is improper or seems so')
     if believers and (worst := max(outcomes, key=lambda row: row["doubtful"]))["doubtful"]:
         yield (
-            f'{worst["doubtful"]:,} of {replicates:,} posteriors of "{worst["method"]}" (n = {worst["n"]}) may be '
-            "inexact even after the fallback, since they rest on a far tail or a long ridge. They are kept, and "
-            "counted as doubtful in the outcomes. The absolute loss or a more informative prior avoids most."
+            f'{worst["doubtful"]:,} of {replicates:,} posteriors of "{worst["method"]}" (n = {worst["n"]}) '
+            "may be inexact even after the fallback: they rest on a far tail or a long ridge. They are kept, "
+            "and counted as doubtful. The absolute loss or a more informative prior avoids most of that."
         )
 
 
@@ -113,9 +113,9 @@ def notes_on_posteriors(believers: Sequence[Believer], outcomes: Sequence[dict[s
         if any(row["not_converged"] for row in rows):
             yield "A posterior that is improper, or cannot be computed, is counted as not_converged."
         if any(row["no_estimate"] > row["not_converged"] for row in rows):
-            fails = ", or where an approximation fails" * bool(believer.approximation)
+            fails = ", nor where an approximation fails" * bool(believer.approximation)
             yield (
-                "Where an expectation is infinite there is no Bayes estimate, nor under entropy loss for a value "
-                f"that may be negative{fails}. That is counted as failed. The median, which is the estimate "
-                "under absolute loss, and the intervals always exist."
+                "There is no Bayes estimate where an expectation is infinite, nor under entropy loss for a "
+                f"value that may be negative{fails}. That is counted as failed. The intervals still exist, "
+                "and so does the median, which is the estimate under absolute loss."
             )

@@ -13,7 +13,7 @@ from jaxsurv.estimation._bayes.marginal import MOST_HIDDEN, Axis, Weighted
 from jaxsurv.estimation._bayes.prior import Belief
 from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, sampled
 from jaxsurv.estimation._bayes.targets import Group, Mark, grouped, over
-from jaxsurv.estimation._bayes.walk import NEGLIGIBLE, SEPARATE, Curves, Spot, outward, walks
+from jaxsurv.estimation._bayes.walk import NEGLIGIBLE, SEPARATE, Curves, Spot, aside, outward, walks
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._lawful import needs_check, no_laws
 from jaxsurv.estimation._local.kernels import kernel_spec
@@ -57,23 +57,32 @@ def summaries(
     lanes = jnp.broadcast_to(wanted[:, None], x.shape[:2])
     turns = 40 if not work.starts_near else 10 if size <= 2 else 20
     ends = jax.tree.map(
-        lambda array: array[:, :, -1], walks(belief, spec, turns, posed, x, 0 * x, 0.0 * lanes, lanes)
+        lambda array: array[:, :, -1], walks(belief, spec, turns, posed, (x, 0 * x, 0.0 * lanes), lanes)
     )
     modes, alone = jax.vmap(_best)(ends.spot, ends.in_order)
     lanes = jnp.broadcast_to(wanted[:, None], (count, 2 * size))
-    trail = walks(belief, spec, 8 + 16 * size, posed, *outward(modes.x, modes.inverse), lanes)
+    trail = walks(belief, spec, 8 + 16 * size, posed, outward(modes.x, modes.inverse), lanes)
 
-    def lane(index: Array, mode: Array, cov: Array, along: Any, done: Array) -> tuple[Summaries, Array]:
-        density, curves = Density(belief, posed, index), Curves(along, mode)
+    def lane(
+        index: Array, mode: Array, cov: Array, along: Any, done: Array, inverse: Array
+    ) -> tuple[Summaries, Array]:
+        density, curves = Density(belief, posed, index), Curves(along, mode, belief.is_proper)
         groups = grouped(density, belief, work.gauges, marks)
 
-        def weighed(mode: Array, cov: Array) -> tuple[Cloud, Array]:
-            cloud = sampled(density.at, mode, cov, work.rounds, 0)
-            points = jnp.hstack([cloud.x, along[0].reshape(-1, size).T])
-            return cloud, over(groups, lambda reading, mark: reading.positions(density, mark, points))
+        def weighed(mode: Array, cov: Array) -> tuple[Cloud, Array, Array]:
+            cloud, off, drops = (
+                sampled(density.at, mode, cov, work.rounds, 0),
+                jnp.zeros((size, 0)),
+                jnp.zeros(0),
+            )
+            if work.gauges and size > 1:
+                some = np.linspace(1, inverse.shape[1] - 1, 16).astype(int)
+                drops = along[1][0, 0] - density.at(off := aside(along[0][:, some], inverse[:, some]))
+            points = jnp.hstack([cloud.x, along[0].reshape(-1, size).T, off])
+            return cloud, over(groups, lambda reading, mark: reading.positions(density, mark, points)), drops
 
-        cloud, positions = accelerated(weighed)(mode, cov)
-        found = _of_targets(groups, cloud, curves, positions, tilts, level)
+        cloud, positions, drops = accelerated(weighed)(mode, cov)
+        found = _of_targets(groups, cloud, curves, positions, drops, tilts, level)
         deep = jnp.max(jnp.where(curves.arrived, curves.drop, 0.0), axis=1) > 200 + 30 * density.weight
         sound = jnp.all(curves.ended & (done | deep) & (belief.is_proper | ~curves.diverges()))
         sound &= (cloud.effective >= LEAST_SHARE * work.rounds[-1]) & jnp.all(found.sound)
@@ -81,16 +90,21 @@ def summaries(
             mode
         )
 
-    found, theta = each_lane(
-        lane, 1, wanted, np.arange(count), modes.x, modes.inverse, trail.along, trail.done[:, :, -1]
-    )
+    columns = modes.x, modes.inverse, trail.along, trail.done[:, :, -1], trail.spot.inverse
+    found, theta = each_lane(lane, 1, wanted, np.arange(count), *columns)
     if needs_check(belief.family):
         alone &= ~no_laws(belief.family, posed.data, jnp.where(wanted[:, None], theta, np.nan))
     return Summaries(found.estimates, found.limits, found.sound & alone, modes.x)
 
 
 def _of_targets(
-    groups: list[Group], cloud: Cloud, curves: Curves, positions: Array, tilts: Array, level: Array
+    groups: list[Group],
+    cloud: Cloud,
+    curves: Curves,
+    positions: Array,
+    drops: Array,
+    tilts: Array,
+    level: Array,
 ) -> Summaries:
     """These are loops, so that the time to compile does not grow with the targets and the losses."""
     count, reach, scales = (
@@ -103,7 +117,7 @@ def _of_targets(
         shown = functools.partial(lax.switch, scale, [accelerated(each.shown) for each in scales], mark)
         axis = Axis(shown, mark.ends, may_be_infinite)
         under = Weighted(axis, position[:count], cloud)
-        tail = axis.tail(curves, position[count:].reshape(curves.held.shape))
+        tail = axis.tail(curves, position[count:], drops)
         table, fullest = under.binned_table()
         median, *intervals = under.limits(table, level)
 

@@ -101,11 +101,8 @@ def in_block(
     work, (numbers, ends, start, marks, tilts, level) = plan.work, inputs
     posed = posed_for(work.belief, numbers, ends, data)
     found = summaries(work, posed, start, marks, tilts, level, wanted)
-    if plan.approximation is None:
-        return found, None
-    return found, approximated(
-        work.belief, plan.approximation, work.gauges, posed, marks, tilts, found.modes, wanted
-    )
+    job = work.belief, plan.approximation, work.gauges, posed, marks, tilts, found.modes, wanted
+    return found, approximated(*job) if plan.approximation else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +132,8 @@ class Believer:
             )
         stance = stance_of(terms.family, given.prior)
         proven = stance.belief.is_proper or (exact and has_proof(stance)) or math.isfinite(normaliser(stance))
-        return cls(
-            (*given._labels,), (*given.losses,), given.approximation, stance, start, (*quantities,), proven
-        )
+        labels, losses = tuple(given._labels), tuple(given.losses)
+        return cls(labels, losses, given.approximation, stance, start, tuple(quantities), proven)
 
     def for_blocks(
         self, gauges: Sequence[tuple[Gauge, Points]], level: float
@@ -148,41 +144,31 @@ class Believer:
         rounds = *pilots, max(last, min(power_above(int(40 / (1 - level))), 16384))
         work = Workload(stance.belief, tuple(gauge for gauge, _ in gauges), rounds, self.start is not None)
         start = np.array([prior._typical for prior in stance.priors]) if self.start is None else self.start
-        marks, tilts = (
-            tuple(Mark.of(points) for _, points in gauges),
-            np.array([loss._tilt for loss in self.losses]),
-        )
-        return BlockPlan(work, self.approximation), BlockInputs(
-            stance.numbers, stance.ends, start, marks, tilts, level
-        )
+        marks, tilts = (Mark.of(points) for _, points in gauges), [loss._tilt for loss in self.losses]
+        inputs = BlockInputs(stance.numbers, stance.ends, start, tuple(marks), np.array(tilts), level)
+        return BlockPlan(work, self.approximation), inputs
 
     def settled(
         self, found: Summaries, rough: AnyArray | None, data: Data, level: float
     ) -> tuple[Floats, Floats, NDArray[np.int8]]:
         """On the host, the estimates, limits and troubles, once each replicate in doubt has been surveyed."""
-        estimates, limits, trouble = (
-            np.array(found.estimates),
-            np.array(found.limits),
-            np.zeros(len(found.sound), np.int8),
-        )
+        estimates, limits = np.array(found.estimates), np.array(found.limits)
+        trouble = np.where(found.sound, 0, Trouble.FALLBACK).astype(np.int8)
         for lane in np.flatnonzero(~found.sound):
             try:
                 survey = Survey(self.stance, data._replace(rows=take(data.rows, [lane])), 0, self.start)
             except FitError:
-                estimates[lane], limits[lane], trouble[lane] = (
-                    np.nan,
-                    np.nan,
-                    Trouble.FALLBACK | Trouble.NO_POSTERIOR,
-                )
+                estimates[lane] = limits[lane] = np.nan
+                trouble[lane] |= Trouble.NO_POSTERIOR
                 continue
             targets = [Surveyed(survey, target) for target in (*survey.parameters, *self.quantities)]
             figures = [[target.figure(loss) for loss in self.losses] for target in targets]
             estimates[lane] = [[figure.value for figure in row] for row in figures]
             limits[lane] = [target.limits(level)[1:].reshape(2, 2) for target in targets]
             doubtful = bool(survey.doubts) or not all(figure.is_sound for row in figures for figure in row)
-            trouble[lane] = Trouble.FALLBACK | Trouble.DOUBTFUL * doubtful
+            trouble[lane] |= Trouble.DOUBTFUL * doubtful
         lowest = np.array([*self.stance.ends[:, 0], *(target.mark.ends[0] for target in self.quantities)])
-        exists = ~np.isnan(estimates) & ~(
+        lacking = np.isnan(estimates) | (
             (lowest[:, None] < 0) & [loss._needs_positive for loss in self.losses]
         )
-        return np.where(exists, estimates if rough is None else rough, np.nan), limits, trouble
+        return np.where(lacking, np.nan, estimates if rough is None else rough), limits, trouble

@@ -70,10 +70,14 @@ class Axis(NamedTuple):
     ends: Any
     may_be_infinite: Any
 
-    def tail(self, curves: Curves, position: Any) -> Callable[[Any, Any], tuple[Any, Any]]:
-        """From the positions along the walks: (tilt, a cloud's reach) -> whether the expectation is infinite,
-        and its share beyond that reach."""
-        xp = namespace(position)
+    def tail(self, curves: Curves, position: Any, drops: Any) -> Callable[[Any, Any], tuple[Any, Any]]:
+        """(tilt, a cloud's reach) -> whether the expectation is infinite, and its share beyond that reach.
+
+        The positions are along the walks, and then `aside`, where the log posterior has these `drops`.
+        """
+        xp, count = namespace(position), curves.held.size
+        seen, beside = xp.isfinite(position[count:]), self.shown(position[count:])
+        position = position[:count].reshape(curves.held.shape)
         known, values = xp.isfinite(position), self.shown(position)
         endless = self.may_be_infinite & xp.any(curves.breaks_off(position))
         along = curves.where(known)
@@ -81,6 +85,7 @@ class Axis(NamedTuple):
         def judged(tilt: Any, reach: Any) -> tuple[Any, Any]:
             logs = xp.where(known, tilted(tilt, *values), 0.0)
             infinite = xp.any(along.diverges(logs)) | (endless & (tilt[0] + tilt[1] > 0))
+            infinite |= xp.any(seen & (tilted(tilt, *beside) - logs[0, 0] > 1e4 + 1.001 * drops))
             return infinite, along.hidden(reach, logs)
 
         return judged

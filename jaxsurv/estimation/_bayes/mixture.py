@@ -83,7 +83,7 @@ def adapted(
     seed: int,
     groups: int,
 ) -> Cloud:
-    """The parts start among `seeds`, by their mass. `tails` join the last round, and carry it far outwards."""
+    """The parts start among `seeds`, by their mass. `tails` carry the last round far outwards."""
     generator = np.random.default_rng(seed)
     picked = np.searchsorted(
         np.cumsum(_shares(_FLATTENING * log_mass)[0]), (np.arange(_PARTS) + 0.5) / _PARTS

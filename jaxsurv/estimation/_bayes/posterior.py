@@ -28,7 +28,7 @@ KINDS = ("equal", "hpd")
 _HIGHEST_LEVEL, _MOST_DRAWS = 0.999, 10**7
 _WIDEST = 5.0
 """A larger sd, over half the width of the central 68%, comes from a far tail."""
-_FRAGILE = "A far tail sets"
+_FRAGILE = "A far tail decides"
 
 
 def checked_level(level: object, name: str = "level") -> float:
@@ -70,7 +70,7 @@ class Posterior:
     _known: dict[Loss, tuple[Floats, list[Figure], list[str]]] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A model of the catalogue pickles as its name, and its law cannot. The seed gives the same figures."""
+        """A model pickles as its name, and its law cannot. The seed gives the same figures again."""
         return _rebuilt, (self._recipe, self._quantities)
 
     def _packed(self, values: Any) -> Any:
@@ -98,19 +98,12 @@ class Posterior:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of these numbers should know, as sentences."""
-        return (
-            *self._survey.doubts,
-            *self._notes_on(self._losses),
-            *self._survey.remarks,
-            *self._on_the_data,
-        )
+        return *self._survey.doubts, *self._on_figures, *self._survey.remarks, *self._on_the_data
 
-    def _notes_on(self, losses: Sequence[Loss]) -> list[str]:
-        return [
-            *dict.fromkeys(
-                note for loss in (SQUARED, SECOND_MOMENT, *losses) for note in self._found(loss)[2]
-            )
-        ]
+    @property
+    def _on_figures(self) -> list[str]:
+        losses = SQUARED, SECOND_MOMENT, *self._losses
+        return [*dict.fromkeys(note for loss in losses for note in self._found(loss)[2])]
 
     def estimate(self, loss: Loss) -> Any:
         """The Bayes estimate under one of `jaxsurv.losses`. Where there is none: NaN, and a warning.
@@ -148,23 +141,20 @@ class Posterior:
             with collected_warnings():
                 gauge, points, values = Gauge.of_quantity(each, terms, survey.theta, None)
             found += targets_of(each._labels(values.size), gauge, points)
-        return replace(
-            self, _targets=tuple(Surveyed(survey, each) for each in found), _quantities=given
-        )._warned()
+        targets = tuple(Surveyed(survey, each) for each in found)
+        return replace(self, _targets=targets, _quantities=given)._warned()
 
     def draws(self, count: int = 1000, seed: int = 0) -> "pd.DataFrame":
-        """Draws in a random order, one a row. They are picked from the weighted points, so many draws repeat some."""
-        count, generator = (
+        """Draws in a random order, one a row. They come from the weighted points, so some may repeat."""
+        count, random = (
             whole_number(count, "count", 1, _MOST_DRAWS),
             np.random.default_rng(checked_seed(seed)),
         )
-        order = generator.permutation(len(weight := self._survey.cloud.weight))
-        total = np.cumsum(weight[order])
-        picked = order[
-            np.searchsorted(total, (generator.permutation(count) + generator.random()) / count * total[-1])
-        ]
+        order = random.permutation(len(weight := self._survey.cloud.weight))
+        total, shares = np.cumsum(weight[order]), (random.permutation(count) + random.random()) / count
+        picked = order[np.searchsorted(total, shares * total[-1])]
         return pd.DataFrame(
-            dict(zip(self._labels, (each.whole.value[picked] for each in self._targets), strict=True))
+            np.transpose([each.whole.value[picked] for each in self._targets]), columns=self._labels
         )
 
     def to_frame(self, level: float | None = None, losses: Sequence[Loss] | None = None) -> "pd.DataFrame":
@@ -190,14 +180,11 @@ class Posterior:
     def _columns(self, level: float, losses: Sequence[Loss]) -> dict[str, Any]:
         means, exact, _ = self._found(SQUARED)
         limits = np.array([each.limits(level) for each in self._targets]).T
-        columns = {"parameter" if not self._quantities else "quantity": self._labels, "mean": means}
+        columns = {"quantity" if self._quantities else "parameter": self._labels, "mean": means}
         columns |= {"exact_mean": [figure.value for figure in exact]} if self.approximation else {}
         columns |= {"sd": self._found(SECOND_MOMENT)[0]}
         columns |= dict(zip(("median", "lower", "upper", "hpd_lower", "hpd_upper"), limits, strict=True))
-        errors = [
-            np.fmax(each.errors(level).max(), mean.error)
-            for each, mean in zip(self._targets, exact, strict=True)
-        ]
+        errors = np.fmax([each.errors(level).max() for each in self._targets], [mean.error for mean in exact])
         return columns | {repr(loss): self._found(loss)[0] for loss in losses} | {"error": errors}
 
     @in_float64
@@ -210,74 +197,52 @@ class Posterior:
             if self.approximation and loss != ABSOLUTE:
                 rough = self._approximated(loss)
                 shown = np.where(np.isnan(values), np.nan, rough)
-                notes += [] if loss == SECOND_MOMENT else self._comparisons(loss, rough, values)
+                notes += [
+                    self._compared(loss, *own) for own in zip(self._targets, rough, values, strict=True)
+                ]
             self._known[loss] = shown, figures, list(filter(None, notes))
         return self._known[loss]
 
     def _note(self, loss: Loss, surveyed: Surveyed, figure: Figure) -> str | None:
         label, _, mark = surveyed.target
-        name = {SQUARED: "posterior mean", SECOND_MOMENT: "posterior sd"}.get(loss, f"estimate under {loss}")
+        moment, advice = loss in (SQUARED, SECOND_MOMENT), "Report its median and an interval."
+        name = "posterior mean or sd" if moment else f"estimate under {loss} loss"
         if loss._needs_positive and mark.ends[0] < 0:
-            return f"The loss {loss} is for positive values, and {label} may be negative. Use linex() or squared()."
-        if math.isnan(surveyed.spread):
-            return f"{label} is not defined for part of the posterior, such as a hazard beyond the end of the support."
+            return f"The loss {loss} is for positive values, and {label} may be negative. Use linex()."
+        if math.isnan(surveyed.table[1][0]):
+            return f"{label} has no value for part of the posterior, as a hazard has none beyond the support."
         if math.isnan(figure.value):
-            name = (
-                "posterior mean or sd"
-                if loss in (SQUARED, SECOND_MOMENT) and math.isnan(surveyed.figure(SQUARED).value)
-                else name
-            )
-            return (
-                f"{label} has no {name}, since an expectation is infinite. Report its median and an interval."
-            )
+            name = "posterior sd" if moment and not math.isnan(surveyed.figure(SQUARED).value) else name
+            return f"{label} has no {name}, since an expectation is infinite. {advice}"
         if not figure.is_sound or (loss == SECOND_MOMENT and figure.value > _WIDEST * surveyed.spread > 0):
-            name = "posterior mean and sd" if loss in (SQUARED, SECOND_MOMENT) else name
-            return (
-                f"{_FRAGILE} the {name} of {label}. There the prior decides more than the data, and the figure "
-                "may be inexact. Report its median and an interval."
-            )
+            return f"{_FRAGILE} the {name} of {label}. The prior shapes it, and it may be inexact. {advice}"
         return None
 
     def _approximated(self, loss: Loss) -> Floats:
         survey, tilts, rows = self._survey, np.array([loss._tilt, SQUARED._tilt]), []
         for _, (entry, _, gauge), mark in (each.target for each in self._targets):
             gauges, marks = ((gauge,), (take(mark, None),)) if gauge else ((), ())
-            job = (
-                survey.stance.belief,
-                self.approximation,
-                gauges,
-                survey.posed,
-                marks,
-                tilts,
-                survey.mode[None],
-            )
-            rows.append(np.asarray(approximated(*job, np.ones(1, bool)))[0, -1 if gauge else entry])
+            job = survey.stance.belief, self.approximation, gauges, survey.posed, marks, tilts
+            rows.append(approximated(*job, survey.mode[None], np.ones(1, bool))[0, -1 if gauge else entry])
         found, mean = np.transpose(rows)
         with np.errstate(invalid="ignore"):
             return np.asarray(np.sqrt(found**2 - mean**2) if loss == SECOND_MOMENT else found)
 
-    def _comparisons(self, loss: Loss, rough: Floats, exact: Floats) -> list[str | None]:
-        title, notes = APPROXIMATIONS[self.approximation or ""], list[str | None]()
-        for each, value, true in zip(self._targets, rough, exact, strict=True):
-            label = f"{each.target.label} under {loss} loss"
-            if math.isnan(value):
-                notes.append(
-                    f"{title} fails for {label}: it has no maximum to expand around, or takes the log of a negative number."
-                )
-            elif math.isnan(true):
-                notes.append(f"{title} would give {value:.6g} for {label}, where no estimate exists.")
-            elif abs(value - true) > 0.1 * each.spread:
-                notes.append(f"{title} gives {value:.6g} for {label}, but the exact estimate is {true:.4g}.")
-        return notes
+    def _compared(self, loss: Loss, surveyed: Surveyed, rough: float, exact: float) -> str | None:
+        title, label = APPROXIMATIONS[self.approximation or ""], surveyed.target.label
+        what = f"the sd of {label}" if loss == SECOND_MOMENT else f"{label} under {loss} loss"
+        if math.isnan(rough):
+            cause = "it finds no maximum, or a negative value for what must be positive"
+            return None if math.isnan(exact) else f"{title} fails for {what}: {cause}."
+        if loss == SECOND_MOMENT or abs(rough - exact) <= 0.1 * surveyed.spread:
+            return None
+        truth = "no estimate exists" if math.isnan(exact) else f"the exact estimate is {exact:.4g}"
+        return f"{title} comes to {rough:.6g} for {what}, but {truth}."
 
     @property
     def _cautions(self) -> list[str]:
         """The notes that are warnings too."""
-        own = [
-            note
-            for note in self._notes_on(self._losses)
-            if note.startswith((_FRAGILE, *APPROXIMATIONS.values()))
-        ]
+        own = (note for note in self._on_figures if note.startswith((_FRAGILE, *APPROXIMATIONS.values())))
         return [*self._survey.doubts, *own]
 
     def _warned(self) -> "Posterior":
@@ -293,36 +258,27 @@ class Posterior:
     def _heading(self) -> tuple[str, str, str]:
         data = f"{self.sample.name}: " if self.sample.name else ""
         by = f", with the mean and sd by {APPROXIMATIONS[self.approximation]}" if self.approximation else ""
-        return (
-            f"Posterior of {self.model.name}{by}",
-            data + self.sample._counts_text(),
-            f"Prior: {self._survey.stance.text}",
-        )
+        counts, prior = data + self.sample._counts_text(), f"Prior: {self._survey.stance.text}"
+        return f"Posterior of {self.model.name}{by}", counts, prior
 
     def _footing(self) -> list[str]:
-        cloud = self._survey.cloud
+        cloud, evidence = self._survey.cloud, self.log_evidence
         error = standard_error([group.log_integral for _, group in in_groups(cloud)])
-        lines = [
+        return [
             f"These are {100 * self._level:g}% credible limits, equal-tailed and shortest (HPD).",
-            f"The error is numerical, from {len(cloud.weight):,} weighted points, worth {cloud.effective:,.0f} draws.",
+            f"The error is numerical, from {len(cloud.weight):,} points, {cloud.effective:,.0f} effective.",
+            *[f"The log evidence is {evidence:.3f}, with the error {error:.1g}."] * math.isfinite(evidence),
         ]
-        return lines + [f"log evidence {self.log_evidence:.3f} (error {error:.1g})"] * math.isfinite(
-            self.log_evidence
-        )
 
     def __repr__(self) -> str:
         (key, labels), *numbers = self._columns(self._level, self._losses).items()
         columns = [[text.ljust(max(map(len, [key, *labels]))) for text in (key, *labels)]]
         for name, values in numbers:
-            cells = [
-                MISSING if math.isnan(v) else f"{v:.1g}" if name == "error" else number(v) for v in values
-            ]
-            cells = [name.replace("hpd", "HPD").replace("_", " "), *cells]
+            cells = [name.replace("hpd", "HPD").replace("_", " ")]
+            cells += [MISSING if math.isnan(v) else number(v, 1 if name == "error" else 4) for v in values]
             columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
-        table = ["  ".join(row) for row in zip(*columns, strict=True)]
-        return "\n".join(
-            [*self._heading(), "", *table, "", *self._footing(), *(f"Note: {note}" for note in self.notes)]
-        )
+        table, notes = map("  ".join, zip(*columns, strict=True)), (f"Note: {note}" for note in self.notes)
+        return "\n".join([*self._heading(), "", *table, "", *self._footing(), *notes])
 
     def _repr_html_(self) -> str:
         return notebook_html(*self._heading(), self.to_frame(), *self._footing(), *self.notes)

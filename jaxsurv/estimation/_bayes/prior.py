@@ -144,8 +144,8 @@ def _split(
             raise unknown_name(f"parameter of {model} in the prior:", name, names)
         if not isinstance(prior, Prior) and (not callable(prior) or _is_maker(prior)):
             raise DataError(
-                f"The prior of {name} must be such as js.priors.gamma(2, 1) or js.priors.reciprocal(), with its "
-                f"brackets, or a log density, not {prior!r:.60}. To hold a parameter at a value, use .fix()."
+                f"The prior of {name} must be such as js.priors.gamma(2, 1), with its brackets, or a log "
+                f"density, not {prior!r:.60}. To hold a parameter at a value, use .fix()."
             )
     if missing := [name for name in names if name not in given]:
         raise DataError(

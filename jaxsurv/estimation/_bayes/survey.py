@@ -1,4 +1,4 @@
-"""One posterior with every precaution, on the host: for `bayes`, and for the replicates that a block doubts."""
+"""One posterior with every precaution, on the host: for `bayes`, and for a replicate in doubt."""
 
 import functools
 import math
@@ -23,13 +23,13 @@ from jaxsurv.estimation._bayes.mixture import LEAST_SHARE_OF_A_MIXTURE, Parts, a
 from jaxsurv.estimation._bayes.prior import Stance
 from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, root_of, sampled
 from jaxsurv.estimation._bayes.targets import Mark, Reading, Target, positions_of
-from jaxsurv.estimation._bayes.walk import NEGLIGIBLE, SEPARATE, Curves, Spot, Trail, outward, walks
+from jaxsurv.estimation._bayes.walk import NEGLIGIBLE, SEPARATE, Curves, Spot, Trail, aside, outward, walks
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data, Rows, padded_design
 from jaxsurv.estimation._lawful import why_no_law
 from jaxsurv.estimation._local.kernels import kernel_spec
 from jaxsurv.estimation._local.problem import take
-from jaxsurv.estimation._search.starts import failure_times, starting_points
+from jaxsurv.estimation._search.starts import starting_points
 from jaxsurv.numerics._batching import in_pieces, padded, padded_length, power_below
 from jaxsurv.numerics._precision import AnyArray, Floats
 from jaxsurv.numerics._tuning import work_of
@@ -54,19 +54,13 @@ class Survey:
         self._length = length = padded_length(data.n, batch=False)
         rows: Rows = jax.tree.map(lambda column: padded(column, (1, length)), data.rows)
         rows.weight[:, data.n :] = 0
-        self.posed = jax.device_get(
-            posed_for(
-                stance.belief,
-                stance.numbers,
-                stance.ends,
-                Data(rows, data.n, padded_design(data.design, length)),
-            )
-        )
+        belief, block = stance.belief, Data(rows, data.n, padded_design(data.design, length))
+        self.posed = jax.device_get(posed_for(belief, stance.numbers, stance.ends, block))
         self._modes = self._climbed(data.rows, start)
         self.mode, self.cov = self._modes.x[0], self._modes.inverse[0]
         self._trail = trail = self._walked(*(each[0] for each in outward(self.mode[None], self.cov[None])))
-        self.curves = Curves(trail.along, self.mode)
-        if not stance.belief.is_proper and (endless := self.curves.diverges()).any():
+        self.curves = Curves(trail.along, self.mode, belief.is_proper)
+        if not belief.is_proper and (endless := self.curves.diverges()).any():
             raise FitError(
                 f"The posterior is improper: its mass is infinite as {self._way(endless)}, so no estimate or "
                 "interval exists. Give proper priors, such as gamma or lognormal.",
@@ -74,16 +68,13 @@ class Survey:
             )
         rounds = (1024, 2048, 16384) if length <= _LONG_SAMPLE else (512, 4096)
         self.cloud = first = sampled(self._log_density, self.mode, self.cov, rounds, seed, GROUPS)
-        self.used_fallback = len(self._modes.x) > 1 or not (
-            first.effective >= LEAST_SHARE * rounds[-1]
-            and self.curves.hidden(first.reach()) <= MOST_HIDDEN
-            and self.curves.ended.all()
-        )
-        self.doubts: list[str] = []
+        even = first.effective >= LEAST_SHARE * rounds[-1] and self.curves.ended.all()
+        alone = len(self._modes.x) == 1 and self.curves.hidden(first.reach()) <= MOST_HIDDEN
+        self.used_fallback, self.doubts = not (even and alone), list[str]()
         if self.used_fallback:
             self.cloud = self.mixed
             self._judge_the_mixture()
-        if stance.belief.with_data and (fault := why_no_law(stance.belief.family, data, self.theta)):
+        if belief.with_data and (fault := why_no_law(belief.family, data, self.theta)):
             self.doubts.append(fault.replace("The estimate", "The posterior mode"))
 
     @property
@@ -95,31 +86,27 @@ class Survey:
 
     @property
     def remarks(self) -> list[str]:
-        notes = [
-            "The first method's weights were uneven, or missed some mass, so an adaptive mixture was used."
-        ]
+        notes = ["The first points were uneven or missed some mass, so an adaptive mixture took over."]
         notes *= self.used_fallback
-        if (count := np.sum(self._modes.height > self._modes.height.max() - 4)) > 1:
-            notes.append(
-                f"The posterior has {count} modes or more. A mean may lie between them, so look at its plot."
-            )
+        if np.sum(self._modes.height > self._modes.height.max() - 4) > 1:
+            notes.append("The posterior has several modes. A mean may lie between them, so look at its plot.")
         if not (ended := self.curves.ended).all():
             notes.append(
-                f"The tail could not be followed as {self._way(~ended)}. Unless the prior or the support ends "
-                "there, an infinite expectation may have gone unnoticed."
+                f"The tail could not be followed as {self._way(~ended)}. Unless the prior or the support "
+                "ends there, an infinite expectation may have gone unnoticed."
             )
         if self.stance.belief.family.law.ordered:
             notes.append("The parts of the mixture stay in the order of their medians, in the prior too.")
         return notes
 
-    def _walked(self, starts: Floats, headings: Floats, strides: Floats) -> Trail:
+    def _walked(self, *ways: Floats) -> Trail:
         """Modes and walks outwards fill the same lanes, and so share a kernel."""
         belief, lanes = self.stance.belief, self._lanes
         spec = kernel_spec(belief.family, MLE, self._length, batch=False)
-        given = (np.resize(array, (1, lanes, *array.shape[1:])) for array in (starts, headings, strides))
+        count, given = len(ways[0]), [np.resize(array, (1, lanes, *array.shape[1:])) for array in ways]
         with work_of(self._length * lanes * 8, unless_stated=True):
-            found = walks(belief, spec, _TURNS, self.posed, *given, np.arange(lanes)[None] < len(starts))
-        trail: Trail = take(jax.device_get(found), (0, slice(len(starts))))
+            found = walks(belief, spec, _TURNS, self.posed, given, np.arange(lanes)[None] < count)
+        trail: Trail = take(jax.device_get(found), (0, slice(count)))
         return trail
 
     @property
@@ -130,41 +117,32 @@ class Survey:
         """The distinct modes that matter, with the most mass first; or else the highest point."""
         belief, family = self.stance.belief, self.stance.belief.family
         theta = np.tile([prior._typical for prior in self.stance.priors], (self._lanes, 1))
-        if belief.with_data and failure_times(rows)[1].any():
+        if informed := belief.with_data and bool(rows.failed.any()):
             own = family.starts(starting_points(family.base, rows, self._lanes - 2, 0)[0])
-            theta = np.vstack(
-                [own, np.where(np.isnan(theta[0]), own[0], theta[0]), own[0] if start is None else start]
-            )
-            x = np.asarray(coordinates_of(belief.charts, theta[None], self.posed.ends))[0]
-        else:
-            x = np.asarray(coordinates_of(belief.charts, theta[None], self.posed.ends))[0]
-            x[1:] += 2 * np.random.default_rng(0).standard_normal(x[1:].shape)
+            typical = np.where(np.isnan(theta[0]), own[0], theta[0])
+            theta = np.vstack([own, typical, own[0] if start is None else start])
+        x = np.asarray(coordinates_of(belief.charts, theta[None], self.posed.ends))[0]
+        x[1:] += 0 if informed else 2 * np.random.default_rng(0).standard_normal(x[1:].shape)
         trail = self._walked(x, np.zeros_like(x), np.zeros(len(x)))
         spots = take(trail.spot, (slice(None), -1))
         if not np.isfinite(spots.value).any():
             raise FitError(
-                "No parameters were found that both the prior and the data allow. Check that the prior suits the "
-                "unit of time, and that a log density of your own is a number there."
+                "No parameters were found that both the prior and the data allow. Check that the prior suits "
+                "the unit of time, and that a log density of your own is a number there."
             )
         found = np.flatnonzero(trail.in_order[:, -1] & (spots.gain < 1e-4))
         kept = [found[np.argmax(spots.value[found])] if found.size else np.argmax(spots.value)]
         for lane in found[np.argsort(-spots.height[found])]:
             gaps = np.abs(spots.x[lane] - spots.x[kept]) / np.sqrt(np.diagonal(spots.inverse[kept], 0, 1, 2))
-            if (
-                np.all(gaps.max(axis=1) > SEPARATE)
-                and spots.height[lane] > spots.height[kept[0]] + NEGLIGIBLE
-            ):
+            matters = spots.height[lane] > spots.height[kept[0]] + NEGLIGIBLE
+            if matters and np.all(gaps.max(axis=1) > SEPARATE):
                 kept.append(lane)
         modes: Spot = take(spots, np.array(kept))
         return modes
 
     def _way(self, among: AnyArray) -> str:
-        size, ends = len(self._names), self.posed.ends[0]
-        ways = [
-            f"{self._names[walk % size]} goes to {ends[walk % size, walk // size]:g}"
-            for walk in np.flatnonzero(among)
-        ]
-        return " or ".join(ways)
+        ways = zip(self._names * 2, self.posed.ends[0].T.ravel(), among, strict=True)
+        return " or ".join(f"{name} goes to {end:g}" for name, end, chosen in ways if chosen)
 
     def _pieces(self, function: Callable[[Floats], object], x: AnyArray, most: int) -> Floats:
         size = min(max(power_below(most // self._length), 64), 1024)
@@ -175,13 +153,20 @@ class Survey:
     def _log_density(self, x: Floats) -> Floats:
         return self._pieces(functools.partial(log_posterior, self.stance.belief, self.posed), x, 1 << 16)
 
+    def probes(self, with_sides: bool) -> tuple[Floats, Floats]:
+        """The points and the drops of `Axis.tail`."""
+        spot, size = self._trail.spot, len(self.mode)
+        along = np.reshape(np.asarray(spot.x), (-1, size)).T
+        if not with_sides or size == 1:
+            return along, np.zeros(0)
+        off = aside(spot.x[:, : _TURNS // 2], spot.inverse[:, : _TURNS // 2])
+        return np.hstack([along, off]), float(self._modes.value[0]) - self._log_density(off)
+
     def positions(self, target: Target, x: AnyArray) -> Floats:
         if target.reading.gauge is None:
             return np.asarray(x[target.reading.entry])
-        function = functools.partial(
-            positions_of, self.stance.belief, target.reading, self.posed, target.mark
-        )
-        return self._pieces(function, x, 1 << 30)
+        known = self.stance.belief, target.reading, self.posed, target.mark
+        return self._pieces(functools.partial(positions_of, *known), x, 1 << 30)
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -193,28 +178,24 @@ class Survey:
         kept = curves.arrived & (curves.drop < _FAINT) & (np.abs(covs).max(axis=(2, 3)) < 1e12)
         tails = Parts(np.asarray(spot.x)[kept], np.asarray(covs)[kept])
         roots = 1.5 * np.array([root_of(cov) for cov in modes.inverse])
-        seeds = Parts(
-            np.vstack([modes.x, tails.centres]), np.vstack([roots @ roots.swapaxes(1, 2), tails.covs])
-        )
+        seeds = Parts(np.vstack([modes.x, tails.centres]), np.vstack([roots @ roots.mT, tails.covs]))
         log_mass = np.hstack([modes.height + math.log(2 * len(self.mode)), curves.log_mass[kept]])
         return adapted(self._log_density, seeds, log_mass, tails, self._seed, GROUPS)
 
     def _judge_the_mixture(self) -> None:
-        share, hidden = (
-            self.cloud.effective / len(self.cloud.weight),
-            self.curves.hidden(self.cloud.reach(0.0)),
-        )
-        if not (share > 0.01 and (hidden := max(hidden, self.curves.out_of_range)) < 0.5):
+        share = self.cloud.effective / len(self.cloud.weight)
+        hidden = max(self.curves.hidden(self.cloud.reach(0.0)), self.curves.out_of_range)
+        advice = "Give more informative priors, or use a law with fewer parameters."
+        if not (share > 0.01 and hidden < 0.5):
             raise FitError(
-                "The posterior cannot be computed: much of its mass lies along a ridge that runs to the ends of "
-                "the parameters' ranges, where only the prior decides. Give more informative priors, or use a "
-                "law with fewer parameters."
+                "The posterior cannot be computed, and may be improper: much of its mass lies along a ridge "
+                f"that runs to the ends of the parameters' ranges. {advice}"
             )
         if share < LEAST_SHARE_OF_A_MIXTURE or hidden > MOST_HIDDEN:
             self.doubts.append(
-                f"The posterior is hard to integrate: {share:.0%} of the fallback's points are effective, and "
-                f"about {hidden:.0%} of the mass lies beyond them. The figures may be further off than their "
-                "numerical errors say. Give more informative priors, or use a law with fewer parameters."
+                f"The posterior is hard to integrate: {share:.0%} of the fallback's points are effective, "
+                f"and about {hidden:.0%} of the mass lies beyond them. The figures may be further off than "
+                f"their numerical errors say. {advice}"
             )
 
     @property
@@ -250,15 +231,13 @@ class Surveyed:
     @np.errstate(all="ignore")
     def __init__(self, survey: Survey, target: Target) -> None:
         self._survey, self.target = survey, target
-        x = survey._trail.spot.x
         self._axis = Axis(
             functools.partial(target.reading.shown, target.mark),
             target.mark.ends,
             target.reading.may_be_infinite,
         )
-        self._tail = self._axis.tail(
-            survey.curves, survey.positions(target, x.reshape(-1, x.shape[-1]).T).reshape(x.shape[:2])
-        )
+        x, drops = survey.probes(target.reading.gauge is not None)
+        self._tail = self._axis.tail(survey.curves, survey.positions(target, x), drops)
         self.whole, *self._groups = self._under(survey.cloud)
         self.table = self.whole.sorted_table()
         self.spread = float(np.diff(self.whole.quantiles(self.table, np.array([0.16, 0.84])))[0] / 2)
@@ -289,7 +268,7 @@ class Surveyed:
 
     @np.errstate(all="ignore")
     def figure(self, loss: Loss) -> Figure:
-        """For `SECOND_MOMENT`, the standard deviation. An average that the first cloud misses gets the fallback."""
+        """For `SECOND_MOMENT`, the sd. An average that the first cloud misses gets the fallback."""
         survey = self._survey
         if loss == ABSOLUTE:
             return Figure(float(self.limits(0.5)[0]), float(self.errors(0.5)[0]))

@@ -40,7 +40,7 @@ class Mark(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What kernels are compiled for: an `entry` of the fitted vector on its `chart`, or a quantity's `gauge`."""
+    """A target's static part: an `entry` of the fitted vector on its `chart`, or a quantity's `gauge`."""
 
     entry: int = 0
     chart: Chart | None = None

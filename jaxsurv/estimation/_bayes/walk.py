@@ -89,20 +89,10 @@ def _spot(x: Array, sums: Sums, heading: Array) -> Spot:
     inverse, pull = jnp.where(kept, -work, 0.0), jnp.where(free, gradient, 0.0)
     step = times(inverse, pull)
     gain = jnp.sum(step * pull) / 2
-    tangent = heading - times(
-        inverse, jnp.where(free, jnp.sum(jnp.where(free, 0.0, curvature * heading), 1), 0.0)
-    )
+    tangent = heading - times(inverse, jnp.where(free, jnp.where(free, 0.0, curvature * heading).sum(1), 0.0))
     usable = jnp.isfinite(value + gain + product + jnp.sum(tangent)) & (jnp.max(jnp.abs(x)) < FARTHEST)
-    height = value + jnp.minimum(gain, 0.5) - product / 2
-    return Spot(
-        x,
-        jnp.where(usable, value, -np.inf),
-        step,
-        jnp.where(definite, gain, np.inf),
-        height,
-        inverse,
-        tangent,
-    )
+    value, height = jnp.where(usable, value, -np.inf), value + jnp.minimum(gain, 0.5) - product / 2
+    return Spot(x, value, step, jnp.where(definite, gain, np.inf), height, inverse, tangent)
 
 
 def walked(
@@ -118,100 +108,57 @@ def walked(
         here = _spot(old.x, curved(old.x), heading)
         better = (here.value > -np.inf) & (here.value >= old.best.value - 1e-13 * jnp.abs(here.value))
         best, length = chosen(better, here, old.best), jnp.max(jnp.abs(old.x - old.best.x))
-        radius = jnp.where(
-            better, jnp.where(old.tries > 0, jnp.maximum(2 * length, old.radius), old.radius), length / 4
-        )
-        top = jnp.where(old.last.value > -np.inf, old.top, best.height)
-        drop = top - best.height
-        tolerance = jnp.where(outwards, jnp.clip(0.01 + 0.02 * drop, 0.01, 0.5), 1e-10)
-        arrived = better & (here.gain < tolerance)
+        radius = jnp.where(better, jnp.maximum(2 * length * (old.tries > 0), old.radius), length / 4)
+        begun, stuck, lost = old.last.value > -np.inf, old.tries >= _MOST_TRIES, best.value == -np.inf
+        drop = (top := jnp.where(begun, old.top, best.height)) - best.height
+        close = better & (here.gain < jnp.where(outwards, jnp.clip(0.01 + 0.02 * drop, 0.01, 0.5), 1e-10))
         # From a mode on a cliff, a walk sets out as it is.
-        arrived |= (
-            outwards & (old.last.value == -np.inf) & (best.value > -np.inf) & (old.tries >= _MOST_TRIES)
-        )
-        retreats = outwards & ~arrived & ((old.tries >= _MOST_TRIES) | (best.value == -np.inf))
-        last = chosen(
-            arrived,
-            best._replace(x=best.x + best.step * (here.gain < tolerance) * (jnp.max(jnp.abs(best.step)) < 1)),
-            old.last,
-        )
-        grown = jnp.where((old.tries < 3) & (old.last.value > -np.inf), _GROWTH, 1.0)
-        stride = jnp.minimum(
-            old.stride * jnp.where(arrived, grown, jnp.where(retreats, 0.3, 1.0)),
-            END - jnp.sum(heading * last.x),
-        )
-        ended = (
-            (stride < _STALLED * jnp.sum(heading * (last.x - start)))
-            | (stride < 1e-9)
-            | (arrived & (drop > depth))
-        )
-        done = jnp.where(
-            outwards,
-            ended | (retreats & (last.value == -np.inf)),
-            arrived | (best.value == -np.inf) | (radius < 1e-12),
-        )
-        anew = outwards & (arrived | retreats)
-        newton = best.x + best.step * jnp.minimum(1.0, radius / jnp.max(jnp.abs(best.step)))
-        moved = jnp.max(jnp.abs(stride * (last.tangent - heading)))
-        following = _Walker(
-            jnp.where(anew, last.x + stride * last.tangent, newton),
-            best._replace(value=jnp.where(anew, -np.inf, best.value)),
-            last,
-            jnp.where(anew, 2 + moved, radius),
-            stride,
-            jnp.where(anew, 0, old.tries + 1),
-            top,
-            done,
-        )
-        return following, arrived
+        arrived = close | (outwards & stuck & ~begun & ~lost)
+        retreats = outwards & ~arrived & (stuck | lost)
+        longest = jnp.max(jnp.abs(best.step))
+        last = chosen(arrived, best._replace(x=best.x + best.step * (close & (longest < 1))), old.last)
+        factor = jnp.where(arrived & begun & (old.tries < 3), _GROWTH, jnp.where(retreats, 0.3, 1.0))
+        stride = jnp.minimum(old.stride * factor, END - jnp.sum(heading * last.x))
+        ended = stride < 1e-9 + _STALLED * jnp.sum(heading * (last.x - start))
+        ended |= (arrived & (drop > depth)) | (retreats & ~begun)
+        done = jnp.where(outwards, ended, arrived | lost | (radius < 1e-12))
+        anew, newton = outwards & (arrived | retreats), best.x + best.step * jnp.minimum(1, radius / longest)
+        x = jnp.where(anew, last.x + stride * last.tangent, newton)
+        radius = jnp.where(anew, 2 + stride * jnp.max(jnp.abs(last.tangent - heading)), radius)
+        best = best._replace(value=jnp.where(anew, -np.inf, best.value))
+        return _Walker(x, best, last, radius, stride, jnp.where(anew, 0, old.tries + 1), top, done), arrived
 
     def recorded(old: _Walker, _: None) -> tuple[_Walker, Trail]:
         if tuning() == QUICK:
             new, arrived = lax.cond(old.done, lambda same: (same, np.False_), turn, old)
         else:
             new, arrived = chosen(old.done, (old, False), turn(old))
-        return new, Trail(
-            chosen(outwards, new.last, new.best), arrived, old.stride, new.done, jnp.asarray(True)
-        )
+        spot = chosen(outwards, new.last, new.best)
+        return new, Trail(spot, arrived, old.stride, new.done, jnp.asarray(True))
 
     zero, low = jnp.zeros_like(start), jnp.asarray(-np.inf, float)
     nothing = Spot(start, low, zero, -low, low, jnp.zeros((start.size, start.size)), zero)
-    first = _Walker(
-        start, nothing, nothing, jnp.asarray(2.0, float), stride, jnp.asarray(0, int), low, jnp.asarray(False)
-    )
+    radius, tries = jnp.asarray(2.0, float), jnp.asarray(0, int)
+    first = _Walker(start, nothing, nothing, radius, stride, tries, low, jnp.asarray(False))
     return lax.scan(recorded, first, length=turns)[1]
 
 
 @functools.partial(kernel, static_argnames=("belief", "spec", "turns"))
-def walks(
-    belief: Belief,
-    spec: KernelSpec,
-    turns: int,
-    posed: Posed,
-    starts: Array,
-    headings: Array,
-    strides: Array,
-    wanted: Array,
-) -> Trail:
-    """Several walks for each sample of a block. `wanted` and `strides` are (samples, walks)."""
+def walks(belief: Belief, spec: KernelSpec, turns: int, posed: Posed, ways: Any, wanted: Array) -> Trail:
+    """Several walks for each sample. `ways` are their starts, headings and first strides, each with the
+    leading axes of `wanted`: (samples, walks)."""
 
     def lane(index: Array, start: Array, heading: Array, stride: Array) -> Trail:
         density = Density(belief, posed, index)
-        trail = walked(
-            lambda x: density.curved(x, spec.unrolled),
-            turns,
-            start,
-            heading,
-            stride,
-            1e4 + 1e3 * density.weight,
-        )
+        curved, depth = functools.partial(density.curved, unrolled=spec.unrolled), 1e4 + 1e3 * density.weight
+        trail = walked(curved, turns, start, heading, stride, depth)
         if belief.family.law.ordered:
             in_order = jax.vmap(lambda x: density.in_order(tuple(density.theta(x))))(trail.spot.x)
             trail = trail._replace(arrived=trail.arrived & in_order, in_order=in_order)
         return trail
 
     owners = np.repeat(np.arange(len(wanted)), wanted.shape[1])
-    columns = (array.reshape(wanted.size, *array.shape[2:]) for array in (starts, headings, strides))
+    columns = (array.reshape(wanted.size, *array.shape[2:]) for array in ways)
     found = each_lane(lane, spec.chunk, wanted.ravel(), owners, *columns)
     trails: Trail = jax.tree.map(lambda array: array.reshape(*wanted.shape, *array.shape[1:]), found)
     return trails
@@ -225,13 +172,24 @@ def outward(mode: AnyArray, cov: AnyArray) -> tuple[Any, Any, Any]:
     return xp.broadcast_to(mode[:, None], headings.shape), headings, xp.tile(xp.minimum(1.5 * sd, 1.0), 2)
 
 
+def aside(x: AnyArray, inverse: AnyArray) -> Any:
+    """Points (parameters, count) far to the sides of one sample's walks outwards.
+
+    exp(c h(t)) may outgrow the posterior there, and yet not along any walk.
+    """
+    xp, size = namespace(x), x.shape[-1]
+    walk, free = np.nonzero(~np.tile(np.eye(size, dtype=bool), (2, 1)))
+    steps = inverse[walk, :, free] / xp.sqrt(inverse[walk, :, free, free])[..., None]
+    return (x[walk] + np.array([-300, -30, 30, 300])[:, None, None, None] * steps).reshape(-1, size).T
+
+
 class Curves:
     """The walks outwards of one sample, on the host or in a kernel. Arrays are (walks, turns)."""
 
-    def __init__(self, along: tuple[Any, Any, Any, Any], mode: Any) -> None:
+    def __init__(self, along: tuple[Any, Any, Any, Any], mode: Any, is_proper: bool) -> None:
         x, height, arrived, stride = along
         xp = self._xp = namespace(x)
-        size, self._x, self.arrived = x.shape[-1], x, arrived
+        size, self._x, self.arrived, self._is_proper = x.shape[-1], x, arrived, is_proper
         self.held = xp.sum(x * np.tile(np.eye(size), (2, 1))[:, None], axis=2)
         self._distance = xp.abs(self.held - xp.tile(mode, 2)[:, None])
         self._remoteness = xp.max(xp.abs(x - mode), axis=2)
@@ -251,28 +209,33 @@ class Curves:
         """For the last point that is `known` and two well before it, what picks their entries."""
         xp, picks = self._xp, list[Callable[[Any], Any]]()
         for _ in range(3):
-            here = (
-                np.arange(known.shape[1])
-                == xp.max(xp.where(known, np.arange(known.shape[1]), -1), 1)[:, None]
-            )
+            here = (turns := np.arange(known.shape[1])) == xp.max(xp.where(known, turns, -1), 1)[:, None]
             picks.append(functools.partial(xp.sum, axis=-1, where=here))
             known = known & (self._distance < picks[-1](self._distance)[:, None] / 1.25)
         return picks
 
-    def diverges(self, tilt: Any = None) -> Any:
-        """For each walk, whether the integral of exp(`tilt`) is infinite. With None, the posterior's own."""
+    def diverges(self, tilt: Any = 0.0) -> Any:
+        """For each walk, whether the integral of exp(`tilt`) is infinite. By default, the posterior's own."""
         xp, picks = self._xp, (self._last, self._before, self._earlier)
-        total = self._height if tilt is None else self._height + tilt
-        (d2, d1, d0), (t2, t1, t0) = ([pick(array) for pick in picks] for array in (self._distance, total))
+        (d2, d1, d0), total = (pick(self._distance) for pick in picks), self._height + tilt
         late, early = xp.log(d2 / d1), xp.log(d1 / d0)
+
+        def line(values: Any) -> tuple[Any, Any]:
+            """The a in a d + b log(d) + c through the three points, and about its error."""
+            v2, v1, v0 = (pick(values) for pick in picks)
+            slope = ((v2 - v1) * early - (v1 - v0) * late) / ((d2 - d1) * early - (d1 - d0) * late)
+            return slope, 0.02 + 20 * xp.abs(slope * (d2 - d1) - (v2 - v1)) / (late * d1**2)
+
         # A tail like 1 / distance has no integral, and powers near that cannot be told from it.
-        rises = (t2 - t1 > -1.25 * late) | (t2 == np.inf)
+        rises = self._last(total) - self._before(total) > -1.25 * late
         # A line wins against any multiple of log(distance) in the end, which many failures put out of sight.
-        slope = ((t2 - t1) * early - (t1 - t0) * late) / ((d2 - d1) * early - (d1 - d0) * late)
-        power = (slope * (d2 - d1) - (t2 - t1)) / late
-        rises |= (d0 > END / 10) & (slope > 0.02 + 20 * xp.abs(power) / d1**2)
-        if tilt is not None:
-            rises &= (self._last(tilt) - self._before(tilt) > 0.05) | (t2 == np.inf)
+        # Under an improper prior, a slope of the posterior that cannot be told from 0 is that.
+        (fall, error), (growth, noise) = line(self._height), line(tilt + 0 * self._distance)
+        is_flat = (abs(fall) < error) & (not self._is_proper)
+        rises |= (d0 > END / 10) & xp.where(is_flat, growth > noise, fall + growth > error + noise - 0.02)
+        if xp.ndim(tilt):
+            rises &= self._last(tilt) - self._before(tilt) > 0.05
+            rises |= self._last(tilt) == np.inf
         return rises & (d1 > 0) & self.ended
 
     def breaks_off(self, value: Any) -> Any:
@@ -295,9 +258,7 @@ class Curves:
         Where the other coordinates have come to rest, the likelihood is flat, and only the prior goes on.
         """
         last, before = self._last, self._before
-        moves = np.sum(
-            [np.abs(last(column) - before(column)) > 0.05 for column in np.moveaxis(self._x, 2, 0)], 0
-        )
+        moves = sum(abs(last(column) - before(column)) > 0.05 for column in np.moveaxis(self._x, 2, 0))
         top, runs = self.log_mass.max(), (last(self._remoteness) > END / 3) & (moves > 1)
         beyond = np.max(np.exp(last(self._height) - top) * last(self._distance), where=runs, initial=0.0)
         return float(beyond / (beyond + 2 * np.exp(self.log_mass - top).sum() / len(self._x)))

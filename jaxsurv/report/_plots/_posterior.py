@@ -13,8 +13,8 @@ from jaxsurv.numerics._precision import Floats, in_float64
 from jaxsurv.report._plots._series import result_of
 from jaxsurv.report._plots._style import BAND, Axes, axes, finish, next_style, plain
 
-_EDGES = 201
-_WIDEST_RATIO = 100
+_EDGES = 121
+_WIDEST_RATIO = 1000
 
 
 @in_float64
@@ -41,15 +41,13 @@ def posterior(
     if (name := parameter or result._labels[0]) not in result._labels:
         raise unknown_name("parameter of the posterior", name, result._labels)
     own = result._targets[result._labels.index(name)]
-    first, last = np.clip(np.interp([-7, 7], *own.table), -690, 690)
-    edges = own.target.reading.shown(own.target.mark, np.linspace(first, last, _EDGES))[0]
-    if not np.all(np.diff(edges) >= 0) or not edges[0] < edges[-1] < np.inf:
+    first, last = own.whole.quantiles(own.table, np.array([0.001, 0.999]))
+    if not first < last < np.inf:
         raise DataError(f"{name} has no density to plot, since it is constant, infinite or not defined.")
-    edges, in_logs = (
-        np.unique(edges),
-        (0 < _WIDEST_RATIO * edges[0] < edges[-1] and first > -690) or last > 50,
-    )
-    at, widths = (edges[1:] + edges[:-1]) / 2, np.diff(np.log(edges) if in_logs and edges[0] > 0 else edges)
+    in_logs = own.target.mark.ends[0] >= 0 and last > _WIDEST_RATIO * first
+    edges = np.geomspace(max(first, 1e-12 * last), last, _EDGES) if in_logs else np.linspace(first, last, _EDGES)
+    widths = np.diff(np.log(edges) if in_logs else edges)
+    at = (edges[1:] + edges[:-1]) / 2
     density, (lower, upper), ax = _masses(own, edges) / widths, own.limits(level)[1:3], axes(ax)
     ax.plot(at, density, label="Posterior", **(style := next_style(ax)))
     shaded = {"where": (at >= lower) & (at <= upper), "label": plain(f"{100 * level:g}% interval")}
@@ -62,7 +60,7 @@ def posterior(
             at, heights, label="Prior" if is_proper else "Prior (improper, not to scale)", **next_style(ax)
         )
     ax.set_ylim(0, 1.25 * np.nanmax(density))
-    ax.set_xscale("log" if (in_logs := in_logs and edges[0] > 0) else "linear")
+    ax.set_xscale("log" if in_logs else "linear")
     return finish(ax, name, "Density of the logarithm" if in_logs else "Density")
 
 

@@ -80,15 +80,11 @@ def warnings_on(
                 row[count] for row in rows if place(row, name) == place(worst, name)
             ):
                 what, name = "fits failed, or gave no finite value", "parameter"
-            names = (
-                ("method", name)
-                if count == "failed" and len({row["method"] for row in rows}) > 1
-                else (name,)
-            )
+            several = count == "failed" and len({row["method"] for row in rows}) > 1
+            where = place(worst, *dict.fromkeys(["method"] * several + [name]))
             yield (
-                f"{worst[count]:,} of {replicates:,} {what} ({place(worst, *dict.fromkeys(names))}). The summaries describe "
-                "only the "
-                "other replicates, which are not a random selection."
+                f"{worst[count]:,} of {replicates:,} {what} ({where}). The summaries describe only the other "
+                "replicates, which are not a random selection."
             )
 
 
