@@ -18,6 +18,10 @@ from benchmarks._timing import seconds
 FIT = "import jaxsurv as js; f = js.fit({}); print(f{})"
 TYPED = "js.formula(cdf='1 - (1 + b*t^a/(b + 1))*exp(-b*t^a)')"
 STUDY = "js.models.bxw(theta=1.5, beta=0.7), 150, 10_000, js.censoring.random(0.25), tests=['hazard']"
+POSTERIOR = (
+    "import jaxsurv as js; g = js.priors.gamma(2, 1); "
+    "print(js.bayes('weibull', 'aluminium_cells', {'shape': g, 'scale': g}))"
+)
 COMPARE = ["-m", "jaxsurv", "compare", "head_neck"]
 WARM = "the same, warm"
 JOBS = {
@@ -27,6 +31,7 @@ JOBS = {
         1.6,
     ),
     "a typed law, declared and fitted": (["-c", FIT.format(f"{TYPED}, 'carbon_fibre'", "")], 2.0),
+    "a Weibull posterior": (["-c", POSTERIOR], 3),
     "five laws compared": ([*COMPARE, "--test", "none"], 4),
     "five laws, and a bootstrap test of the best": (COMPARE, 6),
     WARM: (COMPARE, 3),

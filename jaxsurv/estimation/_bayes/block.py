@@ -83,7 +83,7 @@ def summaries(
 
         cloud, positions, drops = accelerated(weighed)(mode, cov)
         found = _of_targets(groups, cloud, curves, positions, drops, tilts, level)
-        deep = jnp.max(jnp.where(curves.arrived, curves.drop, 0.0), axis=1) > 200 + 30 * density.weight
+        deep = jnp.max(jnp.where(curves.arrived, curves.drop, 0.0), axis=1) > 100 + 10 * density.weight
         sound = jnp.all(curves.ended & (done | deep) & (belief.is_proper | ~curves.diverges()))
         sound &= (cloud.effective >= LEAST_SHARE * work.rounds[-1]) & jnp.all(found.sound)
         return found._replace(sound=sound & (curves.hidden(cloud.reach()) <= MOST_HIDDEN)), density.theta(
