@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import jaxsurv as js
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.cli._values import Text, Texts, items, option, pairs
+from jaxsurv.cli._values import Text, Texts, items, option, pairs, switch
 
 _PANEL = "Law"
 _MODEL = "A name from 'jaxsurv models', a string such as 'scaled(dbx)', or file.py:name."
@@ -20,7 +20,8 @@ _BOUND = "For a parameter that is not positive: real, nonnegative or '(-1, 1)'."
 _SUPPORT = "The ends of the lifetimes, such as '(mu, inf)' or '(0, 1)'."
 _NAME = "What to call a law that is given as text."
 _IN_FILE = re.compile(r"(.+\.py)(?::(.*))?", re.DOTALL)
-_KEYWORDS = ("cdf", "survival", "cumulative_hazard", "where", "name")
+_KINDS = ("cdf", "survival", "cumulative_hazard", "pdf", "hazard", "quantile")
+_QUANTILE = "A law by its quantile function, as text in q."
 
 
 @dataclass
@@ -29,13 +30,20 @@ class Laws:
     cdf: Annotated[Texts, option("TEXT", "A law by its CDF, such as '1 - exp(-(t/s)^k)'.", _PANEL)] = None
     survival: Annotated[Texts, option("TEXT", "A law by its survival function.", _PANEL)] = None
     cumulative_hazard: Annotated[Texts, option("TEXT", "A law by its cumulative hazard.", _PANEL)] = None
+    pdf: Annotated[Texts, option("TEXT", "A law by its density.", _PANEL)] = None
+    hazard: Annotated[Texts, option("TEXT", "A law by its hazard.", _PANEL)] = None
+    quantile_function: Annotated[Texts, option("TEXT", _QUANTILE, _PANEL)] = None
+    normalize: Annotated[bool, switch("--normalize", "Divide the density by its integral.", _PANEL)] = False
     bound: Annotated[Texts, option("NAME=RANGE", _BOUND, _PANEL)] = None
     where: Annotated[Texts, option("NAME=TEXT", "An abbreviation in the text. Repeatable.", _PANEL)] = None
     support: Annotated[Text, option("TEXT", _SUPPORT, _PANEL)] = None
     name: Annotated[Text, option("TEXT", _NAME, _PANEL, "--name")] = None
 
     def all(self) -> list["js.Model"]:
-        texts = [(kind, text) for kind in _KEYWORDS[:3] for text in getattr(self, kind) or ()]
+        given = self.cdf, self.survival, self.cumulative_hazard, self.pdf, self.hazard, self.quantile_function
+        texts = [(kind, text) for kind, some in zip(_KINDS, given, strict=True) for text in some or ()]
+        if self.normalize and not self.pdf:
+            raise DataError("--normalize scales a density. Give --pdf as well.")
         if (self.bound or self.where) and not texts:
             raise DataError("--bound and --where describe a law that is given as text. Give --cdf as well.")
         if self.support and len(texts) != 1:
@@ -44,14 +52,10 @@ class Laws:
             )
         if self.name and len(texts) != 1:
             raise DataError("--name names one law that is given as text. Give exactly one, with --cdf.")
-        options: dict[str, Any] = pairs(items(self.bound), "--bound", "mu=real")
-        if taken := [name for name in options if name in _KEYWORDS]:
-            raise DataError(f"A parameter with a range cannot be called {taken[0]}. Give it another name.")
-        if self.support and "support" in options:
-            raise DataError("With --support, no parameter can be called support. Give it another name.")
-        options |= {"where": pairs(self.where or (), "--where", "u=(t/s)^k"), "name": self.name}
-        options |= {"support": self.support} if self.support else {}
-        return [*map(model_of, self._specs()), *(_from_text({kind: text} | options) for kind, text in texts)]
+        options = pairs(items(self.bound), "--bound", "mu=real")
+        where = pairs(self.where or (), "--where", "u=(t/s)^k")
+        typed = (_from_text(kind, text, where, options, self) for kind, text in texts)
+        return [*map(model_of, self._specs()), *typed]
 
     def one(self) -> "js.Model":
         laws = self.all()
@@ -75,11 +79,14 @@ class Laws:
         ]
 
 
-def _from_text(keywords: dict[str, Any]) -> "js.Model":
+def _from_text(gives: str, text: str, where: dict[str, str], bounds: dict[str, str], laws: Laws) -> "js.Model":
+    from jaxsurv.models._formula.law import formula_model
+
     try:
-        return js.formula(**keywords)
+        return formula_model(gives, text, where, bounds, laws.name, laws.support, laws.normalize and gives == "pdf")
     except DataError as error:
-        raise DataError(str(error).replace('support="', '--support "')) from None
+        message = str(error).replace('support="', '--support "').replace("normalize=True", "--normalize")
+        raise DataError(message) from None
 
 
 def model_of(spec: str) -> "js.Model":

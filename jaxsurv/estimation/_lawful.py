@@ -91,19 +91,22 @@ def no_laws(family: Family, data: Data, theta: AnyArray) -> Array:
 
 def why_no_law(family: Family, data: Data, theta: Floats) -> str | None:
     """For one fit, a caution that says where its density is negative, if it is anywhere."""
-    if not needs_check(family):
+    if not needs_check(family) and not family.base.is_derived:
         return None
     rows, vectors = data.rows, _spread_rows(family.by_row(theta, data.design))
     ends = [column for column in (rows.log_time, rows.log_upper) if column is not None]
     times = np.concatenate(ends, axis=None)
     times = times[np.isfinite(times)]
-    faults = (_fault(Evaluator(family.row, vector), times.min(), times.max()) for vector in vectors)
+    laws, derived = (Evaluator(family.row, vector) for vector in vectors), family.base.is_derived
+    faults = (_fault(law, times.min(), times.max()) or (derived and law.disagreement) for law in laws)
     if (fault := next(filter(None, faults), None)) is None:
         return None
+    remedy = "Narrow the ranges of the parameters, for example with .restrict()."
+    if family.base.holds("spline"):
+        remedy = "The spline is not monotone: use fewer knots, or place them where there are failures."
     return (
         f"The estimate of {family.base.name} is not a law{' for some rows' * (len(vectors) > 1)}: the fitted "
-        f"survival function {fault}. Its log-likelihood cannot be compared with that of a law. Narrow the "
-        "ranges of the parameters, for example with .restrict()."
+        f"survival function {fault}. Its log-likelihood cannot be compared with that of a law. {remedy}"
     )
 
 

@@ -14,6 +14,8 @@ from jaxsurv.models._builtin.baselines import makeham as makeham
 from jaxsurv.models._builtin.baselines import rayleigh as rayleigh
 from jaxsurv.models._builtin.baselines import signed_gompertz as signed_gompertz
 from jaxsurv.models._builtin.baselines import weibull as weibull
+from jaxsurv.models._builtin.flexible import piecewise as piecewise
+from jaxsurv.models._builtin.flexible import spline as spline
 from jaxsurv.models._builtin.mixture import mixture as mixture
 from jaxsurv.models._builtin.named import bxii_ir as bxii_ir
 from jaxsurv.models._builtin.named import bxw as bxw

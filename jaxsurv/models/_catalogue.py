@@ -8,12 +8,13 @@ from typing import Any
 from jaxsurv._errors import DataError
 from jaxsurv.models import generators
 from jaxsurv.models._builtin import baselines, named
+from jaxsurv.models._builtin.flexible import piecewise, spline
 from jaxsurv.models._builtin.mixture import mixture
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._formula.typeset import TEXTS
 from jaxsurv.models._generator import Generator, as_model
 from jaxsurv.models._model import Model
-from jaxsurv.models._strings import GENERATORS, LAWS
+from jaxsurv.models._strings import GENERATORS, LAWS, WITH_TIMES
 
 _LINEAR = "(alpha*t + lam*t**2/2)"
 _LAW_TEXTS: dict[Model, str] = {
@@ -75,6 +76,7 @@ LAWS.update({law.name: law for law in _LAW_TEXTS})
 LAWS.update({full: LAWS[short] for short, full in _FULL_NAMES.items()})
 GENERATORS.update({generator.name: generator for generator in _GENERATOR_TEXTS}, mixture=mixture)
 TEXTS.update({part.name: text for texts in (_LAW_TEXTS, _GENERATOR_TEXTS) for part, text in texts.items()})
+WITH_TIMES.update(spline=spline, piecewise=piecewise)
 # In every process these compute the same, so their kernels can be kept on disk under their names.
 for _model in _LAW_TEXTS:
     _model._law.known_by(_model.name)

@@ -108,9 +108,9 @@ class _Integrated:
     ) -> list[Array]:
         """As `Integral`, from a log time. Nothing is integrated for one that is NaN."""
         u = self._place(jnp.asarray(log_t, jnp.result_type(log_t, *theta, 1.0)), theta)
-        reach = 1e6 if self.given.in_logs and self.support is None else 600.0
-        beyond, known = jnp.abs(u) > reach, ~jnp.isnan(u)
-        u = jnp.where(beyond, reach * jnp.sign(u), u)
+        low, high = (1e6 if self.given.in_logs and free else 600.0 for free in (True, self.support is None))
+        beyond, known = (u < -low) | (u > high), ~jnp.isnan(u)
+        u = jnp.where(u < -low, -low, jnp.where(u > high, high, u))
         value, *rest = self._marched(*stop_gradient((u, asked, log_total)), *theta, wanted=known)
         log_unit, side, slope = stop_gradient(rest)
         value -= side * gained(self._height, u, log_unit, *theta)

@@ -14,6 +14,7 @@ from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import each_entry, in_pieces
 from jaxsurv.numerics._compile import kernel
 from jaxsurv.numerics._precision import Floats, in_float64
+from jaxsurv.numerics._quadrature import integrate_adaptively
 
 _SMALL_CHUNK, _LARGE_CHUNK = 256, 16384
 _LADDER = np.sinh(np.linspace(-14.5, 14.5, _SMALL_CHUNK))
@@ -200,6 +201,25 @@ class Evaluator:
         early, late = self.log_quantile(log_cdf, np.log1p(-np.exp(log_cdf)))
         with np.errstate(all="ignore"):
             return float(np.finfo(float).eps * (1 + abs(late)) / abs(late - early))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def disagreement(self) -> str | None:
+        """Where S does not fall by the density's integral, in words. The two are found in different ways."""
+        log_cdf = self.at_infinity.log_cdf - np.logaddexp(0, np.linspace(9, -9, 25))
+        edges, (low, high) = self.log_quantile(log_cdf, np.log1p(-np.exp(log_cdf))), np.log(self.ends)
+        if np.isnan(edges).all():
+            return "cannot be evaluated"
+        edges = np.unique(edges[(edges > max(low + 1e-7, -600)) & (edges < min(high - 1e-7, 600))])
+        for part in (edges[first : first + 7] for first in range(0, edges.size - 1, 6)):
+            found = integrate_adaptively(lambda x: (self.at(x).log_pdf + x, np.ones(x.shape)), part)
+            mass, error = np.exp(found.log_unit[0]) * np.concatenate([found.value, found.error])
+            fall = -np.diff(np.exp(self.tails(part[[0, -1]])[1])).item()
+            if not abs(fall - mass) <= 2e-6 + 10 * error:
+                density = "is negative or undefined somewhere" if np.isnan(mass) else f"integrates to {mass:.6g}"
+                start, end = np.exp(part[[0, -1]])
+                return f"falls by {fall:.6g} between t = {start:.4g} and {end:.4g}, where the density {density}"
+        return None
 
     @cached_property
     def ends(self) -> tuple[float, float]:

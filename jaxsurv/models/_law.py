@@ -87,11 +87,13 @@ class Law:
         object.__setattr__(self, "recipe", (*recipe, tuple(self.constraints.items())))
         return self
 
+    def holds(self, kind: str) -> bool:
+        """Whether a part of it is a "spline", "piecewise", or "derived" from a density, hazard or quantile."""
+        return any(part.holds(kind) if isinstance(part, Law) else part == kind for part in self.recipe or ())
+
     @property
     def is_derived(self) -> bool:
-        """Whether a part of it was given by a density, a hazard or a quantile function."""
-        parts = self.recipe or ()
-        return any(part.is_derived if isinstance(part, Law) else part == "derived" for part in parts)
+        return self.holds("derived")
 
     def refresh(self) -> None:
         """Notice a change in a variable that a user's function reads, so that no old kernel answers."""

@@ -38,7 +38,7 @@ def declared_names(law: Law) -> set[str]:
 @functools.lru_cache(maxsize=1024)
 def is_valid_by_construction(law: Law) -> bool:
     """Whether S is known to fall within [0, 1], whatever the parameters."""
-    return all(
+    return not law.holds("spline") and all(
         isinstance(part, TextTails) and is_always_a_law(part.tree(), part.gives, dict(part.constraints))
         for part in _written_parts(law)
     )

@@ -147,8 +147,7 @@ class Pointwise:
             size = values if name in ("log_cdf", "log_sf") else values + np.log(time.clip(1e-300, 1e300))
             if (small := (size < _SMALL) & (time > 0) & (time < np.inf)).any():
                 self._warn_if_cancelled(time[small])
-        if self._law.support:
-            self._warn_if_too_narrow()
+        self._warn_if_unsound(of_tails=name != "log_pdf")
         return values[()]
 
     def _warn_if_cancelled(self, time: Floats) -> None:
@@ -165,8 +164,14 @@ class Pointwise:
                 "tiny result there may be rounding. Write the formula without that subtraction."
             )
 
-    def _warn_if_too_narrow(self) -> None:
-        if (error := self._evaluator.resolution) > ACCURATE:
+    def _warn_if_unsound(self, of_tails: bool = True) -> None:
+        unproved = self._law.is_derived or self._law.holds("spline")
+        if of_tails and unproved and (fault := self._evaluator.disagreement):
+            warn(
+                f"With these values the survival function of {self._law.name} {fault}. So it is no law, or has "
+                "a peak too narrow to integrate, and its results are not to be trusted."
+            )
+        if self._law.support and (error := self._evaluator.resolution) > ACCURATE:
             warn(
                 f"{self._law.name} is so narrow beside its distance from 0 that its values may be off by "
                 f"{min(error, 1):.0e} of its spread. Measure the times from an origin closer to them."
@@ -184,6 +189,5 @@ class Pointwise:
                 f"Some quantiles of {self._law.name} may have a relative error of {worst:.0e}, since its "
                 "formula loses digits in that tail."
             )
-        if self._law.support:
-            self._warn_if_too_narrow()
+        self._warn_if_unsound()
         return quiet_exp(log_t)

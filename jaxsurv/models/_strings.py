@@ -13,7 +13,8 @@ MAX_NESTING = 10
 
 LAWS: dict[str, Model] = {}
 GENERATORS: dict[str, Callable[..., Model]] = {}
-"""What the names mean. The catalogue fills both: its own generators take strings, so it comes later."""
+WITH_TIMES: dict[str, Callable[..., Model]] = {}
+"""What the names mean. The catalogue fills them: its own generators take strings, so it comes later."""
 
 EXAMPLES = 'Write a name, a generator on a law or a sub-model: "weibull", "scaled(dbx)", "tgle.fix(sigma=0)".'
 
@@ -23,7 +24,7 @@ def parsed(spec: str) -> Model:
         raise DataError(f"A model string may have {MAX_LENGTH} characters, but this one has {len(spec)}.")
     text = re.sub(r"\blambda\b", "lam", " ".join(spec.split()))
     # Python's parser warns about a number that runs into a keyword, as in "1if".
-    if not re.fullmatch(r"[\w .,=()\[\]+-]+", text, re.ASCII) or re.search(r"\b\d[\d_.]*[a-df-z]", text):
+    if not re.fullmatch(r"""[\w .,=()\[\]'"+-]+""", text, re.ASCII) or re.search(r"\b\d[\d_.]*[a-df-z]", text):
         raise _unreadable(spec)
     try:
         tree = ast.parse(text, mode="eval").body
@@ -50,6 +51,8 @@ def _model_of(node: ast.expr, spec: str, depth: int) -> Model:
             return GENERATORS["mixture"](*(_model_of(part, spec, depth + 1) for part in (first, second)))
         case ast.Name(name) | ast.Call(ast.Name(name)) if name.lower() == "mixture":
             raise DataError('A mixture takes two laws, as in "mixture(weibull, lognormal)".')
+        case ast.Name(name) | ast.Call(ast.Name(name)) if name.lower() in WITH_TIMES:
+            return _with_times(name.lower(), node, spec)
         case ast.Name(name) if name.lower() in GENERATORS:
             raise needs_baseline(name.lower())
         case ast.Name(name):
@@ -74,6 +77,17 @@ def _model_of(node: ast.expr, spec: str, depth: int) -> Model:
         case ast.Call(ast.Name(name), [inner], []):
             return GENERATORS[name.lower()](_model_of(inner, spec, depth + 1))
     raise _unreadable(spec)
+
+
+def _with_times(name: str, node: ast.expr, spec: str) -> Model:
+    match node:
+        case ast.Call(_, [times], [] | [ast.keyword("scale")] as options) if name == "spline" or not options:
+            scale = [ast.unparse(option.value).strip("'") for option in options]
+            if isinstance(times, ast.List | ast.Tuple):
+                return WITH_TIMES[name]([_number(time, spec) for time in times.elts], *scale)
+            if name == "spline" and isinstance(times, ast.Constant):
+                return WITH_TIMES[name](times.value, *scale)
+    raise DataError(f'Give {name} its times, as in "piecewise([30, 100])" or "spline([1, 5, 40], scale=odds)".')
 
 
 def _pair(node: ast.expr, spec: str) -> tuple[float, float]:

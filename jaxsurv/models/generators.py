@@ -6,6 +6,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsurv._errors import DataError
 from jaxsurv.models._builtin import maps
 from jaxsurv.models._builtin.mixture import mixture
 from jaxsurv.models._constraints import interval, nonnegative, positive
@@ -15,7 +16,17 @@ from jaxsurv.numerics._logspace import bounded_log_time
 from jaxsurv.numerics._tails import power_of_cdf, power_of_sf, steady_log
 
 
+def _refuse_moving_cuts(law: Law) -> None:
+    if law.holds("piecewise"):
+        raise DataError(
+            f"A scale, a threshold or accelerated time would move the cuts of {law.name}, and its likelihood "
+            'would jump at every failure. In a regression give kind="ph" (--kind ph).'
+        )
+
+
 def _scaled(law: Law) -> Kernels:
+    _refuse_moving_cuts(law)
+
     def tails(log_t: Array, *theta: Array) -> Tails:
         return law.tails(log_t - steady_log(theta[-1]), *theta[:-1])
 
@@ -40,6 +51,8 @@ def _scaled(law: Law) -> Kernels:
 
 
 def _shifted(law: Law) -> Kernels:
+    _refuse_moving_cuts(law)
+
     def log_age(log_t: Array, threshold: Array) -> Array:
         # The threshold may be 0, so it has no logarithm.
         return log_t + jnp.log1p(-threshold * jnp.exp(-bounded_log_time(log_t)))
