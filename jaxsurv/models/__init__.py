@@ -15,6 +15,8 @@ from jaxsurv.models._builtin.baselines import rayleigh as rayleigh
 from jaxsurv.models._builtin.baselines import signed_gompertz as signed_gompertz
 from jaxsurv.models._builtin.baselines import weibull as weibull
 from jaxsurv.models._builtin.causes import competing as competing
+from jaxsurv.models._builtin.flexible import piecewise as piecewise
+from jaxsurv.models._builtin.flexible import spline as spline
 from jaxsurv.models._builtin.groups import groups as groups
 from jaxsurv.models._builtin.mixture import mixture as mixture
 from jaxsurv.models._builtin.named import bxii_ir as bxii_ir
