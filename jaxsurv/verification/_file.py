@@ -18,13 +18,14 @@ from jaxsurv.verification._verify import verify
 FORMAT = 1
 MAX_BYTES = 1_000_000
 
-_LAW_KEYS = ("model", "cdf", "survival", "cumulative_hazard")
+_LAW_KEYS = ("model", "cdf", "survival", "cumulative_hazard", "pdf", "hazard", "quantile")
 _TYPES = {
     "format": int,
+    "normalize": bool,
     **dict.fromkeys(("title", *_LAW_KEYS, "support", "data"), str),
     **dict.fromkeys(("ranges", "where", "claims"), dict),
 }
-_TYPE_NAMES = {int: "a whole number", str: "text in quotes", dict: "a table"}
+_TYPE_NAMES = {int: "a whole number", str: "text in quotes", dict: "a table", bool: "true or false"}
 
 
 def verify_file(path: str | os.PathLike[str], *, data: object = None, seed: int = 0) -> Verification:
@@ -93,8 +94,9 @@ def _law(contents: dict[str, Any]) -> Model:
     gives = next(key for key in _LAW_KEYS if key in contents)
     if gives != "model":
         where, ranges = contents.get("where"), contents.get("ranges", {})
-        return formula_model(gives, contents[gives], where, ranges, support=contents.get("support"))
-    for key, written in (("ranges", "[ranges]"), ("support", "support")):
+        options = {key: contents[key] for key in ("support", "normalize") if key in contents}
+        return formula_model(gives, contents[gives], where, ranges, **options)
+    for key, written in (("ranges", "[ranges]"), ("support", "support"), ("normalize", "normalize")):
         if key in contents:
             raise DataError(
                 f"{written} belongs to a law given as text; a catalogue law has its own. Remove it."

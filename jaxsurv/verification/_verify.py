@@ -69,7 +69,7 @@ def verify(
     if len(claims) > MAX_CLAIMS:
         raise DataError(f"There are {len(claims)} claims; the limit is {MAX_CLAIMS}. Check them in parts.")
     quantities = {label: quantity_of(label, model.parameters) for label in claims}
-    tails = law_of(model).tails
+    tails = (law_of(model).recipe or [None])[0]
     shared = dict(tails.where if isinstance(tails, TextTails) else ()) | checked_abbreviations(where)
     fitted, points, notes = (None, None, []) if data is None else _estimate(model, as_sample(data))
     order = max(1, *(quantity.order for quantity in quantities.values()))

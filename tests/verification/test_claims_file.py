@@ -68,3 +68,20 @@ def test_bad_files_are_refused(verified, contents, message):
 def test_a_missing_file(tmp_path):
     with pytest.raises(js.DataError, match="Cannot read the claims file"):
         verify_file(tmp_path / "absent.toml")
+
+
+@pytest.mark.parametrize(
+    ("law", "typeset"),
+    [
+        ("pdf = '$x e^{-bx^2}$'\nnormalize = true", r"$f(t) \propto t \mathrm{e}^{-b t^{2}}$"),
+        ("hazard = '$2bx$'", "$h(t) = 2 b t$"),
+        (r"quantile = '$\sqrt{-\ln(1 - q)/b}$'", r"$Q(q) = \sqrt{-\frac{\log\left(1 - q\right)}{b}}$"),
+    ],
+)
+def test_a_law_by_its_density_hazard_or_quantile_function(verified, law, typeset):
+    result = verified(f"{law}\n[claims]\n'dloglik/db' = 'd/b - t^2'\nsurvival = 'exp(-b*t)'")
+    assert [check.verdict for check in result] == ["right", "wrong"]
+    assert result.model.latex == typeset
+    assert js.generators.exponentiated(result.model).latex.startswith(
+        r"$F(t) = F_{1}\left(t\right)^{\alpha}, "
+    )

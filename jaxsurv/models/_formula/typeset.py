@@ -134,7 +134,7 @@ class Typesetter:
             case "negative":
                 return f"-{self(args[0], PRODUCT)}", SUM
             case "product":
-                top = [arg for arg in args if arg.kind != "inverse"]
+                top = [arg for arg in args if arg.kind != "inverse" and arg.number != 1] or [args[0]]
                 bottom = [arg.args[0] for arg in args if arg.kind == "inverse"]
                 text = (
                     rf"\frac{{{self._product(top)}}}{{{self._product(bottom)}}}"
@@ -252,7 +252,7 @@ class _LawWriter:
         gives, tree = self.formula(law, theta, time, mixed)
         if gives in _AS_CDF:
             return Node("alias", (_filled(_AS_CDF[gives], {"G": tree}),))
-        index = str(len(self.clauses) + 1)
+        index = str(1 + sum(bool(re.match(r"[fhQ]_\{\d+\}\(", clause)) for clause in self.clauses))
         self.clauses.append(self.equation(gives, tree, f"_{{{index}}}"))
         return Node("baseline", (time,), index)
 
