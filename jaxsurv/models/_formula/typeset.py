@@ -134,8 +134,8 @@ class Typesetter:
             case "negative":
                 return f"-{self(args[0], PRODUCT)}", SUM
             case "product":
-                top = [arg for arg in args if arg.kind != "inverse" and arg.number != 1] or [args[0]]
                 bottom = [arg.args[0] for arg in args if arg.kind == "inverse"]
+                top = [x for x in args if x.kind != "inverse" and not (bottom and x.number == 1)] or [args[0]]
                 text = (
                     rf"\frac{{{self._product(top)}}}{{{self._product(bottom)}}}"
                     if bottom
