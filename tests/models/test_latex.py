@@ -215,6 +215,8 @@ SPECS = [
         *SPECS,
         "scaled(shifted(tgle.fix(sigma=-0.5, lam=1e-7))).restrict(beta=(0.1, 9))",
         "lehmann(kumaraswamy(bxii_ir))",
+        "cure(piecewise([1, 1.2]))",
+        "cure(spline([0.5, 2], scale='odds'))",
     ],
 )
 def test_a_catalogue_law_reads_back_as_the_same_law(spec):

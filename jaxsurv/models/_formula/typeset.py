@@ -146,7 +146,7 @@ class Typesetter:
                 return f"{self(args[0], ATOM)}^{{{self(args[1])}}}", POWER
             case "exp" | "expm1":
                 text = self(args[0])
-                tall = re.search(r"\\(frac|sum|exp)|\\mathrm\{e\}", text)
+                tall = re.search(r"\\(frac|sum|exp|log)|\\mathrm\{e\}", text)
                 text = rf"\exp{_bracketed(text)}" if tall else rf"\mathrm{{e}}^{{{text}}}"
                 return (text, POWER) if node.kind == "exp" else (f"{text} - 1", SUM)
             case "factorial":
