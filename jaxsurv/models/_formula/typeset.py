@@ -134,8 +134,8 @@ class Typesetter:
             case "negative":
                 return f"-{self(args[0], PRODUCT)}", SUM
             case "product":
-                top = [arg for arg in args if arg.kind != "inverse"]
                 bottom = [arg.args[0] for arg in args if arg.kind == "inverse"]
+                top = [x for x in args if x.kind != "inverse" and not (bottom and x.number == 1)] or [args[0]]
                 text = (
                     rf"\frac{{{self._product(top)}}}{{{self._product(bottom)}}}"
                     if bottom
@@ -146,7 +146,7 @@ class Typesetter:
                 return f"{self(args[0], ATOM)}^{{{self(args[1])}}}", POWER
             case "exp" | "expm1":
                 text = self(args[0])
-                tall = re.search(r"\\(frac|sum|exp)|\\mathrm\{e\}", text)
+                tall = re.search(r"\\(frac|sum|exp|log)|\\mathrm\{e\}", text)
                 text = rf"\exp{_bracketed(text)}" if tall else rf"\mathrm{{e}}^{{{text}}}"
                 return (text, POWER) if node.kind == "exp" else (f"{text} - 1", SUM)
             case "factorial":
@@ -252,7 +252,7 @@ class _LawWriter:
         gives, tree = self.formula(law, theta, time, mixed)
         if gives in _AS_CDF:
             return Node("alias", (_filled(_AS_CDF[gives], {"G": tree}),))
-        index = str(len(self.clauses) + 1)
+        index = str(1 + sum(bool(re.match(r"[fhQ]_\{\d+\}\(", clause)) for clause in self.clauses))
         self.clauses.append(self.equation(gives, tree, f"_{{{index}}}"))
         return Node("baseline", (time,), index)
 
