@@ -5,9 +5,9 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 # JOBS of them run at a time, the longest first.
-VALIDATIONS := routes papers fit_sweep ridges size coverage regression planted_faults tails power level formula_fits rounding
+VALIDATIONS := routes papers fit_sweep ridges size coverage regression parts planted_faults tails power level formula_fits rounding
 JOBS ?= 2
-BENCHMARKS := yardstick ridges laws large_sample regression study open_studies scaling bootstrap reading first_answer repeated_fit many_laws host_share
+BENCHMARKS := yardstick ridges laws large_sample regression study open_studies parts scaling bootstrap reading first_answer repeated_fit many_laws host_share
 # Some of every layer, in about two minutes on two cores. tests/test_layout.py checks that none is left out.
 QUICK_TESTS := tests/test_layout.py tests/test_stored_release.py \
 	tests/numerics/test_batching.py tests/numerics/test_lowering.py \

@@ -101,6 +101,15 @@ def bayes_study():
         simulate(law, 30, 2**17, methods=js.Bayes(dict.fromkeys(law.params, js.priors.gamma(2, 1))))
 
 
+def several_parts():
+    q, plan = js.quantities, scheme.progressive([1] * 10)
+    two = js.models.groups({"x": "weibull", "y": "weibull"}, "shape")(shape=2, scale_x=3, scale_y=2)
+    risks = js.models.competing({1: "weibull", 2: "exponential"})(shape_1=2, scale_1=3, rate_2=0.2)
+    steps = js.generators.step_stress("weibull", [1.0])(shape=2, scale=2, factor2=2)
+    for law, quantity in (two, q.exceeds("x", "y")), (risks, q.incidence(1, 2)), (steps, q.quantile(0.1)):
+        simulate(law, None, MANY, plan, quantities=quantity)
+
+
 def real_data():
     fit = js.fit("weibull", "head_neck")
     return js.goodness_of_fit(fit), fit.survival([100]), fit.distribution.mean()
@@ -147,6 +156,7 @@ JOBS = {
     "open": (open_study, 0),
     "refits": (bootstrap_intervals, 0),
     "bayes": (bayes_study, 0),
+    "parts": (several_parts, 0),
     "critical": (lambda: js.critical_values("rnbu", 20), 10_000),
     "bootstrap": (real_data, 999),
     "covariates": (lambda: simulate(regression_truth(150)[0], 150, MANY, quarter, tests=["hazard"]), 0),

@@ -89,9 +89,18 @@ class Law:
         object.__setattr__(self, "recipe", (*recipe, tuple(self.constraints.items())))
         return self
 
-    def holds(self, kind: str) -> bool:
-        """Whether a part of it is a "spline", "piecewise", or "derived" from a density, hazard or quantile."""
-        return any(part.holds(kind) if isinstance(part, Law) else part == kind for part in self.recipe or ())
+    def holds(self, *kinds: str) -> bool:
+        """Whether a part is one of these, such as "spline", or "derived" from a density or a hazard."""
+        parts = self.recipe or ()
+        named = [part[-1] for part in parts if type(part) is tuple and part]
+        return any(isinstance(part, str) and part in kinds for part in parts) or any(
+            isinstance(part, Law) and part.holds(*kinds) for part in (*parts, *named)
+        )
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether its hazard jumps at set times."""
+        return self.holds("piecewise", "step_stress", "exposed")
 
     @property
     def is_derived(self) -> bool:

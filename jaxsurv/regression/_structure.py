@@ -13,7 +13,6 @@ from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._families.exposed import Exposed
 from jaxsurv.estimation._families.linked import EFFECTS, Linked, Links, linked
 from jaxsurv.estimation._search.starts import has_scale
-from jaxsurv.models._builtin.steps import has_steps
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.models._support.ends import movers
 from jaxsurv.models.generators import scaled
@@ -70,18 +69,17 @@ class Request(NamedTuple):
         )
 
     def check(self, model: Model) -> None:
-        if self.kind == "aft" and (
-            has_steps(law_of(model)) or (law_of(model).causes and not has_scale(law_of(model)))
-        ):
+        law = law_of(model)
+        if self.kind == "aft" and (law.holds("step_stress") or (law.causes and not has_scale(law))):
+            why = "it keeps to the times of its steps" if law.holds("step_stress") else "a cause has no scale"
             raise DataError(
-                f"The times of {model.name} cannot be accelerated, since it keeps to the times of its steps, "
-                "or "
-                'a cause has no scale. Use kind="ph", or a formula for a parameter.'
+                f'The times of {model.name} cannot be accelerated, since {why}. Use kind="ph", or a formula '
+                "for a parameter."
             )
         for name in self.formulas if self.kind == PARAMETERS else ():
             if name not in model.parameters:
                 raise unknown_name(f"parameter of {model.name}", name, model.parameters)
-        if movers(law_of(model)).either or (law_of(model).support and self.kind == "aft"):
+        if movers(law).either or (law.support and self.kind == "aft"):
             raise DataError(
                 f"A regression cannot use {model.name} here, since an end of its support would move with the "
                 "estimates. Use a law without such an end; or hold the end with .fix(), and use proportional "

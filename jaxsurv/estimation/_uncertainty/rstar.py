@@ -183,7 +183,7 @@ def row_slopes(
     return Slopes(value[0], in_time[0], *(family.spread(each, theta, design).T for each in along))
 
 
-def sample_directions(scores: AnyArray, of_survivors: Slopes, rows: Rows) -> Any:
+def sample_directions(scores: AnyArray, of_survivors: Slopes, rows: Rows, family: Family) -> Any:
     """What phi weighs each row's slope in time by, and below those what it weighs each row's value by.
 
     The first are V, how each failure's log time moves with the parameters at a fixed probability. The second
@@ -195,8 +195,8 @@ def sample_directions(scores: AnyArray, of_survivors: Slopes, rows: Rows) -> Any
     planned = _distinct(rows.log_time, real) == _distinct(rows.log_time, failed)
     # The empirical form's coverage has been measured without truncation only.
     planned |= rows.log_entry is not None or rows.log_truncation is not None
-    # Times do not move a cause.
-    planned &= rows.cause is None
+    # Moving a time neither changes its cause, nor sees a jump of the hazard.
+    planned &= rows.cause is None and not family.row.has_jumps
     moves = -of_survivors.in_x * (rows.weight / of_survivors.in_time)[..., None]
     kinds = (failed & planned, moves), (real & ~planned, scores * rows.weight[..., None])
     return xp.concatenate([xp.where(used[..., None], weights, 0.0) for used, weights in kinds], axis=-2)

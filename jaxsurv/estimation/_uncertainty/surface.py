@@ -139,7 +139,7 @@ class Surface:
             return Summit(top.value, top.curvature)
         slopes, of_survivors = (self._slopes(wanted, self.home.x, flag) for flag in (False, True))
         rows = self.data.rows._replace(weight=self.data.rows.weight * self.weight)
-        directions = rstar.sample_directions(slopes.in_x, of_survivors, rows)
+        directions = rstar.sample_directions(slopes.in_x, of_survivors, rows, self.spec.family)
         return Summit(top.value, top.curvature, directions, rstar.tangent(slopes, directions))
 
     def roots(self, summit: Summit, held: Held, wanted: AnyArray) -> Roots:

@@ -105,13 +105,3 @@ def _step_stress(model: Model, times: tuple[float, ...]) -> Model:
     )
     made._made_by = step_stress, (model, times)
     return made
-
-
-def has_steps(part: object) -> bool:
-    """Whether a law keeps to the clock of a test, so that its times cannot be rescaled."""
-    parts = part.recipe if isinstance(part, Law) else part
-    return (
-        any(map(has_steps, parts))
-        if type(parts) is tuple
-        else isinstance(part, str) and part == "step_stress"
-    )

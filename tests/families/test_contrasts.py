@@ -1,0 +1,68 @@
+"""Means over rows, differences and ratios, against flexsurv and formulas by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+import jaxsurv as js
+from jaxsurv import quantities as q
+from tests.families.support import FOLDER, assert_meets, references
+
+pytestmark = pytest.mark.filterwarnings("ignore:The failure times are tied")
+VETERAN = pd.read_csv(FOLDER / "veteran.csv")
+ARMS = {"test": 0, "karno10": 6}, {"test": 1, "karno10": 6}
+SPLINES = [(name, case) for name in ("gbsg", "veteran") for case in references(name, "royston_parmar")]
+
+
+@pytest.fixture(scope="module")
+def reg():
+    return js.regress("weibull", "test + karno10", VETERAN)
+
+
+@pytest.mark.parametrize(("name", "case"), SPLINES, ids=lambda each: each if isinstance(each, str) else "")
+def test_contrasts_meet_the_reference(name, case):
+    data, rows = pd.read_csv(FOLDER / f"{name}.csv"), case["rows"]
+    formulas = {"gamma0": " + ".join(case["covariates"])}
+    formulas |= {"gamma1": "hormon"} if "hormon:log(t)" in case["coef"] else {}
+    reg = js.regress(js.models.spline(np.exp(case["log_time_knots"]), case["scale"]), formulas, data)
+    assert reg.loglik == pytest.approx(case["loglik"], abs=1e-4)
+
+    ratio = reg.contrast(q.hazard(case["times"]), *rows, ratio=True)
+    logs = {"estimate": np.log(ratio["estimate"]), "se": ratio["se"] / ratio["estimate"]}
+    assert_meets(logs, case["log_hazard_ratio"])
+
+    gain = case["rmst_row1_row2_difference"]
+    assert_meets(reg.contrast(q.restricted_mean(gain["horizon"]), *rows), gain, [2])
+
+    standardised = case["standardised_survival_0_1_difference"]
+    quantity, arms = q.survival(standardised["time"]), [data.assign(**{standardised["set"]: k}) for k in (0, 1)]
+    means = [reg.estimate(quantity, arm, average=True) for arm in arms]
+    assert_meets(pd.concat([*means, reg.contrast(quantity, *arms, average=True)]), standardised)
+
+
+@pytest.mark.parametrize("method", ["wald", "profile", "rstar"])
+def test_an_acceleration_factor_has_the_limits_of_its_coefficient(reg, method):
+    found = reg.contrast([q.quantile(0.1), q.mean()], *ARMS, ratio=True, method=method)
+    expected = np.exp([reg.coef["test"], *reg.confint(method=method)["test"]])
+    np.testing.assert_allclose(found[["estimate", "lower", "upper"]], [expected] * 2, rtol=1e-3)
+
+
+def test_the_mean_life_of_a_row(reg):
+    shape, scale = np.exp([*reg.baseline.values()])
+    expected = scale * np.exp(6 * reg.coef["karno10"]) * special.gamma(1 + 1 / shape)
+    assert reg.estimate(q.mean(), ARMS[0])["estimate"][0] == pytest.approx(expected, rel=1e-7)
+
+
+def test_one_row_meets_every_other_and_unequal_tables_are_refused(reg):
+    others = {"test": [0, 1, 0], "karno10": [6, 6, 7]}
+    found = reg.contrast(q.quantile(0.5), ARMS[0], others, ratio=True)["estimate"]
+    np.testing.assert_allclose(found, np.exp([0, reg.coef["test"], reg.coef["karno10"]]), rtol=1e-8)
+    with pytest.raises(js.DataError, match="average"):
+        reg.contrast(q.mean(), list(ARMS), others)
+
+
+def test_a_mean_over_rows_does_not_pass_over_a_missing_value(reg):
+    with pytest.warns(js.JaxsurvWarning, match="no prediction for row 1"):
+        found = reg.estimate(q.survival(100), {"test": [0, 1], "karno10": [6, np.nan]}, average=True)
+    assert found[["estimate", "se", "lower", "upper"]].isna().all(axis=None)
