@@ -46,8 +46,9 @@ def summed(claim: TextClaim, cases: Cases, extreme: bool) -> Summed:
     claimed, error, slack = (np.full_like(cases.true, fill) for fill in (np.nan, np.inf, np.nan))
     divergent, doubtful = np.full(len(claimed), "", object), np.zeros(len(claimed), bool)
     for row in np.random.default_rng(0).permutation(np.flatnonzero(cases.usable)):
-        settled = ((np.abs(claimed - cases.true) <= slack) | np.isfinite(error)).sum()
-        work = _WORK // 3 if extreme else 3 * _WORK if 0 < settled < FEWEST_POINTS else _WORK
+        # A claim that has agreed so far, but at too few points for a verdict, gets more time.
+        agreeing = (np.abs(claimed - cases.true) <= slack).sum()
+        work = _WORK // 3 if extreme else 3 * _WORK if 0 < agreeing < FEWEST_POINTS else _WORK
         if summation.work > work or np.isfinite(slack).sum() >= _MOST_POINTS:
             break
         point = {name: float(np.broadcast_to(x, len(claimed))[row]) for name, x in values.items()}
