@@ -178,4 +178,5 @@ def test_a_regression_study_is_that_of_the_release_but_for_the_failures_that_it_
     new, sound = cases.STUDIES["regression"]().draws, (old.index < 24) | (old["failures"] == 32)
     assert new["failures"][24:].tolist() == [32] * 12
     assert sound.sum() == 28
+    assert old.pop("duration").isna().all() and (new.pop("duration") > 0).all()
     pd.testing.assert_frame_equal(new[sound], old[sound], rtol=IN_BLOCKS, atol=IN_BLOCKS / 10)

@@ -100,7 +100,7 @@ def test_a_study_draws_each_cause_by_its_share_of_the_hazard():
         (lambda: js.models.competing({0: "weibull", 1: "weibull"}), "marks a censored unit"),
         (lambda: js.fit(RATES, [1.0, 2.0, 3.0]), "cause="),
         (lambda: js.fit(RATES, js.Sample([1, 2, 3], cause=[1, 2, 3])), "3"),
-        (lambda: js.fit(RATES, js.Sample([1, 2, 3], cause=[1, 1, 0])), "no failures"),
+        (lambda: js.fit(RATES, js.Sample([1, 2, 3], cause=[1, 1, 0])), "No unit failed by the cause 2"),
         (lambda: js.fit(RATES, SMALL, method="spacings"), "competing causes"),
         (lambda: js.fit(RATES, SMALL).estimate(q.incidence(3, 1)), "cause"),
         (lambda: js.fit("exponential", SMALL.time).estimate(q.incidence(1, 1)), "competing"),

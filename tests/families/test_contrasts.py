@@ -62,7 +62,7 @@ def test_one_row_meets_every_other_and_unequal_tables_are_refused(reg):
         reg.contrast(q.mean(), list(ARMS), others)
 
 
-def test_a_mean_over_rows_does_not_pass_over_a_missing_value(reg):
+def test_a_mean_over_rows_warns_of_a_row_that_it_leaves_out(reg):
     with pytest.warns(js.JaxsurvWarning, match="no prediction for row 1"):
         found = reg.estimate(q.survival(100), {"test": [0, 1], "karno10": [6, np.nan]}, average=True)
-    assert found[["estimate", "se", "lower", "upper"]].isna().all(axis=None)
+    assert found["estimate"][0] == pytest.approx(reg.survival(ARMS[0], 100)["estimate"][0])

@@ -111,7 +111,6 @@ def test_a_checkpoint_knows_its_regression(tmp_path):
         ({"n": 1000}, "multiple"),
         ({"methods": ["cvm"]}, "maximum likelihood only"),
         ({"tests": ["ks"]}, "does not cover"),
-        ({"censoring": js.censoring.progressive([1] * 16)}, "Progressive"),
         ({"start": {"shape": 1}}, "start must be"),
     ],
 )

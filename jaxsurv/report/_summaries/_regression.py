@@ -37,6 +37,7 @@ def of_regression(reg: Regression) -> Writeup:
     }
     if reg.kind == PARAMETERS:
         del tables["baseline"]
+    kind += " with cumulative exposure" if reg._observed.history else ""
     sentence = f"{reg.model.name}, {kind}: {reg.formula}. {reg._heading()[2]}. {caveat}".strip()
     return Writeup(
         f"{reg.model.name} regression on {reg.sample.name or 'a table'}",
