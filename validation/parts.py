@@ -25,7 +25,11 @@ CASES = {
         30,
         q.incidence(1, 1),
     ),
-    "step stress": (js.generators.step_stress("weibull", 5)(shape=2, scale=7, factor2=2), 30, q.quantile(0.1)),
+    "step stress": (
+        js.generators.step_stress("weibull", 5)(shape=2, scale=7, factor2=2),
+        30,
+        q.quantile(0.1),
+    ),
 }
 
 
@@ -42,7 +46,9 @@ def main():
             rstar, wald = (table for _, table in study.intervals.groupby("interval"))
             for target, share in zip(rstar["parameter"], 100 * rstar["coverage"], strict=True):
                 misses.record(f"{name}, {label}, {target}", share, 93.5 <= share <= 96.5)
-            ranges = (f"{100 * t['coverage'].min():.1f}-{100 * t['coverage'].max():.1f}" for t in (rstar, wald))
+            ranges = (
+                f"{100 * t['coverage'].min():.1f}-{100 * t['coverage'].max():.1f}" for t in (rstar, wald)
+            )
             counts = rstar["fell_back"].max(), samples - rstar["used"].min()
             print_row(name, label, *ranges, *(f"{100 * count / samples:.1f}" for count in counts))
     return misses.report()

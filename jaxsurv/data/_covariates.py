@@ -114,8 +114,7 @@ def read_observed(
     if subject is not None and (lost := ~lines & table.rejected() | gaps.any(axis=1)).any():
         raise DataError(
             f"{table.place(lost.argmax()).capitalize()} cannot be used, so its subject's exposure would be "
-            "wrong. "
-            "Complete it, or remove all that subject's rows."
+            "wrong. Complete it, or remove all that subject's rows."
         )
     clusters = pd.factorize(found["cluster"])[0] if cluster is not None else None
     kept = variables if len(line) == len(table) and lines.all() else variables.iloc[line]

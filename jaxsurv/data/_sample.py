@@ -346,8 +346,7 @@ def cause_numbers(sample: Sample, codes: Iterable[str]) -> NDArray[np.int8]:
     if sample.cause is None:
         raise DataError(
             "Competing risks need each failure's cause. Give js.Sample(time, cause=codes), or name the "
-            "column "
-            "of a table with cause= (--cause)."
+            "column of a table with cause= (--cause)."
         )
     if sample.upper is not None:
         raise _not_defined(
@@ -363,9 +362,8 @@ def cause_numbers(sample: Sample, codes: Iterable[str]) -> NDArray[np.int8]:
     if others := [code for code in found.tolist() if code.casefold() not in numbers]:
         raise DataError(
             f"The sample has the cause {others[0]!r:.40}, and the model has only {', '.join(known[1:])}. "
-            "Give that "
-            "cause a law too. If it marks censored units, write 0, or in a table name the others with "
-            "failure=."
+            "Give that cause a law too. If it marks censored units, write 0, or in a table name the others "
+            "with failure=."
         )
     return np.array([numbers[code.casefold()] for code in found.tolist()], np.int8)[index]
 

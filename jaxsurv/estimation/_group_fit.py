@@ -60,8 +60,7 @@ class GroupFit(Fit):
         if self.model.laws != full.model.laws or not {*full.model.shared} <= {*self.model.shared}:
             raise DataError(
                 "The smaller model must have the same laws, and share all that the larger one does. Rank "
-                "other "
-                "models with js.compare."
+                "other models with js.compare."
             )
         return {}
 

@@ -116,8 +116,8 @@ def rows_to_fit(model: Model, sample: Sample, method: str = "mle") -> Rows:
         if not seen:
             raise FitError(
                 f"No unit failed by the cause {code}, so its law has no estimate: the likelihood rises as "
-                "its "
-                "hazard falls to 0. Leave that cause out of the model, or use js.bayes with a proper prior.",
+                "its hazard falls to 0. Leave that cause out of the model, or use js.bayes with a proper "
+                "prior.",
                 Status.NO_FINITE_MAXIMUM.label,
             )
     return rows

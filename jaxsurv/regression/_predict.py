@@ -53,8 +53,7 @@ def contrasted(
         if len({*map(len, labels)} - {1}) > 1:
             raise DataError(
                 f"The two sets have {len(labels[0]):,} and {len(labels[1]):,} rows, which cannot be paired. "
-                "Give as "
-                "many of each, or one row, or average=True."
+                "Give as many of each, or one row, or average=True."
             )
         places = [np.full(len(each), -1) for each in labels]
         places[0][usable[0]], places[1][usable[1]] = np.split(np.arange(len(design)), [count])

@@ -130,8 +130,8 @@ class RegressionTerms(Terms):
         if self.structure.family.effect and self.structure.drift is None:
             raise DataError(
                 f"Under this effect a row's law is no longer a {self.structure.family.base.name}, so it has "
-                "no such "
-                "parameters. Ask for its survival, hazard, quantiles or mean, or use a formula by parameter."
+                "no such parameters. Ask for its survival, hazard, quantiles or mean, or use a formula by "
+                "parameter."
             )
         names, at_row = self.structure.family.base.names, self._at_row()
         # Outside a kernel each of its many operations would be compiled apart.

@@ -49,8 +49,7 @@ def plan_quantities(given: object, rows: object, subject: Subject, fitting: Fitt
         if (odd := ~np.isfinite(value)).any() and not np.isnan(at[1]).any():
             raise DataError(
                 f"The true {labels[odd.argmax()]} is infinite or undefined, or lies on an end of its range, "
-                "so "
-                "it cannot be studied. Ask for a time inside the law's support, or for a quantile that it "
+                "so it cannot be studied. Ask for a time inside the law's support, or for a quantile that it "
                 "reaches."
             )
         labels = _options.distinct(labels, taken)

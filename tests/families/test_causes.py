@@ -62,7 +62,9 @@ def test_each_cause_is_fitted_as_if_the_others_censored_in_any_unit(unit):
 
 def test_a_file_of_named_causes_reads_as_the_codes_do(tmp_path):
     path = tmp_path / "units.csv"
-    path.write_text("Bench 4\n\nHours;Mode\n1,0;Wear\n2,5;censored\n3,0;shock\n4,5;wear\n5,0;WEAR\n7,0;Censored\n")
+    path.write_text(
+        "Bench 4\n\nHours;Mode\n1,0;Wear\n2,5;censored\n3,0;shock\n4,5;wear\n5,0;WEAR\n7,0;Censored\n"
+    )
     model = js.models.competing({"wear": "exponential", "shock": "exponential"})
     found = js.fit(model, js.read(path, cause="mode")).params
     assert found == pytest.approx({"rate_wear": 3 / 23, "rate_shock": 1 / 23}, rel=1e-6)

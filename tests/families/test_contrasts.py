@@ -36,7 +36,10 @@ def test_contrasts_meet_the_reference(name, case):
     assert_meets(reg.contrast(q.restricted_mean(gain["horizon"]), *rows), gain, [2])
 
     standardised = case["standardised_survival_0_1_difference"]
-    quantity, arms = q.survival(standardised["time"]), [data.assign(**{standardised["set"]: k}) for k in (0, 1)]
+    quantity, arms = (
+        q.survival(standardised["time"]),
+        [data.assign(**{standardised["set"]: k}) for k in (0, 1)],
+    )
     means = [reg.estimate(quantity, arm, average=True) for arm in arms]
     assert_meets(pd.concat([*means, reg.contrast(quantity, *arms, average=True)]), standardised)
 

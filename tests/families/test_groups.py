@@ -24,7 +24,9 @@ def fit():
 def shared_by_hand():
     def at(shape):
         scales = [np.mean(times**shape) ** (1 / shape) for times in DATA.values()]
-        terms = [stats.weibull_min.logpdf(t, shape, scale=s) for t, s in zip(DATA.values(), scales, strict=True)]
+        terms = [
+            stats.weibull_min.logpdf(t, shape, scale=s) for t, s in zip(DATA.values(), scales, strict=True)
+        ]
         return np.hstack(terms).sum(), [shape, *scales]
 
     return at(optimize.minimize_scalar(lambda shape: -at(shape)[0], (1, 3), tol=1e-12).x)

@@ -52,13 +52,19 @@ def test_incidence_is_extrapolated_past_a_marked_end(ax):
 
 def test_reports_take_each_model(tmp_path):
     steps = js.regress("weibull", "log(volts)", FOLDER / "step_stress.csv", entry="entry", subject="id")
-    for result, words in (js.fit(SHARED, DATA), "scale_y"), (js.fit(RATES, SMALL), "rate_2"), (steps, "exposure"):
+    for result, words in (
+        (js.fit(SHARED, DATA), "scale_y"),
+        (js.fit(RATES, SMALL), "rate_2"),
+        (steps, "exposure"),
+    ):
         js.write_report(result, tmp_path / "page.html")
         assert words in (tmp_path / "page.html").read_text()
 
 
 def test_the_command_line_fits_groups_and_causes(run, tmp_path):
-    pd.DataFrame({"time": np.hstack([*DATA.values()]), "lot": [*"x" * 20, *"y" * 30]}).to_csv("g.csv", index=False)
+    pd.DataFrame({"time": np.hstack([*DATA.values()]), "lot": [*"x" * 20, *"y" * 30]}).to_csv(
+        "g.csv", index=False
+    )
     found = run("fit g.csv --model weibull --group lot --shared shape --json").json
     assert found["loglik"] == pytest.approx(shared_by_hand()[0], abs=1e-6)
     pd.DataFrame({"time": SMALL.time, "why": [1, 0, 2, 1, 1, 0]}).to_csv("c.csv", index=False)
@@ -77,6 +83,8 @@ def test_the_command_line_accumulates_exposure_and_contrasts(run, tmp_path):
 
 
 def test_the_command_line_studies_groups(run):
-    line = "simulate --model exponential --groups x,y --params rate_x=1,rate_y=3 --n x=12,y=20 --replicates 50"
+    line = (
+        "simulate --model exponential --groups x,y --params rate_x=1,rate_y=3 --n x=12,y=20 --replicates 50"
+    )
     found = run(line + " --quantity exceeds(x,y) --json").json
     assert found["estimates"][-1]["true"] == pytest.approx(0.75)

@@ -49,7 +49,10 @@ def test_a_unit_cannot_go_on_after_its_failure():
 
 @given(positive, positive, positive, st.floats(0.01, 9))
 def test_a_step_stress_law_is_its_base_at_the_age_reached(shape, second, third, time):
-    law, base = STEPS(shape=shape, scale=20, factor2=second, factor3=third), stats.weibull_min(shape, scale=20)
+    law, base = (
+        STEPS(shape=shape, scale=20, factor2=second, factor3=third),
+        stats.weibull_min(shape, scale=20),
+    )
     age = min(time, 2) + second * np.clip(time - 2, 0, 3) + third * max(time - 5, 0)
     pace = 1 if time <= 2 else second if time <= 5 else third
     assert law.logsf(time) == pytest.approx(base.logsf(age), rel=1e-9)

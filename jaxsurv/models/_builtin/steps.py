@@ -88,8 +88,7 @@ def step_stress(model: Model | str, changes: float | Sequence[float]) -> Model:
     if model._law.support or model._law.causes:
         raise DataError(
             f"A step-stress test needs one law on all positive times, which {model.name} is not. For "
-            "competing "
-            "causes, put each cause's step-stress law into js.models.competing."
+            "competing causes, put each cause's step-stress law into js.models.competing."
         )
     return _step_stress(model, times)
 

@@ -88,8 +88,7 @@ class Scheme(ABC):
         if contradiction:
             raise DataError(
                 f"The sample contradicts censoring={self}: {contradiction}. Give the scheme that produced "
-                "it, "
-                "or leave censoring= out to have it estimated."
+                "it, or leave censoring= out to have it estimated."
             )
 
     def _redrawn(self, fitted: Fitted, replicates: int, seed: int) -> Data:

@@ -73,8 +73,7 @@ class Progressive(Scheme):
         if failed.size + censored.size != self._size or (expected := self._censored_at(failed)) is None:
             return (
                 f"it has {len(self.removals)} failures and {sum(self._withdrawn)} removals, and the sample "
-                "has "
-                f"{failed.size} and {censored.size}"
+                f"has {failed.size} and {censored.size}"
             )
         if not np.allclose(censored, expected, rtol=SAME_TIME, atol=0):
             return "the sample's units were not censored at the failures at which it withdraws them"
@@ -236,6 +235,5 @@ def _check_size(scheme: Scheme, lifetimes: Lifetimes, n: int) -> None:
     if lifetimes.in_place and n > _MOST_PLAYED_OUT:
         raise DataError(
             f"On a data set or a regression, censoring {scheme!s:.60} takes up to {_MOST_PLAYED_OUT:,} "
-            "units, "
-            f"not {n:,}."
+            f"units, not {n:,}."
         )
