@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxsurv._errors import DataError
+from jaxsurv.estimation._bayes.estimator import Bayes
 from jaxsurv.estimation._criteria import ESTIMATORS, Criterion, OwnMethod, criterion_of, no_term
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import namespace
@@ -103,6 +104,8 @@ def as_method(given: object) -> str:
         method = OwnMethod(given.name)
         method.criterion = given._criterion
         return method
+    if isinstance(given, Bayes):
+        raise DataError("js.Bayes is for the methods of a study. For one sample, use js.bayes(model, data, prior).")
     criterion_of(given)
     assert isinstance(given, str)
     return given

@@ -11,7 +11,7 @@ from jaxsurv.numerics._precision import Floats
 LEAST_SHARE_OF_A_MIXTURE = 0.3
 _PARTS, _ROUNDS, _POINTS, _FREEDOM = 16, 12, 128, 5
 _FLATTENING, _LEAST_EFFECTIVE = 0.6, 170
-_LAST_POINTS, _TAIL_POINTS = 32768, 128
+_LAST_POINTS, _TAIL_POINTS = 32768, 512
 
 
 class Parts(NamedTuple):

@@ -111,7 +111,7 @@ def walked(
         radius = jnp.where(better, jnp.maximum(2 * length * (old.tries > 0), old.radius), length / 4)
         begun, stuck, lost = old.last.value > -np.inf, old.tries >= _MOST_TRIES, best.value == -np.inf
         drop = (top := jnp.where(begun, old.top, best.height)) - best.height
-        close = better & (here.gain < jnp.where(outwards, jnp.clip(0.01 + 0.02 * drop, 0.01, 0.5), 1e-10))
+        close = better & (here.gain < jnp.where(outwards, jnp.clip(0.01 + 0.02 * drop, 0.01, 0.5), 1e-16))
         # From a mode on a cliff, a walk sets out as it is.
         arrived = close | (outwards & stuck & ~begun & ~lost)
         retreats = outwards & ~arrived & (stuck | lost)
