@@ -10,6 +10,7 @@ Errors are in posterior standard deviations, against a dense grid: the median, o
 worst among the parameters.
 """
 
+# ruff: noqa: E402
 import functools
 import sys
 
@@ -39,9 +40,13 @@ def log_posterior(log_time, failures, rates):
     def at(x):
         theta = np.exp(x)
         hazards = np.exp(theta[0] * (log_time - x[1]))
-        value = failures * (x[0] - theta[0] * x[1]) + theta[0] * total - hazards.sum(axis=-1, keepdims=x.ndim > 1)
+        value = (
+            failures * (x[0] - theta[0] * x[1]) + theta[0] * total - hazards.sum(axis=-1, keepdims=x.ndim > 1)
+        )
         if len(x) > 2:
-            value += failures * x[2] + (theta[2] - 1) * np.log(-np.expm1(-hazards)).sum(axis=-1, keepdims=x.ndim > 1)
+            value += failures * x[2] + (theta[2] - 1) * np.log(-np.expm1(-hazards)).sum(
+                axis=-1, keepdims=x.ndim > 1
+            )
         return value + (3 * x.T - rates * theta.T).T.sum(axis=0)
 
     return at
@@ -82,11 +87,16 @@ def random_walk(density, x, cov, seed=0):
 @in_float64
 def compared(name, centre, failures, replicates, nodes):
     model, rates, scheme = js.models.get(name), 3 / np.array(centre), js.censoring.type2(failures)
-    law, priors = model(**dict(zip(model.parameters, centre, strict=True))), (js.priors.gamma(3, rate) for rate in rates)
+    law, priors = (
+        model(**dict(zip(model.parameters, centre, strict=True))),
+        (js.priors.gamma(3, rate) for rate in rates),
+    )
     bayes = js.Bayes(dict(zip(model.parameters, priors, strict=True)), LOSSES)
     study = functools.partial(js.simulate, law, N, replicates, scheme, methods=bayes, threads=1)
     draws = study().draws.query("method == 'bayes squared'")
-    ours = np.stack([draws[[key, f"{key}_equal_lower", f"{key}_equal_upper"]] for key in model.parameters], axis=1)
+    ours = np.stack(
+        [draws[[key, f"{key}_equal_lower", f"{key}_equal_upper"]] for key in model.parameters], axis=1
+    )
     samples = plan(law, N, scheme, None, "mle", (), None, None, 0)[0].scenario.samples(0, CHECKED)[0]
     errors = []
     for index in range(CHECKED):
@@ -94,13 +104,17 @@ def compared(name, centre, failures, replicates, nodes):
         exact, sd, *around = by_grid(density, centre, nodes)
         gaps = np.abs([ours[index], random_walk(density, *around, index)] - exact) / sd[:, None]
         errors.append([gaps[..., 0].max(axis=1), gaps[..., 1:].max(axis=(1, 2))])
-    best = best_times({"study": study, "walk": lambda: [random_walk(density, *around) for _ in range(4)]}, ROUNDS)
+    best = best_times(
+        {"study": study, "walk": lambda: [random_walk(density, *around) for _ in range(4)]}, ROUNDS
+    )
     return replicates / best["study"], 4 / best["walk"], np.median(errors, axis=0)
 
 
 def main():
     missed = False
-    print("| law | posteriors a second | the walk's | ratio | target | error of a mean, a limit | the walk's |")
+    print(
+        "| law | posteriors a second | the walk's | ratio | target | error of a mean, a limit | the walk's |"
+    )
     for name, (*case, target) in CASES.items():
         ours, theirs, errors = compared(name, *case)
         both = " | ".join(f"{mean:.4f}, {limit:.3f}" for mean, limit in errors.T)

@@ -42,7 +42,9 @@ def coverage(name, replicates):
     believer = Believer.of(bayes, terms, None, targets_of(["S(1)"], gauge, points), True)
     data = Data.of_units(log_time, np.tile(np.arange(N) < FAILURES, (replicates, 1)), None, replicates)
     found = in_block(*believer.for_blocks([(gauge, points)], 0.95), data, np.ones(replicates, bool))
-    _, limits, trouble = believer.settled(*jax.device_get(found), Data.of(take(data.rows, np.s_[:, :N])), 0.95)
+    _, limits, trouble = believer.settled(
+        *jax.device_get(found), Data.of(take(data.rows, np.s_[:, :N])), 0.95
+    )
     return np.mean((limits[..., 0] <= truth) & (truth <= limits[..., 1]), axis=0), np.mean(trouble > 0)
 
 

@@ -105,7 +105,9 @@ def as_method(given: object) -> str:
         method.criterion = given._criterion
         return method
     if isinstance(given, Bayes):
-        raise DataError("js.Bayes is for the methods of a study. For one sample, use js.bayes(model, data, prior).")
+        raise DataError(
+            "js.Bayes is for the methods of a study. For one sample, use js.bayes(model, data, prior)."
+        )
     criterion_of(given)
     assert isinstance(given, str)
     return given

@@ -1,4 +1,4 @@
-"""`jaxsurv bayes`, and `--prior` in `jaxsurv simulate`. The expected figures are of the conjugate posterior."""
+"""`jaxsurv bayes`, and `--prior` in `jaxsurv simulate`. The figures are the conjugate posterior's."""
 
 from pathlib import Path
 
@@ -8,7 +8,9 @@ LINE = "bayes aluminium_cells --model exponential"
 
 
 def test_estimates_as_json_and_in_a_table(run):
-    found = run(f"{LINE} --prior rate=gamma(2,3) --loss linex(0.5) --quantity survival(1) --json --export out.csv")
+    found = run(
+        f"{LINE} --prior rate=gamma(2,3) --loss linex(0.5) --quantity survival(1) --json --export out.csv"
+    )
     rate, survival = found.json["estimates"].values()
     assert found.code == 0 and "linex(0.5)" in Path("out.csv").read_text()
     assert (rate["linex(0.5)"], survival["mean"]) == pytest.approx((0.572076, 0.566752), abs=1e-4)
@@ -20,7 +22,9 @@ def test_an_improper_posterior_fails(run):
 
 
 def test_a_study(run):
-    found = run("simulate --model exponential --params rate=2 --n 20 --replicates 50 --prior rate=gamma(1,1) --json")
+    found = run(
+        "simulate --model exponential --params rate=2 --n 20 --replicates 50 --prior rate=gamma(1,1) --json"
+    )
     assert [row["method"] for row in found.json["estimates"]] == ["mle", "bayes squared"]
 
 

@@ -65,7 +65,11 @@ def test_numpyro_on_a_cure_model_with_intervals_and_late_entry():
     reference = json.loads((FOLDER / "bayes" / "numpyro.json").read_text())
     lower, upper, entry = reference["data"].values()
     sample = js.Sample.intervals(lower, [end or math.inf for end in upper], entry=entry)
-    prior = {"shape": priors.lognormal(0.5, 0.5), "scale": priors.inverse_gamma(4, 6), "p_fail": priors.beta(3, 2)}
+    prior = {
+        "shape": priors.lognormal(0.5, 0.5),
+        "scale": priors.inverse_gamma(4, 6),
+        "p_fail": priors.beta(3, 2),
+    }
     post = js.bayes("cure(weibull)", sample, prior)
     own = q.of(lambda shape, scale, p_fail: jnp.array([shape, scale, 1 - p_fail]), within=js.positive)
     found = post.of([own, q.survival(2)])
@@ -81,7 +85,9 @@ def test_numpyro_on_a_cure_model_with_intervals_and_late_entry():
 @settings(max_examples=15)
 def test_the_conjugate_posterior_in_any_unit(failures, shape, rate, log_unit, level):
     time = np.linspace(0.1, 2, 30) * (unit := 10**log_unit)
-    post = js.bayes("exponential", js.Sample(time, np.arange(30) < failures), {"rate": priors.gamma(shape, rate * unit)})
+    post = js.bayes(
+        "exponential", js.Sample(time, np.arange(30) < failures), {"rate": priors.gamma(shape, rate * unit)}
+    )
     a, b = shape + failures, rate * unit + time.sum()
     exact = stats.gamma(a, scale=1 / b)
     assert (post.mean["rate"], post.sd["rate"]) == near((exact.mean(), exact.std()), 0.02 * exact.std())
@@ -92,14 +98,22 @@ def test_the_conjugate_posterior_in_any_unit(failures, shape, rate, log_unit, le
     evidence = shape * math.log(rate * unit) - math.lgamma(shape) + math.lgamma(a) - a * math.log(b)
     assert post.log_evidence == near(evidence, 0.02)
     # E[exp(c x)] is finite for c < b, and E[x^-q] for q < a.
-    assert post.estimate(losses.linex(-0.1 * b))["rate"] == near(-10 * a * math.log(0.9) / b, 0.02 * exact.std())
+    assert post.estimate(losses.linex(-0.1 * b))["rate"] == near(
+        -10 * a * math.log(0.9) / b, 0.02 * exact.std()
+    )
+    assert post.estimate(losses.linex(50 * b))["rate"] == near(
+        a * math.log(51) / (50 * b), 0.02 * exact.std()
+    )
     for loss in losses.linex(-1.1 * b), losses.entropy(1.1 * a):
         with pytest.warns(js.JaxsurvWarning, match="rate has no estimate"):
             assert math.isnan(post.estimate(loss)["rate"])
 
 
 def test_every_quantity_of_the_conjugate_posterior():
-    exact, post = stats.gamma(19, scale=1 / (3 + EXPOSURE)), js.bayes("exponential", CELLS, {"rate": priors.gamma(2, 3)})
+    exact, post = (
+        stats.gamma(19, scale=1 / (3 + EXPOSURE)),
+        js.bayes("exponential", CELLS, {"rate": priors.gamma(2, 3)}),
+    )
     for quantity, function in [
         (q.hazard(1), lambda rate: rate),
         (q.quantile(0.5), lambda rate: math.log(2) / rate),
@@ -121,7 +135,9 @@ def test_every_quantity_of_the_conjugate_posterior():
 def test_the_numerical_error_is_the_spread_over_seeds():
     frames = [js.bayes("weibull", CELLS, BOTH, seed=seed).to_frame() for seed in range(12)]
     spread = np.std([frame["upper"] for frame in frames], axis=0, ddof=1)
-    assert np.all(np.abs(np.log(np.mean([frame["error"] for frame in frames], axis=0) / spread)) < math.log(2))
+    assert np.all(
+        np.abs(np.log(np.mean([frame["error"] for frame in frames], axis=0) / spread)) < math.log(2)
+    )
 
 
 def test_a_parameter_that_moves_the_support():
@@ -145,7 +161,9 @@ def test_a_parameter_that_moves_the_support():
 )
 def test_a_prior_that_lacks_its_constant_is_normalised(model, prior, end):
     def area(power):
-        return integrate.quad(lambda x: x ** (1 + FAILURES + power) * math.exp(-(3 + EXPOSURE) * x), 0, min(end, 5), epsabs=0)[0]
+        return integrate.quad(
+            lambda x: x ** (1 + FAILURES + power) * math.exp(-(3 + EXPOSURE) * x), 0, min(end, 5), epsabs=0
+        )[0]
 
     post = js.bayes(model, CELLS, prior)
     assert post.mean["rate"] == near(area(1) / area(0), 0.02 * post.sd["rate"])
@@ -180,16 +198,22 @@ def test_lindley_as_derived_from_mpmath_derivatives():
         return mpmath.diff(function, top, (places.count(0), places.count(1)))
 
     rows, two = [(float(t), int(d)) for t, d in zip(CELLS.time, CELLS.event, strict=True)], (0, 1)
-    top = [*mpmath.findroot([lambda *x, n=n: mpmath.diff(loglik, x, n) for n in ((1, 0), (0, 1))], (2.6, 1.7))]
+    top = [
+        *mpmath.findroot([lambda *x, n=n: mpmath.diff(loglik, x, n) for n in ((1, 0), (0, 1))], (2.6, 1.7))
+    ]
     cov = mpmath.matrix([[-partial(loglik, i, j) for j in two] for i in two]) ** -1
-    pull = [1 / top[k] - 1 + sum(partial(loglik, i, j, k) * cov[i, j] for i in two for j in two) / 2 for k in two]
+    pull = [
+        1 / top[k] - 1 + sum(partial(loglik, i, j, k) * cov[i, j] for i in two for j in two) / 2 for k in two
+    ]
 
     def expected(u):
         terms = (cov[i, j] * (partial(u, i, j) / 2 + partial(u, i) * pull[j]) for i in two for j in two)
         return float(u(*top) + sum(terms))
 
     post = js.bayes("weibull", CELLS, BOTH, approximation="lindley")
-    assert [*post.mean.values()] == pytest.approx([expected(lambda k, s: k), expected(lambda k, s: s)], rel=1e-7)
+    assert [*post.mean.values()] == pytest.approx(
+        [expected(lambda k, s: k), expected(lambda k, s: s)], rel=1e-7
+    )
     linex = -2 * math.log(expected(lambda k, s: mpmath.exp(-k / 2)))
     assert post.estimate(losses.linex(0.5))["shape"] == pytest.approx(linex, rel=1e-7)
     assert post.of(q.survival(1)).mean == pytest.approx(expected(lambda k, s: mpmath.exp(-(s**-k))), rel=1e-7)
@@ -204,15 +228,21 @@ def test_tierney_and_kadane_by_hand():
     post = js.bayes("exponential", CELLS, {"rate": priors.gamma(2, 3)}, approximation="tierney-kadane")
     a, b = FAILURES + 1, EXPOSURE + 3
     assert post.mean["rate"] == pytest.approx(math.exp(laplace(a + 1, b) - laplace(a, b)), rel=1e-7)
-    assert post.estimate(losses.linex(2))["rate"] == pytest.approx((laplace(a, b) - laplace(a, b + 2)) / 2, rel=1e-7)
+    assert post.estimate(losses.linex(2))["rate"] == pytest.approx(
+        (laplace(a, b) - laplace(a, b + 2)) / 2, rel=1e-7
+    )
     entropy = math.exp(2 * (laplace(a, b) - laplace(a - 0.5, b)))
     assert post.estimate(losses.entropy(0.5))["rate"] == pytest.approx(entropy, rel=1e-7)
 
 
 def test_an_approximation_says_when_it_is_far_off_or_has_nothing_to_approximate():
-    with pytest.warns(js.JaxsurvWarning, match="Lindley's approximation (comes to .* the exact estimate is 0.39|fails)"):
+    with pytest.warns(
+        js.JaxsurvWarning, match="Lindley's approximation (comes to .* the exact estimate is 0.39|fails)"
+    ):
         js.bayes("exponential", CELLS, {"rate": priors.gamma(2, 18)}, approximation="lindley")
-    with pytest.warns(js.JaxsurvWarning, match="comes to .* for scale under squared loss, but no estimate exists"):
+    with pytest.warns(
+        js.JaxsurvWarning, match="comes to .* for scale under squared loss, but no estimate exists"
+    ):
         post = js.bayes("weibull", CELLS, dict.fromkeys(BOTH, priors.reciprocal()), approximation="lindley")
     assert math.isnan(post.mean["scale"])
 
@@ -227,7 +257,10 @@ def test_it_prints_exports_pickles_and_plots(tmp_path):
     assert pickle.loads(pickle.dumps(post.of(q.survival(1)))).mean == near(0.566752, 1e-4)
     for shown in post, post.of(q.hazard(1)):
         posterior, prior = js.plot.posterior(shown, ax=Figure().subplots()).lines
-        for line, exact in (posterior, stats.gamma(19, scale=1 / 32.963)), (prior, stats.gamma(2, scale=1 / 3)):
+        for line, exact in (
+            (posterior, stats.gamma(19, scale=1 / 32.963)),
+            (prior, stats.gamma(2, scale=1 / 3)),
+        ):
             assert line.get_ydata() == near(exact.pdf(line.get_xdata()), 0.05)
     js.write_report(post, tmp_path / "page.html")
     assert "Prior and posterior of rate" in (tmp_path / "page.html").read_text(encoding="utf-8")
@@ -238,7 +271,10 @@ def test_it_prints_exports_pickles_and_plots(tmp_path):
     [
         ({"shape": GAMMA}, "leaves out scale"),
         ({"shape": GAMMA, "scal": GAMMA}, "Did you mean 'scale'"),
-        (BOTH | {"shape": priors.normal(1, 1)}, r"normal\(1, 1\) reaches outside \(0, inf\), the range of shape"),
+        (
+            BOTH | {"shape": priors.normal(1, 1)},
+            r"normal\(1, 1\) reaches outside \(0, inf\), the range of shape",
+        ),
         (BOTH | {"shape": priors.uniform(-math.inf, 0)}, "reaches outside"),
         (BOTH | {"shape": priors.gamma}, "with its brackets"),
         (BOTH | {"shape": 2.0}, r"use \.fix"),

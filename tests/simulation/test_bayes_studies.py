@@ -1,4 +1,4 @@
-"""`js.Bayes` in studies. The exponential has a conjugate posterior, which the maximum-likelihood fit gives."""
+"""`js.Bayes` in studies. The exponential has a conjugate posterior, which its fit gives."""
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -62,7 +62,9 @@ def test_each_loss_is_a_method_under_every_scheme():
     row = study.intervals.query("interval == 'equal'").iloc[0]
     assert row["coverage"] == pytest.approx(np.mean((lower < 2) & (upper > 2)), abs=0.02)
     assert row["length"] == pytest.approx(np.mean(upper - lower), rel=0.005)
-    assert study.estimates.query("method == 'bayes squared'")["mse"].iloc[0] == pytest.approx(np.mean((a / b - 2) ** 2), rel=1e-3)
+    assert study.estimates.query("method == 'bayes squared'")["mse"].iloc[0] == pytest.approx(
+        np.mean((a / b - 2) ** 2), rel=1e-3
+    )
     assert [*study.intervals["interval"].unique()] == ["wald", "equal", "hpd"]
     assert "bayes linex(0.5)" in repr(pickle.loads(pickle.dumps(study))) and "HPD" in js.export(study)
 
@@ -74,7 +76,9 @@ def test_as_one_program_for_an_accelerator(monkeypatch):
 
 def test_inspections():
     """With one inspection at t, u = exp(-rate t) has a beta posterior under an exponential prior."""
-    study = js.simulate(LAW, 20, 30, c.inspections([0.5]), methods=js.Bayes({"rate": priors.gamma(1, 1)}), threads=1)
+    study = js.simulate(
+        LAW, 20, 30, c.inspections([0.5]), methods=js.Bayes({"rate": priors.gamma(1, 1)}), threads=1
+    )
     failures = study.draws["failures"].to_numpy()
     exact = 2 * (special.digamma(23) - special.digamma(22 - failures))
     assert study.draws["rate"].to_numpy() == pytest.approx(exact, abs=0.005)
@@ -83,11 +87,13 @@ def test_inspections():
 def test_an_estimate_that_exists_in_some_replicates_only():
     """E[exp(5 rate)] needs a posterior rate above 5. Just above, it lies far out, and needs the fallback."""
     bayes = js.Bayes(PRIOR, [losses.linex(-5), *LOSSES[1:]])
-    with pytest.warns(js.JaxsurvWarning, match="fits failed|may be inexact"):
-        study = js.simulate(LAW, 6, 30, **OPTIONS | {"methods": ["mle", bayes], "quantities": q.survival(0.5)})
+    with pytest.warns(js.JaxsurvWarning, match="fits failed"):
+        study = js.simulate(
+            LAW, 6, 30, **OPTIONS | {"methods": ["mle", bayes], "quantities": q.survival(0.5)}
+        )
     (a, b), found = conjugate(study), drawn(study, "bayes linex(-5)")
     assert 5 < np.sum(b < 5) < 25 and np.isnan(found).tolist() == (b < 5).tolist()
-    assert found[b > 5.2] == pytest.approx(-a[b > 5.2] * np.log1p(-5 / b[b > 5.2]) / 5, rel=0.01)
+    assert found[b > 5] == pytest.approx(-a[b > 5] * np.log1p(-5 / b[b > 5]) / 5, abs=0.005)
     counts = study.outcomes.set_index("method").loc["bayes linex(-5)"]
     assert counts["no_estimate"] == np.sum(b < 5) and 0 < counts["fallback"] <= np.sum(b > 5)
     assert study.intervals.query("interval == 'hpd'")["used"].tolist() == [30, 30]
@@ -120,7 +126,9 @@ def test_a_checkpoint_resumes_and_notices_another_prior(tmp_path):
 
 def test_a_scenario_travels_to_a_worker():
     with jax.enable_x64(True):
-        scenario = plan(LAW, 20, None, None, OPTIONS["methods"], (), None, None, 0, q.survival(0.5))[0].scenario
+        scenario = plan(LAW, 20, None, None, OPTIONS["methods"], (), None, None, 0, q.survival(0.5))[
+            0
+        ].scenario
         copy = pickle.loads(cloudpickle.dumps(scenario))
         assert copy(0, 5)["estimate"] == pytest.approx(scenario(0, 5)["estimate"])
 

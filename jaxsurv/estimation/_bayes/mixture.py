@@ -11,7 +11,7 @@ from jaxsurv.numerics._precision import Floats
 LEAST_SHARE_OF_A_MIXTURE = 0.3
 _PARTS, _ROUNDS, _POINTS, _FREEDOM = 16, 12, 128, 5
 _FLATTENING, _LEAST_EFFECTIVE = 0.6, 170
-_LAST_POINTS, _TAIL_POINTS = 32768, 512
+_LAST_POINTS, _TAIL_POINTS = 32768, 128
 
 
 class Parts(NamedTuple):
@@ -76,14 +76,9 @@ def _definite(covs: Floats) -> Floats:
 
 
 def adapted(
-    log_density: Callable[[Floats], Floats],
-    seeds: Parts,
-    log_mass: Floats,
-    tails: Parts,
-    seed: int,
-    groups: int,
+    log_density: Callable[[Floats], Floats], seeds: Parts, log_mass: Floats, seed: int, groups: int
 ) -> Cloud:
-    """The parts start among `seeds`, by their mass. `tails` carry the last round far outwards."""
+    """The parts start among `seeds`, by their mass. All of those join the last round, to reach far out."""
     generator = np.random.default_rng(seed)
     picked = np.searchsorted(
         np.cumsum(_shares(_FLATTENING * log_mass)[0]), (np.arange(_PARTS) + 0.5) / _PARTS
@@ -100,6 +95,6 @@ def adapted(
     # The last round gives each part points by its share of the posterior, and none too few.
     share = _shares(_log_densities(parts, x))[0] @ _shares(log_posterior - log_proposal)[0]
     counts = 2 ** np.round(np.log2(_LAST_POINTS * (0.8 * np.nan_to_num(share) + 0.2 / _PARTS))).astype(int)
-    whole = Parts(np.vstack([parts.centres, tails.centres]), np.vstack([parts.covs, _definite(tails.covs)]))
-    x, log_proposal = _drawn(whole, [*counts.tolist(), *[_TAIL_POINTS] * len(tails.centres)], seed, groups)
+    whole = Parts(np.vstack([parts.centres, seeds.centres]), np.vstack([parts.covs, _definite(seeds.covs)]))
+    x, log_proposal = _drawn(whole, [*counts.tolist(), *[_TAIL_POINTS] * len(seeds.centres)], seed, groups)
     return Cloud.of(x, log_density(x) - log_proposal)

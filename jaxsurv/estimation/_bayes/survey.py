@@ -18,6 +18,7 @@ from jaxsurv.estimation._bayes.marginal import (
     Axis,
     Loss,
     Weighted,
+    tilted,
 )
 from jaxsurv.estimation._bayes.mixture import LEAST_SHARE_OF_A_MIXTURE, Parts, adapted
 from jaxsurv.estimation._bayes.prior import Stance
@@ -169,18 +170,27 @@ class Survey:
         return self._pieces(functools.partial(positions_of, *known), x, 1 << 30)
 
     @functools.cached_property
-    @np.errstate(all="ignore")
     def mixed(self) -> Cloud:
-        """The fallback's cloud. It starts from the modes and from the points of the walks."""
-        modes, curves, (spot, _, stride, *_) = self._modes, self.curves, self._trail
+        """The fallback's cloud."""
+        return self.mixture(lambda x: np.zeros(x.shape[1]))
+
+    @np.errstate(all="ignore")
+    def mixture(self, tilt: Callable[[Floats], Floats]) -> Cloud:
+        """For the posterior times exp(`tilt`). It starts from the modes and from the points of the walks."""
+        modes, (spot, arrived, stride, *_) = jax.tree.map(np.asarray, (self._modes, self._trail))
         along = spot.tangent * stride[..., None] / 2
         covs = spot.inverse + along[..., None] * along[..., None, :]
-        kept = curves.arrived & (curves.drop < _FAINT) & (np.abs(covs).max(axis=(2, 3)) < 1e12)
-        tails = Parts(np.asarray(spot.x)[kept], np.asarray(covs)[kept])
         roots = 1.5 * np.array([root_of(cov) for cov in modes.inverse])
-        seeds = Parts(np.vstack([modes.x, tails.centres]), np.vstack([roots @ roots.mT, tails.covs]))
-        log_mass = np.hstack([modes.height + math.log(2 * len(self.mode)), curves.log_mass[kept]])
-        return adapted(self._log_density, seeds, log_mass, tails, self._seed, GROUPS)
+        seeds = Parts(np.vstack([modes.x, spot.x[arrived]]), np.vstack([roots @ roots.mT, covs[arrived]]))
+        log_mass = np.hstack([modes.height + math.log(2 * len(self.mode)), self.curves.log_mass[arrived]])
+        log_mass = np.nan_to_num(log_mass + tilt(seeds.centres.T), nan=-np.inf)
+        kept = (log_mass > log_mass.max() - _FAINT) & (np.abs(seeds.covs).max(axis=(1, 2)) < 1e12)
+        kept[0] = True
+
+        def log_density(x: Floats) -> Floats:
+            return np.where((found := self._log_density(x) + tilt(x)) < np.inf, found, -np.inf)
+
+        return adapted(log_density, take(seeds, kept), log_mass[kept], self._seed, GROUPS)
 
     def _judge_the_mixture(self) -> None:
         share = self.cloud.effective / len(self.cloud.weight)
@@ -241,7 +251,6 @@ class Surveyed:
         self.whole, *self._groups = self._under(survey.cloud)
         self.table = self.whole.sorted_table()
         self.spread = float(np.diff(self.whole.quantiles(self.table, np.array([0.16, 0.84])))[0] / 2)
-        self.used_fallback = survey.used_fallback
 
     def _under(self, cloud: Cloud) -> list[Weighted]:
         position = self._survey.positions(self.target, cloud.x)
@@ -252,7 +261,6 @@ class Surveyed:
 
     @functools.cached_property
     def _mixed(self) -> list[Weighted]:
-        self.used_fallback = True
         return self._under(self._survey.mixed)
 
     @np.errstate(all="ignore")
@@ -287,9 +295,26 @@ class Surveyed:
             return Figure(float(value), error, bool(is_sound))
 
         first = found([self.whole, *self._groups], survey.cloud.reach(0.0 if survey.used_fallback else 1e-3))
+        if not first.is_sound and loss not in (SQUARED, SECOND_MOMENT):
+            return self._far_out(loss)
         return (
             first if first.is_sound or survey.used_fallback else found(self._mixed, survey.mixed.reach(0.0))
         )
+
+    def _far_out(self, loss: Loss) -> Figure:
+        """An average that lies in a tail gets points of its own."""
+        survey, (rate, power) = self._survey, loss._tilt
+        cloud = survey.mixture(
+            lambda x: tilted(loss._tilt, *self._axis.shown(survey.positions(self.target, x)))
+        )
+        logs = np.array([cloud.log_integral, *(group.log_integral for _, group in in_groups(cloud))])
+        logs -= survey.cloud.log_integral
+        value, *by_group = logs / rate if rate else np.exp(logs / power)
+        error, even = (
+            float(standard_error(by_group)),
+            cloud.effective > LEAST_SHARE_OF_A_MIXTURE * len(cloud.weight),
+        )
+        return Figure(float(value), error, bool(even and error <= MOST_ERROR * self.spread))
 
 
 def _sd(under: Weighted) -> np.float64:

@@ -45,7 +45,9 @@ def posterior(
     if not first < last < np.inf:
         raise DataError(f"{name} has no density to plot, since it is constant, infinite or not defined.")
     in_logs = own.target.mark.ends[0] >= 0 and last > _WIDEST_RATIO * first
-    edges = np.geomspace(max(first, 1e-12 * last), last, _EDGES) if in_logs else np.linspace(first, last, _EDGES)
+    edges = (
+        np.geomspace(max(first, 1e-12 * last), last, _EDGES) if in_logs else np.linspace(first, last, _EDGES)
+    )
     widths = np.diff(np.log(edges) if in_logs else edges)
     at = (edges[1:] + edges[:-1]) / 2
     density, (lower, upper), ax = _masses(own, edges) / widths, own.limits(level)[1:3], axes(ax)

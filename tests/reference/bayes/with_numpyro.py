@@ -19,7 +19,9 @@ from numpyro.diagnostics import effective_sample_size, hpdi
 numpyro.enable_x64()
 generator = np.random.default_rng(0)
 entry = np.where(np.arange(40) % 3 == 0, 0.5, 0.0)
-life = np.where(generator.random(40) < 0.3, np.inf, 2 * ((entry / 2) ** 1.5 + generator.exponential(size=40)) ** (1 / 1.5))
+life = np.where(
+    generator.random(40) < 0.3, np.inf, 2 * ((entry / 2) ** 1.5 + generator.exponential(size=40)) ** (1 / 1.5)
+)
 lower = np.minimum(np.floor(2 * life) / 2, 5.0)
 upper = np.where(life < 5, lower + 0.5, np.inf)
 
@@ -50,6 +52,10 @@ figures = {
     }
     for name, draws in jax.device_get(run.get_samples()).items()
 }
-data = {"lower": lower.tolist(), "upper": [None if np.isinf(end) else end for end in upper], "entry": entry.tolist()}
+data = {
+    "lower": lower.tolist(),
+    "upper": [None if np.isinf(end) else end for end in upper],
+    "entry": entry.tolist(),
+}
 found = {"numpyro": numpyro.__version__, "data": data, "figures": figures}
 Path(__file__).with_name("numpyro.json").write_text(json.dumps(found) + "\n")
