@@ -53,7 +53,7 @@ __all__ = [name for name in dir() if not name.startswith("_")]
 
 # The private modules that other layers may import.
 _SHARED = """
-    _builtin.maps _catalogue _constraints _distribution _evaluator _formula.law _formula.parser
+    _builtin.maps _catalogue _constraints _declare _distribution _evaluator _formula.law _formula.parser
     _formula.syntax _formula.vocabulary _generator _inversion _law _model _origin _pointwise _probes
     _support.ends
 """

@@ -16,7 +16,7 @@ from scipy import integrate, stats
 import jaxsurv as js
 from jaxsurv._errors import collected_warnings
 from jaxsurv.estimation._bayes.prior import stance_of
-from jaxsurv.estimation._bayes.survey import Survey, Surveyed
+from jaxsurv.estimation._bayes.survey import Surveyed, Surveyor
 from jaxsurv.estimation._data import Data, rows_of
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.models._model import law_of
@@ -184,7 +184,7 @@ class TwoRates(Family):
 def test_another_family_gets_its_posterior_from_its_slots():
     second = np.arange(20) % 2 == 1
     stance = stance_of(TwoRates(law_of(js.models.exponential)), {"rate": GAMMA, "other": GAMMA})
-    survey = Survey(stance, Data.of(rows_of(CELLS), 1.0 * second[:, None]), 0)
+    survey = Surveyor(stance, Data.of(rows_of(CELLS), 1.0 * second[:, None]), 0)
     for target, group in zip(survey.parameters, (~second, second), strict=True):
         mean = (2 + CELLS.event[group].sum()) / (1 + CELLS.time[group].sum())
         assert Surveyed(survey, target).figure(losses.squared()).value == near(mean, 0.002)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsurv._errors import unknown_name
-from jaxsurv.estimation._bayes.chart import Place
+from jaxsurv.estimation._bayes.chart import Charted
 from jaxsurv.estimation._bayes.density import Density, Posed
 from jaxsurv.estimation._bayes.marginal import tilted
 from jaxsurv.estimation._bayes.prior import Belief
@@ -35,7 +35,7 @@ def checked_approximation(name: object) -> str | None:
     return name
 
 
-def _summit(density: Density, start: Array, beside: Callable[[list[Place]], Array]) -> tuple[Array, Array]:
+def _summit(density: Density, start: Array, beside: Callable[[list[Charted]], Array]) -> tuple[Array, Array]:
     """The parameters at a maximum, and the log of Laplace's integral over them. NaN if there is none."""
     zero = jnp.zeros((), float)
     trail = walked(
@@ -95,7 +95,7 @@ def approximated(
     def laplace(index: Array, start: Array, pick: Array, tilt: Array) -> tuple[Array, Array]:
         density = Density(belief, posed, index)
 
-        def beside(places: list[Place]) -> Array:
+        def beside(places: list[Charted]) -> Array:
             return density.log_prior(places) + log_of(
                 density, pick, tilt, jnp.stack([at.value for at in places])
             )

@@ -1,4 +1,4 @@
-"""The posteriors of a block of samples, as one kernel. It marks those that need the host's `Survey`."""
+"""The posteriors of a block of samples, as one kernel. It marks those that need the host's `Surveyor`."""
 
 import functools
 from typing import Any, NamedTuple

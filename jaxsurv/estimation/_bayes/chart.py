@@ -12,7 +12,7 @@ _STRAIGHT = 8.0
 """A real number is its own coordinate up to about this size, and on a log scale beyond."""
 
 
-class Place(NamedTuple):
+class Charted(NamedTuple):
     value: Any
     log_size: Any
     """log |value|."""
@@ -32,7 +32,7 @@ class Chart(NamedTuple):
     def of(cls, lower: float, upper: float) -> "Chart":
         return cls(bool(lower > -np.inf), bool(upper < np.inf))
 
-    def at(self, x: Any, ends: Any) -> Place:
+    def at(self, x: Any, ends: Any) -> Charted:
         xp, lower, upper = namespace(x, ends), ends[0], ends[1]
 
         def exp(power: Any) -> Any:
@@ -57,7 +57,7 @@ class Chart(NamedTuple):
             log_slope = xp.log(xp.cosh(x / _STRAIGHT))
         log_size = xp.log(xp.abs(value))
         log_size = log_size if above is None else xp.where(lower == 0, above, log_size)
-        return Place(value, log_size, below, log_slope, ends)
+        return Charted(value, log_size, below, log_slope, ends)
 
     def coordinate(self, value: Any, ends: Any) -> Any:
         """The way back. It is NaN outside the range."""

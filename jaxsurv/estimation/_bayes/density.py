@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsurv.estimation._bayes.chart import FARTHEST, Chart, Place
+from jaxsurv.estimation._bayes.chart import FARTHEST, Chart, Charted
 from jaxsurv.estimation._bayes.prior import Belief, log_prior
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._likelihood import log_likelihood
@@ -50,13 +50,13 @@ class Density:
         self._units = _Unit(rows, None if design is None else tuple(design.T), rows.weight.astype(float))
         self.family, self.weight = belief.family, jnp.sum(self._units.weight)
 
-    def places(self, x: Sequence[Array] | Array) -> list[Place]:
+    def places(self, x: Sequence[Array] | Array) -> list[Charted]:
         return [chart.at(*own) for chart, *own in zip(self._belief.charts, x, self.ends, strict=True)]
 
     def theta(self, x: Sequence[Array] | Array) -> Array:
         return jnp.stack([place.value for place in self.places(x)])
 
-    def log_prior(self, places: Sequence[Place]) -> Array:
+    def log_prior(self, places: Sequence[Charted]) -> Array:
         return log_prior(self._belief, self._numbers, places)
 
     def _log_likelihood(self, unit: _Unit, theta: Sequence[Array]) -> Array:
@@ -78,7 +78,9 @@ class Density:
             return True
         return jnp.all(jnp.stack(ordered(*theta)) == jnp.stack(theta))
 
-    def curved(self, x: Array, unrolled: bool, beside: Callable[[list[Place]], Array] | None = None) -> Sums:
+    def curved(
+        self, x: Array, unrolled: bool, beside: Callable[[list[Charted]], Array] | None = None
+    ) -> Sums:
         """The value, the gradient and minus the Hessian. `beside` replaces the prior and the Jacobian."""
 
         def term(unit: _Unit, at: Sequence[Array]) -> Array:
@@ -88,7 +90,7 @@ class Density:
 
         return summed(term, self._units, x, hessian=True, unrolled=unrolled)
 
-    def _beside(self, places: list[Place]) -> Array:
+    def _beside(self, places: list[Charted]) -> Array:
         return self.log_prior(places) + sum(place.log_slope for place in places)
 
     def at(self, x: Array) -> Array:

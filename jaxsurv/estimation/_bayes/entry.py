@@ -12,7 +12,7 @@ from jaxsurv.estimation._bayes.approximations import checked_approximation
 from jaxsurv.estimation._bayes.posterior import Posterior
 from jaxsurv.estimation._bayes.prior import GivenPrior, stance_of
 from jaxsurv.estimation._bayes.propriety import UNPROVEN, is_surely_proper, normaliser
-from jaxsurv.estimation._bayes.survey import Survey, Surveyed
+from jaxsurv.estimation._bayes.survey import Surveyed, Surveyor
 from jaxsurv.estimation._data import Data, rows_of
 from jaxsurv.estimation._families.base import Plain
 from jaxsurv.estimation._maximum import rows_to_fit
@@ -54,7 +54,7 @@ def bayes(
     model, sample, seed = model_to_fit(model), as_sample(sample), checked_seed(seed)
     approximation, stance = checked_approximation(approximation), stance_of(Plain(law_of(model)), prior)
     data = Data.of(rows_to_fit(model, sample) if sample.events > 0 else rows_of(sample))
-    survey, log_constant = Survey(stance, data, seed), normaliser(stance)
+    survey, log_constant = Surveyor(stance, data, seed), normaliser(stance)
     if math.isnan(log_constant) and not stance.belief.is_proper and not is_surely_proper(stance, data.rows):
         survey.doubts.append(
             UNPROVEN.format("is improper" if stance.log_constant is None else "seems improper")

@@ -17,7 +17,7 @@ from jaxsurv.estimation._bayes.density import posed_for
 from jaxsurv.estimation._bayes.marginal import ABSOLUTE, SQUARED, Loss, checked_losses
 from jaxsurv.estimation._bayes.prior import GivenPrior, Stance, stance_of
 from jaxsurv.estimation._bayes.propriety import has_proof, normaliser
-from jaxsurv.estimation._bayes.survey import Survey, Surveyed
+from jaxsurv.estimation._bayes.survey import Surveyed, Surveyor
 from jaxsurv.estimation._bayes.targets import Mark, Target
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data
@@ -156,7 +156,7 @@ class Believer:
         trouble = np.where(found.sound, 0, Trouble.FALLBACK).astype(np.int8)
         for lane in np.flatnonzero(~found.sound):
             try:
-                survey = Survey(self.stance, data._replace(rows=take(data.rows, [lane])), 0, self.start)
+                survey = Surveyor(self.stance, data._replace(rows=take(data.rows, [lane])), 0, self.start)
             except FitError:
                 estimates[lane] = limits[lane] = np.nan
                 trouble[lane] |= Trouble.NO_POSTERIOR

@@ -15,7 +15,7 @@ from jaxsurv._options import checked_seed, distinct, fraction, whole_number
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._bayes.approximations import APPROXIMATIONS, approximated
 from jaxsurv.estimation._bayes.marginal import ABSOLUTE, SECOND_MOMENT, SQUARED, Loss, checked_losses
-from jaxsurv.estimation._bayes.survey import Figure, Survey, Surveyed, in_groups, standard_error
+from jaxsurv.estimation._bayes.survey import Figure, Surveyed, Surveyor, in_groups, standard_error
 from jaxsurv.estimation._bayes.targets import Target, targets_of
 from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._quantity import Hazard, Quantity, Survival, as_quantities
@@ -58,7 +58,7 @@ class Posterior:
     sample: Sample
     approximation: str | None
     log_evidence: float
-    _survey: Survey
+    _survey: Surveyor
     _targets: tuple[Surveyed, ...]
     _on_the_data: tuple[str, ...]
     _recipe: Callable[[], "Posterior"]

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._bayes.chart import Chart, Place
+from jaxsurv.estimation._bayes.chart import Chart, Charted
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.models._constraints import Constraint, unrestricted
 from jaxsurv.models._declare import as_number
@@ -19,7 +19,7 @@ from jaxsurv.models._support.ends import SIDES, movers, trial_values
 from jaxsurv.numerics._precision import AnyArray
 from jaxsurv.numerics._user_arrays import ArrayFunction
 
-LOG_DENSITIES: dict[str, Callable[[Place, Any, Any], Any]] = {
+LOG_DENSITIES: dict[str, Callable[[Charted, Any, Any], Any]] = {
     "gamma": lambda at, shape, rate: (shape - 1) * at.log_size - rate * at.value,
     "inverse_gamma": lambda at, shape, scale: -(shape + 1) * at.log_size - scale / at.value,
     "normal": lambda at, mean, sd: -(((at.value - mean) / sd) ** 2) / 2,
@@ -182,7 +182,7 @@ def _walls(family: Family) -> tuple[tuple[int, int, int], ...]:
     return tuple(found)
 
 
-def log_prior(belief: Belief, numbers: Array, places: Sequence[Place]) -> Array:
+def log_prior(belief: Belief, numbers: Array, places: Sequence[Charted]) -> Array:
     """The log density of the parameters, but for `Stance.log_constant`."""
     own = belief.own(jnp.stack([place.value for place in places])) if belief.own else 0.0
     parts = zip(belief.kinds, places, numbers, strict=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxsurv._errors import FitError
 from jaxsurv.estimation._bayes.prior import Stance
-from jaxsurv.estimation._bayes.survey import Survey
+from jaxsurv.estimation._bayes.survey import Surveyor
 from jaxsurv.estimation._data import Data, Rows
 
 _LOCATION_AND_SCALE = (
@@ -25,14 +25,14 @@ UNPROVEN = (
 )
 
 
-def prior_alone(stance: Stance) -> Survey | None:
+def prior_alone(stance: Stance) -> Surveyor | None:
     """None if it is improper, or cannot be integrated."""
     if stance.log_constant is None:
         return None
     belief = stance.belief._replace(charts=stance.belief.whole, walls=(), with_data=False)
     nothing = Rows(np.zeros((1, 1)), np.zeros((1, 1), bool), np.ones((1, 1)))
     try:
-        return Survey(stance._replace(belief=belief), Data.of(nothing), 0)
+        return Surveyor(stance._replace(belief=belief), Data.of(nothing), 0)
     except FitError:
         return None
 

@@ -23,7 +23,7 @@ from jaxsurv.estimation._bayes.marginal import (
 from jaxsurv.estimation._bayes.mixture import LEAST_SHARE_OF_A_MIXTURE, Parts, adapted
 from jaxsurv.estimation._bayes.prior import Stance
 from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, root_of, sampled
-from jaxsurv.estimation._bayes.targets import Mark, Reading, Target, positions_of
+from jaxsurv.estimation._bayes.targets import Mark, Readout, Target, positions_of
 from jaxsurv.estimation._bayes.walk import NEGLIGIBLE, SEPARATE, Curves, Spot, Trail, aside, outward, walks
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data, Rows, padded_design
@@ -42,7 +42,7 @@ MOST_ERROR = 0.02
 _TURNS, _LONG_SAMPLE, _FAINT = 100, 2048, 60.0
 
 
-class Survey:
+class Surveyor:
     """`data` is a block of one sample with no spare rows. It raises `FitError` if there is no posterior.
 
     Attributes:
@@ -212,7 +212,7 @@ class Survey:
     def parameters(self) -> list[Target]:
         parts = enumerate(zip(self._names, self.stance.belief.charts, self.posed.ends[0], strict=True))
         return [
-            Target(name, Reading(at, chart), Mark(None, np.zeros(()), ends))
+            Target(name, Readout(at, chart), Mark(None, np.zeros(()), ends))
             for at, (name, chart, ends) in parts
         ]
 
@@ -239,7 +239,7 @@ class Surveyed:
     """The figures of one target."""
 
     @np.errstate(all="ignore")
-    def __init__(self, survey: Survey, target: Target) -> None:
+    def __init__(self, survey: Surveyor, target: Target) -> None:
         self._survey, self.target = survey, target
         self._axis = Axis(
             functools.partial(target.reading.shown, target.mark),

@@ -39,7 +39,7 @@ class Mark(NamedTuple):
         return cls(points.at, points.own, np.stack([points.lowest, points.highest], axis=1).astype(float))
 
 
-class Reading(NamedTuple):
+class Readout(NamedTuple):
     """A target's static part: an `entry` of the fitted vector on its `chart`, or a quantity's `gauge`."""
 
     entry: int = 0
@@ -53,9 +53,9 @@ class Reading(NamedTuple):
         return isinstance(function, OfRow) and function.form in (log_mean, log_time_at)
 
     @property
-    def scale(self) -> "Reading":
+    def scale(self) -> "Readout":
         """Just what `shown` depends on."""
-        return Reading(0, self.chart, self.gauge and self.gauge._replace(function=None))
+        return Readout(0, self.chart, self.gauge and self.gauge._replace(function=None))
 
     def _range(self) -> tuple[Chart | None, Any]:
         """That of the quantity's form, unless the form is its own coordinate."""
@@ -97,33 +97,33 @@ class Reading(NamedTuple):
 
 
 @functools.partial(kernel, static_argnames=("belief", "reading"))
-def positions_of(belief: Belief, reading: Reading, posed: Posed, mark: Mark, x: Array) -> Any:
-    """`Reading.positions` for a block of one."""
+def positions_of(belief: Belief, reading: Readout, posed: Posed, mark: Mark, x: Array) -> Any:
+    """`Readout.positions` for a block of one."""
     return reading.positions(Density(belief, posed, 0), mark, x)
 
 
 class Target(NamedTuple):
     label: str
-    reading: Reading
+    reading: Readout
     mark: Mark
 
 
 def targets_of(labels: Sequence[str], gauge: Gauge, points: Points) -> list[Target]:
     marks = Mark.of(points)
-    return [Target(label, Reading(gauge=gauge), take(marks, index)) for index, label in enumerate(labels)]
+    return [Target(label, Readout(gauge=gauge), take(marks, index)) for index, label in enumerate(labels)]
 
 
-Group = tuple[Reading, Mark]
+Group = tuple[Readout, Mark]
 """The targets of one reading, as a block takes them."""
 
 
 def grouped(density: Density, belief: Belief, gauges: Sequence[Gauge], marks: Sequence[Mark]) -> list[Group]:
     """In a kernel: each parameter, whose range may be its sample's own, and then each quantity."""
     entries = [
-        (Reading(index, chart), Mark(None, jnp.zeros(1), density.ends[index : index + 1]))
+        (Readout(index, chart), Mark(None, jnp.zeros(1), density.ends[index : index + 1]))
         for index, chart in enumerate(belief.charts)
     ]
-    return [*entries, *((Reading(gauge=gauge), own) for gauge, own in zip(gauges, marks, strict=True))]
+    return [*entries, *((Readout(gauge=gauge), own) for gauge, own in zip(gauges, marks, strict=True))]
 
 
 def over(groups: Sequence[Group], function: Any) -> Any:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._bayes.chart import Place
+from jaxsurv.estimation._bayes.chart import Charted
 from jaxsurv.estimation._bayes.posterior import Posterior, checked_level
 from jaxsurv.estimation._bayes.prior import LOG_DENSITIES
 from jaxsurv.estimation._bayes.propriety import prior_alone
@@ -79,7 +79,7 @@ def _prior_masses(result: Posterior, own: Surveyed, edges: Floats) -> tuple[Floa
     stance, (source, _, gauge) = result._survey.stance, own.target.reading
     if gauge is None and (stance.is_normalised or (stance.log_constant is None and not stance.belief.own)):
         prior, at = stance.priors[source], (edges[1:] + edges[:-1]) / 2
-        place = Place(jnp.asarray(at), np.log(np.abs(at)), np.log1p(-at), None, (0, 1))
+        place = Charted(jnp.asarray(at), np.log(np.abs(at)), np.log1p(-at), None, (0, 1))
         logs = LOG_DENSITIES[prior._kind](place, *stance.numbers[source]) + (prior._log_constant or 0)
         return np.exp(logs) * np.diff(edges), prior._log_constant is not None
     if (alone := prior_alone(stance)) is None:
