@@ -237,7 +237,7 @@ class Scenario:
         found = jax.device_get(as_one_program(self.program, self._inputs(), first, count, lanes))
         records = self._records(found, first + np.arange(count))
         flags = [*found.unsettled, *(fits.status == UNSETTLED for fits in found.estimates)]
-        flags += [tally.unsettled for tally in found.tallies.values()]
+        flags += [np.zeros(lanes, bool), *(tally.unsettled for tally in found.tallies.values())]
         if (again := np.flatnonzero(np.any(flags, axis=0)[:count])).size:
             with left_to_the_host(again.size * self.values):
                 lanes = self.room.lanes(max(again.size, FEWEST_LANES))

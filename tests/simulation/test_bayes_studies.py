@@ -70,8 +70,11 @@ def test_each_loss_is_a_method_under_every_scheme():
 
 
 def test_as_one_program_for_an_accelerator(monkeypatch):
+    options = OPTIONS | {"methods": OPTIONS["methods"][0]}
+    on_a_cpu = js.simulate(LAW, 20, 40, c.type2(12), **options).draws.filter(regex="^rate|^S")
     monkeypatch.setenv("JAXSURV_TUNING", "accelerator")
-    assert_conjugate(js.simulate(LAW, 20, 40, c.type2(12), **OPTIONS))
+    found = js.simulate(LAW, 20, 40, c.type2(12), **options).draws[on_a_cpu.columns]
+    assert found.to_numpy() == pytest.approx(on_a_cpu.to_numpy(), rel=1e-6, nan_ok=True)
 
 
 def test_inspections():

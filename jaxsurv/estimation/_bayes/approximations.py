@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxsurv._errors import unknown_name
 from jaxsurv.estimation._bayes.chart import Charted
-from jaxsurv.estimation._bayes.density import Density, Posed
+from jaxsurv.estimation._bayes.density import LogPosterior, Posed
 from jaxsurv.estimation._bayes.marginal import tilted
 from jaxsurv.estimation._bayes.prior import Belief
 from jaxsurv.estimation._bayes.targets import grouped, over
@@ -35,7 +35,7 @@ def checked_approximation(name: object) -> str | None:
     return name
 
 
-def _summit(density: Density, start: Array, beside: Callable[[list[Charted]], Array]) -> tuple[Array, Array]:
+def _summit(density: LogPosterior, start: Array, beside: Callable[[list[Charted]], Array]) -> tuple[Array, Array]:
     """The parameters at a maximum, and the log of Laplace's integral over them. NaN if there is none."""
     zero = jnp.zeros((), float)
     trail = walked(
@@ -63,18 +63,18 @@ def approximated(
     count, shape = len(wanted), (len(belief.charts) + sum(len(mark.own) for mark in marks), len(tilts))
     picks, tilts = np.repeat(np.eye(shape[0], dtype=bool), shape[1], axis=0), jnp.tile(tilts, (shape[0], 1))
 
-    def chosen(density: Density, pick: Any, theta: Array) -> tuple[Array, Array]:
+    def chosen(density: LogPosterior, pick: Any, theta: Array) -> tuple[Array, Array]:
         found = over(
             grouped(density, belief, gauges, marks), lambda one, mark: one.value(density, mark, theta)
         )
         value, log_size = (jnp.sum(jnp.where(pick, each, 0.0)) for each in found)
         return value, log_size
 
-    def log_of(density: Density, pick: Any, tilt: Array, theta: Array) -> Array:
+    def log_of(density: LogPosterior, pick: Any, tilt: Array, theta: Array) -> Array:
         return jnp.asarray(tilted(tilt, *chosen(density, pick, theta)))
 
     def lindley(index: Array, start: Array) -> tuple[Array, Array]:
-        density = Density(belief, posed, index)
+        density = LogPosterior(belief, posed, index)
         theta = _summit(density, start, lambda _: jnp.zeros(()))[0]
 
         def log_prior(at: Array) -> Array:
@@ -93,7 +93,7 @@ def approximated(
         return jax.vmap(ratio)(picks, tilts)
 
     def laplace(index: Array, start: Array, pick: Array, tilt: Array) -> tuple[Array, Array]:
-        density = Density(belief, posed, index)
+        density = LogPosterior(belief, posed, index)
 
         def beside(places: list[Charted]) -> Array:
             return density.log_prior(places) + log_of(

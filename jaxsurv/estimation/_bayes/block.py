@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsurv.estimation._bayes.density import Density, Posed, coordinates_of
+from jaxsurv.estimation._bayes.density import LogPosterior, Posed, coordinates_of
 from jaxsurv.estimation._bayes.marginal import MOST_HIDDEN, Axis, Weighted
 from jaxsurv.estimation._bayes.prior import Belief
 from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, sampled
@@ -66,7 +66,7 @@ def summaries(
     def lane(
         index: Array, mode: Array, cov: Array, along: Any, done: Array, inverse: Array
     ) -> tuple[Summaries, Array]:
-        density, curves = Density(belief, posed, index), Curves(along, mode, belief.is_proper)
+        density, curves = LogPosterior(belief, posed, index), Curves(along, mode, belief.is_proper)
         groups = grouped(density, belief, work.gauges, marks)
 
         def weighed(mode: Array, cov: Array) -> tuple[Cloud, Array, Array]:

@@ -41,7 +41,7 @@ class _Unit(NamedTuple):
     weight: AnyArray
 
 
-class Density:
+class LogPosterior:
     """That of sample `index`, in the coordinates of the charts."""
 
     def __init__(self, belief: Belief, posed: Posed, index: Array | int) -> None:
@@ -125,8 +125,8 @@ class Density:
 
 @functools.partial(kernel, static_argnames="belief")
 def log_posterior(belief: Belief, posed: Posed, x: Array) -> Array:
-    """`Density.at` for a block of one."""
-    return Density(belief, posed, 0).at(x)
+    """`LogPosterior.at` for a block of one."""
+    return LogPosterior(belief, posed, 0).at(x)
 
 
 def coordinates_of(charts: tuple[Chart, ...], theta: AnyArray, ends: AnyArray) -> AnyArray:

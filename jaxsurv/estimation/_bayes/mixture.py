@@ -14,12 +14,12 @@ _FLATTENING, _LEAST_EFFECTIVE = 0.6, 170
 _LAST_POINTS, _TAIL_POINTS = 32768, 128
 
 
-class Parts(NamedTuple):
+class Components(NamedTuple):
     centres: Floats
     covs: Floats
 
 
-def _log_densities(parts: Parts, x: Floats) -> Floats:
+def _log_densities(parts: Components, x: Floats) -> Floats:
     roots = np.linalg.cholesky(parts.covs)
     rows = [
         np.sum((np.linalg.inv(root) @ (x - centre[:, None])) ** 2, axis=0)
@@ -35,7 +35,7 @@ def _shares(logs: Floats) -> tuple[Floats, Floats]:
     return raw / (total := raw.sum(axis=0)), top + np.log(total)
 
 
-def _drawn(parts: Parts, counts: list[int], seed: int, groups: int = 1) -> tuple[Floats, Floats]:
+def _drawn(parts: Components, counts: list[int], seed: int, groups: int = 1) -> tuple[Floats, Floats]:
     """Points from each part, in `groups` independent sets, and the mixture's log density at them."""
     size, generator, pieces = parts.centres.shape[1], np.random.default_rng(seed), []
     for centre, root, count in zip(parts.centres, np.linalg.cholesky(parts.covs), counts, strict=True):
@@ -58,7 +58,7 @@ def _tempered(log_ratio: Floats) -> Floats:
     return weight
 
 
-def _refitted(parts: Parts, x: Floats, weight: Floats) -> Parts:
+def _refitted(parts: Components, x: Floats, weight: Floats) -> Components:
     """One step of EM. A part that holds few points stays near to what it was."""
     owned = _shares(_log_densities(parts, x))[0] * weight
     mass = owned.sum(axis=1, keepdims=True).clip(min=1e-300)
@@ -68,7 +68,7 @@ def _refitted(parts: Parts, x: Floats, weight: Floats) -> Parts:
     centres = trust * (owned @ x.T) + (1 - trust) * parts.centres
     gaps = x - centres[:, :, None]
     covs = 0.8 * (gaps * owned[:, None]) @ gaps.swapaxes(1, 2)
-    return Parts(centres, _definite(trust[:, None] * covs + (1 - trust[:, None]) * parts.covs))
+    return Components(centres, _definite(trust[:, None] * covs + (1 - trust[:, None]) * parts.covs))
 
 
 def _definite(covs: Floats) -> Floats:
@@ -76,7 +76,7 @@ def _definite(covs: Floats) -> Floats:
 
 
 def adapted(
-    log_density: Callable[[Floats], Floats], seeds: Parts, log_mass: Floats, seed: int, groups: int
+    log_density: Callable[[Floats], Floats], seeds: Components, log_mass: Floats, seed: int, groups: int
 ) -> Cloud:
     """The parts start among `seeds`, by their mass. All of those join the last round, to reach far out."""
     generator = np.random.default_rng(seed)
@@ -85,7 +85,7 @@ def adapted(
     )
     centres, covs = seeds.centres[picked], _definite(seeds.covs[picked])
     offsets = np.linalg.cholesky(covs) @ generator.standard_normal((*centres.shape, 1))
-    parts = Parts(centres + offsets[..., 0] / 2, covs)
+    parts = Components(centres + offsets[..., 0] / 2, covs)
     for _ in range(_ROUNDS):
         x, log_proposal = _drawn(parts, [_POINTS] * _PARTS, int(generator.integers(2**31)))
         if not np.isfinite(log_posterior := log_density(x)).any():
@@ -95,6 +95,6 @@ def adapted(
     # The last round gives each part points by its share of the posterior, and none too few.
     share = _shares(_log_densities(parts, x))[0] @ _shares(log_posterior - log_proposal)[0]
     counts = 2 ** np.round(np.log2(_LAST_POINTS * (0.8 * np.nan_to_num(share) + 0.2 / _PARTS))).astype(int)
-    whole = Parts(np.vstack([parts.centres, seeds.centres]), np.vstack([parts.covs, _definite(seeds.covs)]))
+    whole = Components(np.vstack([parts.centres, seeds.centres]), np.vstack([parts.covs, _definite(seeds.covs)]))
     x, log_proposal = _drawn(whole, [*counts.tolist(), *[_TAIL_POINTS] * len(seeds.centres)], seed, groups)
     return Cloud.of(x, log_density(x) - log_proposal)

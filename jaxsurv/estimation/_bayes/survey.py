@@ -20,7 +20,7 @@ from jaxsurv.estimation._bayes.marginal import (
     Weighted,
     tilted,
 )
-from jaxsurv.estimation._bayes.mixture import LEAST_SHARE_OF_A_MIXTURE, Parts, adapted
+from jaxsurv.estimation._bayes.mixture import LEAST_SHARE_OF_A_MIXTURE, Components, adapted
 from jaxsurv.estimation._bayes.prior import Stance
 from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, root_of, sampled
 from jaxsurv.estimation._bayes.targets import Mark, Readout, Target, positions_of
@@ -181,7 +181,7 @@ class Surveyor:
         along = spot.tangent * stride[..., None] / 2
         covs = spot.inverse + along[..., None] * along[..., None, :]
         roots = 1.5 * np.array([root_of(cov) for cov in modes.inverse])
-        seeds = Parts(np.vstack([modes.x, spot.x[arrived]]), np.vstack([roots @ roots.mT, covs[arrived]]))
+        seeds = Components(np.vstack([modes.x, spot.x[arrived]]), np.vstack([roots @ roots.mT, covs[arrived]]))
         log_mass = np.hstack([modes.height + math.log(2 * len(self.mode)), self.curves.log_mass[arrived]])
         log_mass = np.nan_to_num(log_mass + tilt(seeds.centres.T), nan=-np.inf)
         kept = (log_mass > log_mass.max() - _FAINT) & (np.abs(seeds.covs).max(axis=(1, 2)) < 1e12)

@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxsurv.estimation._areas import log_mean
 from jaxsurv.estimation._bayes.chart import Chart
-from jaxsurv.estimation._bayes.density import Density, Posed
+from jaxsurv.estimation._bayes.density import LogPosterior, Posed
 from jaxsurv.estimation._bayes.prior import Belief
 from jaxsurv.estimation._forms import log_time_at
 from jaxsurv.estimation._local.coordinates import Linear
@@ -63,18 +63,18 @@ class Readout(NamedTuple):
         ends = (allowed := self.gauge.allowed[0]).lower, allowed.upper
         return None if isinstance(allowed, Linear) else Chart.of(*ends), np.array(ends, float)
 
-    def _position(self, density: Density, mark: Mark, theta: Array) -> Any:
+    def _position(self, density: LogPosterior, mark: Mark, theta: Array) -> Any:
         assert self.gauge is not None and self.gauge.function is not None
         (chart, ends), found = self._range(), self.gauge.function(density.family, mark.at, theta)
         return (-1 if self.gauge.falling else 1) * (chart.coordinate(found, ends) if chart else found)
 
-    def positions(self, density: Density, mark: Mark, x: Array) -> Any:
+    def positions(self, density: LogPosterior, mark: Mark, x: Array) -> Any:
         """At the coordinates (parameters, count), in a kernel."""
         if self.gauge is None:
             return x[self.entry]
         return each_entry(lambda *at: self._position(density, mark, density.theta(at)), *x)
 
-    def value(self, density: Density, mark: Mark, theta: Array) -> tuple[Any, Any]:
+    def value(self, density: LogPosterior, mark: Mark, theta: Array) -> tuple[Any, Any]:
         """As `shown`, from one fitted vector, in a kernel."""
         if self.gauge is None:
             return theta[self.entry], jnp.log(abs(theta[self.entry]))
@@ -99,7 +99,7 @@ class Readout(NamedTuple):
 @functools.partial(kernel, static_argnames=("belief", "reading"))
 def positions_of(belief: Belief, reading: Readout, posed: Posed, mark: Mark, x: Array) -> Any:
     """`Readout.positions` for a block of one."""
-    return reading.positions(Density(belief, posed, 0), mark, x)
+    return reading.positions(LogPosterior(belief, posed, 0), mark, x)
 
 
 class Target(NamedTuple):
@@ -117,7 +117,7 @@ Group = tuple[Readout, Mark]
 """The targets of one reading, as a block takes them."""
 
 
-def grouped(density: Density, belief: Belief, gauges: Sequence[Gauge], marks: Sequence[Mark]) -> list[Group]:
+def grouped(density: LogPosterior, belief: Belief, gauges: Sequence[Gauge], marks: Sequence[Mark]) -> list[Group]:
     """In a kernel: each parameter, whose range may be its sample's own, and then each quantity."""
     entries = [
         (Readout(index, chart), Mark(None, jnp.zeros(1), density.ends[index : index + 1]))

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsurv.estimation._bayes.chart import FARTHEST
-from jaxsurv.estimation._bayes.density import Density, Posed
+from jaxsurv.estimation._bayes.density import LogPosterior, Posed
 from jaxsurv.estimation._bayes.prior import Belief
 from jaxsurv.estimation._local.derivatives import Sums
 from jaxsurv.estimation._local.kernels import KernelSpec
@@ -149,7 +149,7 @@ def walks(belief: Belief, spec: KernelSpec, turns: int, posed: Posed, ways: Any,
     leading axes of `wanted`: (samples, walks)."""
 
     def lane(index: Array, start: Array, heading: Array, stride: Array) -> Trail:
-        density = Density(belief, posed, index)
+        density = LogPosterior(belief, posed, index)
         curved, depth = functools.partial(density.curved, unrolled=spec.unrolled), 1e4 + 1e3 * density.weight
         trail = walked(curved, turns, start, heading, stride, depth)
         if belief.family.law.ordered:
