@@ -35,7 +35,9 @@ def checked_approximation(name: object) -> str | None:
     return name
 
 
-def _summit(density: LogPosterior, start: Array, beside: Callable[[list[Charted]], Array]) -> tuple[Array, Array]:
+def _summit(
+    density: LogPosterior, start: Array, beside: Callable[[list[Charted]], Array]
+) -> tuple[Array, Array]:
     """The parameters at a maximum, and the log of Laplace's integral over them. NaN if there is none."""
     zero = jnp.zeros((), float)
     trail = walked(

@@ -95,6 +95,8 @@ def adapted(
     # The last round gives each part points by its share of the posterior, and none too few.
     share = _shares(_log_densities(parts, x))[0] @ _shares(log_posterior - log_proposal)[0]
     counts = 2 ** np.round(np.log2(_LAST_POINTS * (0.8 * np.nan_to_num(share) + 0.2 / _PARTS))).astype(int)
-    whole = Components(np.vstack([parts.centres, seeds.centres]), np.vstack([parts.covs, _definite(seeds.covs)]))
+    whole = Components(
+        np.vstack([parts.centres, seeds.centres]), np.vstack([parts.covs, _definite(seeds.covs)])
+    )
     x, log_proposal = _drawn(whole, [*counts.tolist(), *[_TAIL_POINTS] * len(seeds.centres)], seed, groups)
     return Cloud.of(x, log_density(x) - log_proposal)

@@ -181,7 +181,9 @@ class Surveyor:
         along = spot.tangent * stride[..., None] / 2
         covs = spot.inverse + along[..., None] * along[..., None, :]
         roots = 1.5 * np.array([root_of(cov) for cov in modes.inverse])
-        seeds = Components(np.vstack([modes.x, spot.x[arrived]]), np.vstack([roots @ roots.mT, covs[arrived]]))
+        seeds = Components(
+            np.vstack([modes.x, spot.x[arrived]]), np.vstack([roots @ roots.mT, covs[arrived]])
+        )
         log_mass = np.hstack([modes.height + math.log(2 * len(self.mode)), self.curves.log_mass[arrived]])
         log_mass = np.nan_to_num(log_mass + tilt(seeds.centres.T), nan=-np.inf)
         kept = (log_mass > log_mass.max() - _FAINT) & (np.abs(seeds.covs).max(axis=(1, 2)) < 1e12)

@@ -117,7 +117,9 @@ Group = tuple[Readout, Mark]
 """The targets of one reading, as a block takes them."""
 
 
-def grouped(density: LogPosterior, belief: Belief, gauges: Sequence[Gauge], marks: Sequence[Mark]) -> list[Group]:
+def grouped(
+    density: LogPosterior, belief: Belief, gauges: Sequence[Gauge], marks: Sequence[Mark]
+) -> list[Group]:
     """In a kernel: each parameter, whose range may be its sample's own, and then each quantity."""
     entries = [
         (Readout(index, chart), Mark(None, jnp.zeros(1), density.ends[index : index + 1]))
