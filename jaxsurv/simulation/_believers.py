@@ -82,11 +82,8 @@ COUNTS = "fallback", "doubtful", "no_estimate"
 def counted(records: NDArray[np.void]) -> Any:
     """Those counts for each method."""
     trouble, lacking = records["trouble"], np.isnan(records["estimate"]).any(axis=2)
-    return (
-        np.stack([trouble & Trouble.FALLBACK, trouble & Trouble.DOUBTFUL, lacking], axis=2)
-        .astype(bool)
-        .sum(axis=0)
-    )
+    flags = [trouble & Trouble.FALLBACK, trouble & Trouble.DOUBTFUL, lacking]
+    return np.count_nonzero(flags, axis=1).T
 
 
 def cautions_on(

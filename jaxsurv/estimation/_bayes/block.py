@@ -70,11 +70,8 @@ def summaries(
         groups = grouped(density, belief, work.gauges, marks)
 
         def weighed(mode: Array, cov: Array) -> tuple[Cloud, Array, Array]:
-            cloud, off, drops = (
-                sampled(density.at, mode, cov, work.rounds, 0),
-                jnp.zeros((size, 0)),
-                jnp.zeros(0),
-            )
+            cloud = sampled(density.at, mode, cov, work.rounds, 0)
+            off, drops = jnp.zeros((size, 0)), jnp.zeros(0)
             if work.gauges and size > 1:
                 some = np.linspace(1, inverse.shape[1] - 1, 16).astype(int)
                 drops = along[1][0, 0] - density.at(off := aside(along[0][:, some], inverse[:, some]))
@@ -107,11 +104,8 @@ def _of_targets(
     level: Array,
 ) -> Summaries:
     """These are loops, so that the time to compile does not grow with the targets and the losses."""
-    count, reach, scales = (
-        len(cloud.weight),
-        cloud.reach(),
-        [*dict.fromkeys(reading.scale for reading, _ in groups)],
-    )
+    count, reach = len(cloud.weight), cloud.reach()
+    scales = [*dict.fromkeys(reading.scale for reading, _ in groups)]
 
     def target(position: Array, scale: Array, may_be_infinite: Array, mark: Mark) -> Summaries:
         shown = functools.partial(lax.switch, scale, [accelerated(each.shown) for each in scales], mark)

@@ -44,10 +44,8 @@ class Chart(NamedTuple):
             far = xp.log(upper - lower) - xp.log1p(xp.exp(-size))
             above, below = xp.where(negative, far - size, far), xp.where(negative, far, far - size)
             gap = exp(far - size)
-            value, log_slope = (
-                xp.where(negative, lower + gap, upper - gap),
-                2 * far - size - xp.log(upper - lower),
-            )
+            value = xp.where(negative, lower + gap, upper - gap)
+            log_slope = 2 * far - size - xp.log(upper - lower)
         elif self.has_lower:
             value, above, below, log_slope = lower + exp(x), x, None, x
         elif self.has_upper:

@@ -146,10 +146,8 @@ class Posterior:
 
     def draws(self, count: int = 1000, seed: int = 0) -> "pd.DataFrame":
         """Draws in a random order, one a row. They come from the weighted points, so some may repeat."""
-        count, random = (
-            whole_number(count, "count", 1, _MOST_DRAWS),
-            np.random.default_rng(checked_seed(seed)),
-        )
+        count = whole_number(count, "count", 1, _MOST_DRAWS)
+        random = np.random.default_rng(checked_seed(seed))
         order = random.permutation(len(weight := self._survey.cloud.weight))
         total, shares = np.cumsum(weight[order]), (random.permutation(count) + random.random()) / count
         picked = order[np.searchsorted(total, shares * total[-1])]

@@ -10,13 +10,8 @@ from jaxsurv.estimation._bayes.survey import Surveyor
 from jaxsurv.estimation._data import Data, Rows
 
 _LOCATION_AND_SCALE = (
-    "weibull",
-    "inverse_weibull",
-    "lognormal",
-    "loglogistic",
-    "exponential",
-    "rayleigh",
-    "inverse_rayleigh",
+    *("weibull", "inverse_weibull", "lognormal", "loglogistic"),
+    *("exponential", "rayleigh", "inverse_rayleigh"),
 )
 """log T has a log-concave density, and each parameter sets its location or its scale."""
 UNPROVEN = (

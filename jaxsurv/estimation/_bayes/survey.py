@@ -297,11 +297,11 @@ class Surveyed:
             return Figure(float(value), error, bool(is_sound))
 
         first = found([self.whole, *self._groups], survey.cloud.reach(0.0 if survey.used_fallback else 1e-3))
-        if not first.is_sound and loss not in (SQUARED, SECOND_MOMENT):
+        if first.is_sound:
+            return first
+        if loss not in (SQUARED, SECOND_MOMENT):
             return self._far_out(loss)
-        return (
-            first if first.is_sound or survey.used_fallback else found(self._mixed, survey.mixed.reach(0.0))
-        )
+        return found(self._mixed, survey.mixed.reach(0.0))
 
     def _far_out(self, loss: Loss) -> Figure:
         """An average that lies in a tail gets points of its own."""
@@ -312,10 +312,8 @@ class Surveyed:
         logs = np.array([cloud.log_integral, *(group.log_integral for _, group in in_groups(cloud))])
         logs -= survey.cloud.log_integral
         value, *by_group = logs / rate if rate else np.exp(logs / power)
-        error, even = (
-            float(standard_error(by_group)),
-            cloud.effective > LEAST_SHARE_OF_A_MIXTURE * len(cloud.weight),
-        )
+        error = float(standard_error(by_group))
+        even = cloud.effective > LEAST_SHARE_OF_A_MIXTURE * len(cloud.weight)
         return Figure(float(value), error, bool(even and error <= MOST_ERROR * self.spread))
 
 

@@ -85,11 +85,8 @@ class Readout(NamedTuple):
         if self.gauge is None:
             assert self.chart is not None
             return self.chart.at(position, mark.ends)[:2]
-        xp, (chart, ends), form = (
-            namespace(position),
-            self._range(),
-            -position if self.gauge.falling else position,
-        )
+        xp, (chart, ends) = namespace(position), self._range()
+        form = -position if self.gauge.falling else position
         value = self.gauge.shown(mark.own, chart.at(form, ends).value if chart else form)
         if chart is None and self.gauge.shown in (Quantity._shown, Survival._shown):
             return value, -xp.exp(form) if self.gauge.falling else form

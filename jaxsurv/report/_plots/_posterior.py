@@ -63,7 +63,9 @@ def posterior(
         )
     ax.set_ylim(0, 1.25 * np.nanmax(density))
     ax.set_xscale("log" if in_logs else "linear")
-    return finish(ax, name, "Density of the logarithm" if in_logs else "Density")
+    unseen = 1 - np.sum(density * widths)
+    title = f"{unseen:.0%} of the posterior lies further left" if unseen > 0.01 else None
+    return finish(ax, name, "Density of the logarithm" if in_logs else "Density", title=title)
 
 
 def _masses(own: Surveyed, edges: Floats) -> Floats:
