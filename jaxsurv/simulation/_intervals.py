@@ -8,14 +8,14 @@ import numpy as np
 from jaxsurv.estimation._block import UNSETTLED, Estimates
 from jaxsurv.estimation._data import Data
 from jaxsurv.estimation._families.base import Family
-from jaxsurv.estimation._uncertainty.gauges import Gauge, Points, measured
+from jaxsurv.estimation._uncertainty.gauges import Dial, Gauge, measured
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.estimation._uncertainty.refits import Measure
 from jaxsurv.estimation._uncertainty.wald import wald_table
 from jaxsurv.numerics._compile import is_traced, namespace
 from jaxsurv.numerics._precision import AnyArray
 
-Gauges = Sequence[tuple[Gauge, Points]]
+Gauges = Sequence[tuple[Gauge, Dial]]
 
 
 class Bounds(NamedTuple):

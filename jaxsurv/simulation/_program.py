@@ -17,7 +17,7 @@ from jaxsurv.estimation._bayes.estimator import BlockInputs, BlockPlan, in_block
 from jaxsurv.estimation._block import UNSETTLED, Estimates, Estimator, estimates
 from jaxsurv.estimation._data import Data, Rows
 from jaxsurv.estimation._families.base import Family
-from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
+from jaxsurv.estimation._uncertainty.gauges import Dial, Gauge
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.numerics._compile import is_traced, kernel, namespace
 from jaxsurv.numerics._precision import AnyArray
@@ -118,7 +118,7 @@ class Inputs(NamedTuple):
     z: float
     tail: float
     """The normal quantile of the intervals, and the share that they leave out on one side."""
-    points: tuple[Points, ...]
+    points: tuple[Dial, ...]
     """Those of each gauge."""
     priors: tuple[BlockInputs, ...] = ()
 

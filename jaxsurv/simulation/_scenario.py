@@ -22,7 +22,7 @@ from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._needs import Need, unmet
 from jaxsurv.estimation._status import Status, succeeded
 from jaxsurv.estimation._terms import Spread, Terms
-from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
+from jaxsurv.estimation._uncertainty.gauges import Dial, Gauge
 from jaxsurv.estimation._uncertainty.kinds import INTERVALS
 from jaxsurv.estimation._uncertainty.tables import Line, of_quantity, of_terms
 from jaxsurv.estimation._uncertainty.targets import Asked
@@ -207,7 +207,7 @@ class Scenario:
         return [each.for_blocks(self._gauges[1:], self.interval.level) for each in self.believers]
 
     @cached_property
-    def _gauges(self) -> list[tuple[Gauge, Points]]:
+    def _gauges(self) -> list[tuple[Gauge, Dial]]:
         if not self.quantities and all(kind == "wald" or kind not in INTERVALS for _, kind in self.pairs):
             return []
         return [Gauge.of_terms(self.terms), *((each.gauge, each.points) for each in self.quantities)]
@@ -237,7 +237,7 @@ class Scenario:
         found = jax.device_get(as_one_program(self.program, self._inputs(), first, count, lanes))
         records = self._records(found, first + np.arange(count))
         flags = [*found.unsettled, *(fits.status == UNSETTLED for fits in found.estimates)]
-        flags += [tally.unsettled for tally in found.tallies.values()]
+        flags += [np.zeros(lanes, bool), *(tally.unsettled for tally in found.tallies.values())]
         if (again := np.flatnonzero(np.any(flags, axis=0)[:count])).size:
             with left_to_the_host(again.size * self.values):
                 lanes = self.room.lanes(max(again.size, FEWEST_LANES))

@@ -7,7 +7,7 @@ import numpy as np
 from jaxsurv import _options
 from jaxsurv._errors import DataError, collected_warnings
 from jaxsurv.estimation._quantity import Quantity, as_quantities
-from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
+from jaxsurv.estimation._uncertainty.gauges import Dial, Gauge
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.simulation._subjects import Fitting, Subject
 
@@ -20,7 +20,7 @@ class Studied(NamedTuple):
     quantity: Quantity
     design: Floats | None
     gauge: Gauge
-    points: Points
+    points: Dial
     labels: tuple[str, ...]
     true: Floats
 

@@ -1,4 +1,4 @@
-"""The posteriors of a block of samples, as one kernel. It marks those that need the host's `Survey`."""
+"""The posteriors of a block of samples, as one kernel. It marks those that need the host's `Surveyor`."""
 
 import functools
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsurv.estimation._bayes.density import Density, Posed, coordinates_of
+from jaxsurv.estimation._bayes.density import LogPosterior, Posed, coordinates_of
 from jaxsurv.estimation._bayes.marginal import MOST_HIDDEN, Axis, Weighted
 from jaxsurv.estimation._bayes.prior import Belief
 from jaxsurv.estimation._bayes.sampler import LEAST_SHARE, Cloud, sampled
@@ -66,15 +66,12 @@ def summaries(
     def lane(
         index: Array, mode: Array, cov: Array, along: Any, done: Array, inverse: Array
     ) -> tuple[Summaries, Array]:
-        density, curves = Density(belief, posed, index), Curves(along, mode, belief.is_proper)
+        density, curves = LogPosterior(belief, posed, index), Curves(along, mode, belief.is_proper)
         groups = grouped(density, belief, work.gauges, marks)
 
         def weighed(mode: Array, cov: Array) -> tuple[Cloud, Array, Array]:
-            cloud, off, drops = (
-                sampled(density.at, mode, cov, work.rounds, 0),
-                jnp.zeros((size, 0)),
-                jnp.zeros(0),
-            )
+            cloud = sampled(density.at, mode, cov, work.rounds, 0)
+            off, drops = jnp.zeros((size, 0)), jnp.zeros(0)
             if work.gauges and size > 1:
                 some = np.linspace(1, inverse.shape[1] - 1, 16).astype(int)
                 drops = along[1][0, 0] - density.at(off := aside(along[0][:, some], inverse[:, some]))
@@ -107,11 +104,8 @@ def _of_targets(
     level: Array,
 ) -> Summaries:
     """These are loops, so that the time to compile does not grow with the targets and the losses."""
-    count, reach, scales = (
-        len(cloud.weight),
-        cloud.reach(),
-        [*dict.fromkeys(reading.scale for reading, _ in groups)],
-    )
+    count, reach = len(cloud.weight), cloud.reach()
+    scales = [*dict.fromkeys(reading.scale for reading, _ in groups)]
 
     def target(position: Array, scale: Array, may_be_infinite: Array, mark: Mark) -> Summaries:
         shown = functools.partial(lax.switch, scale, [accelerated(each.shown) for each in scales], mark)

@@ -11,7 +11,7 @@ from jaxsurv.estimation._bayes.approximations import checked_approximation
 from jaxsurv.estimation._bayes.posterior import Posterior
 from jaxsurv.estimation._bayes.prior import GivenPrior, stance_of
 from jaxsurv.estimation._bayes.propriety import UNPROVEN, is_surely_proper, normaliser
-from jaxsurv.estimation._bayes.survey import Survey, Surveyed
+from jaxsurv.estimation._bayes.survey import Surveyed, Surveyor
 from jaxsurv.estimation._data import Data
 from jaxsurv.estimation._setting import setting_of
 from jaxsurv.models._model import Model
@@ -50,7 +50,7 @@ def bayes(
     setting, seed = setting_of(model, sample, needs_failures=False), checked_seed(seed)
     approximation, stance = checked_approximation(approximation), stance_of(setting.terms.family, prior)
     model, data = setting.model, Data.of(setting.rows, setting.design)
-    survey, log_constant = Survey(stance, data, seed), normaliser(stance)
+    survey, log_constant = Surveyor(stance, data, seed), normaliser(stance)
     if math.isnan(log_constant) and not stance.belief.is_proper and not is_surely_proper(stance, data.rows):
         survey.doubts.append(
             UNPROVEN.format("is improper" if stance.log_constant is None else "seems improper")

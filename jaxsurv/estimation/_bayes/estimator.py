@@ -17,14 +17,14 @@ from jaxsurv.estimation._bayes.density import posed_for
 from jaxsurv.estimation._bayes.marginal import ABSOLUTE, SQUARED, Loss, checked_losses
 from jaxsurv.estimation._bayes.prior import GivenPrior, Stance, stance_of
 from jaxsurv.estimation._bayes.propriety import has_proof, normaliser
-from jaxsurv.estimation._bayes.survey import Survey, Surveyed
+from jaxsurv.estimation._bayes.survey import Surveyed, Surveyor
 from jaxsurv.estimation._bayes.targets import Mark, Target
 from jaxsurv.estimation._criteria import MLE
 from jaxsurv.estimation._data import Data
 from jaxsurv.estimation._local.kernels import bulk_of
 from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._terms import Terms
-from jaxsurv.estimation._uncertainty.gauges import Gauge, Points
+from jaxsurv.estimation._uncertainty.gauges import Dial, Gauge
 from jaxsurv.numerics._batching import power_above
 from jaxsurv.numerics._precision import AnyArray, Floats
 
@@ -136,7 +136,7 @@ class Believer:
         return cls(labels, losses, given.approximation, stance, start, tuple(quantities), proven)
 
     def for_blocks(
-        self, gauges: Sequence[tuple[Gauge, Points]], level: float
+        self, gauges: Sequence[tuple[Gauge, Dial]], level: float
     ) -> tuple[BlockPlan, BlockInputs]:
         """Each tail of an interval gets at least 20 points of the last round."""
         stance, size = self.stance, len(self.stance.priors)
@@ -156,7 +156,7 @@ class Believer:
         trouble = np.where(found.sound, 0, Trouble.FALLBACK).astype(np.int8)
         for lane in np.flatnonzero(~found.sound):
             try:
-                survey = Survey(self.stance, data._replace(rows=take(data.rows, [lane])), 0, self.start)
+                survey = Surveyor(self.stance, data._replace(rows=take(data.rows, [lane])), 0, self.start)
             except FitError:
                 estimates[lane] = limits[lane] = np.nan
                 trouble[lane] |= Trouble.NO_POSTERIOR

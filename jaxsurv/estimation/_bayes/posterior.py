@@ -15,7 +15,7 @@ from jaxsurv._options import checked_seed, distinct, fraction, whole_number
 from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._bayes.approximations import APPROXIMATIONS, approximated
 from jaxsurv.estimation._bayes.marginal import ABSOLUTE, SECOND_MOMENT, SQUARED, Loss, checked_losses
-from jaxsurv.estimation._bayes.survey import Figure, Survey, Surveyed, in_groups, standard_error
+from jaxsurv.estimation._bayes.survey import Figure, Surveyed, Surveyor, in_groups, standard_error
 from jaxsurv.estimation._bayes.targets import Target, targets_of
 from jaxsurv.estimation._chances import CumulativeIncidence
 from jaxsurv.estimation._families.grouped import terms_of
@@ -59,7 +59,7 @@ class Posterior:
     sample: Sample
     approximation: str | None
     log_evidence: float
-    _survey: Survey
+    _survey: Surveyor
     _targets: tuple[Surveyed, ...]
     _on_the_data: tuple[str, ...]
     _recipe: Callable[[], "Posterior"]
@@ -150,10 +150,8 @@ class Posterior:
 
     def draws(self, count: int = 1000, seed: int = 0) -> "pd.DataFrame":
         """Draws in a random order, one a row. They come from the weighted points, so some may repeat."""
-        count, random = (
-            whole_number(count, "count", 1, _MOST_DRAWS),
-            np.random.default_rng(checked_seed(seed)),
-        )
+        count = whole_number(count, "count", 1, _MOST_DRAWS)
+        random = np.random.default_rng(checked_seed(seed))
         order = random.permutation(len(weight := self._survey.cloud.weight))
         total, shares = np.cumsum(weight[order]), (random.permutation(count) + random.random()) / count
         picked = order[np.searchsorted(total, shares * total[-1])]

@@ -24,7 +24,7 @@ from jaxsurv.numerics._precision import AnyArray, Floats
 _CHUNK = 128
 
 
-class Points(NamedTuple):
+class Dial(NamedTuple):
     """The numbers of a `Gauge`, with one entry a target.
 
     Attributes:
@@ -57,14 +57,14 @@ class Gauge(NamedTuple):
     falling: bool = False
 
     @classmethod
-    def of_terms(cls, terms: Terms) -> tuple[Self, Points]:
+    def of_terms(cls, terms: Terms) -> tuple[Self, Dial]:
         (function, at, units), ranges = terms.tie(), tuple(terms.ranges.values())
-        return cls(function, ranges), Points(at, units, *np.transpose([(c.lower, c.upper) for c in ranges]))
+        return cls(function, ranges), Dial(at, units, *np.transpose([(c.lower, c.upper) for c in ranges]))
 
     @classmethod
     def of_quantity(
         cls, quantity: Quantity, terms: Terms, theta: Floats, design: Floats | None
-    ) -> tuple[Self, Points, Floats]:
+    ) -> tuple[Self, Dial, Floats]:
         """Also its values at `theta`, before they are shown. They run over its points within each row."""
         with np.errstate(all="ignore"):
             form, at, value, _ = quantity._compiled(terms, terms.family.steady.by_row(theta, design))
@@ -75,21 +75,21 @@ class Gauge(NamedTuple):
         gauge = cls(OfRow(form), (quantity._within,), quantity._shown, quantity._slope, quantity._falling)
         return (
             gauge,
-            Points((at.ravel(), rows), own, *(np.full(own.shape, end) for end in quantity._ends(own))),
+            Dial((at.ravel(), rows), own, *(np.full(own.shape, end) for end in quantity._ends(own))),
             value.ravel(),
         )
 
     @np.errstate(all="ignore")
-    def read(self, points: Points, value: AnyArray, se: AnyArray) -> tuple[AnyArray, AnyArray]:
+    def read(self, points: Dial, value: AnyArray, se: AnyArray) -> tuple[AnyArray, AnyArray]:
         """Estimates and errors as a user sees them."""
         return self.shown(points.own, value), se * self.slope(points.own, value)
 
     @np.errstate(all="ignore")
-    def limits(self, points: Points, ends: AnyArray) -> Any:
+    def limits(self, points: Dial, ends: AnyArray) -> Any:
         """The same for limits (samples, targets, 2)."""
         return self.shown(points.own[:, None], ends[..., ::-1] if self.falling else ends)
 
-    def at(self, family: Family, points: Points, theta: Any) -> AnyArray:
+    def at(self, family: Family, points: Dial, theta: Any) -> AnyArray:
         """Inside a kernel, what is shown for one fitted vector."""
         value = (
             theta

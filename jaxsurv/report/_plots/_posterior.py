@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsurv._errors import DataError, unknown_name
-from jaxsurv.estimation._bayes.chart import Place
+from jaxsurv.estimation._bayes.chart import Charted
 from jaxsurv.estimation._bayes.posterior import Posterior, checked_level
 from jaxsurv.estimation._bayes.prior import LOG_DENSITIES
 from jaxsurv.estimation._bayes.propriety import prior_alone
@@ -45,7 +45,9 @@ def posterior(
     if not first < last < np.inf:
         raise DataError(f"{name} has no density to plot, since it is constant, infinite or not defined.")
     in_logs = own.target.mark.ends[0] >= 0 and last > _WIDEST_RATIO * first
-    edges = np.geomspace(max(first, 1e-12 * last), last, _EDGES) if in_logs else np.linspace(first, last, _EDGES)
+    edges = (
+        np.geomspace(max(first, 1e-12 * last), last, _EDGES) if in_logs else np.linspace(first, last, _EDGES)
+    )
     widths = np.diff(np.log(edges) if in_logs else edges)
     at = (edges[1:] + edges[:-1]) / 2
     density, (lower, upper), ax = _masses(own, edges) / widths, own.limits(level)[1:3], axes(ax)
@@ -61,7 +63,9 @@ def posterior(
         )
     ax.set_ylim(0, 1.25 * np.nanmax(density))
     ax.set_xscale("log" if in_logs else "linear")
-    return finish(ax, name, "Density of the logarithm" if in_logs else "Density")
+    unseen = 1 - np.sum(density * widths)
+    title = f"{unseen:.0%} of the posterior lies further left" if unseen > 0.01 else None
+    return finish(ax, name, "Density of the logarithm" if in_logs else "Density", title=title)
 
 
 def _masses(own: Surveyed, edges: Floats) -> Floats:
@@ -77,7 +81,7 @@ def _prior_masses(result: Posterior, own: Surveyed, edges: Floats) -> tuple[Floa
     stance, (source, _, gauge) = result._survey.stance, own.target.reading
     if gauge is None and (stance.is_normalised or (stance.log_constant is None and not stance.belief.own)):
         prior, at = stance.priors[source], (edges[1:] + edges[:-1]) / 2
-        place = Place(jnp.asarray(at), np.log(np.abs(at)), np.log1p(-at), None, (0, 1))
+        place = Charted(jnp.asarray(at), np.log(np.abs(at)), np.log1p(-at), None, (0, 1))
         logs = LOG_DENSITIES[prior._kind](place, *stance.numbers[source]) + (prior._log_constant or 0)
         return np.exp(logs) * np.diff(edges), prior._log_constant is not None
     if (alone := prior_alone(stance)) is None:
