@@ -40,6 +40,13 @@ class DesignSolver(Solver):
         # The law's own suggestion, if it has one, comes last.
         starts, few = np.roll(starts, self._family.base.start is not None, axis=1), count or 3 * own + 2
         history = climb(solver.problem, samples, starts[:, :few])
+        # Columns that move a spline's own coefficients, or its hazard, leave the likelihood concave.
+        base, effect, rows = self._family.base, getattr(self._family, "effect", None), self._rows
+        concave = base.log_concave and base.holds("spline") and effect in (None, "ph" * base.holds("hazard"))
+        concave = concave and rows.log_entry is None and rows.log_truncation is None
+        wide = wide and not (
+            concave and np.isin(samples, history.samples[history.points.well_conditioned]).all()
+        )
         if wide and (open_ := samples[[not _is_settled(history, sample, own) for sample in samples]]).size:
             more = climb(solver.problem, open_, starts[np.isin(samples, open_), few:])
             history = excursions(solver.problem, joined(history, more), own)

@@ -33,6 +33,7 @@ class _Trials(NamedTuple):
     high: AnyArray
     retreats: AnyArray
     x: AnyArray
+    trend: AnyArray
     found: AnyArray
     going: AnyArray
 
@@ -59,7 +60,10 @@ def crossings(
         count, beside, search = state
         looking = xp.logical_and(modified, count == 0)
         target = rstar.off_centre(xp.where(looking, 1e-9 * goal, search.trial))
-        held = surface.held(function, aim, search.going, search.x, target)
+        # Where moving the target alone has left the law behind, the other parameters move with it.
+        ahead = search.x + search.trend * (search.trial - search.last)[:, None]
+        ahead = xp.clip(ahead, surface.home.lower, surface.home.upper)
+        held = surface.held(function, aim, search.going, select(search.retreats > 0, ahead, search.x), target)
         here, rest = surface.roots(summit, held, search.going & modified), search.trial - target
         beside = jax.tree.map(functools.partial(xp.where, looking), here, beside)
         gap = -xp.where(modified, rstar.trusted(here, beside), here.r) - goal + rest
@@ -77,7 +81,7 @@ def crossings(
     state = (
         0,
         Roots(zero, zero),
-        _Trials(trial, zero, zero - goal, *bracket, zero, surface.home.x, found, going),
+        _Trials(trial, zero, zero - goal, *bracket, zero, surface.home.x, 0 * surface.home.x, found, going),
     )
     if xp is not np:
         return lax.while_loop(runs, turn, state)[2].found
@@ -103,9 +107,12 @@ def _advanced(search: _Trials, aim: Aim, gap: Any, position: Any, x: Any, tolera
     found = xp.where(arrived | stuck, best, xp.where(escaped, end, np.nan))
     retreats = search.retreats + ~sound
     going = ~(arrived | stuck | escaped) & (retreats <= _RETREATS) & (high - low >= tolerance)
+    trend = select(
+        sound & (trial != search.last), (x - search.x) / (trial - search.last)[:, None], search.trend
+    )
     last, last_gap, x = select(sound, (trial, gap, x), (search.last, search.last_gap, search.x))
     trial = xp.clip(xp.where(sound, following, (last + trial) / 2), aim.lowest, aim.highest)
-    return _Trials(trial, last, last_gap, low, high, retreats, x, found, going)
+    return _Trials(trial, last, last_gap, low, high, retreats, x, trend, found, going)
 
 
 def _next_trial(search: _Trials, gap: Any, low: Any, high: Any, step: Any) -> Any:
