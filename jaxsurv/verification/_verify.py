@@ -69,7 +69,7 @@ def verify(
     if len(claims) > MAX_CLAIMS:
         raise DataError(f"There are {len(claims)} claims; the limit is {MAX_CLAIMS}. Check them in parts.")
     quantities = {label: quantity_of(label, model.parameters) for label in claims}
-    tails = law_of(model).tails
+    tails = (law_of(model).recipe or [None])[0]
     shared = dict(tails.where if isinstance(tails, TextTails) else ()) | checked_abbreviations(where)
     fitted, points, notes = (None, None, []) if data is None else _estimate(model, as_sample(data))
     order = max(1, *(quantity.order for quantity in quantities.values()))
@@ -158,7 +158,7 @@ def _check(claim: Claim, trial: Trial) -> Check:
     points, wrong, unsettled = (int(np.concatenate(parts).sum()) for parts in zip(*flags, strict=True))
     quantity = str(claim.subject.quantity)
     check = Check(claim.label, quantity, claim.text, judgement.verdict, points, wrong, unsettled)
-    check = replace(check, notes=tuple(remarks(claim, trial, judgements)))
+    check = replace(check, notes=tuple(remarks(claim, trial, judgements[0])))
     if isinstance(claim, TextClaim) and any(node.source.latex for node in walk(claim.tree)):
         check = replace(check, reading=reading(claim.tree))
     if check.verdict == "right":

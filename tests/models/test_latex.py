@@ -16,7 +16,17 @@ from jaxsurv.models._formula.typeset import Typesetter
 from jaxsurv.models._formula.vocabulary import ARITY, in_floats
 
 a, b, x, theta1 = 1.3, 0.7, 0.4, 2.5
-VALUES = {"a": a, "b": b, "t": x, "theta1": theta1, "gamma": 3.0, "lam": 0.2, "W": 1.7, "scale_2": 0.9}
+VALUES = {
+    "a": a,
+    "b": b,
+    "t": x,
+    "theta1": theta1,
+    "gamma": 3.0,
+    "lam": 0.2,
+    "W": 1.7,
+    "scale_2": 0.9,
+    "mu_x": 1.1,
+}
 
 
 def value(text, names=(), values=VALUES):
@@ -205,6 +215,8 @@ SPECS = [
         *SPECS,
         "scaled(shifted(tgle.fix(sigma=-0.5, lam=1e-7))).restrict(beta=(0.1, 9))",
         "lehmann(kumaraswamy(bxii_ir))",
+        "cure(piecewise([1, 1.2]))",
+        "cure(spline([0.5, 2], scale='odds'))",
     ],
 )
 def test_a_catalogue_law_reads_back_as_the_same_law(spec):
@@ -224,6 +236,10 @@ def test_a_typed_law_under_generators_reads_back():
     mixed = js.models.mixture(scaled, "exponential")
     expected = 0.3 * np.array([1 / 16, 1]) + 0.7 * stats.expon.cdf(times, scale=2)
     assert value(mixed.latex, mixed.parameters, params | {"t": times}) == pytest.approx(expected)
+
+
+def test_a_value_at_which_the_formula_is_0_over_0_is_a_limit():
+    assert js.models.gengamma.fix(Q=0).latex == js.models.gengamma.latex[:-1] + r", \quad Q \to 0$"
 
 
 def test_deep_nesting_is_typeset_with_abbreviations():

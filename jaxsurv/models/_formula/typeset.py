@@ -7,12 +7,23 @@ from decimal import Context
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from jaxsurv._errors import DataError
 from jaxsurv.models._formula.latex import ATOM, POWER, PRODUCT, SUM
 from jaxsurv.models._formula.latex_tokens import GREEK
 from jaxsurv.models._formula.parser import parse
-from jaxsurv.models._formula.syntax import MAX_LENGTH, Node, Source, free_names, substituted
-from jaxsurv.models._formula.vocabulary import SPELLINGS
+from jaxsurv.models._formula.syntax import (
+    MAX_LENGTH,
+    Node,
+    Source,
+    evaluate,
+    free_names,
+    has_series,
+    substituted,
+    walk,
+)
+from jaxsurv.models._formula.vocabulary import SPELLINGS, in_floats
 from jaxsurv.models._law import Law
 
 TEXTS: dict[str, str | Callable[..., tuple[str, str]]] = {}
@@ -52,7 +63,7 @@ _FORMS = {
 }
 _WORD = re.compile(r"\\mathrm\{[\w\\]{2,}\}(_\{\d+\})?")
 _LOOKS_LIKE_A_FUNCTION = re.compile(
-    r"(\b[BEIKW]|\\(Gamma|[pP]si|Phi))(_\{\w*\})?$|\\mathrm\{(%s)\}$" % "|".join(SPELLINGS)
+    r"(\b[BEIKW]|\\(Gamma|[pP]si|Phi))(_\{\w*\})?$|\\mathrm\{(" + "|".join(SPELLINGS) + r")\}$"
 )
 
 
@@ -82,7 +93,7 @@ class Typesetter:
         return text if own >= level else _bracketed(text)
 
     def symbol(self, name: str) -> str:
-        stem, index = re.findall(r"^(.*?)(?:_?([0-9]+))?$", name)[0]
+        stem, index = re.findall(r"^(.*?)(?:_?([0-9]+|(?<=_)[^i_]))?$", name)[0]
         stem = "lambda" if stem == "lam" else stem
         twins = "_" in name and name.replace("_", "") in self.names
         stem, index = (name, "") if twins else (stem, index)
@@ -123,8 +134,8 @@ class Typesetter:
             case "negative":
                 return f"-{self(args[0], PRODUCT)}", SUM
             case "product":
-                top = [arg for arg in args if arg.kind != "inverse"]
                 bottom = [arg.args[0] for arg in args if arg.kind == "inverse"]
+                top = [x for x in args if x.kind != "inverse" and not (bottom and x.number == 1)] or [args[0]]
                 text = (
                     rf"\frac{{{self._product(top)}}}{{{self._product(bottom)}}}"
                     if bottom
@@ -135,7 +146,7 @@ class Typesetter:
                 return f"{self(args[0], ATOM)}^{{{self(args[1])}}}", POWER
             case "exp" | "expm1":
                 text = self(args[0])
-                tall = re.search(r"\\(frac|sum|exp)|\\mathrm\{e\}", text)
+                tall = re.search(r"\\(frac|sum|exp|log)|\\mathrm\{e\}", text)
                 text = rf"\exp{_bracketed(text)}" if tall else rf"\mathrm{{e}}^{{{text}}}"
                 return (text, POWER) if node.kind == "exp" else (f"{text} - 1", SUM)
             case "factorial":
@@ -172,6 +183,12 @@ def _filled(text: str, values: Mapping[str, Node]) -> Node:
     return substituted(parse(Source("a law", text), {}, values.keys() - {"t"}), values)
 
 
+def _divides_by_zero(tree: Node) -> bool:
+    divisors = (node.args[0] for node in walk(tree) if node.kind == "inverse" and not free_names(node))
+    with np.errstate(all="ignore"):
+        return any(evaluate(node, {}, in_floats) == 0 for node in divisors if not has_series(node))
+
+
 class _LawWriter:
     """Follows a law's recipe down to its texts, with trees for the parameters and for the time."""
 
@@ -195,7 +212,15 @@ class _LawWriter:
             case ("restricted", inner):
                 return self.formula(inner, theta, time, mixed)
             case (tuple(held), Law() as inner):
+                count = len(self.clauses)
                 values |= {name: Node("number", number=Fraction(repr(value))) for name, value in held}
+                found = self.formula(inner, [values[name] for name in inner.names], time, mixed)
+                if not _divides_by_zero(found[1]):
+                    return found
+                self.clauses[count:] = [
+                    rf"{self.typeset.symbol(x)} \to {self.typeset(values[x])}" for x, _ in held
+                ]
+                values |= {name: Node("name", name=name) for name, _ in held}
                 return self.formula(inner, [values[name] for name in inner.names], time, mixed)
             case (str(name), Law() as inner) if isinstance(text := TEXTS.get(name), str):
                 count, moves_time = len(inner.names), text.startswith("G(")
@@ -227,7 +252,7 @@ class _LawWriter:
         gives, tree = self.formula(law, theta, time, mixed)
         if gives in _AS_CDF:
             return Node("alias", (_filled(_AS_CDF[gives], {"G": tree}),))
-        index = str(len(self.clauses) + 1)
+        index = str(1 + sum(bool(re.match(r"[fhQ]_\{\d+\}\(", clause)) for clause in self.clauses))
         self.clauses.append(self.equation(gives, tree, f"_{{{index}}}"))
         return Node("baseline", (time,), index)
 
