@@ -118,14 +118,18 @@ def model(
 
 
 def _given(value: FunctionOfTime, gives: str, support: Support | None) -> Given:
-    def at(x: Array, *theta: Array) -> Array:
-        result: Array = value(one_minus_exp(-jnp.exp(x)) if gives == "quantile" else jnp.exp(x), *theta)
-        return result
+    def factored(x: Array, *theta: Array) -> tuple[Array, Array]:
+        if gives.startswith("log_"):
+            return jnp.ones_like(x), value(jnp.exp(x), *theta)
+        if gives == "quantile":
+            return value(one_minus_exp(-jnp.exp(x)), *theta), jnp.zeros_like(x)
+        return value.factored(x, *theta)
 
-    if gives.startswith("log_"):
-        return Given(lambda *args: (jnp.ones_like(args[0]), at(*args)), at, False, (value, support))
-    functions = lambda *args: (at(*args), jnp.zeros_like(args[0])), lambda *args: steady_log(at(*args))
-    return Given(*functions, False, (value, support))
+    def logarithm(*args: Array) -> Array:
+        weight, log_scale = factored(*args)
+        return steady_log(weight) + log_scale
+
+    return Given(factored, logarithm, False, (value, support))
 
 
 def _may_take(function: Function, name: str) -> bool:

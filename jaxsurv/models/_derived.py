@@ -184,13 +184,9 @@ class Quantile:
         middle, slope = self._with_slope(jnp.zeros_like(log_t), *theta)
         guess = jnp.clip(jnp.nan_to_num((log_t - middle) / slope), -30.0, 2.0)
         root = plain_root(lambda y: self.given.logarithm(bounded_log_time(y), *theta) - log_t, guess)
-        if self.given.in_logs:
-            return [root]
-        # Here q has rounded to 1 or to 0.
-        rounding = -math.log(jnp.finfo(root.dtype).eps)
-        return [
-            jnp.where(root > math.log(rounding), jnp.inf, jnp.where(root < -19 * rounding, -jnp.inf, root))
-        ]
+        # Where Q only jumps across the time, q has rounded to 1 or a difference has lost its digits.
+        jumps = ~(jnp.abs(self.given.logarithm(root, *theta) - log_t) < 0.01) & ((root < -14) | (root > 2.6))
+        return [jnp.where(jumps, root * jnp.inf, root)]
 
     def _log_h(self, *args: Array) -> Array:
         root = Smooth(self._root, fixed=len(args), loops=True, version=self.given.version)

@@ -24,8 +24,8 @@ Integrand = Callable[..., Sequence[Array]]
 
 _MOST_PANELS = 300
 _LEAST_SHARED = 8
-_SCOUTS = 1.5 ** np.arange(-2.0, 12.0)
-"""Distances, in first panels, at which to look for a peak beyond a valley."""
+_SCOUTS = np.linspace(0.0, 1.0, 16)
+"""Where to look for a peak beyond a valley, on a log scale of distance."""
 
 
 class _Rule(NamedTuple):
@@ -88,27 +88,26 @@ def _turn(integrand: Integrand, order: int, now: _March, way: Sequence[Array], *
     step = jnp.maximum(jnp.where(climbing, jnp.minimum(step, now.peak - now.place), step), least)
     u = start + side * (now.place + step * rule.nodes)
     columns, log_unit, noise = _at_nodes(integrand, order, u, now.log_unit, *theta)
-    unknown = ~jnp.isfinite(columns[0])
-    dead, first = unknown | (columns[0] == 0), columns[0]
+    unknown, first, shrink = ~jnp.isfinite(columns[0]), columns[0][0], jnp.exp(now.log_unit - log_unit)
+    before, height = shrink * now.size, shrink * now.height
+    # Where the integrand has died away, a value or a derivative may overflow. It then counts as 0.
+    dead = unknown | (jnp.abs(columns[0]) <= eps * jnp.fmax(jnp.abs(first), before))
     columns = [jnp.where(dead & ~jnp.isfinite(column), 0.0, column) for column in columns]
     sizes = rule.weights * jnp.abs(columns[0])
     checks = sizes, sizes * rule.nodes, sizes * noise, unknown.astype(u.dtype), *(rule.roughness * columns[0])
     size, moment, rounding, gaps, odd, even, *sums = totals([*checks, *(rule.weights * c for c in columns)])
 
-    shrink = jnp.exp(now.log_unit - log_unit)
-    before, height = shrink * now.size, shrink * now.height
     whole = before + step * (size + jnp.where(climbing, height, 0.0))
     rounding += eps * size * (jnp.abs(log_unit) + 30.0 * here / step)
     error = step * (jnp.abs(odd) + jnp.abs(even) - 30.0 * rounding)
     excess = jnp.where(error > 0, error / (rule.tolerance * whole), 1e-30)
     slight = step * size <= rule.negligible * whole
-    # A NaN beyond where the integrand has died away is an overflow, and counts as 0.
     flawed = (gaps > 0) & ~slight
     taken = ((excess <= 1) | (step <= least)) & ~flawed
     place, total = now.place + step, before + step * size
     exploring = place < valley_ends
     growth = jnp.clip(0.85 * jnp.exp(jnp.log(excess) / -12), 0.25, jnp.where(exploring & slight, 1.25, 4.0))
-    rises = ~taken & (size > height) & ~(size <= jnp.abs(first[0]))
+    rises = ~taken & (size > height) & ~(size <= jnp.abs(first))
     died = (jnp.abs(columns[0][-1]) * step < rule.negligible * total) & ~exploring & (place >= now.peak)
     endless = side * u[-1] > jnp.where(total > 0, 1e8, 1e3)
     failed = (flawed & (step < 64 * least)) | (now.panels == _MOST_PANELS) | (endless & ~died & (total > 0))
@@ -156,8 +155,9 @@ class Integral(Smooth):
             width = jnp.where((fall * width > -4) & (width < 40), width, 40 + jnp.abs(start))
             if dtype != np.float64:
                 return width, zero
-            seen = jax.vmap(lambda u: self._log_size(u, *theta))(start + side * width * _SCOUTS)
-            return width, width * jnp.max(jnp.where(seen[1:] > seen[:-1], 1.5 * _SCOUTS[1:], 0.0))
+            distances = 0.5 * width * jnp.exp(_SCOUTS * jnp.log(jnp.maximum(200.0, 80.0 / width)))
+            seen = jax.vmap(lambda u: self._log_size(u, *theta))(start + side * distances)
+            return width, jnp.max(jnp.where(seen[1:] > seen[:-1], 1.5 * distances[1:], 0.0))
 
         slope, bend = accelerated(lambda u: jax.jvp(lambda x: self._slope(x, *theta), (u,), (zero + 1,)))(start)
         empty = [zero] * len(indices(len(theta), order))

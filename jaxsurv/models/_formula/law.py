@@ -110,7 +110,7 @@ def formula_model(
     ranges = {checked_name(key, "a parameter"): _constraint(key, bound) for key, bound in bounds.items()}
     abbreviations = checked_abbreviations(where)
     tree = parse(Source(_LABELS[gives], text), abbreviations, ranges)
-    names = _parameters(tree, "q" if gives == "quantile" else "t")
+    names = _parameters(tree, gives)
     if unused := [key for key in ranges if key not in names]:
         raise unknown_name("parameter of the formula", unused[0], names)
     used = {node.name: abbreviations[node.name] for node in walk(tree) if node.kind == "alias"}
@@ -123,16 +123,16 @@ def formula_model(
     return _model(tails, str(name or f"{tails} on {ends}"), ends)
 
 
-def _parameters(tree: Node, variable: str) -> list[str]:
-    names = free_names(tree)
+def _parameters(tree: Node, gives: str) -> list[str]:
+    names, variable = free_names(tree), "q" if gives == "quantile" else "t"
     if variable == "q" and "q" not in names:
         raise tree.source.error(0, "the formula does not depend on the probability. Write that as q.")
     for node in walk(tree):
         if node.kind == "name" and node.name != variable and node.name in (*RESERVED, "inf", "nan"):
             raise node.source.error(node.start, f"{node.text} is reserved. Give the parameter another name.")
-    if variable not in names:
+    if variable not in names and gives not in DERIVED:
         raise tree.source.error(0, "the formula does not depend on time. Write the time as t or x.")
-    names.remove(variable)
+    names = [name for name in names if name != variable]
     if len(names) > MAX_PARAMETERS:
         raise DataError(f"The formula has {len(names)} parameters; the limit is {MAX_PARAMETERS}.")
     return names
@@ -192,8 +192,7 @@ class TextTails:
         return TermValues(_terms(self)[0], log_t, {key: jnp.asarray(x, log_t.dtype) for (key, _), x in named})
 
     def __str__(self) -> str:
-        relation = "is proportional to" if self.normalize else "="
-        return f"{_KINDS[self.gives][0]} {relation} {reading(self.tree())}"
+        return f"{'const*' * self.normalize}{_KINDS[self.gives][0]} = {reading(self.tree())}"
 
     def tree(self) -> Node:
         return parse(Source(_LABELS[self.gives], self.text), dict(self.where), dict(self.constraints))

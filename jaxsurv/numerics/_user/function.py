@@ -14,6 +14,7 @@ from jax.extend import core
 
 from jaxsurv.numerics._snapshot import JITTED, snapshot
 from jaxsurv.numerics._steady import steadily
+from jaxsurv.numerics._user.factored import factored
 from jaxsurv.numerics._user.survey import nests_functions
 from jaxsurv.numerics._user.walk import exact_on_cuts
 
@@ -97,6 +98,12 @@ class FunctionOfTime(UserFunction):
 
     def _evaluated(self, trace: _Trace, numbers: tuple[Array, ...]) -> list[Array]:
         return [steadily(trace.for_a_rounded_time, *numbers)]
+
+    def factored(self, log_t: Array, *theta: Array) -> tuple[Array, Array]:
+        """Its value as a weight and a log scale."""
+        found = self._traces.get(_kinds((log_t, *theta))) or self._trace((log_t, *theta))
+        with _epoch(self._epoch):
+            return factored(found.for_a_rounded_time, log_t, *theta)
 
 
 def _kinds(numbers: tuple[Array, ...]) -> Hashable:
