@@ -18,6 +18,7 @@ from benchmarks._timing import seconds
 FIT = "import jaxsurv as js; f = js.fit({}); print(f{})"
 TYPED = "js.formula(cdf='1 - (1 + b*t^a/(b + 1))*exp(-b*t^a)')"
 STUDY = "js.models.bxw(theta=1.5, beta=0.7), 150, 10_000, js.censoring.random(0.25), tests=['hazard']"
+TESTED = "import jaxsurv as js; print(js.goodness_of_fit(js.fit('gamma', 'head_neck')))"
 COMPARE = ["-m", "jaxsurv", "compare", "head_neck"]
 WARM = "the same, warm"
 JOBS = {
@@ -27,6 +28,8 @@ JOBS = {
         1.6,
     ),
     "a typed law, declared and fitted": (["-c", FIT.format(f"{TYPED}, 'carbon_fibre'", "")], 2.0),
+    "a generalized gamma fit": (["-c", FIT.format("'gengamma', 'tongue'", ".params")], 4),
+    "a gamma fit and its test": (["-c", TESTED], 4),
     "five laws compared": ([*COMPARE, "--test", "none"], 4),
     "five laws, and a bootstrap test of the best": (COMPARE, 6),
     WARM: (COMPARE, 3),

@@ -8,7 +8,7 @@ import traceback
 import types
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import jaxsurv as js
 from jaxsurv._errors import DataError, unknown_name
@@ -79,11 +79,15 @@ class Laws:
         ]
 
 
-def _from_text(gives: str, text: str, where: dict[str, str], bounds: dict[str, str], laws: Laws) -> "js.Model":
+def _from_text(
+    gives: str, text: str, where: dict[str, str], bounds: dict[str, str], laws: Laws
+) -> "js.Model":
     from jaxsurv.models._formula.law import formula_model
 
     try:
-        return formula_model(gives, text, where, bounds, laws.name, laws.support, laws.normalize and gives == "pdf")
+        return formula_model(
+            gives, text, where, bounds, laws.name, laws.support, laws.normalize and gives == "pdf"
+        )
     except DataError as error:
         message = str(error).replace('support="', '--support "').replace("normalize=True", "--normalize")
         raise DataError(message) from None

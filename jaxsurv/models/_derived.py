@@ -137,10 +137,16 @@ class _Hazard(_Integrated):
 class Density(_Integrated):
     normalize: bool
 
+    def _peak(self, *args: Array) -> list[Array]:
+        return Integral(self.integrand).peak(*args)
+
     def total(self, like: Array, *theta: Array) -> tuple[Array, Array]:
         """The integral of what the user wrote, as a weight and a log scale."""
         zero = jnp.zeros_like(stop_gradient(like), jnp.result_type(like, *theta, 1.0))
-        values, log_units, _, _ = self._marched(zero, np.array([-1, 1], zero.dtype), zero, *theta)
+        (peak,) = Smooth(self._peak, fixed=1 + len(theta), loops=True, version=self.given.version)(
+            zero, *theta
+        )
+        values, log_units, _, _ = self._marched(peak, np.array([-1, 1], zero.dtype), zero, *theta)
         log_units = stop_gradient(jnp.where(values == 0, -jnp.inf, log_units))
         log_unit = jnp.max(log_units)
         return jnp.sum(values * jnp.exp(log_units - log_unit)), log_unit
@@ -151,7 +157,7 @@ class Density(_Integrated):
         value, log_unit = self.total(like, *theta)
         return steady_log(value) + log_unit
 
-    def _both(self, log_t: Array, theta: Sequence[Array]) -> tuple[Tails, Array, Array]:
+    def _both(self, log_t: Array, theta: Sequence[Array]) -> tuple[Tails, Array, Array | float]:
         """The smaller tail is integrated, and the other is its complement."""
         log_total = self._log_total(log_t, theta)
         value, log_unit, side, slope = self._tail(log_t, 0.0, log_total, theta)
@@ -171,7 +177,7 @@ class Density(_Integrated):
 
 
 @dataclass(frozen=True)
-class Quantile:
+class Inverted:
     """log t is a function of log H, which holds both tails. For most laws it is nearly a line."""
 
     given: Given
@@ -234,7 +240,7 @@ def derived_law(
 ) -> Law:
     """The law, unchecked. `gives` is one of `DERIVED`."""
     if gives == "quantile":
-        inverted = Quantile(given)
+        inverted = Inverted(given)
         law = Law(name, constraints, inverted.tails, inverted.log_hazard, inverted.inverse)
     elif gives == "hazard":
         law = Law(name, constraints, _Hazard(given, support).tails, given.logarithm)

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxsurv._errors import DataError, warn
 from jaxsurv.models._constraints import Constraint
-from jaxsurv.models._derived import Density, Given, Quantile, derived_law
+from jaxsurv.models._derived import Density, Given, Inverted, derived_law
 from jaxsurv.models._evaluator import mapped
 from jaxsurv.models._law import Law
 from jaxsurv.models._law_checks import described, explaining_trace_errors
@@ -52,9 +52,9 @@ def checked_law(
     with explaining_trace_errors(name):
         if gives == "quantile":
             _require_rising(law, given, vectors)
-            lower, upper = mapped(Quantile(given).ends, np.vstack([vectors, trial_values(law)])).T
+            lower, upper = mapped(Inverted(given).ends, np.vstack([vectors, trial_values(law)])).T
             has_ends = support is None and ((lower > 0) | (upper < np.inf)).any()
-            return law.within(Quantile(given).ends if has_ends else None)
+            return law.within(Inverted(given).ends if has_ends else None)
         if gives == "pdf":
             _require_unit_mass(law, Density(given, support, normalize), vectors)
         _require_fixed_corners(law, vectors)
@@ -72,8 +72,8 @@ def _require_rising(law: Law, given: Given, vectors: Floats) -> None:
             faults.append(f"{described(law.names, theta)}Q falls at q={shares[bad[bad.size // 2]]:.3g}")
     if len(faults) == len(vectors):
         raise DataError(
-            f"{law.name} is not the quantile function of a lifetime: {faults[0]}. Q(q) is the time by which a "
-            "share q has failed, so it must be positive and rise with q. Check its signs and its ranges."
+            f"{law.name} is not the quantile function of a lifetime: {faults[0]}. Q(q) is the time by which "
+            "a share q has failed, so it must be positive and rise with q. Check its signs and its ranges."
         )
     if faults:
         warn(
@@ -102,7 +102,8 @@ def _require_unit_mass(law: Law, density: Density, vectors: Floats) -> None:
     if not known.all():
         warn(
             f"{law.name} is not a density for all the values that its constraints allow: "
-            f"{described(law.names, vectors[~known][0])}it has no finite, positive integral. Narrow the constraints."
+            f"{described(law.names, vectors[~known][0])}it has no finite, positive integral. "
+            "Narrow the constraints."
         )
 
 
@@ -136,7 +137,7 @@ def _require_fixed_corners(law: Law, vectors: Floats) -> None:
     # A single time may lie within a step of the corner itself.
     if (off.any(axis=2) & (found[:, 1, :, 0] > -10)).sum(axis=0).max() > 1:
         raise DataError(
-            f"{law.name} has a corner or a jump at a time that moves with its parameters, where the derivatives "
-            "of its integral would be wrong. Give its CDF or its cumulative hazard instead, or write that time "
-            "as a number. If the law starts or ends there, say so with support=."
+            f"{law.name} has a corner or a jump at a time that moves with its parameters, where the "
+            "derivatives of its integral would be wrong. Give its CDF or its cumulative hazard instead, or "
+            "write that time as a number. If the law starts or ends there, give its support."
         )

@@ -212,13 +212,17 @@ class Evaluator:
             return "cannot be evaluated"
         edges = np.unique(edges[(edges > max(low + 1e-7, -600)) & (edges < min(high - 1e-7, 600))])
         for part in (edges[first : first + 7] for first in range(0, edges.size - 1, 6)):
-            found = integrate_adaptively(lambda x: (self.at(x).log_pdf + x, np.ones(x.shape)), part)
+            found = integrate_adaptively(lambda x: (self.at(x).log_pdf + x, np.ones(x.shape)), part, 1e-6)
             mass, error = np.exp(found.log_unit[0]) * np.concatenate([found.value, found.error])
             fall = -np.diff(np.exp(self.tails(part[[0, -1]])[1])).item()
             if not abs(fall - mass) <= 2e-6 + 10 * error:
-                density = "is negative or undefined somewhere" if np.isnan(mass) else f"integrates to {mass:.6g}"
+                density = (
+                    "is negative or undefined somewhere" if np.isnan(mass) else f"integrates to {mass:.6g}"
+                )
                 start, end = np.exp(part[[0, -1]])
-                return f"falls by {fall:.6g} between t = {start:.4g} and {end:.4g}, where the density {density}"
+                return (
+                    f"falls by {fall:.6g} between t = {start:.4g} and {end:.4g}, where the density {density}"
+                )
         return None
 
     @cached_property

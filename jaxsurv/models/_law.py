@@ -88,7 +88,7 @@ class Law:
         return self
 
     def holds(self, kind: str) -> bool:
-        """Whether a part of it is a "spline", "piecewise", or "derived" from a density, hazard or quantile."""
+        """Whether a part of it is a "spline", "piecewise", or has "derived" tails."""
         return any(part.holds(kind) if isinstance(part, Law) else part == kind for part in self.recipe or ())
 
     @property

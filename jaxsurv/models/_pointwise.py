@@ -168,8 +168,8 @@ class Pointwise:
         unproved = self._law.is_derived or self._law.holds("spline")
         if of_tails and unproved and (fault := self._evaluator.disagreement):
             warn(
-                f"With these values the survival function of {self._law.name} {fault}. So it is no law, or has "
-                "a peak too narrow to integrate, and its results are not to be trusted."
+                f"With these values the survival function of {self._law.name} {fault}. So it is no law, "
+                "or has a peak too narrow to integrate, and its results are not to be trusted."
             )
         if self._law.support and (error := self._evaluator.resolution) > ACCURATE:
             warn(

@@ -24,7 +24,9 @@ def parsed(spec: str) -> Model:
         raise DataError(f"A model string may have {MAX_LENGTH} characters, but this one has {len(spec)}.")
     text = re.sub(r"\blambda\b", "lam", " ".join(spec.split()))
     # Python's parser warns about a number that runs into a keyword, as in "1if".
-    if not re.fullmatch(r"""[\w .,=()\[\]'"+-]+""", text, re.ASCII) or re.search(r"\b\d[\d_.]*[a-df-z]", text):
+    if not re.fullmatch(r"""[\w .,=()\[\]'"+-]+""", text, re.ASCII) or re.search(
+        r"\b\d[\d_.]*[a-df-z]", text
+    ):
         raise _unreadable(spec)
     try:
         tree = ast.parse(text, mode="eval").body
@@ -87,7 +89,9 @@ def _with_times(name: str, node: ast.expr, spec: str) -> Model:
                 return WITH_TIMES[name]([_number(time, spec) for time in times.elts], *scale)
             if name == "spline" and isinstance(times, ast.Constant):
                 return WITH_TIMES[name](times.value, *scale)
-    raise DataError(f'Give {name} its times, as in "piecewise([30, 100])" or "spline([1, 5, 40], scale=odds)".')
+    raise DataError(
+        f'Give {name} its times, as in "piecewise([30, 100])" or "spline([1, 5, 40], scale=odds)".'
+    )
 
 
 def _pair(node: ast.expr, spec: str) -> tuple[float, float]:

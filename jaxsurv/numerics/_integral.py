@@ -5,6 +5,7 @@ peaks of any width get the nodes that they need. A march that cannot finish give
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,9 +19,13 @@ from jax.custom_derivatives import SymbolicZero
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._jets import Smooth, indices, partials
 from jaxsurv.numerics._linear import totals
+from jaxsurv.numerics._roots import plain_root
 
 Integrand = Callable[..., Sequence[Array]]
 """(u, *parameters) -> a weight, a log scale, and the relative error of weight * exp(log scale)."""
+
+_Attempt = tuple[Array, Array, list[Array], Array]
+"""Whether to march again, the side, the integral's jet and its log unit."""
 
 _MOST_PANELS = 300
 _LEAST_SHARED = 8
@@ -59,6 +64,8 @@ class _March(NamedTuple):
     peak: Array
     """Where a refused panel saw the integrand rise to its `height`."""
     height: Array
+    refused: Array
+    """The end of the last panel that was refused."""
     panels: Array
     running: Array
 
@@ -80,7 +87,7 @@ def _at_nodes(
 
 
 def _turn(integrand: Integrand, order: int, now: _March, way: Sequence[Array], *theta: Array) -> _March:
-    start, side, valley_ends = way
+    start, side, at_least = way
     rule, eps = _lobatto(start.dtype), float(jnp.finfo(start.dtype).eps)
     here, climbing = jnp.abs(start + side * now.place), now.peak > now.place
     least = 16 * eps * (1.0 + here)
@@ -100,13 +107,16 @@ def _turn(integrand: Integrand, order: int, now: _March, way: Sequence[Array], *
     whole = before + step * (size + jnp.where(climbing, height, 0.0))
     rounding += eps * size * (jnp.abs(log_unit) + 30.0 * here / step)
     error = step * (jnp.abs(odd) + jnp.abs(even) - 30.0 * rounding)
-    excess = jnp.where(error > 0, error / (rule.tolerance * whole), 1e-30)
+    # A long march may be closing in on a corner, where the error is the roughness and not its square.
+    allowed = whole * jnp.where(now.panels < 5, rule.tolerance, rule.tolerance**1.5)
+    excess = jnp.where(error > 0, error / allowed, 1e-30)
     slight = step * size <= rule.negligible * whole
     flawed = (gaps > 0) & ~slight
     taken = ((excess <= 1) | (step <= least)) & ~flawed
     place, total = now.place + step, before + step * size
-    exploring = place < valley_ends
-    growth = jnp.clip(0.85 * jnp.exp(jnp.log(excess) / -12), 0.25, jnp.where(exploring & slight, 1.25, 4.0))
+    exploring = place < at_least
+    most = jnp.where(place < now.refused, 1.0, jnp.where(exploring & (size < 1e-9 * whole), 1.25, 4.0))
+    growth = jnp.clip(0.85 * jnp.exp(jnp.log(excess) / -12), 0.25, most)
     rises = ~taken & (size > height) & ~(size <= jnp.abs(first))
     died = (jnp.abs(columns[0][-1]) * step < rule.negligible * total) & ~exploring & (place >= now.peak)
     endless = side * u[-1] > jnp.where(total > 0, 1e8, 1e3)
@@ -120,6 +130,7 @@ def _turn(integrand: Integrand, order: int, now: _March, way: Sequence[Array], *
         jnp.where(taken, total, before),
         jnp.where(rises, now.place + step * moment / size, now.peak),
         jnp.where(rises, size, height),
+        jnp.where(taken, now.refused, place - least),
         now.panels + 1,
         ~failed & ~(taken & (died | endless)),
     )
@@ -144,48 +155,56 @@ class Integral(Smooth):
     def _slope(self, u: Array, *theta: Array) -> Array:
         return jnp.asarray(jax.jvp(lambda x: self._log_size(x, *theta), (u,), (jnp.ones_like(u),))[1])
 
+    def peak(self, zero: Array, *theta: Array) -> list[Array]:
+        """Where the integrand has a maximum, or else 0."""
+        root = plain_root(lambda u: jnp.arcsinh(-self._slope(u, *theta)), zero)
+        return [jnp.where(jnp.abs(root) < 600, root, zero)]
+
+    def _march(
+        self, order: int, start: Array, side: Array, slope: Array, bend: Array, *theta: Array
+    ) -> _March:
+        zero, negligible = jnp.zeros_like(start), math.log(_lobatto(start.dtype).negligible)
+
+        def setting_out(fall: Array) -> tuple[Array, Array]:
+            """The width of the first panel, and how far the march must go whatever it finds."""
+            width = -1.6 * negligible / (fall + jnp.hypot(fall, jnp.sqrt(-5 * negligible * jnp.abs(bend))))
+            width = jnp.where((fall * width > -4) & (width < 40), width, 40 + jnp.abs(start))
+            if start.dtype != np.float64:
+                return width, zero
+            far = 0.5 * width * jnp.exp(_SCOUTS * jnp.log(jnp.maximum(200.0, 80.0 / width)))
+            seen = jax.vmap(lambda u: self._log_size(u, *theta))(start + side * far)
+            top = jnp.fmax(self._log_size(start, *theta), jnp.max(jnp.fmax(seen, -jnp.inf)))
+            alive = jnp.where(seen[1:] > top + negligible, far[1:], 0.0)
+            return width, jnp.max(jnp.where(seen[1:] > seen[:-1], 1.5 * far[1:], alive))
+
+        width, at_least = accelerated(setting_out)(-side * slope)
+        lowest, empty = zero + jnp.finfo(start.dtype).min, [zero] * len(indices(len(theta), order))
+        begun = _March(zero, width, lowest, empty, zero, zero, zero, zero, jnp.int32(0), ~jnp.isnan(start))
+        turn = accelerated(functools.partial(_turn, self.function, order))
+        return lax.while_loop(
+            lambda now: now.running, lambda now: turn(now, (start, side, at_least), *theta), begun
+        )
+
     def jet(self, order: int, *args: Array) -> Sequence[Array]:
         start, asked, log_total, *theta = args
-        zero, dtype = jnp.zeros_like(start), start.dtype
+        zero, slope_at = jnp.zeros_like(start), lambda u: self._slope(u, *theta)
+        slope, bend = accelerated(lambda u: jax.jvp(slope_at, (u,), (zero + 1,)))(start)
 
-        def setting_out(side: Array, slope: Array, bend: Array) -> tuple[Array, Array]:
-            """The width of the first panel, and how far the march must go whatever it finds."""
-            depth, fall = -0.8 * np.log(_lobatto(dtype).negligible).item(), -side * slope
-            width = 2 * depth / (fall + jnp.hypot(fall, jnp.sqrt(6 * depth * jnp.abs(bend))))
-            width = jnp.where((fall * width > -4) & (width < 40), width, 40 + jnp.abs(start))
-            if dtype != np.float64:
-                return width, zero
-            distances = 0.5 * width * jnp.exp(_SCOUTS * jnp.log(jnp.maximum(200.0, 80.0 / width)))
-            seen = jax.vmap(lambda u: self._log_size(u, *theta))(start + side * distances)
-            return width, jnp.max(jnp.where(seen[1:] > seen[:-1], 1.5 * distances[1:], 0.0))
-
-        slope, bend = accelerated(lambda u: jax.jvp(lambda x: self._slope(x, *theta), (u,), (zero + 1,)))(start)
-        empty = [zero] * len(indices(len(theta), order))
-
-        def attempt(
-            state: tuple[Array, Array, list[Array], Array],
-        ) -> tuple[Array, Array, list[Array], Array]:
+        def attempt(state: _Attempt) -> _Attempt:
             """Downhill first. If that side holds nearly all, or there is no slope, then the other too."""
             _, side, earlier, log_earlier = state
-            width, valley_ends = accelerated(setting_out)(side, slope, bend)
-            lowest = zero + jnp.finfo(dtype).min
-            begun = _March(zero, width, lowest, empty, zero, zero, zero, jnp.int32(0), ~jnp.isnan(start))
-            turn = accelerated(functools.partial(_turn, self.function, order))
-            end = lax.while_loop(
-                lambda now: now.running, lambda now: turn(now, (start, side, valley_ends), *theta), begun
-            )
-            log_unit = jnp.where(end.size > 0, end.log_unit, 0.0)
+            end = self._march(order, start, side, slope, bend, *theta)
+            log_unit, is_first = jnp.where(end.size > 0, end.log_unit, 0.0), log_earlier == jnp.inf
             share = end.sums[0] * jnp.exp(log_unit - log_total)
-            is_first = log_earlier == jnp.inf
-            again = is_first & (asked == 0) & ((share > 0.999) | ~jnp.isfinite(slope))
             other = earlier[0] * jnp.exp(log_earlier - log_total)
+            again = is_first & (asked == 0) & ((share > 0.999) | ~jnp.isfinite(slope))
             kept = ~is_first & (other < share)
             sums = [jnp.where(kept, old, new) for old, new in zip(earlier, end.sums, strict=True)]
-            complete = is_first | (jnp.abs(share + other - 1) < 10 * _lobatto(dtype).tolerance)
+            complete = is_first | (jnp.abs(share + other - 1) < 10 * _lobatto(start.dtype).tolerance)
             sums[0] = jnp.where(complete & ~jnp.isnan(start), sums[0], jnp.nan)
             return again, jnp.where(again | kept, -side, side), sums, jnp.where(kept, log_earlier, log_unit)
 
-        state = jnp.bool_(True), _side(asked, slope), empty, zero + jnp.inf
+        state = jnp.bool_(True), _side(asked, slope), [zero] * len(indices(len(theta), order)), zero + jnp.inf
         _, side, sums, log_unit = lax.while_loop(lambda state: state[0], attempt, state)
         return [sums[0], log_unit, side, slope, *(x for one in sums[1:] for x in (one, zero, zero, zero))]
 
@@ -213,14 +232,18 @@ class Integral(Smooth):
         for k in range(0, len(found), self.results):
             inner = sums[..., k // self.results, :] * jnp.exp(log_unit - common)
             results[k] = jnp.where(smooth, outer[k] * jnp.exp(outer[1] - common) + inner, results[k])
-        results[1:4] = (jnp.where(smooth, *pair) for pair in zip((common, side, slope), results[1:4], strict=True))
+        results[1:4] = (
+            jnp.where(smooth, *pair) for pair in zip((common, side, slope), results[1:4], strict=True)
+        )
         return results
 
     def _by_series(self, order: int, u: Array, *numbers: Array) -> tuple[Array, ...]:
         first, last, asked, _, *theta = numbers
         (nodes, to_series, tolerance), info = _chebyshev(u.dtype), jnp.finfo(u.dtype)
         width, slope = last - first, jax.vmap(lambda x: self._slope(x, *theta))(u)
-        columns, log_unit, _ = _at_nodes(self.function, order, first + width * nodes, info.min, *theta)
+        columns, log_unit, _ = _at_nodes(
+            self.function, order, first + width * nodes, jnp.asarray(info.min), *theta
+        )
         series = jnp.matmul(to_series, width * jnp.stack(columns, axis=1), precision="highest")[..., None]
         x, sums, before = 4.0 * (u - first) / (width + info.tiny) - 2.0, series[-1], jnp.zeros((), u.dtype)
         for coefficient in series[-2:0:-1]:
@@ -239,7 +262,10 @@ def _side(asked: Array, slope: Array) -> Array:
 @functools.cache
 def _chebyshev(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, float]:
     """Nodes on [0, 1]; the map from values there to the series of their integral from 0; and a tolerance."""
-    (count, tolerance), chebyshev = (32, 1e-10) if dtype == np.float64 else (16, 1e-3), np.polynomial.chebyshev
+    (count, tolerance), chebyshev = (
+        (32, 1e-10) if dtype == np.float64 else (16, 1e-3),
+        np.polynomial.chebyshev,
+    )
     x = chebyshev.chebpts2(count)
     to_series = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(x, count - 1)), lbnd=-1, scl=0.5)
     return ((x + 1) / 2).astype(dtype), to_series.astype(dtype), tolerance

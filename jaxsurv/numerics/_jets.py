@@ -105,14 +105,16 @@ def _eager(*operands: Array, rule: Smooth, order: int) -> list[Array]:
 
 
 def _where_wanted(function: Function, wanted: Array, *columns: Array) -> list[Array]:
-    """A CPU takes a few wanted entries at a time, so that they stay in its cache and few wait for the slowest."""
+    """A CPU takes a few wanted entries at a time. They stay in its cache, and few wait for the slowest."""
     size, run = _ENTRIES_AT_ONCE, jax.jit(jax.vmap(function))
     if wanted.size <= size or tuning() == ACCELERATOR:
         return list(run(*columns))
     ranks = jnp.cumsum(wanted, dtype=np.int32)
 
     def store(turn: Array, results: Array) -> Array:
-        index = jnp.searchsorted(ranks, jnp.minimum(turn * size + 1 + np.arange(size, dtype=np.int32), ranks[-1]))
+        index = jnp.searchsorted(
+            ranks, jnp.minimum(turn * size + 1 + np.arange(size, dtype=np.int32), ranks[-1])
+        )
         found = jnp.stack(run(*lanes_of(columns, index)), axis=1)
         return lax.dynamic_update_slice_in_dim(results, found, turn * size, 0)
 

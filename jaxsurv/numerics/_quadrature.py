@@ -85,14 +85,14 @@ def join(*groups: Panels) -> Panels:
     return Panels(*(np.concatenate(columns) for columns in zip(*groups, strict=True)))
 
 
-def integrate_adaptively(integrand: LogIntegrand, edges: Floats) -> Panels:
+def integrate_adaptively(integrand: LogIntegrand, edges: Floats, tolerance: float = _TOLERANCE) -> Panels:
     """The integral across `edges`, as one panel. Panels are halved until their errors are negligible."""
     left, right = edges[:-1], edges[1:]
     panels = integrate_panels(integrand, left, right)
     for _ in range(_MAX_ROUNDS):
         total = add_up(panels)
         middle = (left + right) / 2
-        rough = panels.error * np.exp(panels.log_unit - total.log_unit) > _TOLERANCE * total.size
+        rough = panels.error * np.exp(panels.log_unit - total.log_unit) > tolerance * total.size
         rough &= (left < middle) & (middle < right)
         if not rough.any() or left.size > _MAX_PANELS:
             break

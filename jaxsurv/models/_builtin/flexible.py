@@ -38,8 +38,8 @@ def spline(knots: int | Sequence[float], scale: str = "hazard", *, data: object 
 
     Args:
         knots: Increasing times, the two ends included. Or the count of inner knots, with `data`.
-        scale: What the spline is: log H ("hazard"), log(F / S) ("odds") or the probit of F ("normal"). With no
-            inner knot these are the Weibull, log-logistic and lognormal laws.
+        scale: What the spline is: log H ("hazard"), log(F / S) ("odds") or the probit of F ("normal"). With
+            no inner knot these are the Weibull, log-logistic and lognormal laws.
         data: A sample. The knots go at equally spaced quantiles of its log failure times, extremes included.
 
     Example:
@@ -55,8 +55,8 @@ def spline(knots: int | Sequence[float], scale: str = "hazard", *, data: object 
         raise DataError(f"A spline may have from 0 to {MAX_PARAMETERS - 2} inner knots, not {knots}.")
     if data is None:
         raise DataError(
-            f"A count of knots needs a sample to place them, as in jaxsurv.models.spline({knots}, data=sample). "
-            "Or give their times, the two ends included, as in spline([1, 5, 40])."
+            f"A count of knots needs a sample to place them, as in jaxsurv.models.spline({knots}, "
+            "data=sample). Or give their times, the two ends included, as in spline([1, 5, 40])."
         )
     return _spline(_placed(int(knots), as_sample(data)), scale)
 
@@ -96,8 +96,8 @@ def _placed(count: int, sample: Sample) -> tuple[float, ...]:
         if (np.diff(knots) > 1e-9).all():
             return tuple(np.exp(knots).tolist())
     raise DataError(
-        f"The sample has too few distinct failure times for {count} inner knots and two ends. Ask for fewer, or "
-        "give the knots' times."
+        f"The sample has too few distinct failure times for {count} inner knots and two ends. Ask for fewer, "
+        "or give the knots' times."
     )
 
 
@@ -119,7 +119,9 @@ class _Spline:
         def cube(knot: float) -> Array:
             return jnp.where(within > knot, within - knot, 0.0) ** 3 + 3 * (last - knot) ** 2 * beyond
 
-        bends = (g * (cube(k) - (last - k) / span * cube(first)) for g, k in zip(gamma[2:], inner, strict=True))
+        bends = (
+            g * (cube(k) - (last - k) / span * cube(first)) for g, k in zip(gamma[2:], inner, strict=True)
+        )
         return _SCALES[self.scale][0](sum(bends, gamma[0] + gamma[1] * log_t))
 
     def start(self, time: Floats, event: Flags) -> dict[str, float]:
@@ -151,8 +153,12 @@ class _Pieces:
         zero = jnp.zeros_like(rates[0])
         found = zero, zero, rates[0]
         for cut, level, rate, is_past in zip(self.cuts, self._levels(rates), rates[1:], past, strict=True):
-            start, level, rate = (jnp.where(is_past, *pair) for pair in zip((cut, level, rate), found, strict=True))
-            found = start, level, rate
+            start, before, earlier = found
+            found = (
+                jnp.where(is_past, cut, start),
+                jnp.where(is_past, level, before),
+                jnp.where(is_past, rate, earlier),
+            )
         return found
 
     def _levels(self, rates: Sequence[Array]) -> Iterable[Array]:

@@ -87,7 +87,7 @@ def formula(
     if gives is None or any(key not in DERIVED or gives in DERIVED for key in list(given)[1:]):
         raise DataError(_ONE_TEXT)
     text = given.pop(gives)
-    options = given | {"normalize": normalize, "support": support}
+    options: dict[str, Any] = given | {"normalize": normalize, "support": support}
     options = {key: value for key, value in options.items() if value is not None and value is not False}
     if options:
         names = free_names(parse(Source(_LABELS[gives], text), checked_abbreviations(where), bounds))

@@ -96,7 +96,9 @@ class Builder:
             self._slots[first] = self._step(_where, inputs, flags)
             return
         if name == "jet":
-            traced = _traced_jet(equation.params["rule"], equation.params["order"], len(operands), first.dtype)
+            traced = _traced_jet(
+                equation.params["rule"], equation.params["order"], len(operands), first.dtype
+            )
             routine = _shared(traced, self.depth + len(first.shape), tuple(node.index for node in group))
             function = lanes.where_wanted(self._counted(routine, math.prod(first.shape)), first.shape)
         elif name in _ENCLOSING:

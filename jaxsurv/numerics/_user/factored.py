@@ -31,20 +31,28 @@ def _step(equation: Equation, operands: list[_Value]) -> list[_Value]:
     if (body := body_of(equation)) is not None:
         return _through(body, operands)
     name, plain = equation.primitive.name, applied(equation, [operand.plain for operand in operands])
-    if name == "exp":
-        return [_Value(plain[0], (1.0, operands[0].plain))]
-    if not any(operand.parts for operand in operands) or kind_of(equation.outvars[0]).shape:
+    if (
+        not (name == "exp" or any(operand.parts for operand in operands))
+        or kind_of(equation.outvars[0]).shape
+    ):
         return list(map(_Value, plain))
-    (a, log_a), (b, log_b) = (operand.parts or (operand.plain, 0.0) for operand in (operands[0], operands[-1]))
+    (a, log_a), (b, log_b) = (
+        operand.parts or (operand.plain, 0.0) for operand in (operands[0], operands[-1])
+    )
     match name:
         case "mul" | "div":
             parts = (a * b, log_a + log_b) if name == "mul" else (a / b, log_a - log_b)
+        case "exp":
+            parts = 1.0, a * jnp.exp(log_a)
         case "neg":
             parts = -a, log_a
         case "integer_pow":
             parts = a ** equation.params["y"], equation.params["y"] * log_a
         case "pow" | "sqrt":
-            power, size = operands[1].plain if name == "pow" else 0.5, steady_log(jnp.asarray(a, plain[0].dtype))
+            power, size = (
+                operands[1].plain if name == "pow" else 0.5,
+                steady_log(jnp.asarray(a, plain[0].dtype)),
+            )
             parts = jnp.where(a > 0, 1.0, plain[0]), jnp.where(a > 0, power * (size + log_a), 0.0)
         case "add" | "sub":
             top = lax.stop_gradient(jnp.maximum(jnp.maximum(log_a, log_b), jnp.finfo(plain[0].dtype).min))
