@@ -143,7 +143,7 @@ class Density(_Integrated):
     def total(self, like: Array, *theta: Array) -> tuple[Array, Array]:
         """The integral of what the user wrote, as a weight and a log scale."""
         zero = jnp.zeros_like(stop_gradient(like), jnp.result_type(like, *theta, 1.0))
-        (peak,) = Smooth(self._peak, fixed=1 + len(theta), loops=True, version=self.given.version)(
+        (peak,) = Smooth(self._peak, fixed=1 + len(theta), at_once=1024, version=self.given.version)(
             zero, *theta
         )
         values, log_units, _, _ = self._marched(peak, np.array([-1, 1], zero.dtype), zero, *theta)
@@ -195,7 +195,7 @@ class Inverted:
         return [jnp.where(jumps, root * jnp.inf, root)]
 
     def _log_h(self, *args: Array) -> Array:
-        root = Smooth(self._root, fixed=len(args), loops=True, version=self.given.version)
+        root = Smooth(self._root, fixed=len(args), at_once=1024, version=self.given.version)
         implicit = jax.custom_jvp(lambda *at: root(*at, wanted=~jnp.isnan(at[0]))[0])
 
         def rule(primals: tuple[Array, ...], tangents: Sequence[Array]) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._jets import Smooth, indices, partials
 from jaxsurv.numerics._linear import totals
 from jaxsurv.numerics._roots import plain_root
+from jaxsurv.numerics._tuning import ACCELERATOR, tuning
 
 Integrand = Callable[..., Sequence[Array]]
 """(u, *parameters) -> a weight, a log scale, and the relative error of weight * exp(log scale)."""
@@ -146,7 +147,7 @@ class Integral(Smooth):
 
     results: int = 4
     fixed: int = 3
-    loops: bool = True
+    at_once: int = 32
 
     def _log_size(self, u: Array, *theta: Array) -> Array:
         weight, log_scale, _ = self.function(u, *theta)
@@ -216,10 +217,17 @@ class Integral(Smooth):
         start, *others = args
         if not start.ndim or start.shape[-1] < _LEAST_SHARED or any(x.shape[-1] > 1 for x in others):
             return super().compiled(order, wanted, *args)
-        wanted, start = jnp.broadcast_arrays(wanted, *args)[:2]
+        shared = jax.jit(functools.partial(self._shared, order))
+        operands = *jnp.broadcast_arrays(wanted, *args)[:2], *others
+        if tuning() == ACCELERATOR:
+            return list(shared(*operands))
+        nothing = [jnp.zeros_like(operands[1])] * len(shared.eval_shape(*operands))
+        return list(lax.cond(wanted.any(), lambda: shared(*operands), lambda: nothing))
+
+    def _shared(self, order: int, wanted: Array, start: Array, *others: Array) -> list[Array]:
         first = jnp.min(start, -1, where=wanted, initial=jnp.inf, keepdims=True)
         last = jnp.max(start, -1, where=wanted, initial=-jnp.inf, keepdims=True)
-        kinds = f"(n),{','.join(['()'] * (len(args) + 1))}->(k,n),(),(n),(n),(n)"
+        kinds = f"(n),{','.join(['()'] * (len(others) + 2))}->(k,n),(),(n),(n),(n)"
         shared = accelerated(jnp.vectorize(functools.partial(self._by_series, order), signature=kinds))
         sums, log_unit, side, slope, smooth = shared(start, *(x[..., 0] for x in (first, last, *others)))
         smooth, left, log_unit = smooth & wanted, side < 0, log_unit[..., None]
@@ -263,7 +271,7 @@ def _side(asked: Array, slope: Array) -> Array:
 def _chebyshev(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, float]:
     """Nodes on [0, 1]; the map from values there to the series of their integral from 0; and a tolerance."""
     (count, tolerance), chebyshev = (
-        (32, 1e-10) if dtype == np.float64 else (16, 1e-3),
+        (48, 1e-9) if dtype == np.float64 else (24, 2e-3),
         np.polynomial.chebyshev,
     )
     x = chebyshev.chebpts2(count)

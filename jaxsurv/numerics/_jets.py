@@ -23,8 +23,6 @@ from jaxsurv.numerics._tuning import ACCELERATOR, tuning
 
 Function = Callable[..., Sequence[Array]]
 
-_ENTRIES_AT_ONCE = 64
-
 
 @functools.cache
 def indices(count: int, order: int) -> list[tuple[int, ...]]:
@@ -57,14 +55,14 @@ class Smooth:
     Attributes:
         results: How many numbers it gives.
         fixed: How many of its first arguments have no derivative.
-        loops: Whether its work is a loop of unknown length, and worth the gathering of the wanted entries.
+        at_once: If its work is a loop of unknown length, how many wanted entries a CPU takes at a time.
         version: It changes when a user's function inside may compute something else.
     """
 
     function: Function
     results: int = 1
     fixed: int = 0
-    loops: bool = False
+    at_once: int = 0
     version: Hashable = None
 
     def __call__(self, *args: ArrayLike, wanted: ArrayLike = True) -> list[Array]:
@@ -85,8 +83,8 @@ class Smooth:
     def compiled(self, order: int, wanted: Array, *args: Array) -> Sequence[Array]:
         """The jet on arrays of one rank."""
         jet, whole = functools.partial(self.jet, order), jnp.broadcast_arrays(wanted, *args)
-        if self.loops:
-            return [x.reshape(whole[0].shape) for x in _where_wanted(jet, *map(jnp.ravel, whole))]
+        if self.at_once:
+            return [x.reshape(whole[0].shape) for x in _where_wanted(jet, self.at_once, *map(jnp.ravel, whole))]
         return [jnp.broadcast_to(value, whole[0].shape) for value in accelerated(jet)(*args)]
 
 
@@ -104,24 +102,21 @@ def _eager(*operands: Array, rule: Smooth, order: int) -> list[Array]:
     return list(_jet.bind(*operands, rule=rule, order=order))
 
 
-def _where_wanted(function: Function, wanted: Array, *columns: Array) -> list[Array]:
-    """A CPU takes a few wanted entries at a time. They stay in its cache, and few wait for the slowest."""
-    size, run = _ENTRIES_AT_ONCE, jax.jit(jax.vmap(function))
+def _where_wanted(function: Function, size: int, wanted: Array, *columns: Array) -> list[Array]:
+    """So many entries stay in the cache, and few wait for the slowest."""
+    run = jax.jit(jax.vmap(function))
     if wanted.size <= size or tuning() == ACCELERATOR:
         return list(run(*columns))
     ranks = jnp.cumsum(wanted, dtype=np.int32)
 
-    def store(turn: Array, results: Array) -> Array:
-        index = jnp.searchsorted(
-            ranks, jnp.minimum(turn * size + 1 + np.arange(size, dtype=np.int32), ranks[-1])
-        )
-        found = jnp.stack(run(*lanes_of(columns, index)), axis=1)
-        return lax.dynamic_update_slice_in_dim(results, found, turn * size, 0)
+    def store(turn: Array, results: list[Array]) -> list[Array]:
+        taken = jnp.minimum(turn * size + np.arange(1, size + 1, dtype=np.int32), ranks[-1])
+        pairs = zip(results, run(*lanes_of(columns, jnp.searchsorted(ranks, taken))), strict=True)
+        return [lax.dynamic_update_slice_in_dim(whole, part, turn * size, 0) for whole, part in pairs]
 
-    count = len(run.eval_shape(*(column[:size] for column in columns)))
-    empty = jnp.zeros((wanted.size + size, count), columns[0].dtype)
+    empty = [jnp.zeros(wanted.size + size, x.dtype) for x in run.eval_shape(*(x[:size] for x in columns))]
     results = lax.fori_loop(np.int32(0), (ranks[-1] + size - 1) // size, store, empty)
-    return list(lanes_of(results, jnp.maximum(ranks - 1, 0)).T)
+    return list(lanes_of(results, jnp.maximum(ranks - 1, 0)))
 
 
 def _slopes(
