@@ -22,6 +22,7 @@ POSTERIOR = (
     "import jaxsurv as js; g = js.priors.gamma(2, 1); "
     "print(js.bayes('weibull', 'aluminium_cells', {'shape': g, 'scale': g}))"
 )
+TESTED = "import jaxsurv as js; print(js.goodness_of_fit(js.fit('gamma', 'head_neck')))"
 COMPARE = ["-m", "jaxsurv", "compare", "head_neck"]
 WARM = "the same, warm"
 JOBS = {
@@ -32,6 +33,8 @@ JOBS = {
     ),
     "a typed law, declared and fitted": (["-c", FIT.format(f"{TYPED}, 'carbon_fibre'", "")], 2.0),
     "a Weibull posterior": (["-c", POSTERIOR], 3),
+    "a generalized gamma fit": (["-c", FIT.format("'gengamma', 'tongue'", ".params")], 4),
+    "a gamma fit and its test": (["-c", TESTED], 4),
     "five laws compared": ([*COMPARE, "--test", "none"], 4),
     "five laws, and a bootstrap test of the best": (COMPARE, 6),
     WARM: (COMPARE, 3),

@@ -137,10 +137,16 @@ class _Hazard(_Integrated):
 class Density(_Integrated):
     normalize: bool
 
+    def _peak(self, *args: Array) -> list[Array]:
+        return Integral(self.integrand).peak(*args)
+
     def total(self, like: Array, *theta: Array) -> tuple[Array, Array]:
         """The integral of what the user wrote, as a weight and a log scale."""
         zero = jnp.zeros_like(stop_gradient(like), jnp.result_type(like, *theta, 1.0))
-        values, log_units, _, _ = self._marched(zero, np.array([-1, 1], zero.dtype), zero, *theta)
+        (peak,) = Smooth(self._peak, fixed=1 + len(theta), at_once=1024, version=self.given.version)(
+            zero, *theta
+        )
+        values, log_units, _, _ = self._marched(peak, np.array([-1, 1], zero.dtype), zero, *theta)
         log_units = stop_gradient(jnp.where(values == 0, -jnp.inf, log_units))
         log_unit = jnp.max(log_units)
         return jnp.sum(values * jnp.exp(log_units - log_unit)), log_unit
@@ -151,7 +157,7 @@ class Density(_Integrated):
         value, log_unit = self.total(like, *theta)
         return steady_log(value) + log_unit
 
-    def _both(self, log_t: Array, theta: Sequence[Array]) -> tuple[Tails, Array, Array]:
+    def _both(self, log_t: Array, theta: Sequence[Array]) -> tuple[Tails, Array, Array | float]:
         """The smaller tail is integrated, and the other is its complement."""
         log_total = self._log_total(log_t, theta)
         value, log_unit, side, slope = self._tail(log_t, 0.0, log_total, theta)
@@ -171,7 +177,7 @@ class Density(_Integrated):
 
 
 @dataclass(frozen=True)
-class Quantile:
+class Inverted:
     """log t is a function of log H, which holds both tails. For most laws it is nearly a line."""
 
     given: Given
@@ -184,16 +190,12 @@ class Quantile:
         middle, slope = self._with_slope(jnp.zeros_like(log_t), *theta)
         guess = jnp.clip(jnp.nan_to_num((log_t - middle) / slope), -30.0, 2.0)
         root = plain_root(lambda y: self.given.logarithm(bounded_log_time(y), *theta) - log_t, guess)
-        if self.given.in_logs:
-            return [root]
-        # Here q has rounded to 1 or to 0.
-        rounding = -math.log(jnp.finfo(root.dtype).eps)
-        return [
-            jnp.where(root > math.log(rounding), jnp.inf, jnp.where(root < -19 * rounding, -jnp.inf, root))
-        ]
+        # Where Q only jumps across the time, q has rounded to 1 or a difference has lost its digits.
+        jumps = ~(jnp.abs(self.given.logarithm(root, *theta) - log_t) < 0.01) & ((root < -14) | (root > 2.6))
+        return [jnp.where(jumps, root * jnp.inf, root)]
 
     def _log_h(self, *args: Array) -> Array:
-        root = Smooth(self._root, fixed=len(args), loops=True, version=self.given.version)
+        root = Smooth(self._root, fixed=len(args), at_once=1024, version=self.given.version)
         implicit = jax.custom_jvp(lambda *at: root(*at, wanted=~jnp.isnan(at[0]))[0])
 
         def rule(primals: tuple[Array, ...], tangents: Sequence[Array]) -> tuple[Array, Array]:
@@ -238,7 +240,7 @@ def derived_law(
 ) -> Law:
     """The law, unchecked. `gives` is one of `DERIVED`."""
     if gives == "quantile":
-        inverted = Quantile(given)
+        inverted = Inverted(given)
         law = Law(name, constraints, inverted.tails, inverted.log_hazard, inverted.inverse)
     elif gives == "hazard":
         law = Law(name, constraints, _Hazard(given, support).tails, given.logarithm)

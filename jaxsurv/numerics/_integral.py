@@ -5,6 +5,7 @@ peaks of any width get the nodes that they need. A march that cannot finish give
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,14 +19,19 @@ from jax.custom_derivatives import SymbolicZero
 from jaxsurv.numerics._cpu.lowering import accelerated
 from jaxsurv.numerics._jets import Smooth, indices, partials
 from jaxsurv.numerics._linear import totals
+from jaxsurv.numerics._roots import plain_root
+from jaxsurv.numerics._tuning import ACCELERATOR, tuning
 
 Integrand = Callable[..., Sequence[Array]]
 """(u, *parameters) -> a weight, a log scale, and the relative error of weight * exp(log scale)."""
 
+_Attempt = tuple[Array, Array, list[Array], Array]
+"""Whether to march again, the side, the integral's jet and its log unit."""
+
 _MOST_PANELS = 300
 _LEAST_SHARED = 8
-_SCOUTS = 1.5 ** np.arange(-2.0, 12.0)
-"""Distances, in first panels, at which to look for a peak beyond a valley."""
+_SCOUTS = np.linspace(0.0, 1.0, 16)
+"""Where to look for a peak beyond a valley, on a log scale of distance."""
 
 
 class _Rule(NamedTuple):
@@ -59,6 +65,8 @@ class _March(NamedTuple):
     peak: Array
     """Where a refused panel saw the integrand rise to its `height`."""
     height: Array
+    refused: Array
+    """The end of the last panel that was refused."""
     panels: Array
     running: Array
 
@@ -80,7 +88,7 @@ def _at_nodes(
 
 
 def _turn(integrand: Integrand, order: int, now: _March, way: Sequence[Array], *theta: Array) -> _March:
-    start, side, valley_ends = way
+    start, side, at_least = way
     rule, eps = _lobatto(start.dtype), float(jnp.finfo(start.dtype).eps)
     here, climbing = jnp.abs(start + side * now.place), now.peak > now.place
     least = 16 * eps * (1.0 + here)
@@ -88,27 +96,29 @@ def _turn(integrand: Integrand, order: int, now: _March, way: Sequence[Array], *
     step = jnp.maximum(jnp.where(climbing, jnp.minimum(step, now.peak - now.place), step), least)
     u = start + side * (now.place + step * rule.nodes)
     columns, log_unit, noise = _at_nodes(integrand, order, u, now.log_unit, *theta)
-    unknown = ~jnp.isfinite(columns[0])
-    dead, first = unknown | (columns[0] == 0), columns[0]
+    unknown, first, shrink = ~jnp.isfinite(columns[0]), columns[0][0], jnp.exp(now.log_unit - log_unit)
+    before, height = shrink * now.size, shrink * now.height
+    # Where the integrand has died away, a value or a derivative may overflow. It then counts as 0.
+    dead = unknown | (jnp.abs(columns[0]) <= eps * jnp.fmax(jnp.abs(first), before))
     columns = [jnp.where(dead & ~jnp.isfinite(column), 0.0, column) for column in columns]
     sizes = rule.weights * jnp.abs(columns[0])
     checks = sizes, sizes * rule.nodes, sizes * noise, unknown.astype(u.dtype), *(rule.roughness * columns[0])
     size, moment, rounding, gaps, odd, even, *sums = totals([*checks, *(rule.weights * c for c in columns)])
 
-    shrink = jnp.exp(now.log_unit - log_unit)
-    before, height = shrink * now.size, shrink * now.height
     whole = before + step * (size + jnp.where(climbing, height, 0.0))
     rounding += eps * size * (jnp.abs(log_unit) + 30.0 * here / step)
     error = step * (jnp.abs(odd) + jnp.abs(even) - 30.0 * rounding)
-    excess = jnp.where(error > 0, error / (rule.tolerance * whole), 1e-30)
+    # A long march may be closing in on a corner, where the error is the roughness and not its square.
+    allowed = whole * jnp.where(now.panels < 5, rule.tolerance, rule.tolerance**1.5)
+    excess = jnp.where(error > 0, error / allowed, 1e-30)
     slight = step * size <= rule.negligible * whole
-    # A NaN beyond where the integrand has died away is an overflow, and counts as 0.
     flawed = (gaps > 0) & ~slight
     taken = ((excess <= 1) | (step <= least)) & ~flawed
     place, total = now.place + step, before + step * size
-    exploring = place < valley_ends
-    growth = jnp.clip(0.85 * jnp.exp(jnp.log(excess) / -12), 0.25, jnp.where(exploring & slight, 1.25, 4.0))
-    rises = ~taken & (size > height) & ~(size <= jnp.abs(first[0]))
+    exploring = place < at_least
+    most = jnp.where(place < now.refused, 1.0, jnp.where(exploring & (size < 1e-9 * whole), 1.25, 4.0))
+    growth = jnp.clip(0.85 * jnp.exp(jnp.log(excess) / -12), 0.25, most)
+    rises = ~taken & (size > height) & ~(size <= jnp.abs(first))
     died = (jnp.abs(columns[0][-1]) * step < rule.negligible * total) & ~exploring & (place >= now.peak)
     endless = side * u[-1] > jnp.where(total > 0, 1e8, 1e3)
     failed = (flawed & (step < 64 * least)) | (now.panels == _MOST_PANELS) | (endless & ~died & (total > 0))
@@ -121,6 +131,7 @@ def _turn(integrand: Integrand, order: int, now: _March, way: Sequence[Array], *
         jnp.where(taken, total, before),
         jnp.where(rises, now.place + step * moment / size, now.peak),
         jnp.where(rises, size, height),
+        jnp.where(taken, now.refused, place - least),
         now.panels + 1,
         ~failed & ~(taken & (died | endless)),
     )
@@ -136,7 +147,7 @@ class Integral(Smooth):
 
     results: int = 4
     fixed: int = 3
-    loops: bool = True
+    at_once: int = 32
 
     def _log_size(self, u: Array, *theta: Array) -> Array:
         weight, log_scale, _ = self.function(u, *theta)
@@ -145,49 +156,56 @@ class Integral(Smooth):
     def _slope(self, u: Array, *theta: Array) -> Array:
         return jnp.asarray(jax.jvp(lambda x: self._log_size(x, *theta), (u,), (jnp.ones_like(u),))[1])
 
+    def peak(self, zero: Array, *theta: Array) -> list[Array]:
+        """Where the integrand has a maximum, or else 0."""
+        root = plain_root(lambda u: jnp.arcsinh(-self._slope(u, *theta)), zero)
+        return [jnp.where(jnp.abs(root) < 600, root, zero)]
+
+    def _march(
+        self, order: int, start: Array, side: Array, slope: Array, bend: Array, *theta: Array
+    ) -> _March:
+        zero, negligible = jnp.zeros_like(start), math.log(_lobatto(start.dtype).negligible)
+
+        def setting_out(fall: Array) -> tuple[Array, Array]:
+            """The width of the first panel, and how far the march must go whatever it finds."""
+            width = -1.6 * negligible / (fall + jnp.hypot(fall, jnp.sqrt(-5 * negligible * jnp.abs(bend))))
+            width = jnp.where((fall * width > -4) & (width < 40), width, 40 + jnp.abs(start))
+            if start.dtype != np.float64:
+                return width, zero
+            far = 0.5 * width * jnp.exp(_SCOUTS * jnp.log(jnp.maximum(200.0, 80.0 / width)))
+            seen = jax.vmap(lambda u: self._log_size(u, *theta))(start + side * far)
+            top = jnp.fmax(self._log_size(start, *theta), jnp.max(jnp.fmax(seen, -jnp.inf)))
+            alive = jnp.where(seen[1:] > top + negligible, far[1:], 0.0)
+            return width, jnp.max(jnp.where(seen[1:] > seen[:-1], 1.5 * far[1:], alive))
+
+        width, at_least = accelerated(setting_out)(-side * slope)
+        lowest, empty = zero + jnp.finfo(start.dtype).min, [zero] * len(indices(len(theta), order))
+        begun = _March(zero, width, lowest, empty, zero, zero, zero, zero, jnp.int32(0), ~jnp.isnan(start))
+        turn = accelerated(functools.partial(_turn, self.function, order))
+        return lax.while_loop(
+            lambda now: now.running, lambda now: turn(now, (start, side, at_least), *theta), begun
+        )
+
     def jet(self, order: int, *args: Array) -> Sequence[Array]:
         start, asked, log_total, *theta = args
-        zero, dtype = jnp.zeros_like(start), start.dtype
+        zero, slope_at = jnp.zeros_like(start), lambda u: self._slope(u, *theta)
+        slope, bend = accelerated(lambda u: jax.jvp(slope_at, (u,), (zero + 1,)))(start)
 
-        def setting_out(side: Array, slope: Array, bend: Array) -> tuple[Array, Array]:
-            """The width of the first panel, and how far the march must go whatever it finds."""
-            depth, fall = -0.8 * np.log(_lobatto(dtype).negligible).item(), -side * slope
-            width = 2 * depth / (fall + jnp.hypot(fall, jnp.sqrt(6 * depth * jnp.abs(bend))))
-            width = jnp.where((fall * width > -4) & (width < 40), width, 40 + jnp.abs(start))
-            if dtype != np.float64:
-                return width, zero
-            seen = jax.vmap(lambda u: self._log_size(u, *theta))(start + side * width * _SCOUTS)
-            return width, width * jnp.max(jnp.where(seen[1:] > seen[:-1], 1.5 * _SCOUTS[1:], 0.0))
-
-        slope, bend = accelerated(lambda u: jax.jvp(lambda x: self._slope(x, *theta), (u,), (zero + 1,)))(
-            start
-        )
-        empty = [zero] * len(indices(len(theta), order))
-
-        def attempt(
-            state: tuple[Array, Array, list[Array], Array],
-        ) -> tuple[Array, Array, list[Array], Array]:
+        def attempt(state: _Attempt) -> _Attempt:
             """Downhill first. If that side holds nearly all, or there is no slope, then the other too."""
             _, side, earlier, log_earlier = state
-            width, valley_ends = accelerated(setting_out)(side, slope, bend)
-            lowest = zero + jnp.finfo(dtype).min
-            begun = _March(zero, width, lowest, empty, zero, zero, zero, jnp.int32(0), ~jnp.isnan(start))
-            turn = accelerated(functools.partial(_turn, self.function, order))
-            end = lax.while_loop(
-                lambda now: now.running, lambda now: turn(now, (start, side, valley_ends), *theta), begun
-            )
-            log_unit = jnp.where(end.size > 0, end.log_unit, 0.0)
+            end = self._march(order, start, side, slope, bend, *theta)
+            log_unit, is_first = jnp.where(end.size > 0, end.log_unit, 0.0), log_earlier == jnp.inf
             share = end.sums[0] * jnp.exp(log_unit - log_total)
-            is_first = log_earlier == jnp.inf
-            again = is_first & (asked == 0) & ((share > 0.999) | ~jnp.isfinite(slope))
             other = earlier[0] * jnp.exp(log_earlier - log_total)
+            again = is_first & (asked == 0) & ((share > 0.999) | ~jnp.isfinite(slope))
             kept = ~is_first & (other < share)
             sums = [jnp.where(kept, old, new) for old, new in zip(earlier, end.sums, strict=True)]
-            complete = is_first | (jnp.abs(share + other - 1) < 10 * _lobatto(dtype).tolerance)
+            complete = is_first | (jnp.abs(share + other - 1) < 10 * _lobatto(start.dtype).tolerance)
             sums[0] = jnp.where(complete & ~jnp.isnan(start), sums[0], jnp.nan)
             return again, jnp.where(again | kept, -side, side), sums, jnp.where(kept, log_earlier, log_unit)
 
-        state = jnp.bool_(True), _side(asked, slope), empty, zero + jnp.inf
+        state = jnp.bool_(True), _side(asked, slope), [zero] * len(indices(len(theta), order)), zero + jnp.inf
         _, side, sums, log_unit = lax.while_loop(lambda state: state[0], attempt, state)
         return [sums[0], log_unit, side, slope, *(x for one in sums[1:] for x in (one, zero, zero, zero))]
 
@@ -199,10 +217,17 @@ class Integral(Smooth):
         start, *others = args
         if not start.ndim or start.shape[-1] < _LEAST_SHARED or any(x.shape[-1] > 1 for x in others):
             return super().compiled(order, wanted, *args)
-        wanted, start = jnp.broadcast_arrays(wanted, *args)[:2]
+        shared = jax.jit(functools.partial(self._shared, order))
+        operands = *jnp.broadcast_arrays(wanted, *args)[:2], *others
+        if tuning() == ACCELERATOR:
+            return list(shared(*operands))
+        nothing = [jnp.zeros_like(operands[1])] * len(shared.eval_shape(*operands))
+        return list(lax.cond(wanted.any(), lambda: shared(*operands), lambda: nothing))
+
+    def _shared(self, order: int, wanted: Array, start: Array, *others: Array) -> list[Array]:
         first = jnp.min(start, -1, where=wanted, initial=jnp.inf, keepdims=True)
         last = jnp.max(start, -1, where=wanted, initial=-jnp.inf, keepdims=True)
-        kinds = f"(n),{','.join(['()'] * (len(args) + 1))}->(k,n),(),(n),(n),(n)"
+        kinds = f"(n),{','.join(['()'] * (len(others) + 2))}->(k,n),(),(n),(n),(n)"
         shared = accelerated(jnp.vectorize(functools.partial(self._by_series, order), signature=kinds))
         sums, log_unit, side, slope, smooth = shared(start, *(x[..., 0] for x in (first, last, *others)))
         smooth, left, log_unit = smooth & wanted, side < 0, log_unit[..., None]
@@ -224,7 +249,9 @@ class Integral(Smooth):
         first, last, asked, _, *theta = numbers
         (nodes, to_series, tolerance), info = _chebyshev(u.dtype), jnp.finfo(u.dtype)
         width, slope = last - first, jax.vmap(lambda x: self._slope(x, *theta))(u)
-        columns, log_unit, _ = _at_nodes(self.function, order, first + width * nodes, info.min, *theta)
+        columns, log_unit, _ = _at_nodes(
+            self.function, order, first + width * nodes, jnp.asarray(info.min), *theta
+        )
         series = jnp.matmul(to_series, width * jnp.stack(columns, axis=1), precision="highest")[..., None]
         x, sums, before = 4.0 * (u - first) / (width + info.tiny) - 2.0, series[-1], jnp.zeros((), u.dtype)
         for coefficient in series[-2:0:-1]:
@@ -244,7 +271,7 @@ def _side(asked: Array, slope: Array) -> Array:
 def _chebyshev(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, float]:
     """Nodes on [0, 1]; the map from values there to the series of their integral from 0; and a tolerance."""
     (count, tolerance), chebyshev = (
-        (32, 1e-10) if dtype == np.float64 else (16, 1e-3),
+        (48, 1e-9) if dtype == np.float64 else (24, 2e-3),
         np.polynomial.chebyshev,
     )
     x = chebyshev.chebpts2(count)

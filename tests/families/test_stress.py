@@ -82,3 +82,10 @@ def test_a_study_of_a_step_test_covers_with_bayes_under_a_progressive_scheme():
 def test_changes_must_be_increasing_times(changes):
     with pytest.raises(js.DataError, match="changes"):
         js.generators.step_stress("weibull", changes)
+
+
+def test_nothing_may_move_a_jump_of_the_hazard():
+    with pytest.raises(js.DataError, match="would move the jumps"):
+        js.generators.step_stress(js.models.piecewise([1.0]), 2.0)
+    with pytest.raises(js.DataError, match="would move the cuts"):
+        js.generators.scaled(STEPS)

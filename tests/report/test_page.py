@@ -50,7 +50,7 @@ def test_a_fit_with_its_test(fit, hazard_test, tmp_path):
     assert "Efron 1988" not in shown.sections["notes"]
     assert "first\nsecond" in shown.sections["reproduce"]
     assert f"jaxsurv {js.__version__}" in shown.sections["reproduce"]
-    assert len(shown.tags["img"]) == 6 + len(fit.params) + 1
+    assert len(shown.tags["img"]) == 7 + len(fit.params) + 1
     assert not {"script", "link", "iframe"} & shown.tags.keys()
     files = {link["download"]: content(link["href"]) for link in shown.tags["a"] if link["href"] != "#notes"}
     assert files["intervals.csv"] == fit.to_frame(method="rstar").to_csv(index=False)
