@@ -295,7 +295,7 @@ class Sample:
         return "\n  ".join([repr(self)[1:-1], *self.notes])
 
 
-def _failures(time: object, given: Any, causes: Causes) -> Flags:
+def _failures(time: Any, given: Any, causes: Causes) -> Flags:
     if np.shape(time) != causes.shape:
         raise DataError(f"cause has {len(causes):,} codes. Give a list of times, and one code for each.")
     if not all(map(code_of, given)):

@@ -130,8 +130,8 @@ def _fitted(
     notes += [*notes_on_wald(fitted), *read]
     se = named(np.where(fitted.free, fitted.spread.se, np.nan))
     outcome = fitted.loglik, fitted.status, fitted.on_bound, rivals, by_newton, tuple(notes)
-    fields = model, sample, method, params, se, *outcome, fitted.spread.correlation
-    return Fit(*fields) if design is None else GroupFit(*fields, design)
+    fields: tuple[Any, ...] = model, sample, method, params, se, *outcome, fitted.spread.correlation
+    return Fit(*fields) if design is None else GroupFit(*fields, _design=design)  # type: ignore[misc]
 
 
 def _by_closed_form(model: Model, sample: Sample, method: str, rows: Rows, notes: list[str]) -> Fit:

@@ -1,4 +1,4 @@
-"""Means over rows, differences and ratios, against flexsurv and formulas by hand."""
+"""Means over rows, differences and ratios, by hand. tests/models/test_flexible.py compares with flexsurv."""
 
 import numpy as np
 import pandas as pd
@@ -7,41 +7,16 @@ from scipy import special
 
 import jaxsurv as js
 from jaxsurv import quantities as q
-from tests.families.support import FOLDER, assert_meets, references
+from tests.families.support import FOLDER
 
 pytestmark = pytest.mark.filterwarnings("ignore:The failure times are tied")
 VETERAN = pd.read_csv(FOLDER / "veteran.csv")
 ARMS = {"test": 0, "karno10": 6}, {"test": 1, "karno10": 6}
-SPLINES = [(name, case) for name in ("gbsg", "veteran") for case in references(name, "royston_parmar")]
 
 
 @pytest.fixture(scope="module")
 def reg():
     return js.regress("weibull", "test + karno10", VETERAN)
-
-
-@pytest.mark.parametrize(("name", "case"), SPLINES, ids=lambda each: each if isinstance(each, str) else "")
-def test_contrasts_meet_the_reference(name, case):
-    data, rows = pd.read_csv(FOLDER / f"{name}.csv"), case["rows"]
-    formulas = {"gamma0": " + ".join(case["covariates"])}
-    formulas |= {"gamma1": "hormon"} if "hormon:log(t)" in case["coef"] else {}
-    reg = js.regress(js.models.spline(np.exp(case["log_time_knots"]), case["scale"]), formulas, data)
-    assert reg.loglik == pytest.approx(case["loglik"], abs=1e-4)
-
-    ratio = reg.contrast(q.hazard(case["times"]), *rows, ratio=True)
-    logs = {"estimate": np.log(ratio["estimate"]), "se": ratio["se"] / ratio["estimate"]}
-    assert_meets(logs, case["log_hazard_ratio"])
-
-    gain = case["rmst_row1_row2_difference"]
-    assert_meets(reg.contrast(q.restricted_mean(gain["horizon"]), *rows), gain, [2])
-
-    standardised = case["standardised_survival_0_1_difference"]
-    quantity, arms = (
-        q.survival(standardised["time"]),
-        [data.assign(**{standardised["set"]: k}) for k in (0, 1)],
-    )
-    means = [reg.estimate(quantity, arm, average=True) for arm in arms]
-    assert_meets(pd.concat([*means, reg.contrast(quantity, *arms, average=True)]), standardised)
 
 
 @pytest.mark.parametrize("method", ["wald", "profile", "rstar"])

@@ -89,3 +89,20 @@ def test_nothing_may_move_a_jump_of_the_hazard():
         js.generators.step_stress(js.models.piecewise([1.0]), 2.0)
     with pytest.raises(js.DataError, match="would move the cuts"):
         js.generators.scaled(STEPS)
+
+
+def test_common_steps_as_a_law_or_as_rows_give_one_likelihood():
+    times = stats.weibull_min(2, scale=4).rvs(40, random_state=0)
+    steps = (0, 2, 1.0), (2, 5, 2.0), (5, np.inf, 3.0)
+    rows = [
+        {"id": unit, "entry": begin, "time": min(time, end), "event": time <= end, "step": step}
+        for unit, time in enumerate(times)
+        for begin, end, step in steps
+        if time > begin
+    ]
+    reg = js.regress("weibull", "C(step)", pd.DataFrame(rows), entry="entry", subject="id")
+    fit = js.fit(STEPS, times)
+    assert reg.loglik == pytest.approx(fit.loglik, abs=1e-7)
+    np.testing.assert_allclose(
+        np.exp(-np.array([*reg.coef.values()][1:])), [*fit.params.values()][2:], rtol=1e-4
+    )

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,8 @@ import pytest
 from scipy import optimize, stats
 
 import jaxsurv as js
+from tests.families.support import FOLDER, assert_contrasts_meet
 
-FOLDER = Path(__file__).parents[1] / "reference" / "families"
 CASES = [
     pytest.param(name, case, id=f"{name} {number}")
     for name in ("gbsg", "veteran")
@@ -38,6 +37,8 @@ def test_reference_fits(name, case):
             found = fit.estimate(getattr(js.quantities, quantity)(case["times"]), pd.DataFrame([row]))
             np.testing.assert_allclose(found["estimate"], expected["estimate"], rtol=2e-4)
             np.testing.assert_allclose(found["se"], expected["se"], rtol=5e-3)
+    if "cuts" not in case:
+        assert_contrasts_meet(fit, table, case)
 
 
 @pytest.mark.parametrize(

@@ -135,9 +135,7 @@ class Believer:
         labels, losses = tuple(given._labels), tuple(given.losses)
         return cls(labels, losses, given.approximation, stance, start, tuple(quantities), proven)
 
-    def for_blocks(
-        self, gauges: Sequence[tuple[Gauge, Dial]], level: float
-    ) -> tuple[BlockPlan, BlockInputs]:
+    def for_blocks(self, gauges: Sequence[tuple[Gauge, Dial]], level: float) -> tuple[BlockPlan, BlockInputs]:
         """Each tail of an interval gets at least 20 points of the last round."""
         stance, size = self.stance, len(self.stance.priors)
         *pilots, last = (256, 1024) if size <= 2 else (512, 512, 2048 if size == 3 else 4096)

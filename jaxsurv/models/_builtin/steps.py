@@ -91,7 +91,9 @@ def step_stress(model: Model | str, changes: float | Sequence[float]) -> Model:
             "competing causes, put each cause's step-stress law into js.models.competing."
         )
     if model._law.has_jumps:
-        raise DataError(f"A faster pace would move the jumps in the hazard of {model.name}. Use a smooth law.")
+        raise DataError(
+            f"A faster pace would move the jumps in the hazard of {model.name}. Use a smooth law."
+        )
     return _step_stress(model, times)
 
 

@@ -154,7 +154,8 @@ def incidence(
     }
     ax, kept = axes(ax), np.append(0.0, curves.time[thinned(len(curves.time))])
     for code, table in curves.to_frame(kept).groupby("cause"):
-        style, band = dict(next_style(ax), label=plain(f"Cause {code}")), table
+        style, band = next_style(ax), table
+        style["label"] = plain(f"Cause {code}")
         ax.plot(
             kept,
             table["estimate"],

@@ -73,10 +73,8 @@ def probability(
     for line in lines:
         style, kept = next_style(ax, marker=True), thinned(len(line.points[0]), 600)
         curve = 1 - line.survival(grid, level or 0.95)[["estimate", "lower", "upper"]].to_numpy()
-        ax.plot(grid, curve[:, 0], label=plain(line.label), **dict(style, marker="none"))
-        ax.plot(
-            *(each[kept] for each in line.points), markerfacecolor="none", **dict(style, linestyle="none")
-        )
+        ax.plot(grid, curve[:, 0], label=plain(line.label), **style)[0].set_marker("none")
+        ax.plot(*(each[kept] for each in line.points), mfc="none", **style)[0].set_linestyle("none")
         if level and line.has_band:
             ax.fill_between(grid, curve[:, 1], curve[:, 2], color=style["color"], **BAND)
         high = max(high, min(curve[-1, 0], 0.999)) if end else high
