@@ -63,7 +63,7 @@ def analyse(
 
 
 def _together(samples: dict[str, "js.Sample"]) -> "js.Sample":
-    from jaxsurv.data._sample import pooled
+    from jaxsurv.data._parts import pooled
 
     return pooled(samples)
 

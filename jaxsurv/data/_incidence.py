@@ -12,7 +12,8 @@ from jaxsurv.data._causes import code_of
 from jaxsurv.data._checks import Floats
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._nonparametric import _risk_table, step_values
-from jaxsurv.data._sample import cause_numbers, counted
+from jaxsurv.data._parts import cause_numbers
+from jaxsurv.data._sample import counted
 
 _COLUMNS = "estimate", "se", "lower", "upper"
 

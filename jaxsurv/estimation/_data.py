@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsurv.data._sample import Sample, cause_numbers, refuse_failures_at_zero
+from jaxsurv.data._parts import cause_numbers
+from jaxsurv.data._sample import Sample, refuse_failures_at_zero
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._batching import padded, padded_length
 from jaxsurv.numerics._compile import namespace

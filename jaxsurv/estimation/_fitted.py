@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxsurv.data._sample import Sample, part_of, sorted_units
+from jaxsurv.data._parts import part_of
+from jaxsurv.data._sample import Sample, sorted_units
 from jaxsurv.estimation._criteria import MLE, lacks_of
 from jaxsurv.estimation._data import Data, normalised, rows_of
 from jaxsurv.estimation._families.base import Family, Plain

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from jaxsurv._errors import DataError
 from jaxsurv.data._coerce import as_sample
-from jaxsurv.data._sample import Sample, pooled
+from jaxsurv.data._parts import pooled
+from jaxsurv.data._sample import Sample
 from jaxsurv.estimation._criteria import require_method
 from jaxsurv.estimation._data import Rows, rows_of
 from jaxsurv.estimation._families.base import Plain

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,40 +15,23 @@ from jaxsurv._lazy import pd
 from jaxsurv.data._covariates import Observed
 from jaxsurv.data._sample import Sample, lifetimes_of, refuse_intervals
 from jaxsurv.estimation import quantities
-from jaxsurv.estimation._families.linked import Links
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._forms import evaluated, log_cumulative_hazard_at
-from jaxsurv.estimation._local.coordinates import LINEAR
 from jaxsurv.estimation._quantity import Quantity, as_quantities
 from jaxsurv.estimation._shown import in_columns, shown
 from jaxsurv.estimation._terms import Spread, Terms
 from jaxsurv.estimation._uncertainty.kinds import BOOTSTRAP_DRAWS, checked_interval
-from jaxsurv.estimation._uncertainty.tables import Line, of_terms
+from jaxsurv.estimation._uncertainty.tables import Line
 from jaxsurv.estimation._uncertainty.targets import Asked, Plan
 from jaxsurv.estimation._view import CAUSES_APART, Result
-from jaxsurv.models._constraints import real
 from jaxsurv.models._model import Model, law_of
 from jaxsurv.numerics._precision import Floats, in_float64
-from jaxsurv.regression._baseline import link_name
-from jaxsurv.regression._coding import INTERCEPT
+
+# Stored pickles look for _Term in this module.
+from jaxsurv.regression._entries import COLUMNS, Entries, _Term, entries_of, frames_of, lines_of, rows_shown
 from jaxsurv.regression._predict import contrasted, predicted
 from jaxsurv.regression._structure import KINDS, PARAMETERS, Structure
 from jaxsurv.regression._terms import RegressionTerms
-
-_COLUMNS = ("term", "estimate", "se", "lower", "upper", "pvalue", "ratio", "ratio_lower", "ratio_upper")
-
-
-class _Term(NamedTuple):
-    """An entry of the reported vector. Only the coefficient of a column is tested, and has a ratio."""
-
-    estimate: float
-    se: float
-    gradient: Floats
-    is_slope: bool = False
-    has_ratio: bool = False
-    place: int = 0
-    divisor: float = 1.0
-    """It is the reported entry at `place`, over this."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -345,8 +328,8 @@ class Regression(Result):
             *("errors", "loglik", "aic", "aicc", "bic", "hqic", "on_bound", "notes"),
         )
         about = {"model": self.model.name, "n": self.sample.n, "events": self.sample.events}
-        rows = _table(self._entries[0], self._lines(Asked(0.95, "wald")))
-        table = [dict(zip(_COLUMNS, row, strict=False)) for row in rows]
+        rows = rows_shown(self._entries[0], self._lines(Asked(0.95, "wald")))
+        table = [dict(zip(COLUMNS, row, strict=False)) for row in rows]
         return about | {name: for_json(getattr(self, name)) for name in names} | {"table": for_json(table)}
 
     def __repr__(self) -> str:
@@ -356,7 +339,7 @@ class Regression(Result):
         heads = ("term", "estimate", "std. error", "p-value", KINDS[self.kind][1], "95% lower", "95% upper")
         rows = [
             (printable(term), *map(cell, (mid, se, *rest)))
-            for term, mid, se, _, _, *rest, _ in _table(self._shown_terms(), shown(self).rows)
+            for term, mid, se, _, _, *rest, _ in rows_shown(self._shown_terms(), shown(self).rows)
         ]
         notes = [f"Note: {note}" for note in self._own_notes]
         return "\n".join([*self._heading(), "", *in_columns([heads, *rows]), "", *self._footing(), *notes])
@@ -388,39 +371,11 @@ class Regression(Result):
         return coefficients if self.kind == PARAMETERS else rest | coefficients
 
     def _frames(self, lines: list[Line]) -> list["pd.DataFrame"]:
-        """The coefficients, and the baseline."""
-        one, other = (
-            pd.DataFrame(_table(terms, lines), columns=[*_COLUMNS, "interval"]) for terms in self._entries
-        )
-        return [one, other.drop(columns=list(_COLUMNS[5:]))]
+        return frames_of(self._entries, lines)
 
     @cached_property
-    @in_float64
-    def _entries(self) -> tuple[dict[str, _Term], dict[str, _Term]]:
-        """The coefficients, and the baseline."""
-        structure, ranges = self._structure, self.model.constraints
-        (values,), (jacobian,) = structure.reported(self._theta[None])
-        se = np.where(
-            structure.tangled(self._theta) | np.isinf(values), np.nan, Spread.of(self._cov).carried(jacobian)
-        )
-        for part, _, outer in structure.placed():
-            values[outer][part.basis.dropped] = np.nan
-        entries = zip(values.tolist(), se.tolist(), jacobian, strict=True)
-        terms = [_Term(*entry, place=place) for place, entry in enumerate(entries)]
-        coefficients: dict[str, _Term] = {}
-        if structure.intercept:
-            place, drift = structure.intercept
-            estimate, error, gradient, *_ = terms[place]
-            coefficients[INTERCEPT] = _Term(
-                estimate / drift, error / abs(drift), gradient / drift, place=place, divisor=drift
-            )
-        for slot, allowed in enumerate([*ranges.values(), *[None] * len(structure.parts)]):
-            if allowed and self.kind == PARAMETERS:
-                coefficients[structure.names[slot]] = terms[slot]
-            for part, _, outer in structure.placed():
-                for name, term in zip(part.names, terms[outer], strict=True) if part.slot == slot else ():
-                    coefficients[name] = term._replace(is_slope=True, has_ratio=allowed != real)
-        return coefficients, dict(zip(map(link_name, ranges, ranges.values()), terms, strict=False))
+    def _entries(self) -> Entries:
+        return entries_of(self._structure, self._theta, self._cov)
 
     @np.errstate(over="ignore")
     def _cumulative_hazards(self, times: Floats, rows: Any = slice(None)) -> Floats:
@@ -442,20 +397,8 @@ class Regression(Result):
         outcome = self._theta, spread, self.loglik, self.status, self.on_bound, self._rivals
         return Fitted(terms, "mle", self.sample, self._design, *outcome, self.errors == "information")
 
-    @np.errstate(all="ignore")
     def _lines(self, asked: Asked) -> list[Line]:
-        fitted, lines = self._fitted, []
-        found, own = of_terms(fitted, asked), fitted.family.own
-        ends = np.array([line[3:5] for line in found]).T
-        natural = [each != LINEAR for each in fitted.ranges().values()]
-        ends[:, :own] = np.where(natural[:own], Links(fitted.family.base).of(ends[:, :own]), ends[:, :own])
-        for name, term in (self._entries[1] | self._entries[0]).items():
-            lower, upper = (ends[:, term.place] / term.divisor)[:: 1 if term.divisor > 0 else -1]
-            methods = found[term.place].interval.split("/")[:: 1 if term.divisor > 0 else -1]
-            if asked.method == "wald" and math.isnan(term.se):
-                lower = upper = math.nan
-            lines.append(Line(name, term.estimate, term.se, float(lower), float(upper), "/".join(methods)))
-        return lines
+        return lines_of(self._entries, self._fitted, asked)
 
     @property
     def _columns(self) -> Floats:
@@ -507,14 +450,3 @@ class Regression(Result):
                     "that are not nested with js.compare."
                 )
         return {}
-
-
-@np.errstate(all="ignore")
-def _table(terms: dict[str, _Term], lines: list[Line]) -> list[tuple[Any, ...]]:
-    rows, by_name = [], {line.parameter: line for line in lines}
-    for name, term in terms.items():
-        _, estimate, se, lower, upper, kind = by_name[name]
-        pvalue = math.erfc(abs(np.divide(estimate, se)) / math.sqrt(2)) if term.is_slope else math.nan
-        ratios = np.exp([estimate, lower, upper]).tolist() if term.has_ratio else [math.nan] * 3
-        rows.append((name, estimate, se, lower, upper, pvalue, *ratios, kind))
-    return rows

@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxsurv._errors import DataError
 from jaxsurv._options import positive_time
+from jaxsurv.data._parts import part_of
 from jaxsurv.data._reading.cells import label
-from jaxsurv.data._sample import Sample, part_of
+from jaxsurv.data._sample import Sample
 from jaxsurv.numerics._precision import Floats
 from jaxsurv.regression._result import Regression
 from jaxsurv.report._plots._curves import _band_title, _checked, _has_band
