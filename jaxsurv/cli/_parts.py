@@ -49,6 +49,8 @@ class Parts:
             shared = [name for name in items(self.shared) if name != "none"]
             return js.models.groups(named(self.groups, data or ()), shared)
         codes = getattr(data, "cause", None)
+        if self.causes and data is not None and codes is None:
+            raise DataError("Name the column that holds the causes, with --cause.")
         if self.causes or codes is not None:
             return js.models.competing(
                 named(self.causes, sorted({*(() if codes is None else codes.tolist())} - {""}))

@@ -1,5 +1,7 @@
 """The codes of causes of failure, as users write them."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,11 @@ from jaxsurv._options import is_list
 Causes = NDArray[np.str_]
 """Each row's code as text, which is empty for a censored row."""
 
-_CENSORED = {"", "0", "false", "none", "alive", "running", "working", "survived", "suspended", "suspension"}
+_CENSORED = re.compile(
+    r"|0|false|none|(right)?cens(or\w*)?|susp(ended|ension)?|surviv(ed|or)|withdrawn|lost(tofollowup)?|ongoing"
+    r"|(still)?(alive|living|running|working)|no(failure|event)|notfailed|runout|endof(test|study)"
+)
+_MISSING = "<na>", "#n/a", "n/a", "null", "?"
 
 
 def code_of(value: object) -> str:
@@ -18,12 +24,12 @@ def code_of(value: object) -> str:
     try:
         number = float(text)
     except ValueError:
-        return "" if text == "<NA>" else text
+        return "" if text.casefold() in _MISSING else text
     return "" if np.isnan(number) else str(int(number)) if number.is_integer() else text
 
 
 def is_censored(code: str) -> bool:
-    return code.casefold() in _CENSORED or code.casefold().startswith("censor")
+    return bool(_CENSORED.fullmatch(re.sub(r"[\s_-]|\.$", "", code.casefold())))
 
 
 def causes_of(cells: object) -> Causes:

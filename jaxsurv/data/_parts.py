@@ -55,7 +55,9 @@ def cause_numbers(sample: Sample, codes: Iterable[str]) -> NDArray[np.int8]:
         )
     if sample.upper is not None:
         raise _not_defined(
-            "A model of competing risks", "left- or interval-censored data", "exact or right-censored times."
+            "A model of competing risks",
+            "a failure that is only known to lie in an interval",
+            "exact or right-censored times.",
         )
     (found, index), known = np.unique(sample.cause, return_inverse=True), ["", *codes]
     if (unknown := sample.event & (sample.cause == "")).any():

@@ -135,6 +135,7 @@ class Sample:
         removals: ArrayLike,
         group_size: int = 1,
         *,
+        cause: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
         notes: Iterable[str] = (),
@@ -145,12 +146,13 @@ class Sample:
             times: The failure times, in their order.
             removals: How many were really withdrawn at each, which under an adaptive plan is not the plan.
             group_size: For a first-failure test, the units in a group. `removals` then counts groups.
+            cause: For competing risks, the cause of each failure.
             name, unit, notes: As in `Sample`.
 
         >>> Sample.progressive([2, 5, 9], [1, 0, 3])
         <Sample: 7 observations, 3 failures, 4 censored>
         """
-        failed, counts = cls(times), np.array(_options.removals(removals))
+        failed, counts = cls(times, cause=cause), np.array(_options.removals(removals))
         if not failed.event.all() or len(failed) != counts.size:
             raise DataError(
                 f"Give one count of removals for each failure. There are {counted(failed.events, 'failure')} "
@@ -166,7 +168,8 @@ class Sample:
             np.column_stack([np.ones(counts.size), withdrawn]).ravel(),
             np.tile([1, 0], counts.size),
         )
-        return cls(np.repeat(failed.time, 2), event, weights=weights, name=name, unit=unit, notes=notes)
+        time, codes = np.repeat(failed.time, 2), None if failed.cause is None else np.repeat(failed.cause, 2)
+        return cls(time, event, cause=codes, weights=weights, name=name, unit=unit, notes=notes)
 
     def _fill(
         self,

@@ -24,10 +24,7 @@ _NEGLIGIBLE = 1e-7
 
 def share_alive(law: Law, log_end: Array, theta: Sequence[Array]) -> Array:
     """The restricted mean, as a share of the time at which it is cut off."""
-    failed, left = law.tails(log_end, *lax.stop_gradient(theta))
-    log_cdf, later = (failed - np.logaddexp(0, side) for side in (-_LOG_ODDS, _LOG_ODDS))
-    log_sf = jnp.where(log_cdf < -1, jnp.log1p(-jnp.exp(log_cdf)), jnp.logaddexp(left, later))
-    steps = jnp.fmin(_log_times(law, theta, log_cdf, log_sf), log_end).clip(min=-700.0)
+    steps = jnp.fmin(_steps_until(law, theta, log_end, _LOG_ODDS), log_end).clip(min=-700.0)
     area = _area(law, theta, jnp.hstack([steps, log_end - _BEFORE, steps[_MEDIAN] - _BEFORE]), log_end)
     return jnp.minimum(area, np.nextafter(1, 0))
 
@@ -40,9 +37,19 @@ def log_mean(law: Law, _: Array, theta: Sequence[Array]) -> Array:
     # A law that is not written in log space runs out of digits, and would seem to end there.
     sound = jnp.isfinite(steps) & (jnp.abs(reached - log_sf) < 0.1)
     heights, edges = jnp.where(sound, steps + log_sf, -np.inf), jnp.where(sound, steps, steps[_MEDIAN])
-    area = _area(law, theta, jnp.hstack([edges, steps[_MEDIAN] - _BEFORE]), peak := jnp.max(heights))
+    edges = jnp.hstack([edges, steps[_MEDIAN] - _BEFORE, np.log(law.jumps)])
+    area = _area(law, theta, edges, peak := jnp.max(heights))
     rest = jnp.exp(heights[jnp.max(jnp.where(sound, np.arange(sound.size), 0))] - peak)
     return (jnp.log(area) + peak) * jnp.where(rest < _NEGLIGIBLE * area, 1.0, np.nan)
+
+
+def _steps_until(law: Law, theta: Sequence[Array], log_end: Array, log_odds: AnyArray) -> Array:
+    """The log quantiles among the units that fail by `log_end`, and then the law's jumps."""
+    failed, left = law.tails(log_end, *lax.stop_gradient(theta))
+    failed, left = jnp.fmin(failed, 0.0), jnp.fmax(left, -np.inf)
+    log_cdf, later = (failed - np.logaddexp(0, side) for side in (-log_odds, log_odds))
+    log_sf = jnp.where(log_cdf < -1, jnp.log1p(-jnp.exp(log_cdf)), jnp.logaddexp(left, later))
+    return jnp.hstack([_log_times(law, theta, log_cdf, log_sf), np.log(law.jumps)])
 
 
 def _log_times(law: Law, theta: Sequence[Array], log_cdf: AnyArray, log_sf: AnyArray) -> Array:
@@ -70,14 +77,14 @@ Lifetime = tuple[Law, Sequence[Array]]
 def log_odds_of_being_first(own: Lifetime, others: Sequence[Lifetime], log_end: Any, fine: bool) -> Array:
     """That one of some independent lifetimes ends before the others, and by `log_end`.
 
-    The pieces end at the quantiles of all. Each has its exact mass, so a jump in the density costs little.
+    The pieces end at the quantiles of all, and each has its exact mass.
     The `fine` rule is for a single fit, and the other for the many of a study.
     """
     odds, (law, theta) = _MANY_LOG_ODDS if fine else _FEW_LOG_ODDS, own
-    tails = [-np.logaddexp(0, side * odds) for side in (-1, 1)]
-    steps = jnp.hstack([_log_times(*each, *tails) for each in (own, *others)])
+    log_end = jnp.minimum(log_end, 700.0)
+    steps = jnp.hstack([_steps_until(*each, log_end, odds) for each in (own, *others)])
     end = jnp.minimum(log_end, jnp.max(jnp.where(jnp.isfinite(steps), steps, -700.0)))
-    edges = jnp.sort(jnp.fmin(jnp.hstack([steps, end - _BEFORE[:8:2]]), end).clip(min=-700.0))
+    edges = jnp.sort(jnp.fmin(steps, end).clip(min=-700.0))
     log_time = edges[:-1, None] + jnp.diff(edges)[:, None] * (1 + _FEW_NODES[0]) / 2
 
     def at(log_t: Array) -> tuple[Array, Array]:

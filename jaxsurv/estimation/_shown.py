@@ -4,10 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from jaxsurv._display import for_json
 from jaxsurv._errors import collected_warnings
 from jaxsurv._lazy import pd
 from jaxsurv._options import normal_quantile
+from jaxsurv.data._parts import cause_numbers
 from jaxsurv.data._sample import counted
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._needs import unmet
@@ -55,9 +58,22 @@ class Shown(NamedTuple):
 _known: "WeakKeyDictionary[Result, Shown]" = WeakKeyDictionary()
 
 
+def _fewest_failures(fitted: Fitted) -> tuple[float, str]:
+    """Their count, and where. A group's or a cause's own parameters rest on its own failures."""
+    sample, family = fitted.sample, fitted.family
+    if family.base.causes:
+        numbers = cause_numbers(sample, family.base.causes)
+        return np.bincount(numbers, sample.weights, len(family.base.causes) + 1)[1:].min(), " by one cause"
+    if family.parts:
+        return min(
+            fitted.of_group(index).sample.events for index in range(len(family.parts))
+        ), " in one group"
+    return sample.events, ""
+
+
 def _has_few_failures(fitted: Fitted) -> bool:
     """Whether the likelihood can improve on Wald's intervals, and needs to."""
-    if fitted.sample.events >= FEW_FAILURES or fitted.status == "not_identified":
+    if _fewest_failures(fitted)[0] >= FEW_FAILURES or fitted.status == "not_identified":
         return False
     return not unmet(INTERVALS["rstar"].needs, fitted.lacks)
 
@@ -65,16 +81,21 @@ def _has_few_failures(fitted: Fitted) -> bool:
 def _shows_rstar(fitted: Fitted) -> bool:
     effects = len(fitted.family.added)
     holds = not effects or fitted.sample.events >= _FAILURES_AN_ENTRY * fitted.theta.size
-    return holds and len(fitted.sample) * effects**2 <= _MOST_WORK and _has_few_failures(fitted)
+    return (
+        holds
+        and len(fitted.sample) * max(effects, len(fitted.family.parts)) ** 2 <= _MOST_WORK
+        and _has_few_failures(fitted)
+    )
 
 
 def notes_on_wald(fitted: Fitted) -> Iterator[str]:
     if _has_few_failures(fitted):
         better = "profile" if obstacle(fitted, "rstar", normal_quantile(0.95)) else "rstar"
         more = 'or export the table "intervals"' if _shows_rstar(fitted) else "which comes nearer its level"
+        count, where = _fewest_failures(fitted)
         yield (
             f"{WALD_NOTE}, which confint(), the curves and CSV give by default, cover too seldom with only "
-            f'{counted(fitted.sample.events, "failure")}. Ask for method="{better}", {more}.'
+            f'{counted(count, "failure")}{where}. Ask for method="{better}", {more}.'
         )
 
 

@@ -80,7 +80,10 @@ class Terms:
 
     @property
     def groups(self) -> Groups:
-        raise DataError(f"That needs a model from js.models.groups, which {self.family.base.name} is not.")
+        raise DataError(
+            f"That needs one model of the groups, from js.models.groups (--shared none), and "
+            f"{self.family.base.name} is not one."
+        )
 
     def rows(self, given: object, joint: bool = False) -> tuple[list[str], Floats | None]:
         """The rows of a design at which quantities are taken, and what each adds to a label.

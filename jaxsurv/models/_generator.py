@@ -95,9 +95,18 @@ def _generated(generator: Generator, baseline: Model) -> Model:
     return generate(generator, baseline)
 
 
+def without_causes(model: Model) -> Law:
+    if model._law.causes:
+        raise DataError(
+            f"A law that is made from {model.name} would lose its causes. Change the law of each cause, and "
+            "then give those to js.models.competing."
+        )
+    return model._law
+
+
 def generate(generator: Generator, baseline: Model) -> Model:
     """Apply `generator` afresh. Calling the generator instead reuses an earlier result and its kernels."""
-    law = baseline._law
+    law = without_causes(baseline)
     added = renamed_apart(generator._constraints, law.names)
 
     def start(time: Floats, event: Flags) -> Mapping[str, float]:

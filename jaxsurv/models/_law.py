@@ -6,7 +6,7 @@ differentiates in forward mode only, where `jnp.where` discards a NaN in the bra
 
 import math
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from jaxsurv.numerics._roots import increasing_root
 
 Tails = tuple[Array, Array]
 """(log F, log S), each to full relative accuracy."""
+_STEPPED = "piecewise", "step_stress"
 
 
 class LogValues(NamedTuple):
@@ -89,18 +90,23 @@ class Law:
         object.__setattr__(self, "recipe", (*recipe, tuple(self.constraints.items())))
         return self
 
+    def _recipes(self) -> Iterator[tuple[Any, ...]]:
+        """Its own, and those of its parts. A group or a cause is a pair of a name and a law."""
+        if self.recipe:
+            yield self.recipe
+        for part in self.recipe or ():
+            if isinstance(inner := part[-1] if type(part) is tuple and part else part, Law):
+                yield from inner._recipes()
+
     def holds(self, *kinds: str) -> bool:
         """Whether a part is one of these, such as "spline", or "derived" from a density or a hazard."""
-        parts = self.recipe or ()
-        named = [part[-1] for part in parts if type(part) is tuple and part]
-        return any(isinstance(part, str) and part in kinds for part in parts) or any(
-            isinstance(part, Law) and part.holds(*kinds) for part in (*parts, *named)
-        )
+        return any(isinstance(part, str) and part in kinds for recipe in self._recipes() for part in recipe)
 
     @property
-    def has_jumps(self) -> bool:
-        """Whether its hazard jumps at set times."""
-        return self.holds("piecewise", "step_stress", "exposed")
+    def jumps(self) -> list[float]:
+        """The set times at which its hazard jumps. Nothing may move them."""
+        steps = (each for each in self._recipes() if isinstance(each[0], str) and each[0] in _STEPPED)
+        return sorted({time for recipe in steps for time in recipe[1]})
 
     @property
     def is_derived(self) -> bool:

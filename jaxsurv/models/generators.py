@@ -18,7 +18,7 @@ from jaxsurv.numerics._tails import power_of_cdf, power_of_sf, steady_log
 
 
 def _refuse_moving_cuts(law: Law) -> None:
-    if law.has_jumps:
+    if law.jumps:
         raise DataError(
             f"A scale, a threshold or accelerated time would move the cuts of {law.name}, and its likelihood "
             'would jump at every failure. In a regression give kind="ph" (--kind ph).'

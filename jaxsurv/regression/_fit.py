@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxsurv._errors import DataError, warn
+from jaxsurv._lazy import pd
 from jaxsurv._options import checked_seed
 from jaxsurv.data._covariates import Observed, read_observed
 from jaxsurv.data._reading.options import joined
@@ -86,6 +87,8 @@ def regress(
 @in_float64
 def regression_of(model: Model, request: Request, observed: Observed, robust: bool, seed: int) -> Regression:
     request.check(model)
+    if robust and request.kind == "ph" and observed.clusters is None and observed.subjects is not None:
+        observed = replace(observed, clusters=pd.factorize(observed.subjects)[0])
     observed = joined_by_subject(observed, request.kind)
     sample, rows = observed.sample, rows_to_fit(model, observed.sample)
     log_time, failed = failure_times(rows)

@@ -402,18 +402,9 @@ class Regression(Result):
 
     @property
     def _columns(self) -> Floats:
-        """The design, with a row for each stretch of each unit."""
-        count = (
-            self._structure.stretches
-            if self._observed.history is None
-            else self._observed.history.rows.shape[1]
-        )
-        width = max(len(self._structure.family.added), 1)
-        return (
-            self._design[:, : count * width].reshape(-1, width)
-            if self._structure.stretches > 1
-            else np.repeat(self._design, count, axis=0)
-        )
+        """The design, with a row for each row that the user gave."""
+        history = self._observed.history
+        return self._design if history is None else self._structure.design(history.variables)[0]
 
     @property
     def _title(self) -> str:
@@ -427,7 +418,9 @@ class Regression(Result):
         if same_places and all(np.array_equal(*pair) for pair in pairs):
             return None
         remedy = "Fit both to one table."
-        if self.n_missing or other.n_missing:
+        if (self._observed.history is None) != (other._observed.history is None):
+            remedy = "Only one of them joins each subject's rows. Compare their AIC by hand."
+        elif self.n_missing or other.n_missing:
             remedy = "Drop the rows that lack a variable of either formula, and fit both again."
         return (
             f"The regressions use different rows ({self.n_used:,} and {other.n_used:,}), so their "

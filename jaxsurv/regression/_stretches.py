@@ -20,7 +20,8 @@ def joined_by_subject(observed: Observed, kind: str) -> Observed:
     sample, units = observed.sample, pd.factorize(names)[0]
     if kind not in ("aft", "ph") or sample.truncation is not None or sample.cause is not None:
         raise DataError(
-            'subject= is for kind="aft" or "ph", with no right truncation and no competing causes.'
+            'subject= needs one formula, with kind="aft" or "ph", and no right truncation or competing '
+            "causes."
         )
     entry = np.zeros(len(sample)) if sample.entry is None else sample.entry
     order = np.lexsort((sample.time, entry, units))

@@ -154,7 +154,8 @@ def subject_of(law: object) -> Subject:
     hint = "js.models.weibull(shape=1.5, scale=2), or the .distribution of a fit"
     if isinstance(law, Model):
         hint = f"the model called with values for {', '.join(law.parameters)}"
-    raise DataError(f"The law to draw from must be a Distribution ({hint}), not {law!r:.80}.")
+    given = repr(law).partition("\n")[0]
+    raise DataError(f"The law to draw from must be a Distribution ({hint}), not {given:.80}.")
 
 
 @subject_of.register

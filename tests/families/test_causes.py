@@ -107,6 +107,9 @@ def test_a_study_draws_each_cause_by_its_share_of_the_hazard():
         (lambda: js.fit(RATES, SMALL).estimate(q.incidence(3, 1)), "cause"),
         (lambda: js.fit("exponential", SMALL.time).estimate(q.incidence(1, 1)), "competing"),
         (lambda: js.goodness_of_fit(js.fit(RATES, SMALL), "ks"), "competing causes"),
+        (lambda: js.generators.cure(RATES), "would lose its causes"),
+        (lambda: js.models.mixture(RATES, "weibull"), "would lose its causes"),
+        (lambda: RATES.latex, "no one formula"),
         (lambda: js.Sample([1, 2], cause=[1]), "one code for each"),
         (lambda: js.Sample([1, 2], cause=[1, None]), "A cause is missing"),
     ],
@@ -114,3 +117,48 @@ def test_a_study_draws_each_cause_by_its_share_of_the_hazard():
 def test_what_causes_do_not_allow_is_refused(call, message):
     with pytest.raises((js.DataError, js.FitError), match=message):
         call()
+
+
+def test_a_cured_share_and_a_step_keep_an_incidence_exact():
+    cure = js.generators.cure("exponential")
+    cured = js.models.competing({1: cure, 2: cure})(rate_1=1, rate_2=1, p_fail_1=0.4, p_fail_2=0.4)
+    failed = -0.4 * np.expm1(-np.array([3, 10, np.inf]))
+    stepped = js.models.competing({1: js.generators.step_stress("exponential", 1), 2: "exponential"})
+    by_hand = -np.expm1(-0.6) / 6 - np.exp(-0.6) * 0.8 * np.expm1(-5)
+    for law, times, expected in (
+        (cured, [3, 10, np.inf], failed - failed**2 / 2),
+        (stepped(rate_1=0.1, factor2_1=20, rate_2=0.5), [3], [by_hand]),
+    ):
+        study = js.simulate(law, 400, 20, js.censoring.type1(10), quantities=q.incidence(1, times))
+        np.testing.assert_allclose(study.estimates["true"][-len(times) :], expected, rtol=1e-5)
+
+
+def test_a_rare_cause_gets_the_limits_for_few_failures():
+    fit = js.fit(RATES, js.Sample(np.arange(1, 151) / 7, cause=[1] * 142 + [2] * 8))
+    assert "These are 95% r* limits" in str(fit) and "only 8 failures by one cause" in str(fit)
+
+
+def test_a_progressive_record_takes_its_causes():
+    fit = js.fit(RATES, js.Sample.progressive([1, 2, 4], [1, 0, 2], cause=[1, 2, 1]))
+    assert fit.params == pytest.approx({"rate_1": 2 / 16, "rate_2": 1 / 16}, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "word", ["Still running", "Right censored", "No failure", "cens.", "Lost to follow-up", "#N/A"]
+)
+def test_the_usual_words_for_a_censored_unit_are_no_cause(word):
+    sample = js.read({"time": [1, 2, 3], "mode": ["A", word, "B"]}, cause="mode")
+    assert sample.cause.tolist() == ["A", "", "B"]
+    assert not any("Not used" in note or "'failed'" in note for note in sample.notes)
+
+
+def test_a_doubt_about_which_rows_failed_is_asked_and_the_answer_works():
+    table = {"time": [1, 2, 3, 4], "status": [1, 1, 0, 0], "mode": ["A", "B", None, "A"]}
+    with pytest.raises(js.DataError, match="disagree on whether the unit failed"):
+        js.read(table, cause="mode")
+    assert js.read(table, cause="mode", event="status").cause.tolist() == ["A", "B", "", ""]
+    assert js.read(table, cause="mode", event="mode").cause.tolist() == ["A", "B", "", "A"]
+    letters = {"time": [1, 2, 3], "mode": ["A", "S", "B"]}
+    with pytest.raises(js.DataError, match="may be a cause or mark a censored unit"):
+        js.read(letters, cause="mode")
+    assert js.read(letters, cause="mode", failure="A,B").cause.tolist() == ["A", "", "B"]

@@ -118,3 +118,19 @@ def test_each_group_of_a_study_has_its_own_size_and_scheme():
 def test_what_groups_do_not_allow_is_refused(call, message):
     with pytest.raises(js.DataError, match=message):
         call()
+
+
+def test_a_small_group_gets_the_limits_for_few_failures():
+    text = str(js.fit(EXPONENTIALS, {"x": np.arange(1, 151) / 7, "y": DATA["y"][:5]}))
+    assert "These are 95% r* limits" in text and "only 5 failures in one group" in text
+
+
+def test_exceeds_counts_the_failures_up_to_a_plateau():
+    cure = js.generators.cure("exponential")
+    samples = {
+        name: js.Sample([*times, 50], [*np.ones(len(times)), 0], weights=[*np.ones(len(times)), 25])
+        for name, times in DATA.items()
+    }
+    fit = js.fit(js.models.groups({"x": cure, "y": cure}, "rate"), samples)
+    expected = fit.params["p_fail_y"] * (1 - fit.params["p_fail_x"] / 2)
+    assert fit.estimate(q.exceeds("x", "y"))["estimate"][0] == pytest.approx(expected, rel=1e-7)

@@ -88,3 +88,13 @@ def test_the_command_line_studies_groups(run):
     )
     found = run(line + " --quantity exceeds(x,y) --json").json
     assert found["estimates"][-1]["true"] == pytest.approx(0.75)
+
+
+def test_a_continuous_covariate_is_drawn_at_the_row_that_is_asked_for(ax):
+    reg = js.regress("weibull", "z", {"time": DATA["y"], "z": np.linspace(0, 1, 30)})
+    with pytest.raises(js.DataError, match="rows="):
+        js.plot.probability(reg, ax=ax)
+    points = js.plot.probability(reg, rows={"z": 0}, ax=ax).lines[1].get_xdata()
+    np.testing.assert_allclose(
+        points, np.sort(DATA["y"] * np.exp(-reg.coef["z"] * np.linspace(0, 1, 30))), rtol=1e-6
+    )

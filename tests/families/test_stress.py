@@ -106,3 +106,23 @@ def test_common_steps_as_a_law_or_as_rows_give_one_likelihood():
     np.testing.assert_allclose(
         np.exp(-np.array([*reg.coef.values()][1:])), [*fit.params.values()][2:], rtol=1e-4
     )
+
+
+def test_the_mean_and_the_advice_know_the_steps():
+    model = js.generators.step_stress("exponential", 5.0)
+    fit = js.fit(model, [1, 3, 4.5, 5.01, 5.02, 5.04, 5.09])
+    first, second = 3 / 28.5, 4 / 0.16
+    expected = -np.expm1(-5 * first) / first + np.exp(-5 * first) / second
+    assert fit.estimate(js.quantities.mean())["estimate"][0] == pytest.approx(expected, rel=1e-6)
+    with pytest.raises(js.FitError, match="One of its steps has no failures"):
+        js.fit(model, [6, 7, 9])
+
+
+@pytest.mark.filterwarnings("ignore::jaxsurv.JaxsurvWarning")
+def test_a_formula_without_the_stress_is_nested_and_a_subject_is_a_cluster():
+    rows, options = ROWS.assign(lot=ROWS["id"] % 2), {"entry": "entry", "subject": "id"}
+    small, full = (js.regress("exponential", text, rows, **options) for text in ("lot", "lot + volts"))
+    assert js.likelihood_ratio_test(small, full).statistic == pytest.approx(2 * (full.loglik - small.loglik))
+    robust = js.regress("exponential", "volts", rows, kind="ph", robust=True, **options)
+    clustered = js.regress("exponential", "volts", rows, kind="ph", cluster="id", entry="entry")
+    assert robust.se == pytest.approx(clustered.se)

@@ -53,6 +53,7 @@ class RawTable:
     merged: dict[int, list[int]] = field(default_factory=dict)
     codes: dict[int, dict[str, Any]] = field(default_factory=dict)
     causes: NDArray[np.str_] | None = None
+    cause_column: int | None = None
 
     def __len__(self) -> int:
         return len(self.places)

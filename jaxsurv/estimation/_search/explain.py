@@ -196,7 +196,9 @@ class Account:
         wider = "".join(map(self._wider, _WIDER))
         if special := self._spacings() or self._named_limit() + wider or self._closed_end():
             return special
-        advice = ""
+        advice, failed = "", self.sample.time[self.sample._failed]
+        if law.jumps and np.unique(np.searchsorted(law.jumps, failed)).size <= len(law.jumps):
+            return " One of its steps has no failures. Merge that step with another, or hold its parameter."
         if verdict.status == Status.NOT_CONVERGED:
             longest = float(self.sample.time.max())
             extreme = (np.abs(self.search.summit.x[0]) > EXTREME) & with_units(law)

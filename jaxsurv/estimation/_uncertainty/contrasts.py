@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxsurv._errors import DataError
+from jaxsurv._errors import DataError, warn
 from jaxsurv.estimation._families.base import Family
 from jaxsurv.estimation._fitted import Fitted
 from jaxsurv.estimation._forms import Static
@@ -80,6 +80,11 @@ def of_contrast(
             raise DataError(
                 f"{quantity._labels(size)[0]} is negative for some rows, so it has no ratio. Take the "
                 "difference."
+            )
+        if not (first > 0).all():
+            warn(
+                f"{quantity._labels(size)[np.argmin(first > 0) % size]} has no ratio where its divisor is 0 "
+                "or NaN."
             )
         estimate, ends = estimate / first, (0.0, np.inf)
         slopes, allowed = (slopes - estimate[..., None] * its_slopes) / first[..., None], [positive]

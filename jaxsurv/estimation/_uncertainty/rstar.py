@@ -196,7 +196,7 @@ def sample_directions(scores: AnyArray, of_survivors: Slopes, rows: Rows, family
     # The empirical form's coverage has been measured without truncation only.
     planned |= rows.log_entry is not None or rows.log_truncation is not None
     # Moving a time neither changes its cause, nor sees a jump of the hazard.
-    planned &= rows.cause is None and not family.row.has_jumps
+    planned &= rows.cause is None and not (family.row.jumps or family.row.holds("exposed"))
     moves = -of_survivors.in_x * (rows.weight / of_survivors.in_time)[..., None]
     kinds = (failed & planned, moves), (real & ~planned, scores * rows.weight[..., None])
     return xp.concatenate([xp.where(used[..., None], weights, 0.0) for used, weights in kinds], axis=-2)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsurv.models._constraints import Constraint, interval
-from jaxsurv.models._generator import as_model, renamed_apart
+from jaxsurv.models._generator import as_model, renamed_apart, without_causes
 from jaxsurv.models._law import Law, Tails
 from jaxsurv.models._model import Model
 from jaxsurv.numerics._logspace import LOG_HALF
@@ -49,7 +49,7 @@ mixture = _Mixture()
 @functools.lru_cache(maxsize=1024)
 def _mixed(first: Model, second: Model) -> Model:
     """The model whose parameters are the first's, the second's, and the first's share."""
-    one, other, count = first._law, second._law, len(first.parameters)
+    one, other, count = without_causes(first), without_causes(second), len(first.parameters)
     ranges = {**one.constraints, **renamed_apart(other.constraints, one.names)}
     ranges |= renamed_apart({"p": _SHARE}, ranges)
 

@@ -90,7 +90,7 @@ def step_stress(model: Model | str, changes: float | Sequence[float]) -> Model:
             f"A step-stress test needs one law on all positive times, which {model.name} is not. For "
             "competing causes, put each cause's step-stress law into js.models.competing."
         )
-    if model._law.has_jumps:
+    if model._law.jumps:
         raise DataError(
             f"A faster pace would move the jumps in the hazard of {model.name}. Use a smooth law."
         )

@@ -244,6 +244,10 @@ class _LawWriter:
                     lower, upper = (substituted(end, values) for end in support.trees())
                     time = self.confined(time, lower, upper, mixed and gives in _AS_CDF)
                 return gives, substituted(tails.tree(), values | ({"t": time} if gives in _AS_CDF else {}))
+            case ("competing" | "groups" | "step_stress", *_):
+                raise DataError(
+                    f"{self.name} has no one formula. Take .latex of each law that it is made of."
+                )
         advice = "Give it as text, with jaxsurv.formula."
         raise DataError(f"{self.name} holds a Python function, which cannot be typeset. {advice}")
 

@@ -48,14 +48,14 @@ def probability(
     Args:
         fits: A `Fit`, or a list or dict of them, or a `Regression`. Each group gets a line, and so does each
             distinct row of covariates, such as each stress.
-        rows: For a regression, more rows that get a line, such as the stress in use. Where exposure
-            accumulates only these are drawn, and the points are the units' equivalent ages at the first.
+        rows: For a regression, more rows that get a line, such as the stress in use. Where covariates change
+            in time or take many values, only these are drawn, with the units' equivalent ages at the first.
         level, until, ax: As in `survival`.
 
     >>> import jaxsurv as js
     >>> ax = js.plot.probability(js.fit("weibull", "head_neck"))
     """
-    from matplotlib.ticker import FuncFormatter, NullLocator
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
     level, end = _checked(level), 0.0 if until is None else positive_time(until, "until")
     samples, lines = _of_regression(fits, rows) if isinstance(fits, Regression) else _of_fits(fits, rows)
@@ -81,6 +81,11 @@ def probability(
         high = max(high, min(curve[-1, 0], 0.999)) if end else high
     mark_the_end(ax, last, end)
     ax.set(xscale="log", xlim=grid[[0, -1]])
+    if 5 < grid[-1] / grid[0] < 300:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set(
+            major_formatter=FuncFormatter(lambda time, _: f"{time:g}"), minor_formatter=NullFormatter()
+        )
     ax.set_yscale("function", functions=scale)
     ax.set_ylim(low, high)
     ax.set_yticks(_ticks(scale[0], low, high))
@@ -114,31 +119,31 @@ def _of_fits(fits: object, rows: object) -> tuple[list[Sample], list[_Line]]:
 
 
 def _of_regression(reg: Regression, rows: object) -> tuple[list[Sample], list[_Line]]:
-    sample, accumulates = reg.sample, reg._structure.stretches > 1
+    sample, settings = reg.sample, list(_settings(reg))
+    by_age = reg._structure.stretches > 1 or len(settings) > MOST_LINES
     if sample.entry is not None or sample.truncation is not None:
         raise DataError(
             "With late entry or truncation the data do not show the share that has failed. Use "
             "js.plot.residuals."
         )
-    if accumulates and rows is None:
+    if by_age and rows is None:
         raise DataError(
-            "Exposure accumulates here. Give the constant stress to draw as rows=, such as rows={'volts': 2}."
+            "The covariates change in time, or take too many values for a line each. Give the constant ones "
+            "to "
+            "draw as rows=, such as rows={'volts': 2}."
         )
-    settings = [] if accumulates else list(_settings(reg))
+    settings = [] if by_age else settings
     settings += (
         [] if rows is None else [(row, None) for row in reg._structure.variables_of(rows).to_dict("records")]
     )
     if len(settings) > MOST_LINES:
-        raise DataError(
-            f"A plot tells {MOST_LINES} distinct rows of covariates apart, and this has more. Use "
-            "js.plot.groups."
-        )
+        raise DataError(f"A plot tells only {MOST_LINES} lines apart. Give fewer rows.")
 
     def line(row: dict[str, Any], own: Sample | None) -> _Line:
         def quantile(shares: Floats) -> Any:
             return reg.quantile(row, shares)["estimate"].to_numpy()
 
-        if accumulates and row is settings[0][0]:
+        if by_age and row is settings[0][0]:
             own = Sample(
                 quantile(-np.expm1(-reg.residuals()["cox_snell"].to_numpy().clip(1e-300, 30))),
                 sample.event,

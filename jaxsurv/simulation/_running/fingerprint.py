@@ -50,7 +50,8 @@ _PARTS = {
     "tests": "the tests (their options, calibration or code)",
 }
 _LATER_PARTS = {
-    "regression": "the regression (its kind, its columns, its coefficients or the fitted law)",
+    "regression": "the regression (its kind, its columns, its coefficients or the fitted law), or the "
+    "groups' sizes",
     "never censored": "the share that the censoring law never censors",
 }
 """Only a study that they concern has these, and no manifest of release 0.2.0 or before does."""

@@ -78,7 +78,7 @@ def are_flags(codes: set[str]) -> bool:
     return bool(codes) and (codes <= _TRUE | _FALSE or codes <= {"1", "2"} or explain_themselves(codes))
 
 
-def _usual_failures(name: str, codes: set[str]) -> set[str] | None:
+def usual_failures(name: str, codes: set[str]) -> set[str] | None:
     """The failure codes by convention, or None if there is more than one reading."""
     sense = names.event_sense(name)
     if explain_themselves(codes) or (codes == {"f"} and sense != "censored" and names.key(name) == "state"):
@@ -105,7 +105,7 @@ def _usual_among_rest(name: str, codes: set[str], sided: set[str]) -> set[str] |
         return {text for text in rest if _word(text) in names.FAILURE_WORDS | _EXACT}
     if len(rest) > 1:
         known = sense in ("failure", "censored") and rest <= _TRUE | _FALSE
-        return _usual_failures(name, rest) if known else None
+        return usual_failures(name, rest) if known else None
     # One code is the other outcome: a survivor where each unit was inspected once, or else a measured value.
     asks_if_failed = names.is_question(name) or names.key(name) in ("detected", "detect", "cracked")
     flags_censoring = names.hint(name) in _LIMIT_FLAGS or re.search("cens|flag|qual", names.key(name))
@@ -178,7 +178,7 @@ def read_kinds(table: RawTable, column: int, options: Options, left: Codes) -> N
     elif kinds:
         failures = _usual_among_rest(name, codes, set(kinds))
     else:
-        failures = _usual_failures(name, codes)
+        failures = usual_failures(name, codes)
         failures = _without_typos(table, column, texts, index, codes) if failures is None else failures
     doubtful = set() if left is not None else _may_be_left(name, codes - kinds.keys(), failures)
     if failures is None or doubtful - {"left", "l"}:
@@ -197,7 +197,8 @@ def read_kinds(table: RawTable, column: int, options: Options, left: Codes) -> N
     for text in codes - kinds.keys():
         one_sided = _word(text) in names.CENSORED_WORDS - _NO_SIDE or names.is_question(name)
         kinds[text] = Kind.FAILED if text in failures else Kind.RIGHT if one_sided else Kind.CENSORED
-    _note_coding(table, column, kinds, by_convention=failure is None and left is None)
+    if column != table.cause_column or not codes <= {"failed", "censored"}:
+        _note_coding(table, column, kinds, by_convention=failure is None and left is None)
     if doubtful:
         table.caution(
             f"In {title}, {listed(doubtful)} was taken to be right-censored. If it means left-censored, pass "
@@ -272,7 +273,7 @@ def _without_typos(
     rows = np.array([text in stray for text in texts])[index]
     if codes - stray != {"0", "1"} or not stray or "left" in stray or 2 * rows.sum() > len(rows):
         return None
-    failures = _usual_failures(table.names[column], codes - stray)
+    failures = usual_failures(table.names[column], codes - stray)
     if failures is not None:
         table.reject(rows, column, "not 0 or 1")
         codes -= stray

@@ -127,7 +127,7 @@ def _note_sources(columns: Columns, notes: list[str]) -> None:
     used = set(roles.values()) - set(columns.playing("ignore"))
     for column in used & table.merged.keys():
         table.caution(f"The merged cells of {table.title(column)} count as empty below their first row.")
-    if left_out := [i for i in columns.all if i not in used]:
+    if left_out := [i for i in columns.all if i not in used | {table.cause_column}]:
         table.note(f"Not used: {joined(map(table.title, left_out), limit=8)}.")
 
 
