@@ -165,3 +165,13 @@ def test_bad_input_is_one_message_and_exit_code_2(run, trial, line, words):
     assert (done.code, done.out, done.err.count("Error: ")) == (2, "", 1)
     assert words in done.err
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("trial.csv", TRIAL)]
+
+
+def test_laws_by_density_hazard_quantile_and_pieces(run):
+    laws = "--pdf exp(-a*t) --normalize --hazard b --quantile-function=-log(1-q)/c -m piecewise([2,3])"
+    found = run(f"compare carbon_fibre {laws} -m exponential --test none")
+    time = js.datasets.load("carbon_fibre").time
+    assert found.code == 0 and "piecewise([2, 3])" in found.out
+    assert found.out.count(f"{-time.size * (np.log(time.mean()) + 1):.2f}"[:-1]) >= 4
+    refused = run("fit carbon_fibre --pdf 2*a*exp(-a*t)")
+    assert refused.code and "its integral is 2, not 1" in refused.err and "--normalize" in refused.err
