@@ -84,7 +84,9 @@ class Smooth:
         """The jet on arrays of one rank."""
         jet, whole = functools.partial(self.jet, order), jnp.broadcast_arrays(wanted, *args)
         if self.at_once:
-            return [x.reshape(whole[0].shape) for x in _where_wanted(jet, self.at_once, *map(jnp.ravel, whole))]
+            return [
+                x.reshape(whole[0].shape) for x in _where_wanted(jet, self.at_once, *map(jnp.ravel, whole))
+            ]
         return [jnp.broadcast_to(value, whole[0].shape) for value in accelerated(jet)(*args)]
 
 

@@ -172,6 +172,6 @@ def test_laws_by_density_hazard_quantile_and_pieces(run):
     found = run(f"compare carbon_fibre {laws} -m exponential --test none")
     time = js.datasets.load("carbon_fibre").time
     assert found.code == 0 and "piecewise([2, 3])" in found.out
-    assert found.out.count(f"{-time.size * (np.log(time.mean()) + 1):.2f}"[:-1]) >= 4
+    assert found.out.count(f"{-time.size * (math.log(time.mean()) + 1):.2f}"[:-1]) >= 4
     refused = run("fit carbon_fibre --pdf 2*a*exp(-a*t)")
     assert refused.code and "its integral is 2, not 1" in refused.err and "--normalize" in refused.err

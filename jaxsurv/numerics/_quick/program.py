@@ -100,7 +100,8 @@ class Builder:
                 equation.params["rule"], equation.params["order"], len(operands), first.dtype
             )
             routine = _shared(traced, self.depth + len(first.shape), tuple(node.index for node in group))
-            function = lanes.where_wanted(self._counted(routine, math.prod(first.shape)), first.shape)
+            # Its nodes serve every direction of a derivative, and only the wanted entries.
+            function = lanes.where_wanted(self._counted(routine, math.prod(first.shape) / 8), first.shape)
         elif name in _ENCLOSING:
             function = _ENCLOSING[name](equation, self)
         elif rule := elementwise.RULES.get(name) or arrays.RULES.get(name):
@@ -140,8 +141,9 @@ class Builder:
     def inner(self, traced: core.ClosedJaxpr, depth: int = 1, copies: int = 1) -> Routine:
         return self._counted(Builder(traced, depth).routine, copies)
 
-    def _counted(self, routine: Routine, copies: int) -> Routine:
-        self._widest, self._size = max(self._widest, copies * routine.widest), self._size + routine.size
+    def _counted(self, routine: Routine, copies: float) -> Routine:
+        self._widest = max(self._widest, int(copies * routine.widest))
+        self._size += routine.size
         return routine
 
 
