@@ -271,7 +271,7 @@ def _side(asked: Array, slope: Array) -> Array:
 def _chebyshev(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, float]:
     """Nodes on [0, 1]; the map from values there to the series of their integral from 0; and a tolerance."""
     (count, tolerance), chebyshev = (
-        (48, 1e-9) if dtype == np.float64 else (24, 2e-3),
+        (48, 2e-11) if dtype == np.float64 else (24, 2e-3),
         np.polynomial.chebyshev,
     )
     x = chebyshev.chebpts2(count)
