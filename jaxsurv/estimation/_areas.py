@@ -68,9 +68,9 @@ def _area(law: Law, theta: Sequence[Array], edges: Array, log_unit: Array) -> Ar
     return jnp.sum(jnp.where(mass == 0, 0.0, mass))
 
 
-_FEW_LOG_ODDS = np.array([-36.0, -24, -16, -10, -6, -3.5, -1.75, 0, 1.75, 3.5, 7, 14, 36])
-_MANY_LOG_ODDS = np.interp(np.arange(0, 12.01, 1 / 8), np.arange(13), _FEW_LOG_ODDS)
-_FEW_NODES = np.polynomial.legendre.leggauss(6)
+_FEW_LOG_ODDS = np.array([-30.0, -15, -7, -2.5, 0.5, 4, 11, 30])
+_MANY_LOG_ODDS = np.interp(np.linspace(0, 7, 57), np.arange(8), _FEW_LOG_ODDS)
+_FEW_NODES = np.polynomial.legendre.leggauss(5)
 Lifetime = tuple[Law, Sequence[Array]]
 
 
