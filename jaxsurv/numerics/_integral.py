@@ -258,7 +258,7 @@ class Integral(Smooth):
             sums, before = x * sums + (coefficient - before), sums
         sums, side = 0.5 * x * sums + (series[0] - before), _side(asked, slope)
         sums = jnp.where(side < 0, sums, series.sum(axis=0) - sums)
-        error = jnp.abs(series[-3:, 0]).sum() + info.eps * jnp.abs(series[:, 0]).sum()
+        error = jnp.abs(series[-3:, 0]).sum() + 16 * info.eps * jnp.abs(series[:, 0]).sum()
         beyond = 0.1 * jnp.minimum(width, 1.0) * jnp.where(side < 0, columns[0][0], columns[0][-1])
         return sums, log_unit, side, slope, (error <= tolerance * (sums[0] + beyond)) & jnp.isfinite(slope)
 
@@ -271,7 +271,7 @@ def _side(asked: Array, slope: Array) -> Array:
 def _chebyshev(dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, float]:
     """Nodes on [0, 1]; the map from values there to the series of their integral from 0; and a tolerance."""
     (count, tolerance), chebyshev = (
-        (48, 2e-11) if dtype == np.float64 else (24, 2e-3),
+        (48, 1e-10) if dtype == np.float64 else (24, 2e-3),
         np.polynomial.chebyshev,
     )
     x = chebyshev.chebpts2(count)
