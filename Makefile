@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # JOBS of them run at a time, the longest first.
 VALIDATIONS := routes papers fit_sweep ridges size coverage regression parts bayes planted_faults tails power level formula_fits rounding
 JOBS ?= 2
-BENCHMARKS := yardstick ridges laws large_sample regression study open_studies parts bayes scaling bootstrap reading first_answer repeated_fit many_laws host_share
+BENCHMARKS := yardstick ridges laws derived_laws large_sample regression study open_studies parts bayes scaling bootstrap reading first_answer repeated_fit many_laws host_share
 # Some of every layer, in about two minutes on two cores. tests/test_layout.py checks that none is left out.
 QUICK_TESTS := tests/test_layout.py tests/test_stored_release.py \
 	tests/numerics/test_batching.py tests/numerics/test_lowering.py \

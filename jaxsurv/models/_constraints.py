@@ -55,6 +55,13 @@ nonnegative = Constraint(0.0, math.inf, closed_lower=True)
 real = Constraint(-math.inf, math.inf)
 
 
+class Linear(Constraint):
+    """The real line, for a quantity that is its own coordinate, as the coefficient of a scaled column is."""
+
+
+LINEAR = Linear(-math.inf, math.inf)
+
+
 @dataclass(frozen=True)
 class Restricted(Constraint):
     """A part of the range `whole`. A search keeps the scale of the whole, and stops at the new ends."""

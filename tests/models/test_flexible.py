@@ -77,6 +77,8 @@ def test_profile_limits_of_a_coefficient_that_cannot_move_alone():
 
     # r* moves each limit a little from where the profile has fallen by 1.92.
     assert [*map(fall, fit.confint(method="rstar")["gamma2"])] == pytest.approx([1.92, 1.92], abs=0.3)
+    limits = fit.confint(method="profile")["gamma2"]
+    assert [*map(fall, limits)] == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=1e-3)
 
 
 def test_a_spline_regression_needs_no_excursions(monkeypatch):
@@ -84,6 +86,12 @@ def test_a_spline_regression_needs_no_excursions(monkeypatch):
     model = js.models.spline([1, 31.6528, 115.309, 999])
     fit = js.regress(model, "test + karno10", FOLDER / "veteran.csv", kind="ph", resolution=0)
     assert fit.loglik == pytest.approx(-724.49896, abs=1e-4)
+
+
+def test_many_knots():
+    # By Newton's method in NumPy, on an orthogonal basis.
+    fit = js.fit(js.models.spline(8, data="head_neck"), "head_neck")
+    assert (fit.loglik, fit.se["gamma9"]) == pytest.approx((-286.223824, 1.512831), abs=1e-5)
 
 
 def test_a_spline_that_is_not_monotone_is_reported():

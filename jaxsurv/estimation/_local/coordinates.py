@@ -12,18 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsurv.models._constraints import Constraint, Restricted
+from jaxsurv.models._constraints import LINEAR as LINEAR
+from jaxsurv.models._constraints import Constraint, Linear, Restricted
 from jaxsurv.models._law import Law
 from jaxsurv.numerics._compile import namespace
 from jaxsurv.numerics._precision import AnyArray, Floats
-
-
-class Linear(Constraint):
-    """The real line, for a quantity that is its own coordinate, as the coefficient of a scaled column is."""
-
-
-LINEAR = Linear(-math.inf, math.inf)
-
 
 Pair = tuple[float, float]
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from jaxsurv._errors import warn
+from jaxsurv.estimation._local.kernels import Endpoints
 from jaxsurv.estimation._local.problem import Problem
 from jaxsurv.models._support.ends import movers
 from jaxsurv.numerics._precision import Floats
@@ -81,11 +82,19 @@ class Profile:
 
         return float(brentq(excess, inside, outside, xtol=1e-10, disp=False))
 
+    def _refined(self, x: Floats, position: float) -> Endpoints:
+        held = np.arange(x.shape[1]) == self._index
+        lanes = self._problem.lanes_at(np.where(held, position, x), self._anchors).holding(held)
+        return self._problem.refine(np.zeros(len(x), np.intp), lanes, _STEPS)
+
     def _height(self, position: float) -> float:
-        x = self._visited[min(self._visited, key=lambda known: abs(known - position))].copy()
-        x[:, self._index] = position
-        lanes = self._problem.lanes_at(x, self._anchors).holding(np.arange(x.shape[1]) == self._index)
-        points = self._problem.refine(np.zeros(len(x), np.intp), lanes, _STEPS)
+        near, *others = sorted(self._visited, key=lambda known: abs(known - position))
+        x, box = self._visited[near], self._problem.coordinates
+        points = self._refined(x, position)
+        if others and not np.isfinite(points.value).any():
+            # Moving this parameter alone has left the law behind, so the others move with it.
+            ahead = x + (self._visited[others[0]] - x) * (position - near) / (others[0] - near)
+            points = self._refined(np.clip(ahead, box.lower, box.upper), position)
         best = points.value.argmax()
         spikes = self._problem.walls.spikes(np.zeros(len(x), np.intp), points)[best]
         if spikes.any():

@@ -13,7 +13,7 @@ from jax import Array
 from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.data._coerce import as_sample
 from jaxsurv.data._sample import Sample
-from jaxsurv.models._constraints import nonnegative, real
+from jaxsurv.models._constraints import LINEAR, nonnegative
 from jaxsurv.models._formula.law import MAX_PARAMETERS
 from jaxsurv.models._formula.typeset import TEXTS
 from jaxsurv.models._law import Law, Tails
@@ -135,7 +135,7 @@ class _Spline:
 def _spline(knots: tuple[float, ...], scale: str) -> Model:
     tails = _Spline(tuple(map(math.log, knots)), scale)
     name = f"spline({_listed(knots)}{'' if scale == 'hazard' else f', scale={scale!r}'})"
-    law = Law(name, {f"gamma{j}": real for j in range(len(knots))}, tails, start=tails.start)
+    law = Law(name, {f"gamma{j}": LINEAR for j in range(len(knots))}, tails, start=tails.start)
     law.mark_log_concave()
     return Model(law.known_by("spline", scale, tails.log_knots))
 
