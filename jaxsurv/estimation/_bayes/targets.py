@@ -17,11 +17,11 @@ from jaxsurv.estimation._bayes.chart import Chart
 from jaxsurv.estimation._bayes.density import LogPosterior, Posed
 from jaxsurv.estimation._bayes.prior import Belief
 from jaxsurv.estimation._forms import log_time_at
-from jaxsurv.estimation._local.coordinates import Linear
 from jaxsurv.estimation._local.problem import take
 from jaxsurv.estimation._quantity import OfRow, Quantity, Survival
 from jaxsurv.estimation._terms import At
 from jaxsurv.estimation._uncertainty.gauges import Dial, Gauge
+from jaxsurv.models._constraints import Linear
 from jaxsurv.numerics._batching import each_entry
 from jaxsurv.numerics._compile import kernel, namespace
 from jaxsurv.numerics._precision import AnyArray
