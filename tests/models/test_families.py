@@ -149,7 +149,7 @@ def test_every_entry_is_exported_and_documented():
         ("weibull.fix(shape=-1)", r"must lie in \(0, inf\)"),
         ("weibull.fix(shape=scale)", "plain number"),
         ("tgle.fix(alpha=0, lam=0)", "no hazard at all"),
-        ("print('text')", "Cannot read"),
+        ("print('text')", "Unknown generator 'print'"),
         ("", "Cannot read"),
         ("cure(" * 12 + "weibull" + ")" * 12, "may nest 10 deep"),
         ("w" * 501, "may have 500 characters"),
