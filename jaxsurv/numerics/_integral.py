@@ -48,7 +48,8 @@ def _lobatto(dtype: np.dtype) -> _Rule:
     """The nodes include both ends, so no jump hides beside a panel's edge."""
     count, tolerance, negligible = (24, 1e-7, 1e-13) if dtype == np.float64 else (12, 2e-3, 1e-5)
     legendre = np.polynomial.legendre
-    x = np.r_[-1.0, legendre.Legendre.basis(count - 1).deriv().roots(), 1.0]
+    # Newer releases of NumPy give real roots a complex type.
+    x = np.r_[-1.0, legendre.Legendre.basis(count - 1).deriv().roots().real, 1.0]
     rows = np.linalg.inv(legendre.legvander(x, count - 1)).astype(dtype)
     return _Rule(((x + 1) / 2).astype(dtype), rows[0], rows[-2:], tolerance, negligible)
 

@@ -199,3 +199,9 @@ def test_a_narrow_second_peak_is_found():
 def test_bad_arguments(method, args, message):
     with pytest.raises(js.DataError, match=message):
         getattr(exponential(rate=1), method)(*args)
+
+
+def test_mass_within_rounding_of_a_declared_end_is_no_heavy_tail():
+    law = js.formula(cdf="1 - (1 - t^a)^b", support="(0, 1)")(a=0.92, b=0.0012)
+    with pytest.warns(js.JaxsurvWarning, match="mean .* is nan"):
+        assert np.isnan(law.mean())

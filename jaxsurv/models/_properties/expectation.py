@@ -119,7 +119,9 @@ class Expectations:
         rounding = 16 * _EPSILON * (1.0 + abs(values.log_pdf[-1]) + abs(end))
         log_rest, error = _extrapolate(distance, log_size, rounding, far=abs(end) == FARTHEST)
         ends_early = np.isfinite(bound) and not bounded
-        if np.isnan(log_rest) or (log_rest == np.inf and ends_early):
+        # Mass within rounding of a declared end looks like a heavy tail.
+        unresolved = not bounded and 0 < self.evaluator.ends[side > 0] < np.inf
+        if np.isnan(log_rest) or (log_rest == np.inf and (ends_early or unresolved)):
             raise Undefined(np.nan, OUT_OF_REACH.format(SIDES[side]))
         if log_rest == np.inf:
             where = "the right tail is too heavy" if side > 0 else "there is too much density near 0"
