@@ -37,8 +37,6 @@ def analyse(
     """Deliver `work` on the sample, or on each group. One group that fails does not stop the others."""
     if jointly and group is None:
         raise DataError("Name the column that tells the groups apart, with --group.")
-    if jointly and reading.cause:
-        raise DataError("A model has groups or causes. For causes in several groups, use jaxsurv regress.")
     if group is None or jointly:
         given = reading.groups(data, group) if group else reading.sample(data)
         with working(task):

@@ -41,7 +41,8 @@ class Parts:
                 )
             return {name: law(text.strip()) for name, text in given}
 
-        if self.are_groups and self.causes:
+        samples = data.values() if isinstance(data, Mapping) else ()
+        if self.are_groups and (self.causes or any(sample.cause is not None for sample in samples)):
             raise DataError(
                 "A model has groups or causes. For causes in several groups, use jaxsurv regress."
             )

@@ -95,8 +95,9 @@ def _fitted(
         raise DataError("With search=False the fit needs start=, a value for each parameter.")
     given = None if start is None else vector_of(model, start)[None]
     names_limit &= Need.ONE_SAMPLE not in family.lacks
-    if criterion.term is no_term and criterion_of(method, family.law, rows.event.size).solve:
-        return _by_closed_form(model, sample, method, rows, [*read])
+    if criterion.term is no_term and (solve := criterion_of(method, family.law, rows.event.size).solve):
+        values = solve(restored_times(rows.log_time[0]), rows.event[0]).tolist()
+        return _by_closed_form(model, sample, method, rows, values, [*read])
     found = Optimum(family, rows, design, method, given=given, search=search, optimizer=optimizer, seed=seed)
     account = Account(model, sample, found.problem, found.search, found.weight, names_limit)
     if found.status > Status.NOT_IDENTIFIED:
@@ -134,16 +135,16 @@ def _fitted(
     return Fit(*fields) if design is None else GroupFit(*fields, _design=design)  # type: ignore[misc]
 
 
-def _by_closed_form(model: Model, sample: Sample, method: str, rows: Rows, notes: list[str]) -> Fit:
+def _by_closed_form(
+    model: Model, sample: Sample, method: str, rows: Rows, values: list[float], notes: list[str]
+) -> Fit:
     family, names = Plain(law_of(model)), model.parameters
-    solve = criterion_of(method, family.law, rows.event.size).solve
-    assert solve is not None
-    params = dict(zip(names, solve(restored_times(rows.log_time[0]), rows.event[0]).tolist(), strict=True))
+    params = dict(zip(names, values, strict=True))
     for name, allowed in model.constraints.items():
         if params[name] not in allowed:
             message = f'The estimator "{method}" gives {name} = {params[name]:g}, which is not in {allowed}.'
             raise FitError(message, Status.NOT_CONVERGED.label)
-    theta = np.array([*params.values()])
+    theta = np.array(values)
     on_bound = tuple(name for name, c in model.constraints.items() if params[name] in (c.lower, c.upper))
     loglik, fault = (
         family.scores(log_likelihood, take(rows, 0), theta)[0].sum(),

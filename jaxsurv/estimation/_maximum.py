@@ -110,10 +110,8 @@ def rows_to_fit(model: Model, sample: Sample, method: str = "mle") -> Rows:
             )
         rows = Rows(np.log(time)[None], event[None], np.ones((1, len(time))))
     _require_within_fixed_ends(model, rows)
-    for code, seen in zip(
-        law_of(model).causes or (), Plain(law_of(model)).has_failures(rows, None)[0], strict=False
-    ):
-        if not seen:
+    for number, code in enumerate(law_of(model).causes or (), 1):
+        if not np.any(rows.cause == number):
             raise FitError(
                 f"No unit failed by the cause {code}, so its law has no estimate: the likelihood rises as "
                 "its hazard falls to 0. Leave that cause out of the model, or use js.bayes with a proper "

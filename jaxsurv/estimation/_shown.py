@@ -64,10 +64,9 @@ def _fewest_failures(fitted: Fitted) -> tuple[float, str]:
     if family.base.causes:
         numbers = cause_numbers(sample, family.base.causes)
         return np.bincount(numbers, sample.weights, len(family.base.causes) + 1)[1:].min(), " by one cause"
-    if family.parts:
-        return min(
-            fitted.of_group(index).sample.events for index in range(len(family.parts))
-        ), " in one group"
+    if family.parts and fitted.design is not None:
+        numbers = fitted.design[:, 0].astype(np.int8)
+        return np.bincount(numbers, sample.weights * sample._failed).min(), " in one group"
     return sample.events, ""
 
 

@@ -70,6 +70,9 @@ def test_the_command_line_fits_groups_and_causes(run, tmp_path):
     pd.DataFrame({"time": SMALL.time, "why": [1, 0, 2, 1, 1, 0]}).to_csv("c.csv", index=False)
     found = run("fit c.csv --model exponential --cause why --json").json
     assert found["params"] == pytest.approx({"rate_1": 3 / 23, "rate_2": 1 / 23}, rel=1e-6)
+    pd.read_csv("c.csv").assign(lot=[*"xy" * 3]).to_csv("both.csv", index=False)
+    refused = run("fit both.csv --model exponential --cause why --group lot --shared rate")
+    assert refused.code == 2 and "groups or causes" in refused.err
 
 
 def test_the_command_line_accumulates_exposure_and_contrasts(run, tmp_path):

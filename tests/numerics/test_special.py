@@ -15,7 +15,12 @@ from jaxsurv.numerics._compile import compiled, kernel
 from jaxsurv.numerics._precision import in_float64
 from jaxsurv.numerics._special.bessel import log_bessel_i, log_bessel_k
 from jaxsurv.numerics._special.exponential_integral import scaled_ei
-from jaxsurv.numerics._special.lambert import lambert_w, lambert_wm1, lambert_wm1_of_log, log_lambert_w
+from jaxsurv.numerics._special.lambert import lambert_w, lambert_wm1_of_log, log_lambert_w
+
+
+def lambert_wm1(x):
+    return lambert_wm1_of_log(jnp.log(-x))
+
 
 LOG_X = [-2000, -44, -9, -1, 0.5, 2.7, 3.8, 4.6, 7, 8.5, 13]
 CASES = {

@@ -79,8 +79,3 @@ def _log_lambert_w_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[A
 def lambert_wm1_of_log(log_minus_x: Array) -> Array:
     """The branch with W <= -1, from log(-x)."""
     return _of_log("lower", jnp.asarray(log_minus_x))
-
-
-def lambert_wm1(x: Array) -> Array:
-    """The branch with W <= -1, for -1 / e <= x <= 0."""
-    return lambert_wm1_of_log(jnp.log(-x))
