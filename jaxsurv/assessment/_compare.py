@@ -9,7 +9,7 @@ import numpy as np
 from jaxsurv._errors import DataError, FitError, OutsideSupportError, collected_warnings, unknown_name, warn
 from jaxsurv._lazy import pd
 from jaxsurv._options import distinct, is_list, listed
-from jaxsurv.assessment._goodness import assess
+from jaxsurv.assessment._goodness import assess, assess_each
 from jaxsurv.assessment._resampling import Resampling
 from jaxsurv.assessment._result import GoodnessOfFit
 from jaxsurv.data._coerce import as_sample
@@ -229,12 +229,12 @@ def _row(
         return row._replace(columns=_columns(tests, {}), about=(*fitting.about.items(),), error=error)
     notes = [note for note in fit.notes if fit.status != "converged" and not note.startswith(WALD_NOTE)]
     results = {}
-    for column, test in tests.items():
-        try:
-            results[column] = assess(fit, test, resampling)
-            notes += [note for note in results[column].notes if isinstance(note, Caution)]
-        except DataError as error:
-            notes.append(f"No p-value: {error}")
+    for column, found in zip(tests, assess_each(fit, [*tests.values()], resampling), strict=True):
+        if isinstance(found, DataError):
+            notes.append(f"No p-value: {found}")
+        else:
+            results[column] = found
+            notes += [note for note in found.notes if isinstance(note, Caution)]
     w_star, a_star = (_statistic(fit, kind(modified=True)) for kind in (CramerVonMises, AndersonDarling))
     first, note = results.get(next(iter(tests), "")), " ".join(dict.fromkeys(notes))
     row = Ranked(name, fit, first, fit.status, note, w_star, a_star, fit._fitted.theta.size)

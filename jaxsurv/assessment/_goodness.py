@@ -1,9 +1,9 @@
 """`goodness_of_fit`: one test of one fitted law."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from jaxsurv.numerics._precision import Flags, Floats, in_float64
 from jaxsurv.simulation._plans.base import Scheme
 from jaxsurv.simulation._sampling.same_order import can_keep_order
 from jaxsurv.simulation._subjects import Subject, subject_of
-from jaxsurv.statistics._base import Caution, Test
+from jaxsurv.statistics._base import Caution, CompiledTest, Test
 from jaxsurv.statistics._block import evaluate_one
 from jaxsurv.statistics._chi_square import ChiSquareTest, doubt_about_support
 from jaxsurv.statistics._names import as_test
@@ -69,9 +69,68 @@ def goodness_of_fit(
     return announced(assess(fit, chosen, Resampling.checked(bootstrap, seed, censoring, device)))
 
 
-@in_float64
+class _Pending(NamedTuple):
+    """A test that awaits its bootstrap. `near` is a doubt about the estimates."""
+
+    result: GoodnessOfFit
+    test: Test
+    near: str | None
+    null: Subject
+    time: Floats
+    event: Flags
+    method: str
+
+    @property
+    def keeps_order(self) -> bool:
+        return not self.event.all() and can_keep_order(self.test, self.null.terms.family.law)
+
+
 def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
     """The result, with its cautions marked but not yet warned of."""
+    (result,) = assess_each(subject, [test], resampling)
+    if isinstance(result, DataError):
+        raise result
+    return result
+
+
+@in_float64
+def assess_each(
+    subject: Any, tests: Sequence[Test], resampling: Resampling
+) -> list[GoodnessOfFit | DataError]:
+    """Each test's result or refusal. Tests that would draw the same samples share them, and their refits."""
+    done: dict[int, GoodnessOfFit | DataError] = {}
+    groups: dict[object, dict[int, _Pending]] = {}
+    for place, test in enumerate(tests):
+        try:
+            found = _observed(subject, test, resampling)
+        except DataError as error:
+            done[place] = error
+            continue
+        if isinstance(found, _Pending):
+            alone = not (isinstance(test, CompiledTest) and test.needs_fit)
+            groups.setdefault((found.keeps_order, alone and place + 1), {})[place] = found
+        else:
+            done[place] = found
+    for group in groups.values():
+        try:
+            done.update(zip(group, _calibrated([*group.values()], resampling), strict=True))
+        except DataError as error:
+            done.update(dict.fromkeys(group, error))
+    return [done[place] for place in range(len(tests))]
+
+
+def _calibrated(group: list[_Pending], resampling: Resampling) -> list[GoodnessOfFit]:
+    first = group[0]
+    observed = [(each.result, each.test) for each in group]
+    results = resampling.calibrate(observed, first.null, first.time, first.event, first.method)
+    known = resampling.scheme is not None or first.event.all() or first.keeps_order
+    return [
+        noted(result, *each.test._on_bootstrap(each.near, not known, result.pvalue <= LEVEL))
+        for result, each in zip(results, group, strict=True)
+    ]
+
+
+def _observed(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit | _Pending:
     given = subject._fitted if isinstance(subject, Result) else None
     fit = given if test.needs_fit else None
     if fit:
@@ -119,9 +178,8 @@ def assess(subject: Any, test: Test, resampling: Resampling) -> GoodnessOfFit:
             f"The parameters of {fit.name} are not identified, so a bootstrap cannot refit them. "
             "Hold one of them with .fix() and fit again."
         )
-    result = resampling.calibrate(result, test, null, time, event, fit.method if fit else "mle")
-    known = resampling.scheme is not None or event.all() or can_keep_order(test, family.law)
-    return noted(result, *test._on_bootstrap(near, not known, result.pvalue <= LEVEL))
+    resampling.require(test, time, event)
+    return _Pending(result, test, near, null, time, event, fit.method if fit else "mle")
 
 
 def _exponential(test: Test, time: Floats, event: Flags) -> Distribution:

@@ -151,7 +151,10 @@ def _calibrated(
             if resampling.replicates is None:
                 result = noted(result, f"The p-value comes from a bootstrap because {doubt}.")
             test = LikelihoodRatio(law_of(full.model), bool(held))
-            return resampling.calibrate(result, test, subject_of(null.distribution), time, event, "mle")
+            resampling.require(test, time, event)
+            return resampling.calibrate([(result, test)], subject_of(null.distribution), time, event, "mle")[
+                0
+            ]
     if not weights:
         return noted(result, f"There is no asymptotic p-value because {doubt}. A bootstrap gives one.")
     result = replace(result, pvalue=result.pvalue_asymptotic, calibration="asymptotic")

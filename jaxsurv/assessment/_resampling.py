@@ -1,7 +1,7 @@
 """Replace a result's p-value by that of a parametric bootstrap."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -67,16 +67,8 @@ class Resampling(NamedTuple):
             )
         return False
 
-    def calibrate(
-        self,
-        result: GoodnessOfFit,
-        test: Test,
-        null: Subject,
-        time: Floats,
-        event: Flags,
-        method: str,
-    ) -> GoodnessOfFit:
-        """`result` with the p-value of a prepared `test` among samples from `null`, refitted by `method`."""
+    def require(self, test: Test, time: Floats, event: Flags) -> None:
+        """Refuse a bootstrap whose scheme contradicts the sample, or that is long and was not asked for."""
         if self.scheme:
             self.scheme._refuse(self.scheme._contradiction(time[event], time[~event]))
         if self.replicates is None and len(time) > LARGEST_UNASKED:
@@ -85,9 +77,19 @@ class Resampling(NamedTuple):
                 f"and this sample has {len(time):,}. Ask for one by its count (bootstrap=199), or for none "
                 "(bootstrap=0)."
             )
+
+    def calibrate(
+        self,
+        observed: Sequence[tuple[GoodnessOfFit, Test]],
+        null: Subject,
+        time: Floats,
+        event: Flags,
+        method: str,
+    ) -> list[GoodnessOfFit]:
+        """Each result with the p-value of its prepared test, in samples from `null` refitted by `method`."""
         replicates = self.replicates or DEFAULT_REPLICATES
-        statistics, failed = null_statistics(
-            test,
+        columns, failed = null_statistics(
+            [test for _, test in observed],
             null,
             time,
             event,
@@ -97,20 +99,23 @@ class Resampling(NamedTuple):
             method=method,
             device=self.device,
         )
-        defined = statistics[~np.isnan(statistics)]
-        pvalue = float(bootstrap_pvalue(result.statistic, statistics, test._tie))
-        result = replace(
-            result,
-            pvalue=pvalue,
-            calibration="bootstrap",
-            mcse=float(share_mcse(pvalue, defined.size)),
-            replicates=replicates,
-            failed_refits=failed,
-            undefined=replicates - failed - defined.size,
-            seed=self.seed,
-            null_statistics=defined,
-        )
-        return noted(result, *_on_bootstrap(result))
+        results = []
+        for (result, test), statistics in zip(observed, columns.T, strict=True):
+            defined = statistics[~np.isnan(statistics)]
+            pvalue = float(bootstrap_pvalue(result.statistic, statistics, test._tie))
+            result = replace(
+                result,
+                pvalue=pvalue,
+                calibration="bootstrap",
+                mcse=float(share_mcse(pvalue, defined.size)),
+                replicates=replicates,
+                failed_refits=failed,
+                undefined=replicates - failed - defined.size,
+                seed=self.seed,
+                null_statistics=defined,
+            )
+            results.append(noted(result, *_on_bootstrap(result)))
+        return results
 
 
 def _on_bootstrap(result: GoodnessOfFit) -> Iterator[str]:

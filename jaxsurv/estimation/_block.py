@@ -126,12 +126,17 @@ def _begun(
     if criterion.prepare:
         rows = criterion.rows(law, samples.rows.log_time[:, :n], samples.rows.event[:, :n])
         count = rows.weight.shape[1]
-        spare = (0, 0), (0, 0 if criterion is L_MOMENTS else padded_length(count, batch=True) - count)
-        weight = jnp.pad(rows.weight, spare)
-        rows = jax.tree.map(lambda column: jnp.pad(column, spare, "edge"), rows)._replace(weight=weight)
+        spare = 0 if criterion is L_MOMENTS else padded_length(count, batch=True) - count
+        weight = jnp.pad(rows.weight, ((0, 0), (0, spare)))
+        rows = jax.tree.map(lambda column: _with_last_repeated(column, spare), rows)._replace(weight=weight)
         rows = rescaled(criterion, law, rows, start[:, None], wanted) if criterion.whole else rows
     lanes = lanes_from(Coordinates(law.constraints.values()), start)
     return rows, lanes, _valid(family, criterion, samples, wanted)
+
+
+def _with_last_repeated(column: Array, spare: int) -> Array:
+    """The mode "edge" of `jnp.pad` has no quick route, and would have the kernel compiled."""
+    return jnp.hstack([column, jnp.broadcast_to(column[:, -1:], (len(column), spare))])
 
 
 def _blank(family: Family, with_cov: bool, valid: Array) -> Estimates:

@@ -1,5 +1,7 @@
 """The parametric bootstrap of one real sample."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxsurv import _options
@@ -22,7 +24,7 @@ from jaxsurv.statistics._base import Test
 
 @in_float64
 def null_statistics(
-    test: Test,
+    tests: Sequence[Test],
     null: Subject,
     time: Floats,
     event: Flags,
@@ -33,13 +35,13 @@ def null_statistics(
     method: str = "mle",
     device: object = None,
 ) -> tuple[Floats, int]:
-    """The statistic of a prepared `test` on samples from `null`, and the count of failed refits.
+    """A column of statistics for each prepared test, on samples from `null`, and the count of failed refits.
 
     The samples are censored as the sorted (time, event) were, unless a scheme is given. A statistic is NaN
-    where it is undefined or its sample could not be refitted.
+    where it is undefined or its sample could not be refitted. The first test decides how samples are drawn.
     """
     replicates = _options.whole_number(replicates, "The count of bootstrap replicates", 1, _limits.MAX_STORED)
-    seed, n = _options.checked_seed(seed), len(time)
+    seed, n, test = _options.checked_seed(seed), len(time), tests[0]
     family, lifetimes, failures = null.terms.family, null.lifetimes(n), int(event.sum())
     if censoring is not None:
         rule = as_scheme(censoring)._checked_rule(family, lifetimes, n)
@@ -49,12 +51,13 @@ def null_statistics(
         log_sf = lifetimes.evaluator.raw(np.asarray(log_time)).log_sf if keeps_order else None
         rule = as_observed(family, log_time, flags, failures < n, log_sf)
     fixed = None if test.needs_fit else tuple(null.theta)
-    planned = PlannedTest(test, test.name, Null(family, fixed, False), None)
+    planned = tuple(PlannedTest(each, each.name, Null(family, fixed, False), None) for each in tests)
     fitted = Terms(family), null.design, null.theta, (method,) * test.needs_fit
-    scenario = Scenario(lifetimes, n, rule, *fitted, (planned,), seed, failures)
+    scenario = Scenario(lifetimes, n, rule, *fitted, planned, seed, failures)
     statistics, failed = [], 0
-    with Workers(replicates * n, device=device) as workers, waiting("Running the bootstrap"):
+    workers = Workers(replicates * n, device=device, brief=scenario.is_brief)
+    with workers, waiting("Running the bootstrap"):
         for _, records, _ in run_blocks([scenario], replicates, workers):
-            statistics.append(records["statistic"][:, 0].copy())
+            statistics.append(records["statistic"].copy())
             failed += int(np.sum(~succeeded(records["status"])))
     return np.concatenate(statistics), failed

@@ -228,8 +228,9 @@ def _check_applies(scenario: Scenario, model: Model, scheme: Scheme) -> None:
 
 
 def whole_work(entries: list[Entry], replicates: int) -> float:
-    """The size by which a study is routed."""
+    """The size by which a study is routed: its work for each length that would have to be compiled."""
     scenarios = [entry.scenario for entry in entries]
     job = tuple((scenario.program.estimators, scenario.program.length) for scenario in scenarios)
     effort = max(scenario.program.tested.effort for scenario in scenarios)
-    return whole_size(job, replicates * sum(scenario.values for scenario in scenarios), effort)
+    lengths = len({scenario.program.length for scenario in scenarios})
+    return whole_size(job, replicates * sum(scenario.values for scenario in scenarios) / lengths, effort)

@@ -163,6 +163,12 @@ class Scenario:
         return bool(self.methods) or any(planned.test.needs_fit for planned in self.tests)
 
     @property
+    def is_brief(self) -> bool:
+        """Whether a replicate takes only a climb for each method, and no search, refit or posterior."""
+        only_wald = all(kind == "wald" for _, kind in self.pairs)
+        return only_wald and self._stays_on_the_device and not self.draws and not self.believers
+
+    @property
     def values(self) -> int:
         """The observations that one replicate and its bootstrap draw."""
         return self.n * (1 + self.draws)

@@ -117,9 +117,9 @@ def simulate(
         block_size = _options.whole_number(block_size, "block_size", 1, most)
     summaries = [Summary(entry, checked_levels) for entry in entries]
     kept: list[list[Records]] | None = [[] for _ in entries] if draws == "keep" else None
-    resumed = 0
+    resumed, brief = 0, all(entry.scenario.is_brief for entry in entries)
     with (
-        Workers(whole_work(entries, replicates), executor, device, threads) as workers,
+        Workers(whole_work(entries, replicates), executor, device, threads, brief=brief) as workers,
         progress_bar(replicates * len(entries), progress) as advance,
     ):
         folder = None if checkpoint is None else Checkpoint(checkpoint, entries)

@@ -98,3 +98,11 @@ def test_two_threads_leave_the_warning_filters_alone():
     assert [
         entry for entry in warnings.filters if entry not in filters and entry[2] is js.JaxsurvWarning
     ] == []
+
+
+@pytest.mark.parametrize("data", ["vinyl_chloride", "head_neck"])
+def test_tests_that_share_a_bootstrap_get_the_p_values_that_they_have_alone(data):
+    fit, names = js.fit("exponential", data), ["ks", "hazard", "ad"]
+    row = js.compare([fit], test=names, bootstrap=99, seed=3).iloc[0]
+    alone = [js.goodness_of_fit(fit, name, bootstrap=99, seed=3).pvalue for name in names]
+    assert [row[f"{name}_pvalue"] for name in names] == alone

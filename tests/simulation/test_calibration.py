@@ -143,8 +143,8 @@ def test_the_bootstrap_of_one_sample_copies_its_censoring_or_a_stated_scheme():
 
     def counts(**options):
         return null_statistics(
-            failures, subject_of(EXPONENTIAL), time, event, replicates=2000, seed=1, **options
-        )[0]
+            [failures], subject_of(EXPONENTIAL), time, event, replicates=2000, seed=1, **options
+        )[0][:, 0]
 
     # Every censored unit left at 0.62, so the bootstrap is a Type I test that ends then.
     binomial = stats.binom(20, stats.expon.cdf(0.62, scale=0.5))
@@ -155,11 +155,11 @@ def test_the_bootstrap_of_one_sample_copies_its_censoring_or_a_stated_scheme():
 def test_the_bootstrap_of_one_sample_refits_and_counts_the_refits_that_fail():
     rate = js.CustomStatistic(lambda time, event, law: law.params["rate"])
     time, event = np.linspace(0.05, 1.0, 20), np.ones(20, dtype=bool)
-    found, failed = null_statistics(rate, subject_of(EXPONENTIAL), time, event, replicates=2000, seed=1)
-    assert stats.kstest(found, stats.invgamma(20, scale=40).cdf).pvalue > 0.01
+    found, failed = null_statistics([rate], subject_of(EXPONENTIAL), time, event, replicates=2000, seed=1)
+    assert stats.kstest(found[:, 0], stats.invgamma(20, scale=40).cdf).pvalue > 0.01
     assert failed == 0
     early = js.censoring.type1(0.025)
     found, failed = null_statistics(
-        rate, subject_of(EXPONENTIAL), time, event, replicates=1000, seed=1, censoring=early
+        [rate], subject_of(EXPONENTIAL), time, event, replicates=1000, seed=1, censoring=early
     )
     assert failed == np.isnan(found).sum() == pytest.approx(1000 / np.e, abs=55)

@@ -108,3 +108,13 @@ def test_the_route_follows_the_law_and_whether_the_study_is_repeated():
     assert is_small(two(s=1, k=2), 2000)
     assert not is_small(two(s=2, k=1), 2000)
     assert is_small(two(s=2, k=1), 100)
+
+
+def test_each_length_that_would_be_compiled_raises_the_work_that_is_small():
+    law = js.formula(cdf="1 - exp(-(t/s)^k - a*t/9)")(s=1, k=2, a=1)
+
+    def is_small(sizes):
+        return whole_work(plan(law, sizes, None, None, ["mle"], (), None, None, 0), 1000) <= SMALL_WORK
+
+    assert is_small([25, 50, 100])
+    assert not is_small([55, 60, 64])

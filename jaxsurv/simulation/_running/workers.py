@@ -17,6 +17,7 @@ from jaxsurv._errors import DataError, warn
 from jaxsurv._gpus import share_gpus
 from jaxsurv.numerics._devices import Place, thread_count
 from jaxsurv.numerics._precision import in_float64
+from jaxsurv.numerics._tuning import counts_as_small
 
 K = TypeVar("K")
 R = TypeVar("R")
@@ -75,17 +76,26 @@ def jaxsurv_block(
 class Workers(ExitStack):
     """Where blocks run. Leaving `with` cancels unfinished work, but never closes a user's executor.
 
-    `values` is the size of the whole job, in observations.
+    `values` is the size of the whole job, in observations. A small job that is `brief` ends before any of its
+    kernels is compiled. It gets one thread, since several would only queue for the interpreter.
     """
 
     def __init__(
-        self, values: float, executor: object = None, device: object = None, threads: object = None
+        self,
+        values: float,
+        executor: object = None,
+        device: object = None,
+        threads: object = None,
+        *,
+        brief: bool = False,
     ) -> None:
         super().__init__()
         if executor is not None and threads is not None:
             raise DataError("threads= sizes the built-in pool. With executor=, size the executor instead.")
         self.remote = executor is not None and not isinstance(executor, ThreadPoolExecutor)
         self.place = Place.of(device, values, here=not self.remote)
+        if brief and threads is None and counts_as_small(self.place.values):
+            threads = 1
         pool: Any = self._own_pool(threads) if executor is None else self._adapted(executor)
         self._count = getattr(pool, "_max_workers", None) or thread_count()
         self._counted_at, self._turn = -np.inf, 0
