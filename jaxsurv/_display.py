@@ -1,5 +1,6 @@
 """Text and tables as people read them. It imports no layer, so a result of any layer can display itself."""
 
+import decimal
 import html
 import math
 import numbers
@@ -39,6 +40,12 @@ def printable_lines(text: object) -> str:
     return "\n".join(map(printable, str(text).expandtabs(4).split("\n")))
 
 
+def in_words(items: Iterable[object]) -> str:
+    """Such as "a, b and c"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def number(value: float, digits: int = 4) -> str:
     """At least `digits` significant digits, or fewer where they are exact."""
     short = f"{value:.{digits}g}"
@@ -47,6 +54,12 @@ def number(value: float, digits: int = 4) -> str:
     if not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits - 1}e}"
     return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(float(short)))), 0)}f}"
+
+
+def bound(value: float) -> str:
+    """A positive number as an upper bound, rounded up to two digits."""
+    rounded = decimal.Context(prec=2, rounding=decimal.ROUND_UP).create_decimal(f"{value:.10g}")
+    return f"< {rounded:f}"
 
 
 def columns_of(frame: "pd.DataFrame", digits: int = 4) -> list[Column]:

@@ -29,6 +29,8 @@ from jaxsurv.statistics._names import TESTS, as_test
 
 _CRITERIA = ("aic", "aicc", "bic", "hqic")
 CLASSICAL = "ks_pvalue_ignoring_estimation"
+CLOSE = 2.0
+"""Criteria within this of the best give no real preference (Burnham and Anderson's rule of thumb)."""
 _LANES = 8
 """About how many starts meet all the rows of a long sample."""
 

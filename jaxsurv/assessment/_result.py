@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsurv._display import for_json, notebook_html
+from jaxsurv._display import bound, for_json, notebook_html
 from jaxsurv._lazy import pd
 from jaxsurv.numerics._precision import Floats
 
@@ -106,10 +106,19 @@ class GoodnessOfFit:
         counts = zip(self.details["observed"].tolist(), self.details["expected"].tolist(), strict=True)
         return [(cell + 1, edges[cell], edges[cell + 1], *pair) for cell, pair in enumerate(counts)]
 
+    @property
+    def _is_at_floor(self) -> bool:
+        """Whether no bootstrap sample gave so large a statistic, so that the p-value is only a bound."""
+        return bool(self.replicates) and self.pvalue * (self.null_statistics.size + 1) < 1.5
+
+    @property
+    def _pvalue_text(self) -> str:
+        return f"p {bound(self.pvalue)}" if self._is_at_floor else f"p = {self.pvalue:.3g}"
+
     def _share_text(self) -> str:
         if self.pvalue < 1e-4:
             return "fewer than 1 in 10,000 samples"
-        if self.replicates and self.pvalue * (self.null_statistics.size + 1) < 1.5:
+        if self._is_at_floor:
             return f"at most about 1 in {self.null_statistics.size + 1:,} samples"
         # Two digits would show 5.04% as 5%, beside a verdict that it is above 5%.
         digits = 3 if abs(self.pvalue - LEVEL) < 1e-3 or self.pvalue > 0.99 else 2

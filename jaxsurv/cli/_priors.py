@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import jaxsurv as js
-from jaxsurv._errors import unknown_name
+from jaxsurv._errors import DataError, unknown_name
 from jaxsurv.cli._values import Text, Texts, called, items, option, pairs, split_call
 
 _PANEL = "Bayes"
@@ -33,6 +33,17 @@ def prior_of(texts: Texts) -> dict[str, Any]:
 
 def losses_of(texts: Texts) -> list[Any]:
     return [_made(js.losses, "loss", _LOSSES, text) for text in items(texts)]
+
+
+def estimator_of(
+    prior: Texts, loss: Texts, approximation: Text = None, named: bool = False
+) -> "js.Bayes | None":
+    """The Bayes estimators of a study, if any were asked for. `named` says that --method asked."""
+    if prior:
+        return js.Bayes(prior_of(prior), losses_of(loss or ["squared"]), approximation)
+    if loss or approximation or named:
+        raise DataError('A Bayes estimator needs a prior for each parameter: --prior "shape=gamma(2,1),...".')
+    return None
 
 
 def _made(module: object, kind: str, forms: tuple[str, ...], text: str) -> object:

@@ -31,11 +31,11 @@ __all__ = [
 
 # The private modules that other layers may import.
 _SHARED = """
-    _bayes.block _bayes.chart _bayes.estimator _bayes.posterior _bayes.prior _bayes.propriety _bayes.survey
-    _bayes.targets _block _criteria _custom _data _families.base _families.chained _families.exposed
-    _families.grouped _families.linked _fit _fitted _forms _likelihood _local.climb _local.coordinates
-    _local.derivatives _local.kernels _local.problem _maximum _needs _options _quantity _result
-    _search.explain _search.solver _search.starts _search.verdict _shown _status _terms _ties _traced
+    _bayes.block _bayes.chart _bayes.estimator _bayes.marginal _bayes.posterior _bayes.prior _bayes.propriety
+    _bayes.survey _bayes.targets _block _criteria _custom _data _families.base _families.chained
+    _families.exposed _families.grouped _families.linked _fit _fitted _forms _likelihood _local.climb
+    _local.coordinates _local.derivatives _local.kernels _local.problem _maximum _needs _options _quantity
+    _result _search.explain _search.solver _search.starts _search.verdict _shown _status _terms _ties _traced
     _uncertainty.bootstrap _uncertainty.contrasts _uncertainty.gauges _uncertainty.information
     _uncertainty.kinds _uncertainty.refits _uncertainty.tables _uncertainty.targets _uncertainty.wald _view
 """

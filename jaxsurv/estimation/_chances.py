@@ -27,6 +27,10 @@ class _Chance(Quantity):
 
     _names: tuple[str, ...]
 
+    @property
+    def _wald_scale(self) -> str:
+        return "logit"
+
     @abstractmethod
     def _form(self, terms: Terms, fine: bool) -> Form: ...
 

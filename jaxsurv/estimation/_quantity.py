@@ -27,6 +27,7 @@ from jaxsurv.estimation._forms import (
 )
 from jaxsurv.estimation._local.coordinates import LINEAR
 from jaxsurv.estimation._terms import Terms
+from jaxsurv.estimation._uncertainty.wald import wald_scale
 from jaxsurv.models._constraints import Constraint
 from jaxsurv.models._evaluator import Evaluator, ends_at
 from jaxsurv.models._law import Law
@@ -73,6 +74,12 @@ class Quantity(ABC):
 
     def __repr__(self) -> str:
         return f"<quantity {', '.join(self._labels(self._points.size))}>"
+
+    @property
+    def _wald_scale(self) -> str:
+        if self._of_parameters or self._within != LINEAR:
+            return wald_scale(self._within)
+        return "log(-log)" if self._falling else "log"
 
     def _labels(self, size: int) -> list[str]:
         return [f"{self._name}({point:.12g})" for point in self._points]

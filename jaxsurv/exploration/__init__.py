@@ -7,5 +7,5 @@ __all__ = ["Exploration", "explore"]
 
 # The private modules that other layers may import.
 _SHARED = """
-    _result
+    _cautions _result
 """

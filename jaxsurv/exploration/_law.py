@@ -11,17 +11,8 @@ from jaxsurv.estimation import information
 from jaxsurv.models._model import Distribution
 from jaxsurv.numerics._precision import Floats
 
-_SHARES = 1 / (1 + np.exp(-np.linspace(-13.8, 13.8, 2001)))
+SHARES = 1 / (1 + np.exp(-np.linspace(-13.8, 13.8, 2001)))
 """From one lifetime in a million to all but one in a million."""
-_LEVEL = 1e-7
-"""A smaller relative change in the hazard may be rounding."""
-_SHAPES = {
-    (): "constant",
-    (1,): "increasing",
-    (-1,): "decreasing",
-    (-1, 1): "bathtub",
-    (1, -1): "upside-down bathtub",
-}
 _SINGULAR, _WEAK = 1e-10, 1e-3
 """Limits on the smallest eigenvalue of the information, once its diagonal is scaled to 1."""
 
@@ -42,28 +33,6 @@ def table_of(
     return pd.DataFrame(rows)
 
 
-def shape(law: Distribution) -> Mapping[str, object]:
-    times = _quantiles(law, _SHARES)
-    with np.errstate(divide="ignore"):
-        heights = np.log(law.hazard(times))
-    times, heights = times[np.isfinite(heights)], heights[np.isfinite(heights)]
-    if times.size < _SHARES.size / 2:
-        warn("The hazard cannot be evaluated over most of the lifetimes, so its shape is not named.")
-        return {"hazard": "unknown", "turns_at": None}
-    directions: list[int] = []
-    turns, extreme = [], 0
-    for place, height in enumerate(heights):
-        change = height - heights[extreme]
-        if directions and change * directions[-1] > 0:
-            extreme = place
-        elif abs(change) > _LEVEL:
-            turns += [times[extreme]] * bool(directions)
-            directions.append(int(np.sign(change)))
-            extreme = place
-    name = _SHAPES.get(tuple(directions)) or "-".join(_SHAPES[(each,)] for each in directions)
-    return {"hazard": name, "turns_at": ", ".join(f"{float(f'{time:.2g}'):g}" for time in turns) or None}
-
-
 def properties(law: Distribution) -> Mapping[str, object]:
     moments = {"mean": law.mean(), "variance": law.var()}
     moments |= {"skewness": law.skewness(), "excess_kurtosis": law.kurtosis()}
@@ -76,7 +45,7 @@ def identification(law: Distribution) -> Mapping[str, object]:
         matrix = information(law.model, law.params, kind="expected")
     except DataError:
         # A law with a cured share has no complete sample. Its hazard determines it all the same.
-        matrix = information(law.model, law.params, Sample(_quantiles(law, _SHARES[::20])), kind="hazard")
+        matrix = information(law.model, law.params, Sample(quantiles(law, SHARES[::20])), kind="hazard")
     if not np.isfinite(matrix).all():
         return {"identified": "undecided", "smallest_eigenvalue": np.nan, "confounded": None}
     size = np.sqrt(np.where(np.diagonal(matrix) > 0, np.diagonal(matrix), 1.0))
@@ -88,7 +57,7 @@ def identification(law: Distribution) -> Mapping[str, object]:
     return {"identified": verdict, "smallest_eigenvalue": smallest, "confounded": confounded}
 
 
-def _quantiles(law: Distribution, shares: Floats) -> Floats:
+def quantiles(law: Distribution, shares: Floats) -> Floats:
     """Among the units that ever fail."""
     times = np.asarray(law.ppf(shares * law.cdf(np.inf)))
     return np.asarray(times[(times > 0) & (times < np.inf)])

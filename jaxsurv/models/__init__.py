@@ -58,7 +58,7 @@ __all__ = [name for name in dir() if not name.startswith("_")]
 # The private modules that other layers may import.
 _SHARED = """
     _builtin.causes _builtin.groups _builtin.maps _builtin.steps _catalogue _constraints _declare
-    _distribution _evaluator _formula.latex _formula.law _formula.parser _formula.syntax _formula.vocabulary
-    _generator _inversion _law _model _origin _pointwise _probes _properties.expectation _properties.integrals
-    _properties.mesh _support.ends
+    _distribution _evaluator _formula.equations _formula.latex _formula.law _formula.parser _formula.syntax
+    _formula.vocabulary _generator _inversion _law _model _origin _pointwise _probes _properties.expectation
+    _properties.integrals _properties.mesh _support.ends
 """

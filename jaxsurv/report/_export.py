@@ -57,6 +57,7 @@ def rendered(summary: Writeup, format: str, name: str | None = None, digits: int
         raise unknown_name("format", format, FORMATS.values())
     if not summary.tables:
         raise DataError("This result has no table.")
+    summary = summary.worded() if format == "latex" else summary
     if name is None:
         tables = list((summary.tables if format == "csv" else summary.shown).values())
     elif name in (known := (*summary.tables, *summary.on_request)):
@@ -65,16 +66,16 @@ def rendered(summary: Writeup, format: str, name: str | None = None, digits: int
         raise unknown_name("table", name, known)
     if format == "csv":
         return _csv(tables[0].frame)
+    blocks = [(_markdown if format == "markdown" else latex_table)(table, digits) for table in tables]
+    return "\n\n".join(filter(None, [*blocks, "\n".join(remarks(summary, format))])) + "\n"
+
+
+def remarks(summary: Writeup, format: str) -> list[str]:
+    """The findings and the notes, as a list in Markdown or as comments in LaTeX."""
     paragraphs = ((part.heading, *paragraph) for part in summary.passages for paragraph in part.paragraphs)
-    remarks = [f"{heading}. {label}: {text}" for heading, label, text in paragraphs]
-    remarks += [f"Note: {note}" for note in summary.notes]
-    if format == "markdown":
-        blocks = [_markdown(table, digits) for table in tables]
-        notes = [f"- {_text.markdown(remark)}" for remark in remarks]
-    else:
-        blocks = [latex_table(table, digits) for table in tables]
-        notes = [f"% {_text.latex(remark)}" for remark in remarks]
-    return "\n\n".join(filter(None, [*blocks, "\n".join(notes)])) + "\n"
+    texts = [f"{heading}. {label}: {text}" for heading, label, text in paragraphs]
+    texts += [f"Note: {note}" for note in summary.notes]
+    return [f"- {_text.markdown(x)}" if format == "markdown" else f"% {_text.latex(x)}" for x in texts]
 
 
 def _csv(frame: pd.DataFrame) -> str:

@@ -16,6 +16,8 @@ _STYLE: dict[str, Any] = {
     "pdf.fonttype": 42,
     "font.size": 11,
 }
+# Two PDFs stand side by side on a page. Smaller ones are shrunk less, and keep their text legible.
+_SIZES = {"svg": SIZE, "pdf": (4.5, 3.3)}
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
@@ -27,7 +29,7 @@ def figures(pictures: Sequence[Picture], format: str) -> tuple[list[tuple[str, b
     drawn, troubles = [], []
     with style.context(["default", _STYLE]), own_filters(record=True, action="always") as caught:
         for caption, draw in pictures:
-            figure, image = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
+            figure, image = Figure(figsize=_SIZES[format], layout="constrained"), io.BytesIO()
             try:
                 draw(ax=figure.subplots())
                 figure.savefig(image, format=format, metadata=_UNDATED[format])

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from jaxsurv._display import MISSING, Column
 from jaxsurv.report import _text
@@ -13,8 +13,9 @@ _EXPONENT = re.compile(r"e\+?(-?)0*(\d+)")
 _NUMBER = re.compile(r"-?(?:inf|\d[\d.]*(?:e[-+]\d+)?)")
 _RANK = re.compile(r"\$ \[\$([\d.]+)\$\]")
 _STARRED = re.compile(r"\b([WAr])\{\*\}")
+_SQUARED = re.compile(r"\b([WA])2\b")
 _ASSIGNED = re.compile(r"(\w+)(?= ?= ?[-\d])")
-_MOST_ROWS = 42
+_MOST_ROWS = 45
 """A float cannot break across pages, so a longer table is set as several."""
 _TIGHT = r"\setlength{\tabcolsep}{3pt}"
 _SIZES = {
@@ -26,18 +27,34 @@ _SIZES = {
 """By the most characters in a line that each fits on a page with margins of an inch."""
 
 
-def latex_table(table: Table, digits: int) -> str:
+def latex_table(table: Table, digits: int, label: str | None = None) -> str:
     if not table.caption:
         return _tabular(table, digits)[0]
-    size = math.ceil(len(table.frame) / math.ceil(len(table.frame) / _MOST_ROWS)) if len(table.frame) else 1
     floats = []
-    for first in range(0, max(len(table.frame), 1), size):
-        body, width = _tabular(replace(table, frame=table.frame.iloc[first : first + size]), digits)
+    for first, last in pairwise(_breaks(table)):
+        body, width = _tabular(replace(table, frame=table.frame.iloc[first:last]), digits)
         font = next(command for most, command in _SIZES.items() if width <= most)
-        caption = prose(table.caption) + " (continued)" * bool(first)
-        opening = [r"\begin{table}[!htbp]", rf"\centering{font}", rf"\caption{{{caption}}}"]
-        floats.append("\n".join([*opening, body, r"\end{table}"]))
+        caption = rf"\caption{{{prose(table.caption)}}}" + rf"\label{{{label}}}" * bool(label)
+        if first:
+            caption = (
+                rf"\addtocounter{{table}}{{-1}}\caption{{{prose(table.caption.split('. ')[0])} (continued)}}"
+            )
+        floats.append(
+            "\n".join([r"\begin{table}[!htbp]", rf"\centering{font}", caption, body, r"\end{table}"])
+        )
     return "\n\n".join(floats)
+
+
+def _breaks(table: Table) -> list[int]:
+    """The rows at which floats begin and end. The rows of one leading label stay together if they can."""
+    count, leading = len(table.frame), [name for name in table.frame if name in table.nested][:1]
+    size = math.ceil(count / math.ceil(count / _MOST_ROWS)) if count else 1
+    labels = table.frame[leading].ffill().astype(str)
+    starts = [*(labels != labels.shift()).any(axis=1).to_numpy().nonzero()[0], count]
+    breaks = [0]
+    while count - (first := breaks[-1]) > _MOST_ROWS:
+        breaks.append(max((x for x in starts if first < x <= first + _MOST_ROWS), default=first + size))
+    return [*breaks, count]
 
 
 def prose(text: str) -> str:
@@ -55,6 +72,11 @@ def _tabular(table: Table, digits: int) -> tuple[str, int]:
     columns = [column._replace(heading=own) for column, (_, own) in zip(columns, above, strict=True)]
     cells = [_cells(column, ours=table.hidden is not None) for column in columns]
     head, *body = (" & ".join(row) + r" \\" for row in zip(*cells, strict=True))
+    if table.wording and table.nested:
+        body = [
+            r"\addlinespace " * bool(row and x) + line
+            for row, (x, line) in enumerate(zip(cells[0][1:], body, strict=True))
+        ]
     ruled = [r"\toprule", *_spanning([group for group, _ in above]), head, r"\midrule", *body, r"\bottomrule"]
     lines = [rf"\begin{{tabular}}{{{layout}}}", *ruled, r"\end{tabular}"]
     widths = [100 * share if c.wraps else max(map(len, [c.heading, *c.cells])) for c in columns]
@@ -82,7 +104,7 @@ def _cells(column: Column, ours: bool) -> list[str]:
         if text == MISSING:
             return "--"
         if column.numeric:
-            return _RANK.sub(r"{}^{[\1]}$", _NUMBER.sub(mathematics, text))
+            return _RANK.sub(r"{}^{[\1]}$", _NUMBER.sub(mathematics, text)).replace("< $", "$<")
         if column.heading == "parameter":
             return _text.symbol(text)
         if ours and column.heading in ("law", "values", "model"):
@@ -104,4 +126,4 @@ def _with_symbols(text: str) -> str:
 
 
 def _starred(escaped: str) -> str:
-    return _STARRED.sub(r"$\1^*$", escaped)
+    return _SQUARED.sub(r"$\1^2$", _STARRED.sub(r"$\1^*$", escaped))

@@ -17,7 +17,7 @@ from jaxsurv._version import __version__
 from jaxsurv.report._export import FORMATS, rendered
 from jaxsurv.report._figures import figures
 from jaxsurv.report._files import checked_path, write_folder, write_text
-from jaxsurv.report._folder import checked_folder, latex_files
+from jaxsurv.report._folder import CLOSING, NOTHING_FOUND, checked_folder, latex_files
 from jaxsurv.report._summaries import summary_of
 from jaxsurv.report._summary import Writeup
 
@@ -60,6 +60,7 @@ def write_report(
 def page(summary: Writeup, title: str | None = None, command: str | None = None) -> str:
     if (rows := sum(len(table.frame) for table in summary.shown.values())) > _MOST_ROWS:
         raise DataError(f"A page holds up to {_MOST_ROWS:,} rows, not {rows:,}. Export them as CSV instead.")
+    summary = summary.worded()
     bodies = [_body(part) for part in summary.sections or [summary]]
     troubles = [trouble for body in bodies for trouble in body["troubles"]]
     environment = jinja2.Environment(
@@ -75,6 +76,7 @@ def page(summary: Writeup, title: str | None = None, command: str | None = None)
         title=title or summary.title,
         summary=summary,
         bodies=bodies,
+        closing=(CLOSING, summary.cautions or [NOTHING_FOUND]),
         notes=list(dict.fromkeys([*summary.notes, *troubles])),
         command=str(command or "").splitlines(),
         versions=versions | {name: version(name) for name in _LIBRARIES},
@@ -89,7 +91,15 @@ def _body(part: Writeup) -> dict[str, Any]:
         for name, table in part.shown.items()
     ]
     images = [(caption, _address("image/svg+xml", image)) for caption, image in drawn]
-    return {"part": part, "tables": tables, "figures": images, "troubles": troubles}
+    equations = [*map(_mathml, part.equations)]
+    return {"part": part, "equations": equations, "tables": tables, "figures": images, "troubles": troubles}
+
+
+def _mathml(equation: str) -> Markup:
+    """The typesetter's own LaTeX, in which a user's text is only ever a name."""
+    from latex2mathml.converter import convert
+
+    return Markup(convert(equation, display="block"))
 
 
 def _address(kind: str, content: bytes) -> str:

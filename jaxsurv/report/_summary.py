@@ -7,12 +7,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxsurv._display import MISSING, Column, columns_of
+from jaxsurv._display import MISSING, Column, bound, columns_of
 from jaxsurv._options import distinct
 from jaxsurv.estimation._uncertainty.kinds import titled
+from jaxsurv.report._plots._style import Axes
+from jaxsurv.report._text import with_mathematics
 from jaxsurv.simulation._results.study import _with_errors
 
 Tone = Literal["good", "neutral", "caution", "bad"]
+Wording = Callable[[str], str]
+"""From the names of the library to those of a manuscript, in any text."""
 
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "hqic": "HQIC"}
 _HEADINGS = {
@@ -46,6 +50,15 @@ class Picture(NamedTuple):
     caption: str
     draw: Callable[..., object]
 
+    def worded(self, wording: Wording) -> "Picture":
+        def draw(ax: Axes) -> None:
+            self.draw(ax=ax)
+            legend = ax.get_legend()
+            for text in (ax.xaxis.label, ax.yaxis.label, *(legend.get_texts() if legend else ())):
+                text.set_text(with_mathematics(wording(text.get_text())))
+
+        return Picture(wording(self.caption), draw)
+
 
 class Passage(NamedTuple):
     """A heading over labelled paragraphs. A label that ends in "formula" marks code."""
@@ -64,6 +77,7 @@ class Table:
         nested: Leading columns in which a label is shown only where it changes.
         shown: False for a table that is left out unless it is asked for, by name or as CSV.
         groups: For columns that share a heading above their own: those two.
+        floors: The p-values that are the least that their bootstrap can give. They are written as bounds.
     """
 
     caption: str
@@ -72,8 +86,18 @@ class Table:
     nested: tuple[str, ...] = ()
     shown: bool = True
     groups: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    floors: frozenset[float] = frozenset()
+    wording: Wording | None = None
 
     def columns(self, digits: int = 4) -> list[Column]:
+        columns = self._columns(digits)
+        if (word := self.wording) is None:
+            return columns
+        return [
+            Column(word(name), cells if flag else [*map(word, cells)], flag) for name, cells, flag in columns
+        ]
+
+    def _columns(self, digits: int) -> list[Column]:
         if self.hidden is None:
             return columns_of(self.frame, digits)
         frame = self.frame.drop(columns=list(self.hidden), errors="ignore").dropna(axis=1, how="all")
@@ -89,6 +113,8 @@ class Table:
             elif name in ranks:
                 marks = ["" if pd.isna(rank) else f" [{rank:g}]" for rank in frame[ranks[name]]]
                 cells = [cell + mark for cell, mark in zip(cells, marks, strict=True)]
+            elif name.endswith("pvalue"):
+                cells = [*map(self._pvalue, frame[name], cells)]
             elif name in self.nested or (self.nested and name == "group"):
                 repeated &= np.array([None, *cells])[:-1] == np.array(cells, object)
                 cells = np.where(repeated | frame[name].isna(), "", cells).tolist()
@@ -97,6 +123,11 @@ class Table:
                     Column(name if name in (*ranks, *self.groups) else _heading(name), cells, numeric)
                 )
         return columns
+
+    def _pvalue(self, value: float, cell: str) -> str:
+        if value in self.floors:
+            return bound(value)
+        return f"{value:.3f}" if self.wording and value >= 0.01 else cell
 
 
 def _heading(name: str) -> str:
@@ -111,6 +142,7 @@ class Writeup:
 
     The first of `tables` is the main one. Those `on_request` are too long to show, and are exported by name.
     `sections`, if there are any, hold the same tables and pictures, and a page then shows them there.
+    They make a manuscript: each has its `text` and `equations` (in LaTeX), and `cautions` close the whole.
     """
 
     title: str
@@ -125,6 +157,29 @@ class Writeup:
     sections: list["Writeup"] = field(default_factory=list)
     named: tuple[str, str] | None = None
     """The column and the label that tell it from others of its kind in a list."""
+    text: str = ""
+    equations: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    wording: Wording | None = None
+
+    def worded(self, word: Wording | None = None) -> "Writeup":
+        """As a reader sees it typeset. The frames and the notes keep the library's names."""
+        if (word := word or self.wording) is None:
+            return self
+        return replace(
+            self,
+            title=word(self.title),
+            text=word(self.text),
+            verdicts=[Headline(tone, word(lead), word(sentence)) for tone, lead, sentence in self.verdicts],
+            tables={
+                name: replace(x, caption=f"{word(x.caption)}.", wording=word)
+                for name, x in self.tables.items()
+            },
+            pictures=[picture.worded(word) for picture in self.pictures],
+            cautions=[*map(word, self.cautions)],
+            sections=[section.worded(word) for section in self.sections],
+            wording=None,
+        )
 
     @property
     def shown(self) -> dict[str, Table]:
@@ -160,7 +215,8 @@ def merged(title: str, parts: Sequence[Writeup]) -> Writeup:
         # pandas warns when a column that is all NaN meets one of another type.
         stacked = pd.concat([frame.dropna(axis=1, how="all") for frame in frames], ignore_index=True)
         order = dict.fromkeys(column for frame in frames for column in frame)
-        tables[name] = replace(found[0], frame=stacked.reindex(columns=list(order)))
+        floors = frozenset[float]().union(*(table.floors for table in found))
+        tables[name] = replace(found[0], frame=stacked.reindex(columns=list(order)), floors=floors)
     return Writeup(
         title,
         [verdict for part in parts for verdict in part.verdicts],

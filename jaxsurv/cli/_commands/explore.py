@@ -10,13 +10,15 @@ from jaxsurv.cli._data import Reading
 from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
-from jaxsurv.cli._schemes import scheme_of
+from jaxsurv.cli._priors import Losses, Priors, estimator_of
+from jaxsurv.cli._schemes import QUANTITY, quantity_of, scheme_of
 from jaxsurv.cli._tests import Seed
 from jaxsurv.cli._values import Text, Texts, Whole, items, number, numbers_by_name, option
 
 _STUDY = "The study of estimators"
 _PARAMS = "Values to explore. Repeatable. By default the fit's."
 _RIVAL = "A law to rank it among, or none. By default five usual ones."
+_CENSORING = "As in simulate: 0.25 by default, or none. Each scheme gets a study. Repeatable."
 _DATA = "A data file, or a name from 'jaxsurv datasets'."
 
 
@@ -31,12 +33,15 @@ def explore(
     n: Annotated[Texts, option("N,...", "The sample sizes: 25,50,100 by default.", _STUDY, "--n")] = None,
     replicates: Annotated[Whole, option("N", "The samples of each size: 1000 by default.", _STUDY)] = None,
     method: Annotated[Texts, option("NAME", f"One of {METHODS}, or none. Repeatable.", _STUDY)] = None,
-    censoring: Annotated[Text, option("SCHEME", "As in simulate: 0.25 by default, or none.", _STUDY)] = None,
-    latex: Annotated[Text, option("DIR", "Also write LaTeX tables and PDF figures here.", "Output")] = None,
+    censoring: Annotated[Texts, option("SCHEME", _CENSORING, _STUDY)] = None,
+    quantity: Annotated[Texts, option("QUANTITY", QUANTITY)] = None,
+    prior: Priors = None,
+    loss: Losses = None,
+    latex: Annotated[Text, option("DIR", "Also write the manuscript here, as LaTeX.", "Output")] = None,
     output: Output,
     reading: Reading,
 ) -> int:
-    """Write a law's shapes, moments, study of estimators and fit to data as one page.
+    """Write the sections of a paper on a law: its shapes, a study of estimators, and a fit to data.
 
     Without --report, the page is explore.html.
 
@@ -61,7 +66,9 @@ def explore(
         "n": n and [number(size, "--n") for size in items(n)],
         "replicates": replicates,
         "methods": method and [name for name in items(method) if name != "none"],
-        "censoring": censoring and scheme_of(censoring),
+        "censoring": censoring and [*map(scheme_of, items(censoring))],
+        "prior": estimator_of(prior, loss),
+        "quantities": [*map(quantity_of, items(quantity))],
         "bootstrap": bootstrap,
     }
     paper = js.explore(model, seed=seed, progress=True, **{k: v for k, v in given.items() if v is not None})
@@ -72,6 +79,7 @@ def explore(
     frames = {name: table.frame.astype(object) for name, table in summary.tables.items()}
     tables = {name: for_json(x.where(x.notna(), None).to_dict("records")) for name, x in frames.items()}
     values = {"model": model.name, "tables": tables, "failures": paper.failures, "notes": summary.notes}
-    text = "\n".join(f"{lead} {sentence}" for _, lead, sentence in summary.verdicts)
-    output.deliver(text, values | {"seed": seed}, summary)
+    lines = [f"{lead} {sentence}" for _, lead, sentence in summary.verdicts]
+    lines += ["", "For the author:", *(f"- {caution}" for caution in paper.cautions)] * bool(paper.cautions)
+    output.deliver("\n".join(lines), values | {"seed": seed, "cautions": paper.cautions}, summary)
     return FAILED if paper.failures else 0

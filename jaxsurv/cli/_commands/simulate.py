@@ -13,7 +13,7 @@ from jaxsurv.cli._laws import Laws, model_of
 from jaxsurv.cli._names import METHODS
 from jaxsurv.cli._output import Output
 from jaxsurv.cli._parts import Parts
-from jaxsurv.cli._priors import Approximation, Losses, Priors, losses_of, prior_of
+from jaxsurv.cli._priors import Approximation, Losses, Priors, estimator_of
 from jaxsurv.cli._schemes import QUANTITY, quantity_of, scheme_of
 from jaxsurv.cli._tests import PANEL, Cells, Seed, Tests, chosen_tests
 from jaxsurv.cli._values import Text, Texts, Whole, items, number, numbers_by_name, option, scalar
@@ -68,10 +68,7 @@ def simulate(
     """
     tests = chosen_tests(test, cells, implied=calibration is not None)
     methods: list[Any] = [name for name in items(method) or ["mle"] if name not in ("none", "bayes")]
-    if prior:
-        methods.append(js.Bayes(prior_of(prior), losses_of(loss or ["squared"]), approximation))
-    elif loss or approximation or "bayes" in items(method):
-        raise DataError('A Bayes estimator needs a prior for each parameter: --prior "shape=gamma(2,1),...".')
+    methods += filter(None, [estimator_of(prior, loss, approximation, "bayes" in items(method))])
     of_fits = ["estimates", "methods", "by_estimator"] * bool(methods)
     of_fits += ["intervals", "by_interval"] * bool(
         {"mle", "spacings"} & {*methods} or prior or "boot-p" in items(interval)

@@ -23,17 +23,36 @@ def wald_bounds(
     return _reaching(constraint, np.asarray(estimate, float), normal_quantile(level) * np.asarray(se, float))
 
 
+def wald_scale(constraint: Constraint) -> str:
+    """The name of that scale."""
+    while isinstance(constraint, Restricted):
+        constraint = _uncut(constraint)
+    open_low, open_high = _open_ends(constraint)
+    if open_low == open_high:
+        return "logit" if open_low else "natural"
+    return "log" if open_low and constraint.lower == 0 else "shifted log"
+
+
+def _uncut(constraint: Restricted) -> Constraint:
+    """A restriction keeps the parameter's scale, and only cuts the interval off."""
+    whole = constraint.whole
+    whole = whole if constraint.closed_lower else replace(whole, lower=constraint.lower, closed_lower=False)
+    return whole if constraint.closed_upper else replace(whole, upper=constraint.upper, closed_upper=False)
+
+
+def _open_ends(allowed: Constraint) -> tuple[bool, bool]:
+    return (
+        math.isfinite(allowed.lower) and not allowed.closed_lower,
+        math.isfinite(allowed.upper) and not allowed.closed_upper,
+    )
+
+
 def _reaching(constraint: Constraint, value: Any, reach: Any) -> tuple[Any, Any]:
     xp, low, high = namespace(value, reach), constraint.lower, constraint.upper
     if isinstance(constraint, Restricted):
-        # A restriction keeps the parameter's scale, and only cuts the interval off.
-        whole = constraint.whole
-        whole = whole if constraint.closed_lower else replace(whole, lower=low, closed_lower=False)
-        whole = whole if constraint.closed_upper else replace(whole, upper=high, closed_upper=False)
-        lower, upper = _reaching(whole, value, reach)
+        lower, upper = _reaching(_uncut(constraint), value, reach)
         return xp.clip(lower, low, high), xp.clip(upper, low, high)
-    open_low = math.isfinite(low) and not constraint.closed_lower
-    open_high = math.isfinite(high) and not constraint.closed_upper
+    open_low, open_high = _open_ends(constraint)
 
     def moved(shift: Any) -> Any:
         if open_low and open_high:

@@ -173,10 +173,7 @@ class Typesetter:
 
 
 def latex_of(law: Law) -> str:
-    writer, names = _LawWriter(law), [Node("name", name=name) for name in law.names]
-    gives, tree = writer.formula(law, names, Node("name", name="t"), False)
-    clauses = [writer.equation(gives, tree), *writer.clauses, *writer.typeset.clauses]
-    return "$" + r", \quad ".join(clauses) + "$"
+    return f"${LawWriter(law).whole()[2]}$"
 
 
 def _filled(text: str, values: Mapping[str, Node]) -> Node:
@@ -189,11 +186,22 @@ def _divides_by_zero(tree: Node) -> bool:
         return any(evaluate(node, {}, in_floats) == 0 for node in divisors if not has_series(node))
 
 
-class _LawWriter:
+class LawWriter:
     """Follows a law's recipe down to its texts, with trees for the parameters and for the time."""
 
     def __init__(self, law: Law) -> None:
-        self.name, self.typeset, self.clauses = law.name, Typesetter(law.names), list[str]()
+        self.law, self.name = law, law.name
+        self.typeset, self.clauses = Typesetter(law.names), list[str]()
+
+    def whole(self) -> tuple[str, Node, str]:
+        """What the law's tree gives, the tree, and its equation with all the clauses."""
+        names = [Node("name", name=name) for name in self.law.names]
+        gives, tree = self.formula(self.law, names, Node("name", name="t"), False)
+        return (
+            gives,
+            tree,
+            r", \quad ".join([self.equation(gives, tree), *self.clauses, *self.typeset.clauses]),
+        )
 
     def equation(self, gives: str, tree: Node, index: str = "") -> str:
         kind = gives.removeprefix("unscaled ")

@@ -16,7 +16,6 @@ from jaxsurv.regression import Regression
 from jaxsurv.report import plot
 from jaxsurv.report._summaries import (
     _comparison,
-    _exploration,
     _fits,
     _posterior,
     _regression,
@@ -46,7 +45,9 @@ def summary_of(result: Any) -> Writeup:
         case _ if is_instance(result, "jaxsurv.verification", "Verification"):
             return _verification.of_verification(result)
         case _ if is_instance(result, "jaxsurv.exploration", "Exploration"):
-            return _exploration.of_exploration(result)
+            from jaxsurv.report._summaries._manuscript import of_exploration
+
+            return of_exploration(result)
         case FitError() | DataError():
             return Writeup("No fit", [Headline("bad", "No fit.", str(result))], notes=[str(result)])
         case pd.DataFrame() if _comparison.is_ranking(result):

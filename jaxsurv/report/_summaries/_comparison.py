@@ -6,15 +6,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from jaxsurv.assessment._compare import CLASSICAL, Ranked, table
+from jaxsurv.assessment._compare import CLASSICAL, CLOSE, Ranked, table
 from jaxsurv.assessment._result import LEVEL
 from jaxsurv.estimation._shown import shown
-from jaxsurv.report._summaries._fits import ESTIMATES, curve_pictures, data_notes, of_fit, of_test
+from jaxsurv.report._summaries._fits import ESTIMATES, curve_pictures, data_notes, floors_of, of_fit, of_test
 from jaxsurv.report._summary import CRITERIA, Headline, Table, Writeup, merged
 
-_CLOSE = 2.0
-"""Criteria within this of the best give no real preference (Burnham and Anderson's rule of thumb)."""
-_MOST_DRAWN = 4
+MOST_DRAWN = 4
 _CLASSICAL_NOTE = (
     "The classical KS p-value ignores that the parameters were estimated from these data, and so is far too "
     "large. Judge the fit by a bootstrap p-value."
@@ -32,10 +30,12 @@ def overview(rows: list[Ranked], by: str) -> Writeup:
     several = any(name.endswith("_pvalue") for name in added)
     test = next((f"; p-values are from {row.result.test}" for row in rows if row.result and not several), "")
     caption = f"Models by {CRITERIA[by]}, best first. delta is the gap to the best{test}"
-    tables = {"ranking": Table(caption, frame, hidden=("note", "calibration", *added, *["pvalue"] * several))}
+    floors = floors_of(result for row in rows for result in row.results)
+    hidden = "note", "calibration", *added, *["pvalue"] * several
+    tables = {"ranking": Table(caption, frame, hidden, floors=floors)}
     if added:
         caption = _goodness_caption(rows) if several else "Tests of fit"
-        tables["goodness"] = Table(caption, frame[["model", *added]])
+        tables["goodness"] = Table(caption, frame[["model", *added]], floors=floors)
     notes = [f"{row.name}: {row.note}" for row in rows if row.note] + [_CLASSICAL_NOTE] * (CLASSICAL in added)
     verdicts = [*_verdicts(rows, by)] if rows[0].fit else [Headline("bad", "No model could be fitted.", "")]
     return Writeup("Models compared", verdicts, tables, notes=notes)
@@ -61,7 +61,7 @@ def of_ranking(rows: list[Ranked], by: str) -> Writeup:
     tables = {name: details.tables[name] for name in (*ESTIMATES, "tests") if name in details.tables}
     if "tests" in tables and any(len(row.results) > 1 for row in rows):
         tables["tests"] = replace(tables["tests"], shown=False)
-    drawn = list(fits.values())[:_MOST_DRAWN]
+    drawn = list(fits.values())[:MOST_DRAWN]
     pictures = curve_pictures(drawn)
     if len(fits) > len(drawn):
         pictures[0] = pictures[0]._replace(caption=f"{pictures[0].caption} The best {len(drawn)} are drawn.")
@@ -76,8 +76,8 @@ def _verdicts(rows: list[Ranked], by: str) -> Iterator[Headline]:
     gaps = {row.name: row.value(by) - best.value(by) for row in rows[1:] if not math.isnan(row.value(by))}
     if math.isnan(best.value(by)):
         yield Headline("caution", "The models are not ranked.", f"The sample is too small for {criterion}.")
-    elif close := [name for name, gap in gaps.items() if gap < _CLOSE]:
-        sentence = f"It is within {_CLOSE:g} of {', '.join(close)}, so the data hardly tell them apart."
+    elif close := [name for name, gap in gaps.items() if gap < CLOSE]:
+        sentence = f"It is within {CLOSE:g} of {', '.join(close)}, so the data hardly tell them apart."
         yield Headline("neutral", f"{best.name} has the lowest {criterion}.", sentence)
     else:
         following = [f"Next is {name}, higher by {gap:.1f}." for name, gap in gaps.items()]

@@ -1,7 +1,7 @@
 """The summary of a fit, and of a test of it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -60,14 +60,20 @@ def of_fit(fit: Fit) -> Writeup:
         "criteria": criteria_table(fit.to_dict(), "method", "status", "n"),
     }
     pictures = curve_pictures([fit])
-    profiled = fit.method == "mle" and fit.status != "not_identified"
-    if profiled and len(fit.sample) <= _MOST_PROFILED_ROWS and len(fit.params) <= _MOST_PROFILES:
-        for name in fit.params:
-            pictures.append(Picture(f"Profile log-likelihood of {name}.", partial(plot.profile, fit, name)))
+    pictures += [
+        Picture(caption, partial(plot.profile, fit, name)) for name, caption in profiled(fit).items()
+    ]
     own = [note for note in fit.notes if note not in fit.sample.notes and not note.startswith(WALD_NOTE)]
     title = f"{fit.model.name} fitted to {fit.sample.name or 'a sample'}"
     notes, data = [*limits.notes, *own], data_notes(fit.sample)
     return Writeup(title, [Headline(tone, lead, sentence)], tables, pictures=pictures, notes=notes, data=data)
+
+
+def profiled(fit: Fit) -> dict[str, str]:
+    """The parameters whose profiles are worth drawing, with their captions."""
+    has_profiles = fit.method == "mle" and fit.status != "not_identified"
+    is_cheap = len(fit.sample) <= _MOST_PROFILED_ROWS and len(fit.params) <= _MOST_PROFILES
+    return {name: f"Profile log-likelihood of {name}." for name in fit.params if has_profiles and is_cheap}
 
 
 def criteria_table(about: Mapping[str, object], *own: str) -> Table:
@@ -82,10 +88,12 @@ def of_test(result: GoodnessOfFit) -> Writeup:
     else:
         rejects = result.pvalue <= LEVEL
         lead = f"{result.test} {'rejects' if rejects else 'does not reject'} {result.model}"
-        lead += f" (p = {result.pvalue:.3g})."
+        lead += f" ({result._pvalue_text})."
         verdict = Headline("bad" if rejects else "good", lead, result.conclusion)
     row = pd.DataFrame([{name: getattr(result, name) for name in _TEST_COLUMNS}]).astype({"df": "Int64"})
-    tables = {"tests": Table("Tests of fit", row, hidden=("failed_refits", "undefined"))}
+    tables = {
+        "tests": Table("Tests of fit", row, hidden=("failed_refits", "undefined"), floors=floors_of([result]))
+    }
     pictures = []
     if not (cells := result.to_frame()).empty:
         cells.insert(0, "test", result.test)
@@ -96,38 +104,43 @@ def of_test(result: GoodnessOfFit) -> Writeup:
     return Writeup(title, [verdict], tables, pictures=pictures, notes=notes, seeds=seeds)
 
 
+def floors_of(results: Iterable[GoodnessOfFit]) -> frozenset[float]:
+    return frozenset(result.pvalue for result in results if result._is_at_floor)
+
+
 def data_notes(sample: Sample) -> list[str]:
     unit = f" The unit is {sample.unit}." if sample.unit else ""
     return [f"{sample._counts_text()}.{unit}", *sample.notes]
 
 
-def curve_pictures(fits: list[Fit]) -> list[Picture]:
-    """The plots that compare fits of one sample with it."""
-    sample, groups = fits[0].sample, {group: fit.sample for group, fit in fits[0]._by_group.items()}
+def curve_pictures(fits: list[Fit] | dict[str, Fit], only: Container[object] | None = None) -> list[Picture]:
+    """The plots that compare fits of one sample with it; or `only` some."""
+    first = next(iter(fits.values() if isinstance(fits, dict) else fits))
+    sample, groups = first.sample, {group: fit.sample for group, fit in first._by_group.items()}
     ticks = "" if sample.event.all() or needs_turnbull(sample) else " Ticks mark censored times."
     # Right-truncated data do not show how many units were at risk.
     has_risk_sets = sample.truncation is None
     rates = " over the observed failure rates" * has_risk_sets
-    has_band = len(fits) == 1 and all(map(math.isfinite, fits[0].se.values()))
+    has_band = len(fits) == 1 and all(map(math.isfinite, first.se.values()))
     bands = " A band around the fit is Wald's." * has_band
     survival = f"Fitted survival over the {estimate_name(sample)} estimate.{ticks}{bands}"
     time_on_test = "Total time on test. A rising hazard lies above the diagonal, a falling one below."
     has_origin = has_risk_sets and (sample.entry is None or not sample.entry.min())
     by_cause = "Each cause's fitted incidence, over the Aalen-Johansen estimate."
+    plots: list[tuple[bool, str, Callable[..., object], object]] = [
+        (bool(law_of(first.model).causes) and has_origin, by_cause, plot.incidence, first),
+        (True, survival, plot.survival, fits),
+        (True, f"Fitted hazard{rates}.{bands}", plot.hazard, fits),
+        (True, "Fitted density over a histogram.", plot.density, fits),
+        (has_risk_sets, time_on_test, plot.ttt, groups or {"Data": sample}),
+        (True, "P-P plot. A good fit follows the diagonal.", plot.pp, fits),
+        (True, "Q-Q plot. It shows the upper tail best.", plot.qq, fits),
+        (has_origin, "Probability paper. A good fit follows its line.", plot.probability, fits),
+    ]
     return [
-        *[
-            Picture(by_cause, partial(plot.incidence, fit))
-            for fit in fits[:1]
-            if law_of(fit.model).causes and has_origin
-        ],
-        Picture(survival, partial(plot.survival, fits)),
-        Picture(f"Fitted hazard{rates}.{bands}", partial(plot.hazard, fits)),
-        Picture("Fitted density over a histogram.", partial(plot.density, fits)),
-        *[Picture(time_on_test, partial(plot.ttt, groups or {"Data": sample}))] * has_risk_sets,
-        Picture("P-P plot. A good fit follows the diagonal.", partial(plot.pp, fits)),
-        Picture("Q-Q plot. It shows the upper tail best.", partial(plot.qq, fits)),
-        *[Picture("Probability paper. A good fit follows its line.", partial(plot.probability, fits))]
-        * has_origin,
+        Picture(caption, partial(draw, given))
+        for possible, caption, draw, given in plots
+        if possible and (only is None or draw in only)
     ]
 
 

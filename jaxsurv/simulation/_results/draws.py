@@ -9,7 +9,7 @@ import numpy as np
 from jaxsurv._errors import DataError
 from jaxsurv._lazy import pd
 from jaxsurv._options import distinct, normal_quantile
-from jaxsurv.estimation._status import Status
+from jaxsurv.estimation._status import Status, succeeded
 from jaxsurv.estimation._uncertainty.targets import Asked
 from jaxsurv.estimation._uncertainty.wald import wald_table
 from jaxsurv.models._constraints import Constraint
@@ -94,6 +94,19 @@ class Draws:
             for records in self._stored(index) if self.kept is None else self.kept[index]:
                 yield _frame(legend, done, records)
                 done += len(records)
+
+    @np.errstate(all="ignore")
+    def median_lengths(self) -> Iterator[dict[str, object]]:
+        """Of each method's first kind of interval. A few samples can make a mean length astronomical."""
+        for legend, blocks in zip(self.legends, self.kept or (), strict=False):
+            lower, upper = legend.limits(records := np.concatenate(blocks))
+            for pair, (method, _) in enumerate(legend.pairs):
+                lengths = (upper - lower)[succeeded(records["status"][:, method]), pair]
+                is_first = pair == 0 or legend.pairs[pair - 1][0] != method
+                for name, column in zip(legend.targets, lengths.T, strict=True):
+                    if is_first and (known := column[~np.isnan(column)]).size:
+                        labels = {"method": legend.methods[method], "parameter": name}
+                        yield legend.key | labels | {"median_length": np.median(known)}
 
     def _stored(self, index: int) -> Iterator[Records]:
         assert self.checkpoint is not None

@@ -1,0 +1,99 @@
+"""The section on one study of the estimators."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from jaxsurv._display import in_words
+from jaxsurv.estimation._criteria import ESTIMATORS
+from jaxsurv.estimation._uncertainty.wald import wald_scale
+from jaxsurv.exploration._result import Exploration
+from jaxsurv.report import plot
+from jaxsurv.report._summaries import _study
+from jaxsurv.report._summary import Picture, Writeup
+from jaxsurv.simulation import Study
+
+_OF_INTERVALS = {"coverage": "coverage", "length": "mean length", "median_length": "median length"}
+_PRIOR = "The prior of "
+
+
+def of_study(paper: Exploration, name: str) -> Writeup:
+    study, title = paper[name], paper.parts[name].title
+    summary, table = _study.of_study(study), _study.method_table(study, title)
+    details = summary.tables["estimates"]
+    tables = {
+        name: replace(
+            table, caption=table.caption + _on_intervals(paper, study), frame=_with_intervals(study)
+        ),
+        f"{name}_errors": replace(details, caption=f"{title}. {details.caption}", shown=False),
+    }
+    pictures = [
+        Picture(f"Mean squared error of {parameter}.", partial(plot.mse, study, parameter))
+        for parameter, rows in study.estimates.groupby("parameter", sort=False)
+        if rows["n"].nunique() > 1 and rows["mse"].notna().any() and parameter in paper.model.parameters
+    ]
+    return Writeup("", tables=tables, pictures=pictures, notes=summary.notes, text=_design(study))
+
+
+def _with_intervals(study: Study) -> pd.DataFrame:
+    """The ranked table, with more rows for each parameter that has intervals."""
+    table = study.estimates
+    if study._draws and (medians := [*study._draws.median_lengths()]):
+        table = table.merge(pd.DataFrame(medians), how="left")
+    rows, cells = [], table.groupby(["n", "parameter"], sort=False)
+    for row in (ranked := study.by_method()).to_dict("records"):
+        rows.append(row)
+        if row["measure"] == "MRE":
+            own = cells.get_group((row["n"], row["parameter"])).set_index("method")
+            labels = {"n": row["n"], "parameter": row["parameter"]}
+            known = [measure for measure in _OF_INTERVALS if measure in own and own[measure].notna().any()]
+            rows += [
+                labels | {"measure": _OF_INTERVALS[measure]} | own[measure].to_dict() for measure in known
+            ]
+    return pd.DataFrame(rows, columns=ranked.columns).astype({"n": "Int64"})
+
+
+def _on_intervals(paper: Exploration, study: Study) -> str:
+    kinds = set(study.intervals.loc[study.intervals["coverage"].notna(), "interval"])
+    said = [f"Wald intervals, {on_scales(paper, study.estimates['parameter'])}"] * ("wald" in kinds)
+    said += ["equal-tailed credible intervals"] * ("equal" in kinds)
+    if not said:
+        return ""
+    error = math.sqrt(0.95 * 0.05 / study.replicates)
+    lengths = ". A mean length leaves out unbounded intervals" * bool(study.intervals["unbounded"].any())
+    return (
+        f". Coverage and length are of 95% {', and of '.join(said)}. A coverage near 0.95 has a Monte "
+        "Carlo "
+        f"error of {error:.2g}{lengths}"
+    )
+
+
+def on_scales(paper: Exploration, labels: Iterable[str]) -> str:
+    """Where Wald's intervals of these parameters and quantities are symmetric."""
+    known = dict(paper._scales) | {name: wald_scale(each) for name, each in paper.model.constraints.items()}
+    by_scale: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        by_scale.setdefault(known.get(label) or known[re.sub(r"[(\[][^(\[]*$", "", label)], []).append(label)
+    if len(by_scale) == 1:
+        return f"formed on the {next(iter(by_scale))} scale"
+    return "formed " + "; ".join(f"on the {scale} scale for {in_words(x)}" for scale, x in by_scale.items())
+
+
+def _design(study: Study) -> str:
+    outcomes = study.outcomes
+    methods = [f"{ESTIMATORS[x].title} ({x})" if x in ESTIMATORS else x for x in outcomes["method"].unique()]
+    sentences = [
+        f"The study draws {study.replicates:,} samples from the law at n = "
+        f"{in_words(outcomes['n'].unique())}.",
+        f"On average {outcomes['censored'].mean():.1%} of the units are censored."
+        * bool(outcomes["censored"].any()),
+        f"The estimator{'s are' if len(methods) > 1 else ' is'} {in_words(methods)}.",
+        *(note.replace('"', "") for note in study.notes if note.startswith(_PRIOR)),
+        "Each search starts at the true values, and so finds the optimum that is nearest to them.",
+        "Fits that fail are counted, and left out of the summaries." * bool(study.estimates["failed"].any()),
+    ]
+    return " ".join(filter(None, sentences))
