@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # JOBS of them run at a time, the longest first.
 VALIDATIONS := routes papers fit_sweep ridges size coverage regression parts bayes planted_faults tails power level formula_fits rounding
 JOBS ?= 2
-BENCHMARKS := yardstick ridges laws derived_laws large_sample regression study open_studies parts bayes scaling bootstrap reading first_answer repeated_fit many_laws host_share
+BENCHMARKS := yardstick ridges laws derived_laws large_sample regression study open_studies parts bayes scaling bootstrap reading first_answer explore repeated_fit many_laws host_share
 # Some of every layer, in about two minutes on two cores. tests/test_layout.py checks that none is left out.
 QUICK_TESTS := tests/test_layout.py tests/test_stored_release.py \
 	tests/numerics/test_batching.py tests/numerics/test_lowering.py \
@@ -33,7 +33,7 @@ NEWEST := $(VENV)/newest
 CUDA := $(VENV)/cuda
 CUDA_COMPILER := jax-cuda13-plugin jax-cuda13-pjrt nvidia-cuda-nvcc nvidia-nvvm nvidia-nvjitlink nvidia-cuda-runtime
 
-.PHONY: demo test test-quick test-newest gpu-check lint wheel-check validate bench papers
+.PHONY: demo test test-quick test-newest gpu-check lint wheel-check docs validate bench papers
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/demo.py
@@ -70,6 +70,9 @@ lint: $(VENV)/.dev
 wheel-check: $(VENV)/.dev
 	bash .ci/check-install $(abspath $(BIN))/python
 
+docs: $(VENV)/.docs
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
+
 # These two run every check, keep what each prints in out/, and fail at the end if one missed its target.
 RUN_EACH = mkdir -p out/$(1) && rm -f out/$(1)/*; printf '%s\n' $(2) | xargs -n 1 -P $(3) sh -c \
 	'$(BIN)/python -m $(1).$$0 > out/$(1)/$$0.txt 2>&1 || echo $$0 >> out/$(1)/missed; \
@@ -94,6 +97,6 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[$*]'
 	@touch $@ $(VENV)/.core

@@ -42,10 +42,18 @@ JOBS = {
 }
 
 
-def main(rounds=3):
-    # pip does this for a package that it installs, and so has done it for JAX.
+def compile_the_package():
+    """pip does this for a package that it installs, and so has done it for JAX."""
     compileall.compile_dir(importlib.util.find_spec("jaxsurv").submodule_search_locations[0], quiet=2)
-    plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
+
+
+def plain_environment():
+    return {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
+
+
+def main(rounds=3):
+    compile_the_package()
+    plain = plain_environment()
     best = dict.fromkeys(JOBS, float("inf"))
     for _ in range(rounds):
         with tempfile.TemporaryDirectory() as root:

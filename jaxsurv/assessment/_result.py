@@ -27,6 +27,7 @@ class GoodnessOfFit:
     Attributes:
         test: The test's name.
         model: The name of the family under test: the null hypothesis.
+        statistic, pvalue: The answer. Large values of the statistic reject.
         df: The degrees of freedom of a chi-square statistic, or None.
         calibration: Where `pvalue` comes from: "asymptotic", "bootstrap" or "none".
         pvalue_asymptotic: The large-sample p-value, whether or not it was the one used.
@@ -35,6 +36,7 @@ class GoodnessOfFit:
         notes: What a reader of these numbers should know, as sentences.
         mcse: The Monte Carlo error of a bootstrap p-value.
         replicates: The bootstrap samples that were drawn.
+        seed: The seed of those samples.
         failed_refits, undefined: Those left out because they had no fit, or a fit but no statistic.
         null_statistics: The statistics of the others.
     """

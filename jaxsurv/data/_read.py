@@ -124,9 +124,10 @@ def read_groups(source: object, group: str | int, **options: Any) -> dict[str, S
     Codes and decimal marks are judged on the whole file, so that every group is read the same way.
 
     Args:
-        source, **options: As in `read`.
+        source: As in `read`.
         group: The column's name, or its number from 1.
-        missing: The texts that stand for a missing group, or "none" if a text such as NA names a group.
+        **options: Those of `read`, and `missing`: the texts that stand for a missing group, or "none" if a
+            text such as NA names a group.
 
     >>> list(read_groups("time,event,arm\\n5,1,A\\n8,0,B\\n9,1,B", "arm"))
     ['A', 'B']

@@ -35,6 +35,8 @@ class FitBatch:
     """One fit a sample. Every array has shape (samples,), with NaN where there is no maximum to report.
 
     Attributes:
+        model, method: What was fitted, and by which estimator.
+        loglik, status: As in `Fit`, for each sample.
         params, se: Estimates and standard errors by parameter name.
         converged: Whether the status counts as a success: converged, boundary or local_maximum.
         second_pass: Whether the first optimiser left the fit for Newton's method or more starts to finish.

@@ -42,6 +42,8 @@ class Fit(Result):
     """A law fitted to a sample.
 
     Attributes:
+        model, sample, method: What was fitted, to what, and by which estimator.
+        loglik: The log-likelihood at the estimate.
         params, se: Estimates and standard errors by name. A standard error comes from the inverse observed
             information; it is NaN on a bound, along a ridge, and for a method that is not a likelihood.
         status: "converged", "boundary", "local_maximum" or "not_identified".
@@ -98,6 +100,7 @@ class Fit(Result):
 
     @property
     def distribution(self) -> Distribution:
+        """The law at the estimates."""
         return Distribution(self.model, self._theta)
 
     @in_float64

@@ -72,6 +72,7 @@ class Result(ABC):
 
     @property
     def aic(self) -> float:
+        """-2 loglik + 2 p, for p parameters."""
         return self._penalised(lambda n, size: 2)
 
     @property
@@ -81,10 +82,12 @@ class Result(ABC):
 
     @property
     def bic(self) -> float:
+        """-2 loglik + p log n."""
         return self._penalised(lambda n, size: math.log(n))
 
     @property
     def hqic(self) -> float:
+        """-2 loglik + 2 p log log n."""
         return self._penalised(lambda n, size: 2 * math.log(math.log(n)) if n > 1 else math.nan)
 
     def confint(

@@ -14,7 +14,8 @@ from jaxsurv.simulation import Study
 _FREQUENT = 0.05
 _POOR_COVERAGE = 0.92
 """A 95% interval that misses this often does so by four Monte Carlo errors in 1,000 samples."""
-_DOMINATED = 0.4
+_DOMINATED, _ENOUGH = 0.4, 30
+"""A mean of so many replicates that still has this relative error rests on a few of them."""
 _SOFTWARE = re.compile(r"js\.|jaxsurv|\w\(\)|\.\w+\(|\w=|--\w|\"\w+\"|`")
 _STATUSES = {
     "boundary": "The estimate lies on a bound of {}, where the usual standard errors and limits do not hold.",
@@ -86,7 +87,7 @@ def _on_rivals(fit: Fit, ranking: Sequence[Ranked]) -> Iterator[str]:
     ]
     better = [row for row in others if row.fit.aic < fit.aic - CLOSE and all(row is not x for x in simpler)]
     for rows, lead in (
-        (simpler, "A simpler law fits as well or better"),
+        (simpler, "A simpler law fits about as well, or better"),
         (better, "Another law fits better"),
     ):
         if rows:
@@ -116,8 +117,10 @@ def _on_studies(studies: Mapping[str, Study]) -> Iterator[str]:
 
 def _on_study(study: Study) -> Iterator[str]:
     table, outcomes = study.estimates, study.outcomes
-    worst = table.loc[table["failed"].idxmax()]
-    if (share := worst["failed"] / study.replicates) >= _FREQUENT:
+    # A fit may succeed, and still give no finite value for one quantity.
+    no_fit = table.groupby(["n", "method"])["failed"].transform("min")
+    worst = table.loc[no_fit.idxmax()]
+    if (share := no_fit.max() / study.replicates) >= _FREQUENT:
         own = outcomes[(outcomes["n"] == worst["n"]) & (outcomes["method"] == worst["method"])]
         runaways = own["no_finite_maximum"].sum() / study.replicates
         many = "all those" if runaways == share else f"{runaways:.1%}"
@@ -126,12 +129,18 @@ def _on_study(study: Study) -> Iterator[str]:
             f"Up to {share:.1%} of the samples gave no estimate ({worst['method']}, n = {worst['n']}){why}. "
             "The table describes the others, which are not a random selection."
         )
-    dominated = table[(table["used"] >= 100) & ~(table["mse_mcse"] <= _DOMINATED * table["mse"])]
+    lacking = table[table["failed"] - no_fit >= _FREQUENT * study.replicates]
+    for (method, name), most in lacking.groupby(["method", "parameter"], sort=False)["failed"].max().items():
+        yield (
+            f"By {method}, {name} has no finite estimate in up to {most / study.replicates:.1%} of the "
+            "samples."
+        )
+    dominated = table[(table["used"] >= _ENOUGH) & ~(table["mse_mcse"] <= _DOMINATED * table["mse"])]
     if len(dominated):
         names = ", ".join(dominated["parameter"].unique())
         yield f"A few extreme estimates decide some biases and MSEs of {names}, so those are unreliable."
     lengths = table.reindex(columns=["length", "length_mcse"]).dropna(subset="length")
-    if study.replicates >= 100 and not (lengths["length_mcse"] <= _DOMINATED * lengths["length"]).all():
+    if study.replicates >= _ENOUGH and not (lengths["length_mcse"] <= _DOMINATED * lengths["length"]).all():
         yield "A few very long intervals decide some mean lengths, which then say nothing of a usual one."
     poor = table[table["coverage"] < (0.95 - 3 * table["coverage_mcse"]).clip(upper=_POOR_COVERAGE)]
     if len(poor):

@@ -13,6 +13,7 @@ from jaxsurv.estimation._quantity import Quantity
 from jaxsurv.estimation._shown import shown
 from jaxsurv.models._model import Model
 from jaxsurv.statistics import AndersonDarling, CramerVonMises
+from jaxsurv.statistics._base import Test
 
 _QUARTILES = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
 
@@ -47,7 +48,7 @@ def estimated(fit: Fit, quantities: Sequence[Quantity]) -> "pd.DataFrame":
 def ranked(models: Sequence[Fit | Model], sample: Sample, bootstrap: int, seed: int) -> list[Ranked]:
     """W* and A* need complete data. Under censoring the plain W2 and A2 stand in for them."""
     complete = bool(sample.event.all())
-    tests = ["ks", CramerVonMises(modified=complete), AndersonDarling(modified=complete)]
+    tests: list[Test | str] = ["ks", CramerVonMises(modified=complete), AndersonDarling(modified=complete)]
     return rank(models, sample, test=tests if _is_plain(sample) else None, bootstrap=bootstrap, seed=seed)
 
 

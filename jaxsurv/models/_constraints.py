@@ -11,7 +11,12 @@ _CLOSED = {"both": (True, True), "left": (True, False), "right": (False, True), 
 
 @dataclass(frozen=True)
 class Constraint:
-    """An interval of the real line. An estimate can lie on a closed end, and only approach an open one."""
+    """An interval of the real line. An estimate can lie on a closed end, and only approach an open one.
+
+    Attributes:
+        lower, upper: The ends, which may be infinite.
+        closed_lower, closed_upper: Whether each end belongs to it.
+    """
 
     lower: float
     upper: float

@@ -46,7 +46,7 @@ class _Job(NamedTuple):
 
 
 _ahead: ContextVar[ThreadPoolExecutor | None] = ContextVar("ahead", default=None)
-_in_a_series: ContextVar[bool] = ContextVar("in_a_series", default=False)
+_in_a_series: ContextVar[bool | None] = ContextVar("in_a_series", default=False)
 _job: ContextVar[_Job | None] = ContextVar("job", default=None)
 
 Static = str | tuple[str, ...]
@@ -139,7 +139,7 @@ def _entry(key: Hashable) -> _Kernel:
 def whole_size(job: tuple[object, ...], values: float, effort: float) -> float:
     """The size by which a job of `values` is routed. One that comes again is taken for one of many."""
     if _in_a_series.get():
-        return values
+        return values * effort
     entry = _entry(((whole_size,), recipe_of(job)))
     repeated, entry.is_repeated = entry.is_repeated, True
     return values * max(effort, _RUNS_OF_A_REPEATED_JOB * repeated)
@@ -147,7 +147,7 @@ def whole_size(job: tuple[object, ...], values: float, effort: float) -> float:
 
 @contextmanager
 def short_series() -> Iterator[None]:
-    """Jobs that are known to be few. Each is routed by its size alone, and only a slow kernel is compiled."""
+    """Jobs that are known to be few, so that one which comes again is not taken for one of many."""
     with setting(_in_a_series, True):
         yield
 

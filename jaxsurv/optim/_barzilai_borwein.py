@@ -32,10 +32,10 @@ def barzilai_borwein(
 ) -> "optax.GradientTransformationExtraArgs":
     """The Barzilai-Borwein method, with the line search of Grippo, Lampariello and Lucidi.
 
-    With s the last step and y the change in gradient, the next step is the negative gradient times
-    s's/s'y ("long"), s'y/y'y ("short") or their "geometric" mean. A point is accepted when its value is at
-    most the largest of the last `memory` values plus 1e-4 times the predicted change; a NaN is rejected.
-    No variable moves by more than `max_step` at once.
+    With s the last step and y the change in gradient, the next step is the negative gradient times a
+    length that `variant` chooses: s's/s'y ("long"), s'y/y'y ("short") or their "geometric" mean. A point is
+    accepted when its value is at most the largest of the last `memory` values plus 1e-4 times the predicted
+    change; a NaN is rejected. No variable moves by more than `max_step` at once.
 
     Each update costs one evaluation: at a rejected point it returns the move back towards the last
     accepted one, so under `vmap` no problem waits for another's backtracking. `update` needs `params` and

@@ -39,6 +39,8 @@ class Regression(Result):
     """A law with covariates, fitted to a table.
 
     Attributes:
+        model, formula, kind: As they were given to `regress`.
+        loglik: The log-likelihood at the estimate.
         coef, se: Coefficients and standard errors by column, such as "hormone[T.yes]". With a formula for
             each parameter, a name leads with its parameter: "shape:grade[T.g2]".
         baseline, baseline_se: The law where every column is 0, on the scale that each key names.

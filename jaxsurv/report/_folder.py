@@ -19,6 +19,7 @@ _PREAMBLE = r"""\documentclass{article}
 \renewcommand{\bottomfraction}{1}
 \renewcommand{\textfraction}{0}
 \renewcommand{\floatpagefraction}{0.8}
+\makeatletter\setlength{\@fptop}{0pt}\setlength{\@fpsep}{3ex}\makeatother
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
 \setlength{\belowcaptionskip}{1ex}

@@ -1,4 +1,4 @@
-"""A table as LaTeX, for `booktabs` and no other package."""
+"""A table as LaTeX, for `booktabs`. Only one with a label needs `graphicx` too."""
 
 import math
 import re
@@ -17,6 +17,7 @@ _SQUARED = re.compile(r"\b([WA])2\b")
 _ASSIGNED = re.compile(r"(\w+)(?= ?= ?[-\d])")
 _MOST_ROWS = 45
 """A float cannot break across pages, so a longer table is set as several."""
+_SHRUNK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 _TIGHT = r"\setlength{\tabcolsep}{3pt}"
 _SIZES = {
     80: r"\small",
@@ -35,6 +36,9 @@ def latex_table(table: Table, digits: int, label: str | None = None) -> str:
         body, width = _tabular(replace(table, frame=table.frame.iloc[first:last]), digits)
         font = next(command for most, command in _SIZES.items() if width <= most)
         caption = rf"\caption{{{prose(table.caption)}}}" + rf"\label{{{label}}}" * bool(label)
+        if label:
+            # A folder's document has graphicx, so a table that is still too wide can be shrunk.
+            body = f"{_SHRUNK}{{%\n{body}}}"
         if first:
             caption = (
                 rf"\addtocounter{{table}}{{-1}}\caption{{{prose(table.caption.split('. ')[0])} (continued)}}"
@@ -101,10 +105,14 @@ def _cells(column: Column, ours: bool) -> list[str]:
         return "$" + _EXPONENT.sub(r"\\times10^{\1\2}", found[0]).replace("inf", r"\infty") + "$"
 
     def cell(text: str) -> str:
-        if text == MISSING:
-            return "--"
+        if text == MISSING or (column.numeric and text.startswith(f"{MISSING} [")):
+            return "--" + re.sub(r" (\[.*)", r"${}^{\1}$", text[1:])
         if column.numeric:
-            return _RANK.sub(r"{}^{[\1]}$", _NUMBER.sub(mathematics, text)).replace("< $", "$<")
+            return (
+                _RANK.sub(r"{}^{[\1]}$", _NUMBER.sub(mathematics, text))
+                .replace("< $", "$<")
+                .replace("}{}^", r"}\,{}^")
+            )
         if column.heading == "parameter":
             return _text.symbol(text)
         if ours and column.heading in ("law", "values", "model"):

@@ -44,6 +44,7 @@ _LATEX = str.maketrans(
         "−": "$-$",
         "≤": r"$\le$",
         "≥": r"$\ge$",
+        "∼": r"$\sim$",
         "∞": r"$\infty$",
     }
 )

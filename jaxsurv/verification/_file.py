@@ -36,6 +36,7 @@ def verify_file(path: str | os.PathLike[str], *, data: object = None, seed: int 
         data: A sample, in place of the data set that the file names.
         seed: Chooses the points.
 
+    Example:
         print(jaxsurv.verify_file("examples/claims/tgle.toml"))
     """
     if not isinstance(path, str | os.PathLike):

@@ -93,6 +93,7 @@ class Check:
 
     @property
     def ok(self) -> bool:
+        """Whether every claim is right."""
         return self.verdict == "right"
 
     @property
@@ -121,7 +122,14 @@ class Check:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
-    """Claims about a law with their verdicts; true if all are right. `result[label]` is one `Check`."""
+    """Claims about a law with their verdicts; true if all are right. `result[label]` is one `Check`.
+
+    Attributes:
+        model, title: The law, and the title of a claims file.
+        checks: One for each claim.
+        seed: The seed of the points that were tried.
+        notes: What a reader of the verdicts should know.
+    """
 
     model: Model
     checks: tuple[Check, ...]
@@ -135,6 +143,7 @@ class Verification:
 
     @property
     def counts(self) -> dict[str, int]:
+        """How many claims have each verdict."""
         return {verdict: sum(check.verdict == verdict for check in self.checks) for verdict in _VERDICTS}
 
     @property

@@ -61,6 +61,7 @@ def verify(
             log-likelihood is solved on it, to show what it costs.
         seed: Chooses the points.
 
+    Example:
         jaxsurv.verify("weibull", {"dloghazard/dshape": "1/shape + log(u)"}, where={"u": "t/scale"})
     """
     model, seed = get(model), checked_seed(seed)

@@ -251,3 +251,12 @@ def test_groups_share_one_reading_of_the_codes():
 def test_bad_sources_and_options(source, options, message):
     with pytest.raises(js.DataError, match=message):
         js.read(source, **options)
+
+
+def test_units_that_are_labelled_by_letters_are_no_units_of_time():
+    rows = "".join(
+        f"{letter},{time},1\n" for letter, time in zip("ABCDEFGH", [5, 3, 8, 1, 9, 4, 7, 2], strict=True)
+    )
+    assert js.read("unit,time,event\n" + rows).time.tolist() == [5, 3, 8, 1, 9, 4, 7, 2]
+    with pytest.raises(js.DataError, match="different units"):
+        js.read("unit,time\nd,5\nh,6\nd,2")

@@ -1,8 +1,13 @@
 """`explore`, against laws whose shapes and moments are known."""
 
+import io
 import math
+import pickle
 import re
+import warnings
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -44,13 +49,15 @@ def test_a_part_that_fails_keeps_its_place(tmp_path):
     assert list(paper.failures) == ["study_1", "censored_study_1"]
     with pytest.raises(js.DataError, match="Hold one"):
         paper["study_1"]
+    assert any("No sample can tell apart a, b" in caution for caution in paper.cautions)
     page = js.write_report(paper, tmp_path / "paper.html", latex=tmp_path / "paper").read_text()
-    assert "4. Estimators at a = 1" in page and "Hold one of them" in page and "<b>50" not in page
+    assert "6. Estimators at" in page and "Hold one of them" in page and "<b>50" not in page
     main = (tmp_path / "paper" / "main.tex").read_text()
-    assert r"50\% \& more" in main and "Hold one of them" in main
+    assert r"50\% \& more" in main and "not identified here" in main and ".fix()" not in main
+    assert ".fix()" in (tmp_path / "paper" / "notes.txt").read_text()
     named = re.findall(r"\\input\{(\w+)\}|\{(figure-\d+\.pdf)\}", main)
-    expected = {"main.tex", *(figure or f"{table}.tex" for table, figure in named)}
-    assert {path.name for path in (tmp_path / "paper").iterdir()} == expected and len(expected) == 6
+    expected = {"main.tex", "notes.txt", *(figure or f"{table}.tex" for table, figure in named)}
+    assert {path.name for path in (tmp_path / "paper").iterdir()} == expected and len(expected) == 11
     assert (tmp_path / "paper" / "figure-01.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -62,7 +69,7 @@ def test_every_part_at_the_estimate(capsys):
     assert paper["comparison"][["ks_pvalue", "w_star_pvalue", "a_star_pvalue"]].notna().all(axis=None)
     assert paper["censored_study_1"].estimates["method"].tolist() == ["mle"]
     assert re.search(r"\| +mle \| +rad \|", js.export(paper, table="study_1"))
-    assert capsys.readouterr().err.splitlines()[-1] == "[7/7] Rival laws and tests of fit"
+    assert capsys.readouterr().err.splitlines()[-1] == "[9/9] Rival laws and tests of fit"
 
 
 @pytest.mark.parametrize(
@@ -74,8 +81,99 @@ def test_every_part_at_the_estimate(capsys):
         ({"methods": ["ols"]}, "Unknown method"),
         ({"censoring": 0.3}, "censoring must be"),
         ({"n": [20, 1]}, "Each n"),
+        ({"censoring": js.censoring.type2(30)}, "waits for 30 failures"),
+        ({"prior": {"rte": js.priors.gamma(1, 1)}}, "rate"),
+        ({"quantities": ["mean"]}, "Expected a quantity"),
     ],
 )
 def test_bad_input_is_refused_at_once(options, cause):
     with pytest.raises(js.DataError, match=cause):
         js.explore("exponential", **{"params": {"rate": 1}} | options)
+
+
+MONOTONE = {"constant", "increasing", "decreasing"}
+
+
+@pytest.mark.parametrize(
+    ("law", "shapes"),
+    [
+        ("weibull", MONOTONE),
+        ("lognormal", {"upside-down bathtub"}),
+        ("loglogistic", {"decreasing", "upside-down bathtub"}),
+        ("exponentiated(weibull)", MONOTONE | {"bathtub", "upside-down bathtub"}),
+        ("cure(exponential)", {"constant", "decreasing"}),
+        ({"pdf": "b^2/(1 + b)*(1 + t)*exp(-b*t)"}, {"increasing"}),
+        ({"hazard": "a/sqrt(t) + b*t"}, {"bathtub"}),
+        ({"quantile": "s*(q/(1 - q))^(1/k)"}, {"decreasing", "upside-down bathtub"}),
+        ({"cdf": r"$1 - (1 - x^a)^b$", "support": "(0, 1)"}, {"increasing", "bathtub"}),
+    ],
+    ids=str,
+)
+def test_the_search_finds_the_shapes_that_theory_gives_and_no_other(law, shapes):
+    model = js.formula(**law) if isinstance(law, dict) else js.models.get(law)
+    with warnings.catch_warnings(action="ignore", category=js.JaxsurvWarning):
+        paper = about(model, dict.fromkeys(model.parameters, 0.8))
+    assert set(paper["possible_shapes"]["hazard"]) == shapes and not paper.failures
+
+
+def test_each_example_of_the_exponentiated_weibull_lies_in_its_own_region():
+    """The hazard starts as t^(shape alpha - 1), and ends as t^(shape - 1)."""
+    signs = {"constant": (0, 0), "bathtub": (-1, 1), "upside-down bathtub": (1, -1)}
+    found = about("exponentiated(weibull)", {"shape": 1, "scale": 1, "alpha": 1})["possible_shapes"]
+    for name, params in zip(found["hazard"], found["params"], strict=True):
+        ends = np.sign([params["shape"] * params["alpha"] - 1, params["shape"] - 1])
+        assert (
+            tuple(ends) == signs[name]
+            if name in signs
+            else ends.sum() * (1 if name == "increasing" else -1) > 0
+        )
+
+
+def described(data):
+    with warnings.catch_warnings(action="ignore", category=js.JaxsurvWarning):
+        return js.explore("exponential", data=data, rivals=[], methods=[], bootstrap=0)
+
+
+def test_descriptive_statistics_count_weights_as_rows():
+    weights = [1, 2, 1, 3, 1, 1, 2, 1]
+    times = np.repeat(TIMES, weights)
+    quartiles = np.quantile(times, [0.25, 0.5, 0.75], method="averaged_inverted_cdf")
+    moments = times.mean(), times.std(ddof=1), stats.skew(times), stats.kurtosis(times)
+    found = described(js.Sample(TIMES, weights=weights))["data"].iloc[0].tolist()
+    assert found == pytest.approx([12, 12, 0, 0.7, *quartiles, 8.3, *moments])
+
+
+def test_incomplete_data_get_no_moments_and_intervals_no_tests():
+    censored = described(js.Sample([1, 2, 3, 4], [1, 1, 1, 0]))["data"]
+    assert "mean" not in censored and censored["median"][0] == 2.5
+    paper = described(js.Sample.intervals([0, 1, 2, 3], [1, 2, 3, np.inf]))
+    assert not paper.failures and "median" not in paper["data"] and paper["comparison"]["pvalue"].isna().all()
+
+
+def test_a_prior_schemes_and_quantities():
+    schemes = [js.censoring.type2(6), js.censoring.progressive([1, 0, 2])]
+    options = {"n": 10, "replicates": 20, "methods": ["mle", "ls"], "bootstrap": 0, "censoring": schemes}
+    prior, wanted = {"rate": js.priors.gamma(2, 3)}, js.quantities.survival(1)
+    paper = js.explore("exponential", data=TIMES, rivals=[], prior=prior, quantities=wanted, **options)
+    paper = pickle.loads(pickle.dumps(paper))
+    shape, rate = 2 + 8, 3 + 25.6
+    assert paper["posterior"].to_frame()["mean"].tolist() == pytest.approx(
+        [shape / rate, (rate / (rate + 1)) ** shape], rel=1e-3
+    )
+    assert paper["quantities"]["estimate"].tolist() == pytest.approx([math.exp(-8 / 25.6)])
+    progressive = paper["censored_study_1_2"].estimates
+    assert set(progressive["n"]) == {6} and set(progressive["method"]) == {"mle", "bayes squared"}
+    text = js.export(paper, format="latex", table="censored_study_1")
+    assert (
+        "under Type-II censoring" in text
+        and "on the log scale for rate; on the log(-log) scale for S(1)" in text
+    )
+
+    # On the log scale, Wald's limits of a rate from 6 failures are the estimate times exp(±z / √6).
+    draws = paper["censored_study_1"].draws.query("method == 'mle'")
+    lengths = draws["rate"] * 2 * math.sinh(stats.norm.ppf(0.975) / math.sqrt(6))
+    table = pd.read_csv(io.StringIO(js.export(paper, format="csv", table="censored_study_1")))
+    rows = table[table["parameter"] == "rate"].set_index("measure")["mle"]
+    assert [rows["mean length"], rows["median length"]] == pytest.approx(
+        [lengths.mean(), lengths.median()], rel=1e-3
+    )

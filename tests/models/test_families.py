@@ -129,7 +129,7 @@ def test_parameter_names(spec, parameters):
 
 
 def test_every_entry_is_exported_and_documented():
-    page = (Path(__file__).parents[2] / "docs" / "catalogue.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "catalogue.md").read_text()
     for name, entry in exact.ENTRIES.items():
         home = js.models if entry.kind == "law" else js.generators
         assert getattr(home, name).constraints == entry.parameters

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,7 @@ class Posterior:
     One that does not exist is NaN, and `notes` says what to report in its place.
 
     Attributes:
+        model, sample, approximation: As they were given to `bayes`.
         log_evidence: The log of the likelihood's mean under the prior; NaN unless the prior is proper.
 
     Example:
@@ -86,14 +87,17 @@ class Posterior:
 
     @property
     def mean(self) -> Any:
+        """The estimate under squared loss."""
         return self._packed(self._found(SQUARED)[0])
 
     @property
     def sd(self) -> Any:
+        """The standard deviation."""
         return self._packed(self._found(SECOND_MOMENT)[0])
 
     @property
     def median(self) -> Any:
+        """The estimate under absolute loss. It always exists."""
         return self._packed(self._found(ABSOLUTE)[0])
 
     @property
@@ -255,7 +259,10 @@ class Posterior:
     def _showing(self, level: float, losses: Sequence[Loss], quantities: Sequence[Quantity]) -> "Posterior":
         """With more rows and columns in its table."""
         targets = self._targets + (self.of(quantities)._targets if quantities else ())
-        return replace(self, _targets=targets, _level=checked_level(level), _losses=tuple(losses))._warned()
+        again = partial(_shown_again, self._recipe, level, losses, quantities)
+        return replace(
+            self, _targets=targets, _recipe=again, _level=checked_level(level), _losses=tuple(losses)
+        )._warned()
 
     def _heading(self) -> tuple[str, str, str]:
         data = f"{self.sample.name}: " if self.sample.name else ""
@@ -289,3 +296,9 @@ class Posterior:
 def _rebuilt(recipe: Callable[[], Posterior], quantities: Sequence[Quantity]) -> Posterior:
     with collected_warnings():
         return recipe().of(quantities) if quantities else recipe()
+
+
+def _shown_again(
+    recipe: Callable[[], Posterior], level: float, losses: Sequence[Loss], quantities: Sequence[Quantity]
+) -> Posterior:
+    return recipe()._showing(level, losses, quantities)

@@ -270,7 +270,7 @@ def as_tree(value: Sum) -> Node:
 def _product(powers: Powers, coefficient: Fraction) -> Node:
     """Long factors stand beside the fraction, unless one of them is a divisor."""
     top, bottom = ([Node("number", number=Fraction(x))] * (x != 1) for x in coefficient.as_integer_ratio())
-    beside, is_tall = [], False
+    beside, is_tall = list[Node](), False
     for base, exponent in sorted(_exponents(powers).items(), key=lambda pair: _place(pair[0])):
         is_long = base == _E or (_is_timed(base) and bool(base.args) and any(unit for unit, _ in exponent))
         if base != _E and all(count < 0 and not unit for unit, count in exponent):

@@ -41,6 +41,7 @@ class Study:
         title: What was drawn and fitted, in one line.
         laws: The distributions that were drawn from.
         model: The name of the fitted family, or None if each law's own was fitted.
+        replicates, seed: As they were given to `simulate`.
         confidence: The nominal coverage of the intervals.
         interval: Their kind, or the first of several. `estimates` has the first that suits each method.
     """

@@ -1,4 +1,4 @@
-"""A folder of finished blocks. docs/scaling.md specifies the format; version 1 must stay readable."""
+"""A folder of finished blocks. docs/reference/formats.md specifies it; version 1 must stay readable."""
 
 import hashlib
 import io

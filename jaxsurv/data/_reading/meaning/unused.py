@@ -68,7 +68,10 @@ def _named_time(columns: Columns, column: int) -> Doubt:
     roles, name = columns.roles, columns.name(column)
     if columns.key(column) in ("unit", "units", "timeunit", "timeunits"):
         known = names.UNITS | names.SHORT_UNITS | {"min", "s", "h", "hr", "d", "wk", "yr"}
-        units = columns.texts(column) & known
+        texts = columns.texts(column)
+        # Among units that are labelled A, B, C and so on, D and H are no days and hours.
+        are_labels = any(len(text) == 1 and text.isalpha() and text not in "smhdwy" for text in texts)
+        units = {text for text in texts & known if len(text) > 1 or not are_labels}
         if len({text[: 3 if text[0] == "m" else 1] for text in units}) > 1:
             return f"give different units, {listed(sorted(units))}", "Convert the times to one unit."
     if not ({"time", "event"} <= roles.keys() and columns.options.time is None and names.time_rank(name)):

@@ -102,6 +102,8 @@ def of_comparison(paper: Exploration, name: str) -> Writeup:
     tables["ranking"] = replace(tables["ranking"], caption=caption, hidden=hidden)
     if "rival_intervals" in tables:
         caption = "Each law's estimates, with standard errors and 95% limits"
+        if (tables["rival_intervals"].frame["interval"] == "wald").any():
+            caption += ". Wald limits are formed on the log or logit scale where a range has open ends"
         tables["rival_intervals"] = replace(tables["rival_intervals"], caption=caption)
     own = paper.parts["fit"].result
     rivals = [row.fit for row in rows if row.fit and row.fit is not own]
@@ -130,7 +132,7 @@ def _standing(own: Fit | None, rows: list[Ranked]) -> Iterator[Headline]:
         if row.fit and row.fit is own:
             tested = [result for result in row.results if not math.isnan(result.pvalue)]
             rejecting = [f"{each.test} ({each._pvalue_text})" for each in tested if each.pvalue <= LEVEL]
-            behind = f", {row.fit.aic - rows[0].value('aic'):.1f} behind {rows[0].name}" * bool(place)
+            behind = f", {row.value('aic') - rows[0].value('aic'):.1f} behind {rows[0].name}" * bool(place)
             lead = f"On the data, this law ranks {place + 1} of {len(rows)} by AIC{behind}."
             level = f"at the {LEVEL:.0%} level"
             if rejecting:

@@ -40,36 +40,34 @@ def of_study(paper: Exploration, name: str) -> Writeup:
 
 
 def _with_intervals(study: Study) -> pd.DataFrame:
-    """The ranked table, with more rows for each parameter that has intervals."""
+    """The ranked table, with the rows that are not ranked."""
     table = study.estimates
     if study._draws and (medians := [*study._draws.median_lengths()]):
         table = table.merge(pd.DataFrame(medians), how="left")
+    # Where a few samples decide an MSE, the median still tells the estimators apart.
+    wanted = ({"median_error": "median abs. error"} if study._needs_medians else {}) | _OF_INTERVALS
     rows, cells = [], table.groupby(["n", "parameter"], sort=False)
     for row in (ranked := study.by_method()).to_dict("records"):
         rows.append(row)
         if row["measure"] == "MRE":
             own = cells.get_group((row["n"], row["parameter"])).set_index("method")
             labels = {"n": row["n"], "parameter": row["parameter"]}
-            known = [measure for measure in _OF_INTERVALS if measure in own and own[measure].notna().any()]
-            rows += [
-                labels | {"measure": _OF_INTERVALS[measure]} | own[measure].to_dict() for measure in known
-            ]
+            known = [measure for measure in wanted if measure in own and own[measure].notna().any()]
+            rows += [labels | {"measure": wanted[measure]} | own[measure].to_dict() for measure in known]
     return pd.DataFrame(rows, columns=ranked.columns).astype({"n": "Int64"})
 
 
 def _on_intervals(paper: Exploration, study: Study) -> str:
     kinds = set(study.intervals.loc[study.intervals["coverage"].notna(), "interval"])
-    said = [f"Wald intervals, {on_scales(paper, study.estimates['parameter'])}"] * ("wald" in kinds)
-    said += ["equal-tailed credible intervals"] * ("equal" in kinds)
-    if not said:
-        return ""
     error = math.sqrt(0.95 * 0.05 / study.replicates)
-    lengths = ". A mean length leaves out unbounded intervals" * bool(study.intervals["unbounded"].any())
-    return (
-        f". Coverage and length are of 95% {', and of '.join(said)}. A coverage near 0.95 has a Monte "
-        "Carlo "
-        f"error of {error:.2g}{lengths}"
-    )
+    said = [
+        "Coverage and length are of 95% intervals, and a coverage has a Monte Carlo error of about "
+        f"{error:.2g}"
+    ]
+    said += [f"Wald intervals are {on_scales(paper, study.estimates['parameter'])}"] * ("wald" in kinds)
+    said += ["Credible intervals are equal-tailed"] * ("equal" in kinds)
+    said += ["A mean length leaves out unbounded ones"] * bool(study.intervals["unbounded"].any())
+    return "".join(f". {sentence}" for sentence in said) * bool(kinds)
 
 
 def on_scales(paper: Exploration, labels: Iterable[str]) -> str:

@@ -15,7 +15,13 @@ _WORDS = METHODS | {
     "AndersonDarling": "A2",
     "bayes": "Bayes",
 }
-_WORDS |= {"of spacings": "of spacings", "no_finite_maximum": "no finite maximum", "Cramer-von": "Cramér-von"}
+_WORDS |= {
+    "of spacings": "of spacings",
+    "no_finite_maximum": "no finite maximum",
+    "is inf": "is infinite",
+    "is nan": "is undefined",
+    "Cramer-von": "Cramér-von",
+}
 _PEOPLE = re.compile("weibull|gompertz|lindley|lomax|rayleigh|makeham|kumaraswamy|lehmann|poisson|burr")
 _SCHEMES = {
     "type1": "Type-I",
@@ -58,7 +64,9 @@ def wording_of(paper: Exploration) -> Wording:
     def worded(text: str) -> str:
         if text in cells:
             return cells[text]
-        text = pattern.sub(lambda found: words[found[0]], _SCHEME.sub(_scheme_in_words, text))
+        text = pattern.sub(
+            lambda found: words[found[0]], _SCHEME.sub(_scheme_in_words, text.replace(" ~ ", " ∼ "))
+        )
         return re.sub(r"(^|\. )the proposed", r"\1The proposed", text)
 
     return worded
