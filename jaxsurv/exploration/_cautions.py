@@ -10,13 +10,15 @@ from jaxsurv.assessment._result import LEVEL
 from jaxsurv.estimation import Fit
 from jaxsurv.estimation._shown import shown
 from jaxsurv.simulation import Study
+from jaxsurv.statistics._base import Caution
 
 _FREQUENT = 0.05
 _POOR_COVERAGE = 0.92
 """A 95% interval that misses this often does so by four Monte Carlo errors in 1,000 samples."""
 _DOMINATED, _ENOUGH = 0.4, 30
 """A mean of so many replicates that still has this relative error rests on a few of them."""
-_SOFTWARE = re.compile(r"js\.|jaxsurv|\w\(\)|\.\w+\(|\w=|--\w|\"\w+\"|`")
+_SOFTWARE = re.compile(r"js\.|jaxsurv|\w\(\)|\.\w+\(|\w=(?!\[)|--\w|\"\w+\"|`")
+_IN_A_NAME = re.compile(r"(?<=[\w)])\.(fix|restrict)\((?:[^()]|\([^()]*\))*\)")
 _STATUSES = {
     "boundary": "The estimate lies on a bound of {}, where the usual standard errors and limits do not hold.",
     "local_maximum": "The estimate is a local maximum: elsewhere the likelihood has no bound.",
@@ -27,7 +29,9 @@ _STATUSES = {
 
 def without_software(text: str) -> str:
     """The sentences of a message that are about the statistics, and not about what to type."""
-    return " ".join(each for each in re.split(r"(?<=[^\s.]\.) (?=[A-Z])", text) if not _SOFTWARE.search(each))
+    sentences = re.split(r"(?<=[^\s.]\.) (?=[A-Z])", text)
+    kept = " ".join(each for each in sentences if not _SOFTWARE.search(_IN_A_NAME.sub("", each)))
+    return kept or "The notes hold a warning on this."
 
 
 def cautions_on(parts: Mapping[str, Any], ranking: Sequence[Ranked]) -> Iterator[str]:
@@ -41,10 +45,9 @@ def cautions_on(parts: Mapping[str, Any], ranking: Sequence[Ranked]) -> Iterator
     yield from _on_studies({parts[name].title: study for name, study in studies.items()})
     for name, part in parts.items():
         notes = [note for note in part.notes if not (name in studies and " fits failed" in note)]
-        said = filter(None, map(without_software, notes))
-        yield from (f"{part.title}: {note}" for note in said)
+        yield from (f"{part.title}: {without_software(note)}" for note in notes)
         if part.failure:
-            yield f"{part.title}: No result. {without_software(part.failure)}".strip()
+            yield f"{part.title}: No result. {without_software(part.failure)}"
 
 
 def _on_identification(table: Any) -> Iterator[str]:
@@ -91,22 +94,18 @@ def _on_rivals(fit: Fit, ranking: Sequence[Ranked]) -> Iterator[str]:
         (better, "Another law fits better"),
     ):
         if rows:
-            rivals = ", ".join(f"{row.name} has {row.fit.aic:.2f}" for row in rows)
+            rivals = ", ".join(f"the {row.name} law has {row.fit.aic:.2f}" for row in rows)
             yield f"{lead}. Against this law's AIC of {fit.aic:.2f}, {rivals}."
     results = own.results if own else ()
     if rejecting := [f"{each.test} ({each._pvalue_text})" for each in results if each.pvalue <= LEVEL]:
         yield f"The law is rejected at the {LEVEL:.0%} level by {', '.join(rejecting)}."
     for row in ranking:
-        lost = max((each.failed_refits + each.undefined for each in row.results), default=0)
-        if lost and lost > 2 * _FREQUENT * row.results[0].replicates:
-            yield (
-                f"For {row.name}, {lost:,} of {row.results[0].replicates:,} bootstrap samples gave no fit or "
-                "statistic. The p-values rest on the others, which are not a random selection."
-            )
+        notes = (note for each in row.results for note in each.notes if isinstance(note, Caution))
+        yield from (f"For the {row.name} law: {without_software(note)}" for note in notes)
         if row.fit is None and fit.loglik < row.supremum < math.inf:
-            yield f"The likelihood of {row.name} rises above this law's, though to no maximum."
+            yield f"The likelihood of the {row.name} law rises above this law's, though to no maximum."
         elif row.fit and row is not own and row.status in _STATUSES:
-            yield f"For {row.name}: {_STATUSES[row.status].format(' and '.join(row.fit.on_bound))}"
+            yield f"For the {row.name} law: {_STATUSES[row.status].format(' and '.join(row.fit.on_bound))}"
 
 
 def _on_studies(studies: Mapping[str, Study]) -> Iterator[str]:

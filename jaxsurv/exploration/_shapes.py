@@ -167,7 +167,7 @@ def _seen(heights: Floats) -> tuple[Runs, int] | None:
         first, last = _BETWEEN * np.searchsorted(_LOG_ODDS, [-reach, reach])
         return heights[first : last + 1]
 
-    if not np.isfinite(within(4.6)).all():
+    if not np.isfinite(within(13.8)).all():
         return None
     runs = _runs(heights[np.isfinite(heights)], _FAR_LEVEL)[0]
     for place, (reach, level) in enumerate(_VIEWS):

@@ -36,6 +36,7 @@ _HEADINGS = {
     "ad": "A2",
     "ks_pvalue_ignoring_estimation": "classical p (KS), ignoring the estimation",
 }
+_TYPESET_HEADINGS = {"delta": "ΔAIC", "model": "law", "excess kurtosis": "ex. kurtosis"}
 
 
 class Headline(NamedTuple):
@@ -93,9 +94,12 @@ class Table:
         columns = self._columns(digits)
         if (word := self.wording) is None:
             return columns
-        return [
-            Column(word(name), cells if flag else [*map(word, cells)], flag) for name, cells, flag in columns
-        ]
+        worded = []
+        for name, cells, numeric in columns:
+            # A law may have the name of a parameter, as the gamma has.
+            texts = cells if numeric else [word(f"{x} law" if x and name == "model" else x) for x in cells]
+            worded.append(Column(_TYPESET_HEADINGS.get(name) or word(name), texts, numeric))
+        return worded
 
     def _columns(self, digits: int) -> list[Column]:
         if self.hidden is None:

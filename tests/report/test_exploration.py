@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import jaxsurv as js
 from jaxsurv._display import bound
+from jaxsurv.exploration._cautions import without_software
 from jaxsurv.report._summaries import summary_of
 from jaxsurv.report._summaries._manuscript.wording import wording_of
 
@@ -34,10 +35,10 @@ def folder(paper, tmp_path_factory):
 
 
 def test_the_closing_list_names_the_simpler_rival_and_the_rejection(paper, folder):
-    assert any(re.match("A simpler law .* rayleigh has", caution) for caution in paper.cautions)
+    assert any(re.match("A simpler law .* the rayleigh law has", caution) for caution in paper.cautions)
     assert any("rejected at the 5% level" in caution and "p < 0.01" in caution for caution in paper.cautions)
     closing = (folder / "main.tex").read_text().split("What the author should know")[1]
-    assert "Rayleigh has" in closing and closing.count(r"\item") == len(paper.cautions)
+    assert "the Rayleigh law has" in closing and closing.count(r"\item") == len(paper.cautions)
 
 
 def test_the_latex_has_symbols_and_no_word_of_the_software(folder):
@@ -91,6 +92,26 @@ def test_the_parameter_a_is_told_from_the_article():
     assert word("It takes a large sample at a = 1 to get a p-value of a, p.") == (
         "It takes a large sample at 𝑎 = 1 to get a p-value of 𝑎, 𝑝."
     )
+
+
+def test_the_parameters_gamma_and_delta_are_told_from_a_law_and_a_column():
+    law = js.formula(cdf="1 - exp(-gamma*t^delta)")
+    paper = js.explore(law, data="toy_prices", rivals=["gamma"], methods=[], bootstrap=0)
+    ranking, estimates = (js.export(paper, format="latex", table=x) for x in ("ranking", "rival_intervals"))
+    assert "\ngamma &" in ranking and r"HQIC & $\Delta$AIC" in ranking
+    assert r"Proposed & $\gamma$ &" in estimates and "gamma & shape &" in estimates
+
+
+@pytest.mark.parametrize(
+    ("message", "kept"),
+    [
+        ("It is 0.5. Hold one with .fix(). It is bad.", "It is 0.5. It is bad."),
+        ("The mean of lomax.fix(shape=1) is inf.", "The mean of lomax.fix(shape=1) is inf."),
+        ("Give resolution=1.", "The notes hold a warning on this."),
+    ],
+)
+def test_a_message_loses_its_advice_on_what_to_type(message, kept):
+    assert without_software(message) == kept
 
 
 @pytest.mark.parametrize(

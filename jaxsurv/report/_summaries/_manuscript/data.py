@@ -132,7 +132,9 @@ def _standing(own: Fit | None, rows: list[Ranked]) -> Iterator[Headline]:
         if row.fit and row.fit is own:
             tested = [result for result in row.results if not math.isnan(result.pvalue)]
             rejecting = [f"{each.test} ({each._pvalue_text})" for each in tested if each.pvalue <= LEVEL]
-            behind = f", {row.value('aic') - rows[0].value('aic'):.1f} behind {rows[0].name}" * bool(place)
+            behind = f", {row.value('aic') - rows[0].value('aic'):.1f} behind the {rows[0].name} law" * bool(
+                place
+            )
             lead = f"On the data, this law ranks {place + 1} of {len(rows)} by AIC{behind}."
             level = f"at the {LEVEL:.0%} level"
             if rejecting:

@@ -8,7 +8,6 @@ from jaxsurv.report._summary import Wording
 from jaxsurv.report._text import glyph
 
 METHODS = {"mle": "MLE", "spacings": "MPS", "ls": "LS", "wls": "WLS", "cvm": "CvM", "ad": "AD", "rad": "RAD"}
-_WHOLE_CELLS = {"delta": "ΔAIC", "model": "law", "n": glyph("n"), "excess kurtosis": "ex. kurtosis"}
 _WORDS = METHODS | {
     "KolmogorovSmirnov": "KS",
     "CramerVonMises": "W2",
@@ -44,7 +43,8 @@ def is_unnamed(model: Model) -> bool:
 
 
 def label_of(model: Model, own: Model) -> str:
-    return "Proposed" if model == own and is_unnamed(model) else model.name
+    """In a legend. The word tells the gamma law from a parameter gamma, and the wording drops it."""
+    return "Proposed" if model == own and is_unnamed(model) else f"{model.name} law"
 
 
 def wording_of(paper: Exploration) -> Wording:
@@ -52,10 +52,12 @@ def wording_of(paper: Exploration) -> Wording:
     symbols = {x: glyph(x) for model in (paper.model, *(fit.model for fit in fits)) for x in model.parameters}
     names = {paper.model.name, *(row.name for row in paper._ranking)}
     laws = {name: _as_printed(name) for name in names}
-    cells = {**_WHOLE_CELLS, **laws, **symbols}
+    cells = {"n": glyph("n")} | {f"{name} law": printed for name, printed in laws.items()}
     if is_unnamed(paper.model):
-        laws[paper.model.name], cells[paper.model.name] = "the proposed law", "Proposed"
-    words = _WORDS | symbols | laws
+        own = paper.model.name
+        laws[own] = laws[f"the {own} law"] = "the proposed law"
+        cells[f"{own} law"] = "Proposed"
+    words = _WORDS | laws | symbols | {f"{name} law": f"{name} law" for name in laws.keys() & symbols}
     choices = (
         re.escape(x) + _ENDS_A_PHRASE * (x in ("a", "A")) for x in sorted(words, key=len, reverse=True)
     )
