@@ -167,7 +167,8 @@ def _seen(heights: Floats) -> tuple[Runs, int] | None:
         first, last = _BETWEEN * np.searchsorted(_LOG_ODDS, [-reach, reach])
         return heights[first : last + 1]
 
-    if not np.isfinite(within(13.8)).all():
+    # The last point begins a stretch that may have no end, as under a cured share.
+    if not np.isfinite(within(13.8)[:-1]).all():
         return None
     runs = _runs(heights[np.isfinite(heights)], _FAR_LEVEL)[0]
     for place, (reach, level) in enumerate(_VIEWS):
