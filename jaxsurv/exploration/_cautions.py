@@ -96,6 +96,11 @@ def _on_rivals(fit: Fit, ranking: Sequence[Ranked]) -> Iterator[str]:
         if rows:
             rivals = ", ".join(f"the {row.name} law has {row.fit.aic:.2f}" for row in rows)
             yield f"{lead}. Against this law's AIC of {fit.aic:.2f}, {rivals}."
+    if not simpler and not better and (ahead := sum(row.fit.aic < fit.aic for row in others)):
+        yield (
+            f"This law ranks only {ahead + 1} of {len(ranking)} by AIC, so these data give no reason to "
+            "prefer it."
+        )
     results = own.results if own else ()
     if rejecting := [f"{each.test} ({each._pvalue_text})" for each in results if each.pvalue <= LEVEL]:
         yield f"The law is rejected at the {LEVEL:.0%} level by {', '.join(rejecting)}."

@@ -177,3 +177,11 @@ def test_a_prior_schemes_and_quantities():
     assert [rows["mean length"], rows["median length"]] == pytest.approx(
         [lengths.mean(), lengths.median()], rel=1e-3
     )
+
+
+def test_a_law_just_behind_its_rivals_is_told_so():
+    """On these data the AICs of the lognormal, gamma and Weibull laws are 114.41, 114.83 and 114.90."""
+    paper = js.explore(
+        "weibull", data="vinyl_chloride", rivals=["lognormal", "gamma"], methods=[], bootstrap=0
+    )
+    assert paper.cautions == ["This law ranks only 3 of 3 by AIC, so these data give no reason to prefer it."]

@@ -49,6 +49,7 @@ def test_the_latex_has_symbols_and_no_word_of_the_software(folder):
     assert all(
         words in (folder / "study_1.tex").read_text() for words in ("coverage", "mean length", "log scale")
     )
+    assert "rank" not in (folder / "study_1.tex").read_text().lower()
     assert (folder / "rival_intervals.tex").read_text().count("& scale &") == 2
 
 

@@ -25,10 +25,13 @@ def of_study(paper: Exploration, name: str) -> Writeup:
     study, title = paper[name], paper.parts[name].title
     summary, table = _study.of_study(study), _study.method_table(study, title)
     details = summary.tables["estimates"]
+    table = replace(table, frame=_with_intervals(study))
+    if study.estimates["method"].nunique() == 1:
+        frame, caption = table.frame, table.caption.rpartition(". Ranks")[0]
+        unranked = frame[~frame["measure"].str.contains("sum")]
+        table = replace(table, caption=caption, frame=unranked, hidden=(frame.columns[-1],))
     tables = {
-        name: replace(
-            table, caption=table.caption + _on_intervals(paper, study), frame=_with_intervals(study)
-        ),
+        name: replace(table, caption=table.caption + _on_intervals(paper, study)),
         f"{name}_errors": replace(details, caption=f"{title}. {details.caption}", shown=False),
     }
     pictures = [
@@ -89,6 +92,7 @@ def _design(study: Study) -> str:
         f"{in_words(outcomes['n'].unique())}.",
         f"On average {outcomes['censored'].mean():.1%} of the units are censored."
         * bool(outcomes["censored"].any()),
+        "The censoring times are exponential." * bool(re.search(r"censoring random\([\d.]+\)$", study.title)),
         f"The estimator{'s are' if len(methods) > 1 else ' is'} {in_words(methods)}.",
         *(note.replace('"', "") for note in study.notes if note.startswith(_PRIOR)),
         "Each search starts at the true values, and so finds the optimum that is nearest to them.",
