@@ -46,6 +46,7 @@ VARIANTS = (
 """The rows of the second table, which all have 30% censoring."""
 
 _KNOWN_BY_ROW = {
+    "tgle, 0% censored, n = 50": {"A*": 3.45},
     "tgle, 0% censored, n = 150": {"cvm": 3.2, "ad": 3.2, "W*": 3.2, "A*": 3.1},
     "tgle, 30% censored, n = 150": {"bn": 7.2, "ks": 2.9, "ad": 3.0},
     "tgle, 30% censored, n = 150, full bootstrap": {"cvm": 3.0},
