@@ -107,7 +107,7 @@ MONOTONE = {"constant", "increasing", "decreasing"}
         ({"quantile": "s*(q/(1 - q))^(1/k)"}, {"decreasing", "upside-down bathtub"}),
         ({"cdf": r"$1 - (1 - x^a)^b$", "support": "(0, 1)"}, {"increasing", "bathtub"}),
     ],
-    ids=str,
+    ids=lambda each: None if isinstance(each, set) else str(each),
 )
 def test_the_search_finds_the_shapes_that_theory_gives_and_no_other(law, shapes):
     model = js.formula(**law) if isinstance(law, dict) else js.models.get(law)
