@@ -91,11 +91,14 @@ def _at_nodes(
 def _turn(integrand: Integrand, order: int, now: _March, way: Sequence[Array], *theta: Array) -> _March:
     start, side, at_least = way
     rule, eps = _lobatto(start.dtype), float(jnp.finfo(start.dtype).eps)
-    here, climbing = jnp.abs(start + side * now.place), now.peak > now.place
+    edge = start + side * now.place
+    here, climbing = jnp.abs(edge), now.peak > now.place
     least = 16 * eps * (1.0 + here)
     step = jnp.where(now.size + now.height > 0, now.width, jnp.minimum(now.width, jnp.maximum(8.0, here / 2)))
-    step = jnp.maximum(jnp.where(climbing, jnp.minimum(step, now.peak - now.place), step), least)
-    u = start + side * (now.place + step * rule.nodes)
+    step = jnp.where(climbing, jnp.minimum(step, now.peak - now.place), step)
+    # Far from the start a distance has few digits to spare. So a panel ends exactly where the next begins.
+    step = jnp.maximum((now.place + step) - now.place, least)
+    u = edge + side * step * rule.nodes
     columns, log_unit, noise = _at_nodes(integrand, order, u, now.log_unit, *theta)
     unknown, first, shrink = ~jnp.isfinite(columns[0]), columns[0][0], jnp.exp(now.log_unit - log_unit)
     before, height = shrink * now.size, shrink * now.height

@@ -161,6 +161,12 @@ def test_compiled_rows_share_a_series_where_it_is_smooth(gives, brief_kernels):
     np.testing.assert_allclose(found, np.stack([level * (np.log(2) - log_t), 0.75 * level], -1), rtol=1e-8)
 
 
+def test_the_cured_share_of_a_fading_hazard_holds_in_any_unit_of_time():
+    fading = js.formula(hazard="a*exp(-b*t)")
+    for b in (1e-3, 0.7, 5.0, 5.507839341740948, 39.32832415688375):
+        assert fading(a=0.2 * b, b=b).sf([1e300, np.inf]) == pytest.approx([np.exp(-0.2)] * 2, rel=1e-12)
+
+
 def test_corners_gaps_and_a_cured_share():
     def steps(t, a):
         return jnp.where(t <= 1, a, jnp.where(t <= 1.1, 0.0, 2 * a))
