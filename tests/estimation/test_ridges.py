@@ -125,3 +125,29 @@ def test_a_restricted_ridge_ends_on_its_bound(no_search, most):
     for time, loglik in zip(times[to_weibull], batch.loglik[to_weibull], strict=True):
         limit = stats.weibull_min.logpdf(time, *stats.weibull_min.fit(time, floc=0)).sum()
         assert loglik == pytest.approx(limit, abs=10 / most + 1e-6)
+
+
+def double_burr_loglik(x, time, event):
+    theta1, theta2, scale = np.exp(x)
+    square = (time / scale) ** 2
+    log_g = theta2 * np.log(-np.expm1(-square))
+    odds = 1 / np.expm1(-log_g)
+    inner = -np.expm1(-(odds**2))
+    slope = odds * (1 + odds) * theta2 * 2 * square / time / np.expm1(square)
+    density = theta1 * inner ** (theta1 - 1) * 2 * odds * np.exp(-(odds**2)) * slope
+    return np.sum(np.log(np.where(event, density, 1 - inner**theta1)))
+
+
+def test_a_maximum_behind_a_dip_is_found_against_the_way_of_a_runaway(no_search):
+    """From this start the likelihood rises as theta1 falls and theta2 grows. Its peak is the other way."""
+    failures = np.array([1.17, 2.46, 2.62, 4.47, 4.72, 4.91, 5.43, 9.32, 11.4, 12.9, 15.8])
+    ends, counts = [2.5, 3.5, 4.5, 5.5, 6.5, 7.5, 9.5, 10.5, 21.5, 25.5], [1, 5, 2, 2, 5, 8, 4, 3, 1, 1]
+    time = np.concatenate([failures, np.repeat(ends, counts)])
+    event = np.arange(time.size) < failures.size
+    start = {"theta1": 0.137, "theta2": 2.67, "scale": 28.6}
+    best = optimize.minimize(
+        lambda x: -double_burr_loglik(x, time, event), [2.0, -3.0, 8.0], method="Nelder-Mead", tol=1e-9
+    )
+    batch = js.fit_many("scaled(dbx)", time[None], event[None], start=start)
+    assert batch.status[0] == "converged"
+    assert batch.loglik[0] == pytest.approx(-best.fun, abs=1e-6)

@@ -57,8 +57,7 @@ def follow(
     (x, wanted), sufficed = _resumed(first, origin, wanted), first.well_conditioned
     for attempt in range(2 if spec.family.own <= 3 else 3):
         if is_traced(wanted) or np.asarray(wanted).any():
-            stopping = newton_stopping(NEWTON_STEPS if attempt else _STEPS_ALONG_A_RIDGE)
-            block = data, lanes._replace(x=x), stopping, wanted, origin
+            block = data, lanes._replace(x=x), newton_stopping(_STEPS_ALONG_A_RIDGE), wanted, origin
             found = kernels.second_pass(spec, *block, only_examine=False)
             points, sufficed, x, wanted = _attempted(first, points, found, lanes, x, wanted, attempt)
     return points, sufficed
@@ -110,15 +109,17 @@ def _attempted(
 ) -> tuple[Endpoints, Array, Array, Array]:
     """The points after an attempt from `x`; where the first pass sufficed; and the next attempt's lanes.
 
-    A dip may hide a higher maximum on the other side of the start. So a lane moves back the coordinate that
-    went furthest, and then the next. One that began again first tries where the first pass ended, if it has
+    A dip may hide a higher maximum on the other side of the start. So a lane moves back along its whole way,
+    since a move in one coordinate leaves the ridge and slides back to the start. Then it moves back only the
+    coordinate that went furthest. One that began again first tries where the first pass ended, if it has
     stalled, or has found a maximum below that point.
     """
     better = found.well_conditioned & ~(found.value < points.value - TIE)
     points = select(wanted & ((attempt == 0) | better), found, points)
     way = points.x - lanes.x
-    place = jnp.sum(jnp.abs(way[:, None]) > jnp.abs(way[:, :, None]), axis=2)
-    opposite = jnp.where(place == attempt, lanes.x - _OTHER_SIDE * jnp.sign(way), lanes.x)
+    furthest = jnp.max(jnp.abs(way), axis=1, keepdims=True)
+    moves = (attempt == 0) | (jnp.abs(way) == furthest)
+    opposite = lanes.x - _OTHER_SIDE * jnp.where(moves, way, 0.0) / jnp.maximum(furthest, 1e-9)
     stalled = jnp.all((x == lanes.x) & (points.heading == 0), axis=1)
     outdone = points.well_conditioned & (first.value > points.value + TIE) & (attempt == 0)
     x = select(stalled | outdone, first.x, jnp.clip(opposite, lanes.lower, lanes.upper))
