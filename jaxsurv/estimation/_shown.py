@@ -91,10 +91,11 @@ def notes_on_wald(fitted: Fitted) -> Iterator[str]:
     if _has_few_failures(fitted):
         better = "profile" if obstacle(fitted, "rstar", normal_quantile(0.95)) else "rstar"
         more = 'or export the table "intervals"' if _shows_rstar(fitted) else "which comes nearer its level"
+        flag = "" if fitted.family.added else f" (--interval {better})"
         count, where = _fewest_failures(fitted)
         yield (
             f"{WALD_NOTE}, which confint(), the curves and CSV give by default, cover too seldom with only "
-            f'{counted(count, "failure")}{where}. Ask for method="{better}", {more}.'
+            f'{counted(count, "failure")}{where}. Ask for method="{better}"{flag}, {more}.'
         )
 
 

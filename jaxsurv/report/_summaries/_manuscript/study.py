@@ -31,7 +31,7 @@ def of_study(paper: Exploration, name: str) -> Writeup:
         unranked = frame[~frame["measure"].str.contains("sum")]
         table = replace(table, caption=caption, frame=unranked, hidden=(frame.columns[-1],))
     tables = {
-        name: replace(table, caption=table.caption + _on_intervals(paper, study)),
+        name: replace(table, caption=table.caption + _on_errors(study) + _on_intervals(paper, study)),
         f"{name}_errors": replace(details, caption=f"{title}. {details.caption}", shown=False),
     }
     pictures = [
@@ -58,6 +58,16 @@ def _with_intervals(study: Study) -> pd.DataFrame:
             known = [measure for measure in wanted if measure in own and own[measure].notna().any()]
             rows += [labels | {"measure": wanted[measure]} | own[measure].to_dict() for measure in known]
     return pd.DataFrame(rows, columns=ranked.columns).astype({"n": "Int64"})
+
+
+def _on_errors(study: Study) -> str:
+    shares = (study.estimates["mse_mcse"] / study.estimates["mse"]).dropna()
+    if shares.empty:
+        return ""
+    return (
+        f". The Monte Carlo error of an MSE is typically {shares.median():.0%} of it, and at most "
+        f"{shares.max():.0%}"
+    )
 
 
 def _on_intervals(paper: Exploration, study: Study) -> str:
