@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 # JOBS of them run at a time, the longest first.
-VALIDATIONS := routes papers fit_sweep ridges size coverage regression parts bayes planted_faults tails power level formula_fits rounding
+VALIDATIONS := coverage routes papers size fit_sweep ridges regression parts bayes planted_faults tails power level formula_fits rounding
 JOBS ?= 2
 BENCHMARKS := yardstick ridges laws derived_laws large_sample regression study open_studies parts bayes scaling bootstrap reading first_answer explore repeated_fit many_laws host_share
 # Some of every layer, in about two minutes on two cores. tests/test_layout.py checks that none is left out.

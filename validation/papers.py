@@ -1,15 +1,14 @@
 """The tables of the five paper scripts against the reference values.
 
-Run as `python -m validation.papers`, which first runs the scripts at full size, or give it the folder that
-`make papers` wrote: `python -m validation.papers out/papers`. A simulated figure must lie within four Monte
-Carlo errors, the reference's included.
+Run as `python -m validation.papers`, which first writes out/papers as `make papers` does, or give it a folder
+that is already written: `python -m validation.papers out/papers`. A simulated figure must lie within four
+Monte Carlo errors, the reference's included.
 """
 
 import argparse
 import math
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ import pandas as pd
 from tests.reference import VALUES, load
 
 SCRIPTS = Path(__file__).parents[1] / "examples" / "papers"
+OUT = Path("out", "papers")
 DBX, TGLE, RNBU, BXW, BXII = PAPERS = (
     "double_burr_x",
     "tgle",
@@ -281,10 +281,9 @@ def main():
     parser.add_argument("folder", nargs="?", type=Path)
     if folder := parser.parse_args().folder:
         return report(folder)
-    with tempfile.TemporaryDirectory() as out:
-        for paper in PAPERS:
-            subprocess.run([sys.executable, SCRIPTS / f"{paper}.py", "--out", Path(out, paper)], check=True)
-        return report(Path(out))
+    for paper in PAPERS:
+        subprocess.run([sys.executable, SCRIPTS / f"{paper}.py", "--out", OUT / paper], check=True)
+    return report(OUT)
 
 
 if __name__ == "__main__":
