@@ -151,3 +151,25 @@ def test_a_maximum_behind_a_dip_is_found_against_the_way_of_a_runaway(no_search)
     batch = js.fit_many("scaled(dbx)", time[None], event[None], start=start)
     assert batch.status[0] == "converged"
     assert batch.loglik[0] == pytest.approx(-best.fun, abs=1e-6)
+
+
+def burr_inverse_rayleigh_loglik(x, time):
+    alpha, beta, a = np.exp(x)
+    square = (a / time) ** 2
+    power = np.expm1(square) ** -alpha
+    slope = 2 * square / time / -np.expm1(-square)
+    return np.sum(np.log(alpha * beta * power * slope) - (beta + 1) * np.log1p(power))
+
+
+def test_a_maximum_that_only_the_first_pass_comes_near_is_not_lost_to_a_runaway(no_search):
+    """Small steps from this start lead to a Pareto limit, which is lower."""
+    early = [-0.79, 0.45, 2.7, 3.2, 4.5, 5.8, 6.0, 6.1, 6.1, 7.5, 7.7, 9.3, 11.0, 11.0, 12.0]
+    time = np.exp(
+        [*early, 13.0, 13.0, 13.0, 14.0, 15.0, 15.0, 15.0, 16.0, 16.0, 16.0, 17.0, 18.0, 18.0, 18.0, 19.0]
+    )
+    best = optimize.minimize(
+        lambda x: -burr_inverse_rayleigh_loglik(x, time), [-1.3, -1.7, 0.3], method="Nelder-Mead", tol=1e-9
+    )
+    batch = js.fit_many("bxii_ir", time[None], start={"alpha": 0.22, "beta": 0.206, "a": 0.115})
+    assert batch.status[0] == "converged"
+    assert batch.loglik[0] == pytest.approx(-best.fun, abs=1e-6)

@@ -55,11 +55,11 @@ def follow(
     origin = lanes.x
     first = points = _examined_first_pass(spec, optimizer, data, lanes, wanted, origin)
     (x, wanted), sufficed = _resumed(first, origin, wanted), first.well_conditioned
-    for attempt in range(2 if spec.family.own <= 3 else 3):
+    for attempt in range(3 if spec.family.own <= 3 else 4):
         if is_traced(wanted) or np.asarray(wanted).any():
             block = data, lanes._replace(x=x), newton_stopping(_STEPS_ALONG_A_RIDGE), wanted, origin
             found = kernels.second_pass(spec, *block, only_examine=False)
-            points, sufficed, x, wanted = _attempted(first, points, found, lanes, x, wanted, attempt)
+            points, sufficed, x, wanted = _attempted(first, points, found, lanes, wanted, attempt)
     return points, sufficed
 
 
@@ -99,30 +99,23 @@ def _resumed(first: Endpoints, origin: Array, wanted: Array) -> tuple[Array, Arr
 
 @kernel
 def _attempted(
-    first: Endpoints,
-    points: Endpoints,
-    found: Endpoints,
-    lanes: Lanes,
-    x: Array,
-    wanted: Array,
-    attempt: Array,
+    first: Endpoints, points: Endpoints, found: Endpoints, lanes: Lanes, wanted: Array, attempt: Array
 ) -> tuple[Endpoints, Array, Array, Array]:
-    """The points after an attempt from `x`; where the first pass sufficed; and the next attempt's lanes.
+    """The points after an attempt; where the first pass sufficed; and the next attempt's lanes.
 
-    A dip may hide a higher maximum on the other side of the start. So a lane moves back along its whole way,
-    since a move in one coordinate leaves the ridge and slides back to the start. Then it moves back only the
-    coordinate that went furthest. One that began again first tries where the first pass ended, if it has
-    stalled, or has found a maximum below that point.
+    A dip may hide a higher maximum. The first pass may have leapt it, so a lane first tries where that ended,
+    also if it has found a maximum below that point. Then it moves back along its whole way, since a move in
+    one coordinate leaves the ridge and slides back to the start. Last, it moves back only the coordinate that
+    went furthest.
     """
     better = found.well_conditioned & ~(found.value < points.value - TIE)
     points = select(wanted & ((attempt == 0) | better), found, points)
     way = points.x - lanes.x
     furthest = jnp.max(jnp.abs(way), axis=1, keepdims=True)
-    moves = (attempt == 0) | (jnp.abs(way) == furthest)
+    moves = (attempt == 1) | (jnp.abs(way) == furthest)
     opposite = lanes.x - _OTHER_SIDE * jnp.where(moves, way, 0.0) / jnp.maximum(furthest, 1e-9)
-    stalled = jnp.all((x == lanes.x) & (points.heading == 0), axis=1)
-    outdone = points.well_conditioned & (first.value > points.value + TIE) & (attempt == 0)
-    x = select(stalled | outdone, first.x, jnp.clip(opposite, lanes.lower, lanes.upper))
+    outdone = (first.value > points.value + TIE) & (attempt == 0)
+    x = jnp.where(attempt == 0, first.x, jnp.clip(opposite, lanes.lower, lanes.upper))
     return points, points.value - first.value <= TIE, x, wanted & (~points.well_conditioned | outdone)
 
 
