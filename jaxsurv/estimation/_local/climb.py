@@ -55,7 +55,7 @@ def follow(
     origin = lanes.x
     first = points = _examined_first_pass(spec, optimizer, data, lanes, wanted, origin)
     (x, wanted), sufficed = _resumed(first, origin, wanted), first.well_conditioned
-    for attempt in range(3 if spec.family.own <= 3 else 4):
+    for attempt in range(3 if spec.family.own <= 3 else 5):
         if is_traced(wanted) or np.asarray(wanted).any():
             block = data, lanes._replace(x=x), newton_stopping(_STEPS_ALONG_A_RIDGE), wanted, origin
             found = kernels.second_pass(spec, *block, only_examine=False)
@@ -106,14 +106,14 @@ def _attempted(
     A dip may hide a higher maximum. The first pass may have leapt it, so a lane first tries where that ended,
     also if it has found a maximum below that point. Then it moves back along its whole way, since a move in
     one coordinate leaves the ridge and slides back to the start. Last, it moves back only the coordinate that
-    went furthest.
+    went furthest, and then the next.
     """
     better = found.well_conditioned & ~(found.value < points.value - TIE)
     points = select(wanted & ((attempt == 0) | better), found, points)
     way = points.x - lanes.x
-    furthest = jnp.max(jnp.abs(way), axis=1, keepdims=True)
-    moves = (attempt == 1) | (jnp.abs(way) == furthest)
-    opposite = lanes.x - _OTHER_SIDE * jnp.where(moves, way, 0.0) / jnp.maximum(furthest, 1e-9)
+    place = jnp.sum(jnp.abs(way[:, None]) > jnp.abs(way[:, :, None]), axis=2)
+    way = jnp.where((attempt == 1) | (place == attempt - 2), way, 0.0)
+    opposite = lanes.x - _OTHER_SIDE * way / jnp.maximum(jnp.max(jnp.abs(way), axis=1, keepdims=True), 1e-9)
     outdone = (first.value > points.value + TIE) & (attempt == 0)
     x = jnp.where(attempt == 0, first.x, jnp.clip(opposite, lanes.lower, lanes.upper))
     return points, points.value - first.value <= TIE, x, wanted & (~points.well_conditioned | outdone)
