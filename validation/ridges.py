@@ -30,7 +30,9 @@ ROUNDING = 1e-8
 
 KNOWN = {
     "Kumaraswamy Weibull, sample 52": 1,  # Undecided: 400 steps do not take it to the end of a slow ridge.
-    "Weibull-Lomax, sample 164": 1,  # It has a higher maximum, behind a dip.
+    # These two have a higher maximum, behind a dip.
+    "Weibull-Lomax, sample 164": 1,
+    "Weibull-Lomax, sample 172": 1,
 }
 
 
