@@ -7,6 +7,7 @@ Monte Carlo errors, the reference's included.
 
 import argparse
 import math
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -282,6 +283,8 @@ def main():
     if folder := parser.parse_args().folder:
         return report(folder)
     for paper in PAPERS:
+        # A table of an earlier run must not stand in for one that a script no longer writes.
+        shutil.rmtree(OUT / paper, ignore_errors=True)
         subprocess.run([sys.executable, SCRIPTS / f"{paper}.py", "--out", OUT / paper], check=True)
     return report(OUT)
 
