@@ -1,6 +1,7 @@
 """Settings shared by all tests."""
 
 import gc
+import itertools
 import os
 import shutil
 import tempfile
@@ -10,6 +11,9 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+FILES_BETWEEN_THAWS = 8
+_files_done = itertools.count(1)
 
 
 def pytest_addoption(parser):
@@ -65,5 +69,8 @@ def brief_kernels(monkeypatch):
 def spare_the_collector():
     """JAX's caches hold millions of objects, which each full collection would otherwise visit again."""
     yield
+    # A frozen kernel keeps its memory maps after the cache drops it, and Linux allows a process 65,530.
+    if next(_files_done) % FILES_BETWEEN_THAWS == 0:
+        gc.unfreeze()
     gc.collect()
     gc.freeze()
